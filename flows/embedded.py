@@ -1,0 +1,126 @@
+"""A Prefect server on the loopback address, for the length of one run.
+
+Prefect's own temporary server outlives a driver that is killed, stops on Ctrl-C before the run's
+state is stored, and lets two first runs create one database at once.
+"""
+
+import fcntl
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from uq.errors import UQError
+from uq.text import decode, tail
+
+_START_SECONDS = 300
+_STOP_SECONDS = 15
+_SETTINGS = {
+    "PREFECT_SERVER_UI_ENABLED": "false",
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    # The server ends with the run, so it cannot wait for a batch of events to fill.
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "0.2",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "0.2",
+}
+
+
+@contextmanager
+def embedded_server(home: Path) -> Iterator[str]:
+    """Yield the URL of a server that keeps its records in the Prefect folder `home`."""
+    with socket.create_server(("127.0.0.1", 0)) as listener, tempfile.TemporaryFile() as log:
+        url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
+        # A proxy of the site could not reach this machine's loopback address.
+        for name in ("no_proxy", "NO_PROXY"):
+            os.environ[name] = ",".join(filter(None, [os.environ.get(name), "127.0.0.1"]))
+        server = None
+        try:
+            with _starting_alone(home):
+                server = subprocess.Popen(
+                    [sys.executable, "-P", "-m", __name__, str(listener.fileno())],
+                    env={**_SETTINGS, **os.environ},
+                    stdin=subprocess.PIPE,
+                    stdout=log,
+                    stderr=log,
+                    pass_fds=[listener.fileno()],
+                    start_new_session=True,
+                )
+                listener.close()
+                if not _is_healthy(url):
+                    log.seek(0)
+                    raise UQError(
+                        "the embedded Prefect server did not start. --direct runs without it.\n"
+                        + tail(decode(log.read()), 5)
+                    )
+            yield url
+        finally:
+            if server:
+                _stop(server)
+
+
+@contextmanager
+def _starting_alone(home: Path) -> Iterator[None]:
+    try:
+        home.mkdir(parents=True, exist_ok=True)
+        lock = (home / "uq-server.lock").open("a")
+    except OSError as error:
+        raise UQError(f"cannot write to {home}: set PREFECT_HOME, or pass --direct") from error
+    with lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+
+
+def _is_healthy(url: str) -> bool:
+    """The port is already open, so this request waits for as long as the server is starting."""
+    from http.client import HTTPConnection
+    from urllib.parse import urlsplit
+
+    connection = HTTPConnection(urlsplit(url).netloc, timeout=_START_SECONDS)
+    try:
+        connection.request("GET", "/api/health")
+        return connection.getresponse().status == 200
+    except OSError:
+        return False
+    finally:
+        connection.close()
+
+
+def _stop(server: subprocess.Popen[bytes]) -> None:
+    try:
+        server.communicate(timeout=_STOP_SECONDS)  # closes its input, which is the signal
+    except subprocess.TimeoutExpired:
+        server.kill()
+        server.wait()
+
+
+def _serve(descriptor: int) -> None:
+    import gc
+
+    gc.set_threshold(100_000)
+    import uvicorn
+    from prefect.server.api.server import create_app
+
+    config = uvicorn.Config(
+        create_app(ephemeral=True, final=True), log_level="error", lifespan="on"
+    )
+    server = uvicorn.Server(config)
+
+    def follow_driver() -> None:
+        sys.stdin.buffer.read()
+        time.sleep(0.3)  # for the last events to be flushed
+        server.should_exit = True
+        time.sleep(_STOP_SECONDS)
+        os._exit(1)
+
+    threading.Thread(target=follow_driver, daemon=True).start()
+    server.run(sockets=[socket.socket(fileno=descriptor)])
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    _serve(int(sys.argv[1]))

@@ -1,0 +1,38 @@
+"""The task that runs one stage."""
+
+from typing import Any
+from uuid import UUID
+
+from prefect import Task, get_run_logger, task
+from prefect.cache_policies import NO_CACHE
+from prefect.context import TaskRunContext
+from prefect.utilities.annotations import quote
+
+from uq.study.plan import Stage
+from uq.study.running import Run
+from uq.tasks.artifacts import publish
+
+started_tasks: list[UUID] = []
+"""The task runs of this process, so that their records can be waited for."""
+
+
+# The store is the cache, and it knows more than Prefect's could.
+@task(name="uq-stage", cache_policy=NO_CACHE, persist_result=False)
+def _run_stage(run: Run, stage: Stage) -> str:
+    if context := TaskRunContext.get():
+        started_tasks.append(context.task_run.id)
+    record = run.run_stage(stage)
+    logger = get_run_logger()
+    logger.info("%s %s", "Read back" if record.reused else "Wrote", record.dataset)
+    for warning in record.result["warnings"]:
+        logger.warning("%s", warning)
+    publish(run.record.study, record, run.datasets[record.dataset])
+    return record.dataset
+
+
+def run_stage(run: Run, stage: Stage) -> str:
+    """Run a stage as a task that bears its name, and return the name of its dataset."""
+    # A function, because Prefect would read a name given as text as a template.
+    named: Task[Any, str] = _run_stage.with_options(task_run_name=lambda: stage.name)
+    # quote() keeps Prefect from walking through the arrays that these hold.
+    return named(quote(run), quote(stage))

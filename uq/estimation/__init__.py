@@ -1,0 +1,1 @@
+"""What all families of methods share: their contract, intervals, and bounded records."""

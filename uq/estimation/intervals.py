@@ -1,0 +1,54 @@
+"""95% intervals that several methods use."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from uq.arrays import Floats
+from uq.estimation.contract import Interval
+
+TAIL = 0.025
+"""The probability of missing on either side."""
+
+
+def student_factor(degrees: float) -> float:
+    """How many estimated standard errors lie between an estimate and each end of its interval."""
+    return float(special.stdtrit(degrees, 1 - TAIL))
+
+
+def binomial_bounds(hits: Any, trials: Any) -> tuple[Floats, Floats]:
+    """Clopper and Pearson's exact bounds on a proportion. Works on arrays."""
+    hits, misses = np.asarray(hits, dtype=float), np.asarray(trials - hits, dtype=float)
+    low = np.where(hits > 0, special.betaincinv(hits, misses + 1, TAIL), 0)
+    high = np.where(misses > 0, special.betaincinv(hits + 1, misses, 1 - TAIL), 1)
+    return low, high
+
+
+def log_interval(probability: float, cov: float, degrees: float) -> Interval:
+    """An interval for an unbiased estimate whose logarithm is roughly normal."""
+    spread = math.sqrt(math.log1p(cov**2))
+    # Such an estimate falls below the truth more often than above it.
+    centre = probability * math.exp(spread**2 / 2)
+    factor = math.exp(student_factor(degrees) * spread)
+    return centre / factor, min(centre * factor, 1.0)
+
+
+def quantile_ranks(level: float, size: int) -> tuple[int, int]:
+    """The ranks, from 1, of two sorted values that bracket a quantile for any law.
+
+    A rank of 0 or `size + 1` means that the sample is too small to bound that side.
+    """
+
+    def first_count_beyond(probability: float) -> int:
+        low, high = 0, size
+        while low < high:
+            middle = (low + high) // 2
+            if special.betainc(size - middle, middle + 1, 1 - level) > probability:
+                high = middle
+            else:
+                low = middle + 1
+        return low
+
+    return first_count_beyond(TAIL), first_count_beyond(1 - TAIL) + 1

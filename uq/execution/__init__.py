@@ -1,0 +1,1 @@
+"""Getting points evaluated: in child processes, on Dask, and through the journal."""

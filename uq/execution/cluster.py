@@ -1,0 +1,143 @@
+"""Dask clusters: a local one, a running one, or one started through a batch system."""
+
+import logging
+import pickle
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import ExitStack, suppress
+from typing import Any
+
+import dask.config
+from distributed import Client, LocalCluster, get_worker
+
+from uq.arrays import Floats
+from uq.errors import UQError
+from uq.execution import worker
+from uq.execution.section import Compute, JobQueue
+
+logger = logging.getLogger("uq")
+
+_CONNECT_SECONDS = 20
+_QUIET_LOCAL = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.tick.limit": "1h",
+    # Its workers share the driver's process, so they cannot be lost: only held up by it.
+    "distributed.scheduler.worker-ttl": None,
+}
+_JOBQUEUE_CLASSES = {"slurm": "SLURM", "moab": "Moab", "htcondor": "HTCondor"}
+
+
+def run_task(job: worker.Job, x: Floats) -> object:
+    """Run a chunk on a Dask worker, for as long as some driver waits for it."""
+    host = get_worker()
+    task = host.state.tasks[host.get_current_task()]
+    return worker.run_chunk(job, x, lambda: task.state == "cancelled")
+
+
+def _remote_call() -> Callable[[bytes], bytes]:
+    # A nested function travels by value. So the scheduler needs no uq, and a worker without it
+    # answers with an error, where a missing module would otherwise leave the task hanging.
+    def simulate(request: bytes) -> bytes:
+        function, *arguments = pickle.loads(request)
+        return pickle.dumps(function(*arguments))
+
+    return simulate
+
+
+class Cluster:
+    def __init__(self, compute: Compute) -> None:
+        self._local_workers = (compute.workers or 1) if compute.is_local else None
+        self._slots, self._counted_at = 0, -float("inf")
+        self._simulate = _remote_call()
+        with ExitStack() as stack:
+            if compute.is_local:
+                stack.enter_context(dask.config.set(_QUIET_LOCAL))
+                target = stack.enter_context(_local_cluster(compute.workers or 1))
+            elif compute.jobqueue:
+                target = stack.enter_context(_jobqueue_cluster(compute.jobqueue))
+            else:
+                target = compute.scheduler
+            try:
+                self._client = Client(target, set_as_default=False, timeout=_CONNECT_SECONDS)
+            except (OSError, ValueError) as error:
+                raise UQError(f"cannot reach the Dask scheduler at {target}: {error}") from error
+            stack.callback(self._client.close)
+            self._executor = self._client.get_executor(pure=False)
+            self._stack = stack.pop_all()
+
+    @property
+    def slots(self) -> int:
+        """How many calls can run at once. Workers come and go, so this is asked again."""
+        if self._local_workers:
+            return self._local_workers
+        if time.monotonic() - self._counted_at > 2:
+            try:
+                slots = sum(self._client.nthreads().values())
+            except Exception as error:
+                raise UQError(f"lost the connection to the Dask scheduler: {error}") from error
+            if not slots and (self._slots or self._counted_at < 0):
+                logger.warning("The Dask cluster has no worker yet. Waiting for one.")
+            self._slots, self._counted_at = slots, time.monotonic()
+        return max(self._slots, 1)
+
+    def submit(self, job: worker.Job, x: Floats) -> Future[Any]:
+        try:
+            request = pickle.dumps((run_task, job, x))
+            future: Future[Any] = self._executor.submit(self._simulate, request)
+        except Exception as error:
+            raise UQError(f"lost the connection to the Dask scheduler: {error}") from error
+        return future
+
+    def close(self, token: str) -> None:
+        with suppress(Exception):  # the cluster may be gone, which ends its sandboxes too
+            self._executor.shutdown(wait=False)
+            if not self._local_workers and self._client.status == "running":
+                request = pickle.dumps((worker.release, token))
+                self._client.run(self._simulate, request, on_error="ignore", callback_timeout=15)
+        self._stack.close()
+
+
+def _local_cluster(workers: int) -> Any:
+    # Each worker only watches over a sandbox, so a thread is enough. With no process to spawn,
+    # a script needs no __main__ guard.
+    return LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        processes=False,
+        protocol="tcp://",
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        worker_dashboard_address=None,
+        memory_limit=0,
+        silence_logs=logging.CRITICAL,
+    )
+
+
+def _jobqueue_cluster(queue: JobQueue) -> Any:
+    import dask_jobqueue
+
+    name = _JOBQUEUE_CLASSES.get(queue.system, queue.system.upper())
+    arguments = {
+        "cores": queue.cores * queue.workers_per_job,
+        "processes": queue.workers_per_job,
+        "memory": queue.memory,
+        **queue.options,
+    }
+    # The last value of a flag counts: one call per worker, whatever its cores.
+    arguments["worker_extra_args"] = [*arguments.get("worker_extra_args", ()), "--nthreads", "1"]
+    arguments["scheduler_options"] = {
+        "dashboard_address": "127.0.0.1:0",
+        **arguments.get("scheduler_options", {}),
+    }
+    with ExitStack() as stack:
+        try:
+            cluster = stack.enter_context(getattr(dask_jobqueue, f"{name}Cluster")(**arguments))
+            cluster.scale(jobs=queue.jobs)
+            cluster.sync(cluster._correct_state)  # so that a refused job is an error, not a wait
+        except Exception as error:
+            raise UQError(f"cannot start workers on {queue.system}: {error}") from error
+        stack.pop_all()
+    return cluster

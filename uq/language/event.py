@@ -1,0 +1,77 @@
+"""Events: conditions, with a margin that tells how far a point is from meeting them."""
+
+from collections.abc import Iterator
+from functools import reduce
+
+import numpy as np
+
+from uq.arrays import Floats
+from uq.language.formula import Formula, Values, evaluate
+from uq.language.parser import Comparison, Condition, Variable, require_condition
+
+# A strict comparison is false on equality, so its margin there must be above zero.
+_JUST_SAFE = 1e-150
+
+
+class Event(Formula):
+    """A condition such as `a > 1 or b < 0`. It holds exactly where its margin is at most 0."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__(text)
+        self.condition = require_condition(self.tree, "an event")
+        self.comparisons = tuple(_comparisons(self.condition))
+
+    def margins(self, values: Values, size: int) -> Floats:
+        """The margin of each comparison at `size` points, shape (comparisons, size)."""
+        with np.errstate(all="ignore"):
+            rows = [np.broadcast_to(_margin(part, values), size) for part in self.comparisons]
+        return np.stack(rows)
+
+    def combine(self, margins: Floats) -> Floats:
+        """The event's margin from those of its comparisons, each on any positive scale."""
+        return _combine(self.condition, iter(margins))
+
+    def as_threshold(self, constants: Values) -> tuple[str, float, bool] | None:
+        """`(name, level, fails_above)`, if the event only compares one name with a number."""
+        if not isinstance(self.condition, Comparison) or self.condition.operator[0] not in "<>":
+            return None
+        left, right = self.condition.left, self.condition.right
+        free = [name for name in self.names if name not in constants]
+        for side, other, sign in ((left, right, ">"), (right, left, "<")):
+            if isinstance(side, Variable) and free == [side.name]:
+                try:
+                    level = float(evaluate(other, constants))
+                except KeyError:  # the name is on both sides
+                    return None
+                return side.name, level, self.condition.operator[0] == sign
+        return None
+
+
+def _comparisons(condition: Condition) -> Iterator[Comparison]:
+    if isinstance(condition, Comparison):
+        yield condition
+    else:
+        for part in condition.conditions:
+            yield from _comparisons(part)
+
+
+def _margin(comparison: Comparison, values: Values) -> Floats:
+    margin = evaluate(comparison.left, values) - evaluate(comparison.right, values)
+    if comparison.operator in ("==", "!="):
+        margin = np.abs(margin)
+    if comparison.operator in (">", ">=", "!="):
+        margin = -margin
+    if comparison.operator in ("<", ">", "!="):
+        margin = np.where(margin == 0, _JUST_SAFE, margin)
+    return np.asarray(margin)
+
+
+def _combine(condition: Condition, margins: Iterator[Floats]) -> Floats:
+    if isinstance(condition, Comparison):
+        return next(margins)
+    parts = [_combine(part, margins) for part in condition.conditions]
+    either = condition.operator == "or"
+    known: Floats = reduce(np.fmin if either else np.fmax, parts)
+    # An undefined side does not matter where another side settles the condition.
+    undefined = reduce(np.logical_or, map(np.isnan, parts)) & ((known <= 0) != either)
+    return np.where(undefined, np.nan, known)

@@ -1,0 +1,221 @@
+"""Text to syntax tree, by recursive descent."""
+
+import math
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from uq.errors import SpecError, unknown
+from uq.language.functions import FUNCTIONS
+
+MAX_NESTING = 40
+
+
+@dataclass(frozen=True)
+class Constant:
+    value: float
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+
+
+@dataclass(frozen=True)
+class Call:
+    function: str
+    arguments: tuple["Node", ...]
+
+
+@dataclass(frozen=True)
+class Chain:
+    """Operations applied left to right. It is flat, so that a long sum needs no recursion."""
+
+    first: "Node"
+    rest: tuple[tuple[str, "Node"], ...]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    left: "Node"
+    operator: str
+    right: "Node"
+
+
+@dataclass(frozen=True)
+class Junction:
+    """`and` or `or`. There is no node for `not`: it is pushed down into the comparisons."""
+
+    operator: str
+    conditions: tuple["Condition", ...]
+
+
+Condition = Comparison | Junction
+Node = Constant | Variable | Call | Chain | Condition
+
+_OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
+_TOKEN = re.compile(
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    r"|(?P<symbol>\*\*|[<>=!]=|[-+*/<>(),]|(?:and|or|not)\b)"
+    r"|(?P<name>[^\W\d]\w*)"
+    r"|(?P<other>\S)"
+)
+# What word processors put in place of the keyboard's signs.
+_TYPESET = {"−": "-", "–": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "≠": "!="}
+_HINTS = {
+    "^": "write powers with **",
+    "=": "compare with ==, <= or >=",
+    "&": "write 'and'",
+    "|": "write 'or', or abs(...)",
+    "%": "write mod(a, b), or a share as 0.05",
+    ",": "write numbers with a decimal point and no comma",
+    "if": "write where(condition, a, b)",
+}
+
+
+class _Token(NamedTuple):
+    kind: str
+    text: str
+    column: int
+
+
+def parse(text: str) -> tuple[Node, tuple[str, ...]]:
+    """Return the tree of `text`, and the names that it uses in order of appearance."""
+    parser = _Parser(text.translate(str.maketrans(_TYPESET)))
+    tree = parser.disjunction()
+    if parser.next.kind != "end":
+        raise parser.unexpected()
+    return tree, tuple(parser.names)
+
+
+def require_condition(node: Node, where: str) -> Condition:
+    if not isinstance(node, Condition):
+        raise SpecError(f"{where} needs a comparison, such as 'y > 0'")
+    return node
+
+
+def _negate(condition: Condition) -> Condition:
+    if isinstance(condition, Comparison):
+        return Comparison(condition.left, _OPPOSITE[condition.operator], condition.right)
+    operator = "or" if condition.operator == "and" else "and"
+    return Junction(operator, tuple(_negate(part) for part in condition.conditions))
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self.names: dict[str, None] = {}
+        self._tokens = (
+            _Token(str(match.lastgroup), match.group(), match.start() + 1)
+            for match in _TOKEN.finditer(text)
+        )
+        self._end = _Token("end", "", len(text) + 1)
+        self._depth = 0
+        self.next = next(self._tokens, self._end)
+
+    def unexpected(self, wanted: str = "") -> SpecError:
+        kind, text, column = self.next
+        found = "the formula ends too early" if kind == "end" else f"unexpected {text!r}"
+        hint = _HINTS.get(text, wanted)
+        return SpecError(f"{found} at character {column}" + (f": {hint}" if hint else ""))
+
+    def disjunction(self) -> Node:
+        with self._nested():
+            return self._junction("or", lambda: self._junction("and", self._negation))
+
+    def _take(self) -> str:
+        text, self.next = self.next.text, next(self._tokens, self._end)
+        return text
+
+    def _accept(self, *symbols: str) -> str | None:
+        return self._take() if self.next.text in symbols else None
+
+    def _close(self) -> None:
+        if not self._accept(")"):
+            raise self.unexpected("expected ')'")
+
+    @contextmanager
+    def _nested(self) -> Iterator[None]:
+        self._depth += 1
+        if self._depth > MAX_NESTING:
+            raise SpecError(f"the formula is nested more than {MAX_NESTING} deep")
+        yield
+        self._depth -= 1
+
+    def _junction(self, word: str, operand: Callable[[], Node]) -> Node:
+        parts = [operand()]
+        while self._accept(word):
+            parts.append(operand())
+        if len(parts) == 1:
+            return parts[0]
+        return Junction(word, tuple(require_condition(p, f"each side of {word!r}") for p in parts))
+
+    def _negation(self) -> Node:
+        if not self._accept("not"):
+            return self._comparison()
+        with self._nested():
+            return _negate(require_condition(self._negation(), "'not'"))
+
+    def _comparison(self) -> Node:
+        left = self._sum()
+        links = []
+        while operator := self._accept(*_OPPOSITE):
+            right = self._sum()
+            links.append(Comparison(left, operator, right))
+            left = right
+        if not links:
+            return left
+        return links[0] if len(links) == 1 else Junction("and", tuple(links))
+
+    def _sum(self) -> Node:
+        return self._chain(("+", "-"), lambda: self._chain(("*", "/"), self._signed))
+
+    def _chain(self, operators: tuple[str, ...], operand: Callable[[], Node]) -> Node:
+        first = operand()
+        rest = []
+        while operator := self._accept(*operators):
+            rest.append((operator, operand()))
+        return Chain(first, tuple(rest)) if rest else first
+
+    def _signed(self) -> Node:
+        if sign := self._accept("+", "-"):
+            with self._nested():
+                return Chain(Constant(float(f"{sign}1")), (("*", self._signed()),))
+        base = self._atom()
+        if not self._accept("**"):
+            return base
+        with self._nested():
+            return Chain(base, (("**", self._signed()),))
+
+    def _atom(self) -> Node:
+        if self.next.kind == "number":
+            text = self._take()
+            if math.isinf(float(text)):
+                raise SpecError(f"the number {text[:30]} is too large")
+            return Constant(float(text))
+        if self.next.kind == "name":
+            name = self._take()
+            if self._accept("("):
+                return self._call(name)
+            if name == "pi":
+                return Constant(math.pi)
+            self.names[name] = None
+            return Variable(name)
+        if self._accept("("):
+            inner = self.disjunction()
+            self._close()
+            return inner
+        raise self.unexpected("expected a number, a name or '('")
+
+    def _call(self, name: str) -> Node:
+        if name not in FUNCTIONS:
+            raise SpecError(unknown("function", name, FUNCTIONS))
+        arguments = [self.disjunction()]
+        while self._accept(","):
+            arguments.append(self.disjunction())
+        self._close()
+        wanted = FUNCTIONS[name].arguments
+        if wanted not in (None, len(arguments)):
+            raise SpecError(f"{name}() takes {wanted} argument(s), not {len(arguments)}")
+        return Call(name, tuple(arguments))

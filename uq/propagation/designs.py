@@ -1,0 +1,58 @@
+"""Designs in the unit cube, delivered in blocks.
+
+Point i belongs to replicate i mod `REPLICATES`. Each replicate is a fair design by itself, so the
+scatter between them measures the error of a design whose points are not independent.
+"""
+
+import warnings
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from uq.arrays import Floats
+
+REPLICATES = 16
+Design = Callable[[int, int, np.random.Generator], Iterator[Floats]]
+
+
+def _block_sizes(size: int, dimension: int) -> Iterator[int]:
+    block = REPLICATES * max(1, min(2**12, 2**18 // dimension))
+    return (min(block, size - start) for start in range(0, size, block))
+
+
+def random(size: int, dimension: int, rng: np.random.Generator) -> Iterator[Floats]:
+    for count in _block_sizes(size, dimension):
+        yield rng.random((count, dimension))
+
+
+def sobol(size: int, dimension: int, rng: np.random.Generator) -> Iterator[Floats]:
+    """Independently scrambled Sobol' sequences, interleaved so that a longer design extends it."""
+    from scipy.stats import qmc  # slow to import
+
+    engines = [qmc.Sobol(dimension, bits=32, rng=stream) for stream in rng.spawn(REPLICATES)]
+    for count in _block_sizes(size, dimension):
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The balance properties")
+            parts = [engine.random(-(-count // REPLICATES)) for engine in engines]
+        yield np.stack(parts, axis=1).reshape(-1, dimension)[:count] + 2.0**-33
+
+
+def latin_hypercube(size: int, dimension: int, rng: np.random.Generator) -> Iterator[Floats]:
+    """A sliced Latin hypercube (Qian, 2012), which SciPy lacks: each replicate is one as well."""
+    for count in _block_sizes(size, dimension):
+        whole = count - count % REPLICATES
+        cube = rng.random((count, dimension))
+        for column in cube.T:
+            bins = rng.permutation(count)
+            neighbours = np.sort(bins[:whole]).reshape(-1, REPLICATES)
+            bins[:whole] = rng.permuted(rng.permuted(neighbours, axis=1), axis=0).ravel()
+            column += bins
+        yield cube / count
+
+
+DESIGNS: dict[str, Design] = {
+    "sobol": sobol,
+    "lhs": latin_hypercube,
+    "latin-hypercube": latin_hypercube,
+    "random": random,
+}

@@ -1,0 +1,111 @@
+"""Propagation by sampling."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from uq.errors import SimulationError
+from uq.estimation.contract import Evaluator, Result
+from uq.estimation.samples import SampleKeeper
+from uq.inputs import JointLaw
+from uq.propagation.designs import DESIGNS
+from uq.propagation.statistics import OutputStream, Statistic
+
+DEFAULT_LEVELS = (0.01, 0.05, 0.5, 0.95, 0.99)
+_FEWEST_POINTS = 30
+
+
+@dataclass(frozen=True)
+class OutputSummary:
+    mean: Statistic
+    std: Statistic
+    quantiles: Mapping[float, Statistic]
+
+    def fields(self) -> dict[str, Any]:
+        quantiles = {repr(level): statistic for level, statistic in self.quantiles.items()}
+        return {
+            "mean": self.mean.value,
+            "mean_interval": self.mean.interval,
+            "std": self.std.value,
+            "std_interval": self.std.interval,
+            "quantiles": {level: found.value for level, found in quantiles.items()},
+            "quantile_intervals": {level: found.interval for level, found in quantiles.items()},
+        }
+
+
+@dataclass(frozen=True, kw_only=True)
+class PropagationResult(Result):
+    outputs: Mapping[str, OutputSummary]
+
+    def answers(self) -> dict[str, Any]:
+        return {"outputs": {name: summary.fields() for name, summary in self.outputs.items()}}
+
+
+def propagate(
+    evaluate: Evaluator,
+    law: JointLaw,
+    *,
+    samples: int,
+    design: str = "sobol",
+    levels: Sequence[float] = DEFAULT_LEVELS,
+    output: str | None = None,
+    rng: np.random.Generator,
+) -> PropagationResult:
+    """Summarise `output`, or every output, over `samples` points of a design."""
+    keeper = SampleKeeper(law.dimension)
+    streams: dict[str, OutputStream] = {}
+    for cube in DESIGNS[design](samples, law.dimension, rng):
+        x = law.from_uniform(cube)
+        outputs = evaluate(x)
+        keeper.add(x, outputs)
+        for name in [output] if output else outputs:
+            streams.setdefault(name, OutputStream()).add(outputs[name])
+    if not streams or not all(stream.ranks.size for stream in streams.values()):
+        raise SimulationError(f"all {samples:,} calls failed, so there is nothing to summarise")
+
+    summaries, doubts, warnings = {}, [], []
+    for name, stream in streams.items():
+        mean, std = stream.mean(design == "random"), stream.std(design == "random")
+        if failed := samples - stream.ranks.size:
+            # A failed call could have had any value, so nothing bounds the moments.
+            mean, std = Statistic(mean.value, None), Statistic(std.value, None)
+            doubts.append(
+                f"The statistics leave out {failed:,} failed calls. The mean and standard "
+                "deviation have no interval; those of the quantiles allow for any missing values."
+            )
+        quantiles = {level: stream.quantile(level, samples) for level in levels}
+        summaries[name] = OutputSummary(mean, std, quantiles)
+        if unbounded := [f"{level:g}" for level, found in quantiles.items() if not found.interval]:
+            warnings.append(
+                f"Too few values to give an interval for the quantiles at {', '.join(unbounded)}."
+            )
+        if samples >= _FEWEST_POINTS:
+            doubts += _doubts(name, stream, std)
+    if samples < _FEWEST_POINTS:
+        doubts.append(f"With fewer than {_FEWEST_POINTS} points, the intervals are rough.")
+    return PropagationResult(
+        method=design,
+        outputs=summaries,
+        calls=samples,
+        converged=not doubts,
+        warnings=tuple(dict.fromkeys(doubts + warnings)),
+        samples=keeper.finish(),
+    )
+
+
+def _doubts(name: str, stream: OutputStream, std: Statistic) -> list[str]:
+    size = stream.ranks.size
+    if std.value == 0:
+        return [
+            f"{name} had the same value at all {size:,} points. It may still differ with a "
+            f"probability of up to {3.7 / size:.2g}, which its intervals do not allow for."
+        ]
+    # For a light tail the farthest value's share falls like log(n)/n.
+    if (share := stream.largest_share()) > max(0.1, 20 / size):
+        return [
+            f"One value carries {share:.0%} of the variance of {name}. With so heavy a tail, the "
+            "intervals of its mean and standard deviation may be too narrow; its quantiles hold."
+        ]
+    return []

@@ -1,0 +1,127 @@
+"""The mean, standard deviation and quantiles of one output, with their intervals."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from uq.arrays import Floats
+from uq.estimation.contract import Interval
+from uq.estimation.intervals import quantile_ranks, student_factor
+from uq.estimation.ranks import RankCounter
+from uq.propagation.designs import REPLICATES
+
+
+@dataclass(frozen=True)
+class Statistic:
+    value: float | None
+    interval: Interval | None
+
+
+class OutputStream:
+    """Running sums of one output. A NaN is a failed call."""
+
+    def __init__(self) -> None:
+        self.ranks = RankCounter()
+        self._calls = 0
+        self._origin = 0.0
+        self._unit = 1.0
+        self._sums = np.zeros((7, REPLICATES))  # of each power of the centred output
+
+    def add(self, values: Floats) -> None:
+        known = np.flatnonzero(np.isfinite(values))
+        replicate = (self._calls + known) % REPLICATES
+        self._calls += len(values)
+        values = values[known]
+        if len(values) and not self.ranks.size:
+            self._origin = float(np.median(values))
+            self._unit = float(np.abs(values - self._origin).max()) or 1.0
+        self.ranks.add(values)
+        centred, power = (values - self._origin) / self._unit, np.ones(len(values))
+        for sums in self._sums:
+            sums += np.bincount(replicate, power, REPLICATES)
+            power *= centred
+
+    def mean(self, independent: bool) -> Statistic:
+        centre, central = self._moments()
+        mean = self._origin + self._unit * centre
+        if self.ranks.size < 4:
+            return Statistic(mean, None)
+        totals = self._sums[1] - centre * self._sums[0]
+        low, high = self._error_bounds(central[2], central[3], totals, independent)
+        return Statistic(mean, (mean + self._unit * low, mean + self._unit * high))
+
+    def std(self, independent: bool) -> Statistic:
+        size = self.ranks.size
+        if size < 2:
+            return Statistic(None, None)
+        centre, central = self._moments()
+        variance = central[2]
+        std = self._unit * math.sqrt(variance * size / (size - 1) if independent else variance)
+        if size < 4 or not variance:
+            return Statistic(std, None if size < 4 else (0.0, 0.0))
+        count, first, second = self._sums[:3]
+        totals = second - 2 * centre * first + (centre**2 - variance) * count
+        spread = max(central[4] - variance**2, 0.0)
+        third = central[6] - 3 * central[4] * variance + 2 * variance**3
+        low, high = self._error_bounds(spread, third, totals, independent)
+        # Estimating the mean moves the variance by about one part in n, whatever the law.
+        slack = 3 / size if independent else 3 * self._mean_variance(centre) / variance
+        ratios = math.exp(low / variance - slack), 1 + high / variance + slack
+        return Statistic(std, (std * math.sqrt(ratios[0]), std * math.sqrt(ratios[1])))
+
+    def quantile(self, level: float, calls: int) -> Statistic:
+        """The interval allows each failed call, out of `calls`, to lie on either side."""
+        size = self.ranks.size
+        position = level * (size - 1) + 1
+        below = sum(self.ranks.bracket(math.floor(position))) / 2
+        above = sum(self.ranks.bracket(math.ceil(position))) / 2
+        value = below + (above - below) * (position % 1)
+        lowest, highest = quantile_ranks(level, calls)
+        lowest -= calls - size
+        if lowest < 1 or highest > size:
+            return Statistic(value, None)
+        return Statistic(value, (self.ranks.bracket(lowest)[0], self.ranks.bracket(highest)[1]))
+
+    def largest_share(self) -> float:
+        """The share of the variance that comes from the single farthest value."""
+        centre, central = self._moments()
+        ends = (self.ranks.bracket(1)[0], self.ranks.bracket(self.ranks.size)[1])
+        farthest = max(abs((end - self._origin) / self._unit - centre) for end in ends)
+        return farthest**2 / (central[2] * self.ranks.size) if central[2] else 0.0
+
+    def _moments(self) -> tuple[float, list[float]]:
+        raw = self._sums.sum(axis=1) / self.ranks.size
+        centre = float(raw[1])
+        central = [
+            float(sum(math.comb(k, j) * raw[j] * (-centre) ** (k - j) for j in range(k + 1)))
+            for k in range(len(raw))
+        ]
+        central[2] = max(central[2], 0.0)
+        return centre, central
+
+    def _mean_variance(self, centre: float) -> float:
+        return float(np.sum((self._sums[1] - centre * self._sums[0]) ** 2)) / self.ranks.size**2
+
+    def _error_bounds(
+        self, variance: float, third: float, totals: Floats, independent: bool
+    ) -> Interval:
+        """How far the true mean of some terms may lie below and above their sample mean.
+
+        `variance` and `third` are the terms' central moments, `totals` their centred sum in each
+        replicate.
+        """
+        size = self.ranks.size
+        if independent or size < 2 * REPLICATES:
+            groups = size
+        else:
+            groups = REPLICATES
+            shares = totals * groups / size
+            variance, third = float(np.mean(shares**2)), float(np.mean(shares**3))
+        if not variance:
+            return 0.0, 0.0
+        error, factor = math.sqrt(variance / (groups - 1)), student_factor(groups - 1)
+        # A sample that misses the long tail has both a low mean and a low spread. Widen that
+        # side by the first term of the Edgeworth expansion, twice over: the skewness is low too.
+        extra = third / variance**1.5 * (2 * factor**2 + 1) / (3 * math.sqrt(groups))
+        return -error * (factor + max(-extra, 0)), error * (factor + max(extra, 0))

@@ -1,0 +1,96 @@
+"""Crude Monte Carlo.
+
+Written here because OpenTURNS' is slower, counts a NaN as safe, and gives 0 ± 0 when it sees no
+failure.
+"""
+
+import math
+
+import numpy as np
+
+from uq.arrays import Floats
+from uq.estimation.contract import Table
+from uq.estimation.intervals import binomial_bounds
+from uq.reliability.estimate import Estimate, ReliabilityResult, conclude, tail_table
+from uq.reliability.problem import Goal, LimitState
+from uq.sections import Section
+
+_FIRST_BATCH = 128
+_LARGEST_BATCH = 2**14  # its columns stay in the processor's cache
+_TAIL_POINTS = 2**17
+_FEWEST_HITS = 10  # below this, the estimated coefficient of variation is no ground to stop
+
+
+class MonteCarloOptions(Section):
+    """Monte Carlo has no options."""
+
+
+def monte_carlo(
+    state: LimitState, goal: Goal, options: MonteCarloOptions, rng: np.random.Generator
+) -> ReliabilityResult:
+    """The share of independent points in the event, with an exact binomial interval.
+
+    A larger budget extends the points of a smaller one.
+    """
+    hits = unknown = 0
+    history: list[Estimate] = []
+    lowest = _LowestMargins()
+    while state.calls < goal.max_calls:
+        # Batches grow by a quarter, so that little is spent past the target.
+        size = min(
+            max(_FIRST_BATCH, state.calls // 4), _LARGEST_BATCH, goal.max_calls - state.calls
+        )
+        margins = state.at(state.law.sample(size, rng))
+        hits += int(np.count_nonzero(margins.values <= 0))
+        unknown += int(np.count_nonzero(margins.unknown))
+        lowest.add(margins.values)
+        if hits >= _FEWEST_HITS and goal.reached(_cov(hits, state.calls)):
+            break
+        if state.calls < goal.max_calls and (not history or state.calls > 1.1 * history[-1].calls):
+            history.append(binomial_estimate(hits, unknown, state.calls))
+    history.append(binomial_estimate(hits, unknown, state.calls))
+    return conclude("monte-carlo", state, goal, history, tables={"tail": lowest.table(state)})
+
+
+def binomial_estimate(hits: int, unknown: int, calls: int) -> Estimate:
+    """From `hits` points in the event, of which `unknown` are failed calls."""
+    low, high = binomial_bounds(np.array([hits - unknown, hits]), calls)
+    share = unknown / hits if hits else 0.0
+    return Estimate(calls, hits / calls, float(low[0]), float(high[1]), _cov(hits, calls), share)
+
+
+def _cov(hits: int, calls: int) -> float | None:
+    # When every point is a hit, one miss more or less is still the scale of the error.
+    return math.sqrt(max(calls - hits, 1) / (calls * hits)) if hits else None
+
+
+class _LowestMargins:
+    """The tail curve: its far end from the lowest margins of all, the rest from the first ones."""
+
+    def __init__(self) -> None:
+        self._first = np.empty(0)
+        self._lowest: list[Floats] = []
+        self._held = 0
+        self._cutoff = np.inf
+
+    def add(self, margins: Floats) -> None:
+        if len(self._first) < _TAIL_POINTS:
+            self._first = np.concatenate([self._first, margins])
+        self._lowest.append(margins[margins < self._cutoff])
+        self._held += len(self._lowest[-1])
+        if self._held > 2 * _TAIL_POINTS:
+            held = np.sort(np.concatenate(self._lowest))
+            self._cutoff = held[_TAIL_POINTS]
+            self._lowest = [held[held < self._cutoff]]
+            self._held = len(self._lowest[0])
+
+    def table(self, state: LimitState) -> Table:
+        first, lowest = np.sort(self._first), np.sort(np.concatenate(self._lowest))
+        both = np.concatenate([lowest, first[first >= self._cutoff]])
+        levels = np.unique(both[np.geomspace(1, len(both), 200).round().astype(int) - 1])
+        far = levels < self._cutoff
+        hits = np.where(
+            far, np.searchsorted(lowest, levels, "right"), np.searchsorted(first, levels, "right")
+        )
+        trials = np.where(far, state.calls, len(first))
+        return tail_table(state, levels, hits / trials, *binomial_bounds(hits, trials))

@@ -1,0 +1,91 @@
+"""A run's answers and samples as CSV or netCDF files."""
+
+import csv
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from uq.store.datasets import Dataset
+from uq.store.files import writing
+from uq.store.runs import RunRecord, StageRecord
+from uq.text import slug
+
+
+def export(
+    run: RunRecord, datasets: Mapping[str, Dataset], folder: Path, suffix: str
+) -> list[Path]:
+    """Write `results.csv`, and the samples of each analysis as `.csv` or `.nc`."""
+    written = [folder / "results.csv"]
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        rows = [
+            [name, field, value]
+            for name, stage in run.analyses.items()
+            for field, value in _flatten(stage.result, "")
+        ]
+        _write_csv(written[0], [["analysis", "field", "value"], *rows])
+        for position, stage in enumerate(run.analyses.values(), 1):
+            written.append(folder / f"{position}-{slug(stage.name)}{suffix}")
+            if suffix == ".nc":
+                _write_netcdf(written[-1], stage, datasets[stage.dataset])
+            else:
+                _write_csv(written[-1], _sample_rows(datasets[stage.dataset]))
+    return written
+
+
+def _flatten(value: Any, path: str) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, list) and path.endswith("warnings"):
+        yield from ((path, item) for item in value)
+    elif isinstance(value, dict | list):
+        is_interval = isinstance(value, list) and "interval" in path and len(value) == 2
+        keys = value if isinstance(value, dict) else ("low", "high") if is_interval else None
+        items = value.values() if isinstance(value, dict) else value
+        for key, item in zip(keys or range(len(value)), items, strict=True):
+            yield from _flatten(item, f"{path}.{key}" if path else str(key))
+    else:
+        yield path, value
+
+
+def _sample_rows(dataset: Dataset) -> Iterator[Sequence[Any]]:
+    columns = dataset.table("sample")
+    inputs, outputs = columns.pop("inputs"), columns.pop("outputs")
+    if failures := dataset.table("failure"):
+        reasons = dict(zip(failures["call"].tolist(), failures["reason"], strict=True))
+        columns["failure"] = np.array([reasons.get(call, "") for call in columns["call"].tolist()])
+    names = [*dataset["input"], *dataset["output"]]
+    yield [*names, *(f"uq:{name}" if name in names else name for name in columns)]
+    yield from zip(*(c.tolist() for c in (*inputs.T, *outputs.T, *columns.values())), strict=True)
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{value}"  # or a spreadsheet would run it
+    return "" if value != value else value
+
+
+def _write_csv(path: Path, rows: Iterable[Sequence[Any]]) -> None:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        plain, quoted = csv.writer(file), csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
+        for row in rows:
+            cells = [_cell(value) for value in row]
+            # Where the list separator is a semicolon or a tab, it would start a new cell.
+            splits = any(isinstance(cell, str) and (";" in cell or "\t" in cell) for cell in cells)
+            (quoted if splits else plain).writerow(cells)
+
+
+def _write_netcdf(path: Path, stage: StageRecord, dataset: Dataset) -> None:
+    import xarray
+
+    variables = {
+        name: (dimensions, values.astype(object) if values.dtype.kind == "T" else values)
+        for name, (dimensions, values) in dataset.variables.items()
+    }
+    # netCDF attributes cannot nest.
+    attributes = {
+        name: value if isinstance(value, str) else json.dumps(value)
+        for name, value in {**dataset.attributes, "result": stage.result}.items()
+    }
+    xarray.Dataset(variables, attrs=attributes).to_netcdf(path, engine="h5netcdf")

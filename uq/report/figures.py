@@ -1,0 +1,83 @@
+"""The look that all plots share, and their encoding."""
+
+import base64
+import io
+import threading
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
+
+from uq.report.numbers import number
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+BLUE, RED, GREY = "#1f5fa8", "#c0392b", "#8a939e"
+_STYLE: Any = {
+    "font.size": 9,
+    "font.family": "sans-serif",
+    "text.parse_math": False,  # users' names stay text
+    "text.usetex": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "axes.formatter.limits": (-3, 5),
+    "axes.formatter.use_mathtext": False,
+    "legend.frameon": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "uq",
+}
+_one_at_a_time = threading.Lock()  # the style is global
+
+
+class Plot(NamedTuple):
+    caption: str
+    draw: Callable[["Axes"], None]
+    small: bool = False
+
+    def data_uri(self, form: Literal["svg", "png"]) -> str:
+        from matplotlib import rc_context
+        from matplotlib.figure import Figure
+
+        image = io.BytesIO()
+        with _one_at_a_time, rc_context(_STYLE), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser has its own fonts
+            figure = Figure(figsize=(2.5, 1.5) if self.small else (5.2, 3.3))
+            # Fixed margins: a layout engine would draw everything twice.
+            box = (0.06, 0.3, 0.88, 0.66) if self.small else (0.14, 0.15, 0.83, 0.8)
+            self.draw(figure.add_axes(box))
+            figure.savefig(image, format=form, dpi=130, metadata={"Date": None})
+        kind = "svg+xml" if form == "svg" else form
+        return f"data:image/{kind};base64,{base64.b64encode(image.getvalue()).decode()}"
+
+
+def label(text: str) -> str:
+    """A name that fits a plot, and holds nothing that XML forbids."""
+    text = "".join(character if character.isprintable() else " " for character in text)
+    return text if len(text) <= 50 else f"{text[:49]}…"
+
+
+def logarithmic(axes: "Axes", which: Literal["x", "y"]) -> None:
+    """A logarithmic axis with plain labels. Call it once the data are drawn."""
+    from matplotlib.ticker import LogLocator, NullLocator
+
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    axes.set(**{f"{which}scale": "log"})
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5)))
+    axis.set_major_formatter(lambda value, _: number(value, 3))
+    axis.set_minor_locator(NullLocator())
+    axis.grid(color="#e6e9ed")
+
+
+def histogram(axes: "Axes", values: Any, **style: Any) -> None:
+    values = values[np.isfinite(values)]
+    if not len(values):
+        return
+    low, high = np.quantile(values, [0.0005, 0.9995])
+    if high - low <= 1e-12 * abs(high):
+        low, high = low - max(0.5, 1e-6 * abs(low)), high + max(0.5, 1e-6 * abs(low))
+    counts, edges = np.histogram(values, int(np.clip(len(values) ** 0.5, 5, 60)), (low, high))
+    axes.stairs(counts / len(values) / np.diff(edges), edges, fill=True, **style)

@@ -1,0 +1,53 @@
+"""How a propagation is shown."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from uq.arrays import Floats
+from uq.report.figures import BLUE, GREY, Plot, histogram, label
+from uq.report.numbers import Row, row
+from uq.store.datasets import Dataset
+from uq.store.runs import StageRecord
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_PLOTS = 8
+
+
+def rows(stage: StageRecord) -> list[Row]:
+    found = []
+    for name, output in stage.result["outputs"].items():
+        found.append(row(f"mean of {name}", output["mean"], output["mean_interval"]))
+        found.append(row(f"std of {name}", output["std"], output["std_interval"]))
+        for level, value in output["quantiles"].items():
+            quantity = f"{float(level) * 100:.10g}% quantile of {name}"
+            found.append(row(quantity, value, output["quantile_intervals"][level]))
+    return found
+
+
+def plots(stage: StageRecord, dataset: Dataset) -> list[Plot]:
+    columns = dict(zip(dataset["output"], dataset["outputs"].T, strict=True))
+    return [
+        Plot(f"Distribution of {name}", partial(_distribution, name, columns[name], summary))
+        for name, summary in list(stage.result["outputs"].items())[:_MOST_PLOTS]
+    ]
+
+
+def _distribution(name: str, values: Floats, summary: dict[str, Any], axes: "Axes") -> None:
+    histogram(axes, values, facecolor=f"{BLUE}77")
+    axes.axvline(summary["mean"], color=BLUE, label="mean")
+    if quantiles := summary["quantiles"]:
+        levels = ", ".join(f"{float(level) * 100:.10g}%" for level in quantiles)
+        axes.vlines(
+            np.array(list(quantiles.values())),
+            0,
+            0.8 * axes.get_ylim()[1],
+            colors=GREY,
+            linestyles=":",
+            label=label(levels),
+        )
+    axes.set(xlabel=label(name), ylabel="density")
+    axes.legend(loc="upper right")

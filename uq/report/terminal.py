@@ -1,0 +1,66 @@
+"""Tables for the terminal."""
+
+import io
+from collections.abc import Iterable, Sequence
+from typing import TextIO
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from uq.report.views import answer_rows, effort, requirement
+from uq.store import Store
+from uq.store.runs import RunRecord, report_path
+from uq.text import printable
+
+_VERDICT_STYLES = {"met": "green", "violated": "bold red", "undecided": "bold yellow"}
+
+
+class Terminal:
+    """Prints users' text as it is: never as markup, and never as control codes."""
+
+    def __init__(self, file: TextIO | None = None) -> None:
+        self._console = Console(file=file, force_jupyter=False)
+        if not self._console.is_terminal:
+            self._console.width = 200
+
+    def line(self, text: str = "", style: str = "") -> None:
+        self._console.print(Text(printable(text), style), soft_wrap=True)
+
+    def table(self, rows: Iterable[Sequence[str]]) -> None:
+        """The first row is the heading."""
+        heading, *body = ([Text(printable(cell)) for cell in cells] for cells in rows)
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False)
+        for title in heading:
+            table.add_column(title, overflow="fold")
+        for cells in body:
+            table.add_row(*cells)
+        self._console.print(table)
+
+    def summary(self, store: Store, run: RunRecord) -> None:
+        self.line(f"{run.study}: run {run.run_id}, {run.status}", "bold")
+        for name, stage in run.analyses.items():
+            self.line()
+            self.line(f"{name}: {effort(stage)}", "bold")
+            self.table([("quantity", "estimate", "95% interval"), *answer_rows(stage)])
+            if wording := requirement(stage):
+                self.line(f" {wording}", _VERDICT_STYLES[stage.result["verdict"]])
+            if not stage.result["converged"]:
+                self.line(" not converged", "bold yellow")
+            for warning in stage.result["warnings"]:
+                self.line(f" warning: {warning}", "yellow")
+        self.line()
+        for stage in run.stages:
+            for warning in stage.result["warnings"] if stage.kind == "inputs" else ():
+                self.line(f"warning: {warning}", "yellow")
+        if run.error:
+            self.line(f"error: {run.error}", "red")
+        if report_path(store, run).exists():
+            self.line(f"Report: {report_path(store, run)}")
+
+
+def summary_text(store: Store, run: RunRecord) -> str:
+    text = io.StringIO()
+    Terminal(text).summary(store, run)
+    return text.getvalue().rstrip()

@@ -1,0 +1,53 @@
+"""One description of each analysis, shared by the terminal, the report and Prefect."""
+
+from typing import Protocol
+
+from uq.report import failures, propagation, reliability
+from uq.report.figures import Plot
+from uq.report.numbers import Row, number
+from uq.store.datasets import Dataset
+from uq.store.runs import StageRecord
+
+
+class View(Protocol):
+    """A module that shows one kind of analysis."""
+
+    def rows(self, stage: StageRecord) -> list[Row]: ...
+
+    def plots(self, stage: StageRecord, dataset: Dataset) -> list[Plot]: ...
+
+
+VIEWS: dict[str, View] = {
+    "propagation": propagation,
+    "reliability": reliability,
+}
+
+
+def answer_rows(stage: StageRecord) -> list[Row]:
+    return VIEWS[stage.kind].rows(stage)
+
+
+def stage_plots(stage: StageRecord, dataset: Dataset) -> list[Plot]:
+    return [*VIEWS[stage.kind].plots(stage, dataset), *failures.plots(dataset)]
+
+
+def effort(stage: StageRecord) -> str:
+    """The method and its calls, in one line."""
+    result = stage.result
+    notes = ["read from the store" if stage.reused else f"{result['new_calls']:,} new"]
+    if result["failed_calls"]:
+        notes.append(f"{result['failed_calls']:,} failed")
+    parts = [result["method"], f"{result['calls']:,} calls ({', '.join(notes)})"]
+    for key, name in (("cov", "c.o.v."), ("beta", "reliability index")):
+        if result.get(key) is not None:
+            parts.append(f"{name} {number(result[key], 3)}")
+    return ", ".join(parts)
+
+
+def requirement(stage: StageRecord) -> str | None:
+    if not stage.require:
+        return None
+    limits = dict(stage.require)
+    subject = limits.pop("statistic", None)
+    sides = " and ".join(f"{side} {number(limit, 10)}" for side, limit in limits.items())
+    return f"requirement {f'{subject} ' if subject else ''}{sides}: {stage.result['verdict']}"

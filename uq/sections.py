@@ -1,0 +1,148 @@
+"""Building blocks of the study file's schema. Each package declares its own section."""
+
+import ast
+import difflib
+import inspect
+import operator
+import re
+from collections.abc import Callable, Mapping
+from functools import reduce
+from itertools import pairwise
+from typing import Annotated, Any, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    GetJsonSchemaHandler,
+    PlainValidator,
+    WithJsonSchema,
+    model_validator,
+)
+
+from uq.errors import SpecError, unknown
+
+Parameter = bool | int | float | str
+Parameters = Mapping[str, Parameter]
+_T = TypeVar("_T")
+
+
+class Section(BaseModel):
+    """A mapping in a study file. It is immutable, and refuses keys that it does not know."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        defer_build=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        if isinstance(given, Mapping):
+            valid = [field.alias or name for name, field in cls.model_fields.items()]
+            for key, value in given.items():
+                if key in valid:
+                    continue
+                # `{std: 1,5}` is read by YAML as `std: 1` and an empty key `5`.
+                if value is None and str(key)[:1].isdigit():
+                    raise SpecError("write numbers with a decimal point and no comma", key)
+                raise SpecError(unknown("key", key, valid), key)
+            # A key with nothing after it is as good as absent.
+            return {key: value for key, value in given.items() if value is not None}
+        return given
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core: Any, handler: GetJsonSchemaHandler) -> Any:
+        # Pydantic can take descriptions from docstrings, but parses the source at every import.
+        schema = handler(core)
+        properties = handler.resolve_ref_schema(schema).get("properties", {})
+        for name, description in _field_docstrings(cls).items():
+            if name in cls.model_fields:
+                properties[cls.model_fields[name].alias or name]["description"] = description
+        return schema
+
+
+def _field_docstrings(section: type[Section]) -> dict[str, str]:
+    found = {}
+    for base in reversed(section.__mro__[: section.__mro__.index(Section)]):
+        try:
+            definition: Any = ast.parse(inspect.getsource(base)).body[0]
+        except (OSError, TypeError):  # made by create_model
+            continue
+        for pair in pairwise(definition.body):
+            match pair:
+                case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                    found[name] = " ".join(text.split())
+    return found
+
+
+def choose(what: str, word: object, table: Mapping[str, _T], *key: str) -> _T:
+    """Look `word` up in `table`, or refuse it with the nearest valid word."""
+    if not isinstance(word, str) or word not in table:
+        raise SpecError(unknown(what, word, table), *key)
+    return table[word]
+
+
+def one_of(sections: Mapping[str, type[Section]], pick: Callable[[Mapping[str, Any]], str]) -> Any:
+    """Annotations for a field that holds one of several sections, chosen by `pick`.
+
+    A plain union would answer one mistake with the complaints of every section.
+    """
+
+    def validate(given: Any) -> Section:
+        if not isinstance(given, Mapping):
+            raise SpecError(f"expected a mapping of keys to values, not {given!r:.60}")
+        return sections[pick(given)].model_validate(given)
+
+    either = reduce(operator.or_, sections.values())
+    return PlainValidator(validate, json_schema_input_type=either)
+
+
+def by_tag(tag: str, sections: Mapping[str, type[Section]]) -> Any:
+    """`one_of` the sections, chosen by the value of the key `tag`."""
+
+    def pick(given: Mapping[str, Any]) -> str:
+        if given.get(tag) is None:
+            for key in difflib.get_close_matches(tag, map(str, given.keys() - {tag}), n=1):
+                raise SpecError(unknown("key", key, [tag]), key)
+            raise SpecError(f"the key {tag!r} is missing (valid: {', '.join(sections)})")
+        choose(tag, given[tag], sections, tag)
+        return str(given[tag])
+
+    return one_of(sections, pick)
+
+
+def _refuse_truth_value(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise SpecError(f"expected a number, not {str(value).lower()}")
+    return value
+
+
+def _check_name(name: str) -> str:
+    if not re.fullmatch(r"[^\W\d]\w*", name):
+        raise SpecError(
+            f"{name!r} cannot be a name: use letters, digits and _, and do not start with a digit"
+        )
+    if name in ("and", "or", "not", "pi"):
+        raise SpecError(f"{name!r} cannot be a name: it has a meaning in formulas")
+    return name
+
+
+def _as_formula_text(value: Any) -> Any:
+    return repr(value) if type(_refuse_truth_value(value)) in (int, float) else value
+
+
+Number = Annotated[float, BeforeValidator(_refuse_truth_value)]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(_refuse_truth_value)]
+Share = Annotated[float, Field(gt=0, lt=1), BeforeValidator(_refuse_truth_value)]
+Whole = Annotated[int, Field(ge=0), BeforeValidator(_refuse_truth_value)]
+Count = Annotated[int, Field(ge=1), BeforeValidator(_refuse_truth_value)]
+Name = Annotated[str, AfterValidator(_check_name)]
+Expression = Annotated[
+    str, BeforeValidator(_as_formula_text), WithJsonSchema({"type": ["number", "string"]})
+]

@@ -1,0 +1,179 @@
+"""`model.command`: any program, run without a shell."""
+
+import os
+import shutil
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from uq.errors import SpecError, under
+from uq.execution.simulator import Call, CallFailed, Fault, Simulator
+from uq.hashing import hash_value
+from uq.sections import Name, Number
+from uq.simulators.archive import Archive
+from uq.simulators.command_runner import CommandRunner
+from uq.simulators.files import collect, locate, read_file, write_file
+from uq.simulators.readers import Reader, Unreadable, inside_folder, read_last_line
+from uq.simulators.section import Model, Surroundings
+from uq.simulators.template import Template
+from uq.text import decode
+
+_SCRIPTS = (".py", ".sh", ".bash", ".pl", ".rb", ".js", ".m", ".jl", ".r", ".tcl", ".lua", ".jar")
+_LARGEST_RESTORED = 2**24
+
+
+def _check_arguments(command: Any) -> Any:
+    if isinstance(command, str):
+        raise SpecError("must be a list, as no shell is used: [program, argument, ...]")
+    if not isinstance(command, list | tuple):
+        return command
+    for index, argument in enumerate(command):
+        if isinstance(argument, Mapping):
+            raise SpecError('put this argument in quotes, as in "{{ load }}"', index)
+    return [str(a).lower() if isinstance(a, bool) else a for a in command]
+
+
+def _keep_names(templates: Any) -> Any:
+    if not isinstance(templates, list | tuple):
+        return templates
+    return {_name_in_call(str(source)): source for source in templates}
+
+
+def _name_in_call(source: str) -> str:
+    """A file keeps its path below the study's folder. One from elsewhere keeps only its name."""
+    path = Path(os.path.normpath(source.replace("\\", "/")))
+    return path.name if path.is_absolute() or ".." in path.parts else str(path)
+
+
+class CommandModel(Model):
+    command: Annotated[tuple[str, ...], Field(min_length=1), BeforeValidator(_check_arguments)]
+    """The program and its arguments, which may hold placeholders such as `{{ load }}`."""
+    files: tuple[str, ...] = ()
+    """Files, folders or wildcards that are copied to each call's folder."""
+    templates: Annotated[
+        dict[str, str],
+        BeforeValidator(_keep_names, json_schema_input_type=list[str] | dict[str, str]),
+    ] = Field(default_factory=dict)
+    """Files whose placeholders are filled: a list, or `{name in the call's folder: source}`."""
+    outputs: dict[Name, Reader] = Field(default_factory=dict)
+    """A reader for each output. Without any, the last line printed is a JSON object."""
+    keep_mb: Annotated[Number, Field(ge=0)] = 4
+    """How much of the files that no reader names is kept from each call, for later readers."""
+    install_hint: str | None = None
+    """What to tell someone who lacks the program."""
+
+    def build(self, study: Surroundings) -> Simulator:
+        paths: dict[str, Path] = {}
+        files: dict[str, bytes] = {}
+        with under("files"):
+            for path, (match, content) in collect(study.folder, self.files).items():
+                inside = match.is_relative_to(study.folder)
+                name = str(path.relative_to(study.folder if inside else match.parent))
+                if paths.setdefault(name, path) != path:
+                    raise SpecError(f"both {paths[name]} and {path} would be copied to {name}")
+                files[name] = content
+        templates, sources = {}, {}
+        for index, (name, source) in enumerate(self.templates.items()):
+            with under("templates", index if name == _name_in_call(source) else name):
+                name, path = inside_folder(name), locate(study.folder, source)
+                text = decode(read_file(path), "surrogateescape")
+                templates[name] = Template(text, study.inputs, study.parameters)
+                paths[name], sources[name] = path, text.encode(errors="surrogateescape")
+                files.pop(name, None)
+        arguments, in_place = self._arguments(study, paths, files)
+
+        used = set().union(*(part.names for part in (*arguments, *templates.values())))
+        if unused := [name for name in study.inputs if name not in used]:
+            raise SpecError(
+                f"the solver is never given the input {unused[0]}: put {{{{ {unused[0]} }}}} in an "
+                "argument, or in a file listed under 'templates'",
+                "command",
+            )
+        parameters = {name: value for name, value in study.parameters.items() if name in used}
+        runner = CommandRunner(
+            arguments=arguments,
+            files=files,
+            executables={
+                name
+                for name, path in paths.items()
+                if os.access(path, os.X_OK) or name == os.path.normpath(self.command[0])
+            },
+            templates=templates,
+            parameters=parameters,
+            wanted={reader.source for reader in self.outputs.values()},
+            kept_bytes=int(self.keep_mb * 1e6),
+            install_hint=self.install_hint,
+        )
+        everything = {**in_place, **files, **sources}
+        definition = {"command": self.command, "templates": sorted(templates)}
+        return _CommandSimulator(
+            runner=runner,
+            fingerprint=self.fingerprint(study, definition, parameters, everything),
+            files=everything,
+            parameters=parameters,
+            outputs=tuple(self.outputs) or None,
+            reading=hash_value({name: r.model_dump() for name, r in self.outputs.items()})[:16],
+            readers=self.outputs,
+            program=None if os.path.normpath(self.command[0]) in paths else self.command[0],
+        )
+
+    def _arguments(
+        self, study: Surroundings, paths: dict[str, Path], files: dict[str, bytes]
+    ) -> tuple[list[Template], dict[str, bytes]]:
+        """The arguments, and the scripts that they name outside the call's folder.
+
+        A script that the command names is part of the model, whether or not `files` lists it.
+        """
+        arguments, in_place = [], {}
+        for index, text in enumerate(self.command):
+            with under("command", index):
+                path, name = locate(study.folder, text), os.path.normpath(text)
+                is_script = path.suffix.lower() in _SCRIPTS or (index == 0 and "/" in text)
+                if is_script and name not in paths and os.path.isfile(path):
+                    if os.path.isabs(text) or not path.is_relative_to(study.folder):
+                        text, content = str(path), read_file(path)
+                        # An installed binary differs between machines that give the same results.
+                        if b"\0" not in content[:1024] or not os.path.isabs(self.command[index]):
+                            in_place[self.command[index]] = content
+                    else:
+                        paths[name], files[name] = path, read_file(path)
+                if index == 0 and name in paths:
+                    text = f"./{name}"
+                if name in files and files[name].startswith(b"#!"):
+                    files[name] = files[name].replace(b"\r\n", b"\n")  # or no shell could run it
+                arguments.append(Template(text, study.inputs, study.parameters))
+        if arguments[0].names & set(study.inputs):
+            raise SpecError("the program cannot depend on an input", "command", 0)
+        return arguments, in_place
+
+
+@dataclass(frozen=True, kw_only=True)
+class _CommandSimulator(Simulator):
+    runner: CommandRunner
+    readers: Mapping[str, Reader]
+    program: str | None
+    """The program, unless it is one of the model's own files."""
+
+    def read(self, call: Call) -> dict[str, Any]:
+        archive = Archive(call.archive or b"")
+        outputs, prefix = {}, ""
+        try:
+            for name, reader in self.readers.items():
+                prefix = f"output {name} could not be read: "
+                outputs[name] = reader.read(archive)
+            return outputs or read_last_line(archive)
+        except Unreadable as error:
+            raise CallFailed(Fault("error", f"{prefix}{error}", archive.log())) from None
+
+    def restore(self, call: Call, folder: Path) -> None:
+        for name, content in self.runner.files.items():
+            if len(content) <= _LARGEST_RESTORED:
+                write_file(folder / name, content, name in self.runner.executables)
+        Archive(call.archive or b"").extract(folder)
+
+    def check_this_machine(self) -> None:
+        if self.program and not shutil.which(self.runner.arguments[0].fill(self.runner.parameters)):
+            raise SpecError(self.runner.missing_program(self.program), "command", 0)

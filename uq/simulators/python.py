@@ -1,0 +1,98 @@
+"""`model.python`: a function in a file, or a callable."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import PlainValidator, StrictBool, WithJsonSchema, model_validator
+
+from uq.errors import SpecError, under, unknown
+from uq.execution.simulator import Simulator
+from uq.sections import Count, Name, Parameter
+from uq.simulators import callables, python_source
+from uq.simulators.files import collect, locate
+from uq.simulators.python_runner import CallableRunner, FileRunner, PythonRunner, Signature
+from uq.simulators.section import Model, Surroundings
+
+
+def _check_target(target: Any) -> Any:
+    if callable(target):
+        return target
+    file, _, function = str(target).rpartition(":")
+    if not file.strip().endswith(".py") or not function.strip().isidentifier():
+        raise SpecError(f"expected 'file.py:function', not {target!r}")
+    return target
+
+
+class PythonModel(Model):
+    python: Annotated[
+        str | Callable[..., Any], PlainValidator(_check_target), WithJsonSchema({"type": "string"})
+    ]
+    """`file.py:function`. It takes inputs and parameters as keyword arguments, and returns a
+    number (the output `y`) or a dict of numbers."""
+    vectorized: StrictBool = False
+    """Pass each input as an array of many points."""
+    batch_size: Count | None = None
+    """The most points in one vectorised call: 16,384 by default."""
+    outputs: tuple[Name, ...] | None = None
+    """The outputs to take. With them, the analyses are checked before any call."""
+    files: tuple[str, ...] = ()
+    """Data that the function reads. Editing them invalidates its calls."""
+
+    @model_validator(mode="after")
+    def _batches_need_arrays(self) -> Self:
+        if self.batch_size and not self.vectorized:
+            raise SpecError("has no effect without 'vectorized: true'", "batch_size")
+        return self
+
+    def build(self, study: Surroundings) -> Simulator:
+        with under("files"):
+            files = {path: found[1] for path, found in collect(study.folder, self.files).items()}
+        definition: object
+        runner: PythonRunner
+        with under("python"):
+            if isinstance(self.python, str):
+                name, _, function = map(str.strip, self.python.rpartition(":"))
+                path = locate(study.folder, name)
+                files |= python_source.with_local_imports(path, study.folder)
+                signature = python_source.find_signature(path, files[path], function)
+                runner = FileRunner(os.path.relpath(path, study.folder), function)
+                definition = [runner.file, function]
+            else:
+                signature = Signature.of(self.python)
+                definition, pickled = callables.capture(self.python)
+                runner = CallableRunner(pickled)
+            parameters = _parameters_taken(signature, study)
+        named = {os.path.relpath(path, study.folder): content for path, content in files.items()}
+        runner.prepare(Path(study.folder), named, parameters, self.vectorized)
+        hashed = {
+            name: python_source.normalise(content) if name.endswith(".py") else content
+            for name, content in named.items()
+        }
+        return Simulator(
+            runner=runner,
+            fingerprint=self.fingerprint(study, {"python": definition}, parameters, hashed),
+            files=named,
+            parameters=parameters,
+            outputs=self.outputs or None,
+            batch_size=(self.batch_size or 2**14) if self.vectorized else None,
+        )
+
+
+def _parameters_taken(signature: Signature | None, study: Surroundings) -> dict[str, Parameter]:
+    """Check a function's arguments against the study, and return the parameters that it takes."""
+    if signature is None:
+        return dict(study.parameters)
+    offered = [*study.inputs, *study.parameters]
+    for name in signature.required:
+        if name not in offered:
+            raise SpecError(f"the function takes an {unknown('input or parameter', name, offered)}")
+    for name in offered:
+        optional = name in study.parameters and name in study.used_elsewhere
+        if not signature.takes(name) and not optional:
+            raise SpecError(
+                f"the function is called with {name}=..., but has no such argument: "
+                f"{unknown('argument', name, signature.names)}"
+            )
+    return {name: value for name, value in study.parameters.items() if signature.takes(name)}

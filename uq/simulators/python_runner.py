@@ -1,0 +1,130 @@
+"""Running a Python model in its sandbox."""
+
+import inspect
+import numbers
+import os
+import pickle
+import sys
+import types
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from uq.execution.simulator import Call, CallFailed, Fault, Runner
+from uq.sections import Parameters
+from uq.simulators.files import write_file
+from uq.text import decode
+
+
+class Signature(NamedTuple):
+    names: tuple[str, ...]
+    required: tuple[str, ...]
+    takes_any: bool
+
+    def takes(self, name: str) -> bool:
+        return self.takes_any or name in self.names
+
+    @classmethod
+    def of(cls, function: Callable[..., Any]) -> Self | None:
+        try:
+            arguments = inspect.signature(function).parameters.values()
+        except (TypeError, ValueError):
+            return None
+        named = [a for a in arguments if a.kind in (a.POSITIONAL_OR_KEYWORD, a.KEYWORD_ONLY)]
+        return cls(
+            tuple(a.name for a in named),
+            tuple(a.name for a in named if a.default is a.empty),
+            any(a.kind is a.VAR_KEYWORD for a in arguments),
+        )
+
+
+class PythonRunner(Runner):
+    def prepare(
+        self, folder: Path, files: Mapping[str, bytes], parameters: Parameters, vectorized: bool
+    ) -> None:
+        self._folder, self._files = folder, dict(files)
+        self._parameters, self._vectorized = dict(parameters), vectorized
+
+    @abstractmethod
+    def _load(self, folder: Path) -> Callable[..., Any]: ...
+
+    def start(self, scratch: Path) -> None:
+        folder = self._folder
+        # Run in the study's folder only where it holds the very files that were fingerprinted.
+        if not folder.is_dir() or not all(
+            (folder / name).is_file() and (folder / name).read_bytes() == content
+            for name, content in self._files.items()
+        ):
+            folder = scratch / folder.relative_to(folder.anchor)
+            folder.mkdir(parents=True, exist_ok=True)
+            for name, content in self._files.items():
+                write_file(folder / name, content, executable=True)
+        os.chdir(folder)
+        self._function = self._load(folder)
+        if signature := Signature.of(self._function):
+            self._parameters = {k: v for k, v in self._parameters.items() if signature.takes(k)}
+
+    def run(self, point: Mapping[str, Any], timeout: float | None) -> Call:
+        returned = self._function(**point, **self._parameters)
+        if isinstance(returned, tuple) and hasattr(returned, "_asdict"):
+            returned = returned._asdict()
+        named = returned if isinstance(returned, Mapping) else {"y": returned}
+        shape = np.shape(next(iter(point.values()))) if self._vectorized else ()
+        outputs = {
+            str(name): _as_numbers(name, value, shape)
+            for name, value in named.items()
+            if not isinstance(value, str)  # a remark, such as a status
+        }
+        if not outputs:
+            raise CallFailed(Fault("error", f"it returned no number, but {returned!r:.100}"))
+        return Call(outputs)
+
+
+def _as_numbers(name: object, value: Any, shape: tuple[int, ...]) -> Any:
+    if not shape and isinstance(value, numbers.Real):
+        return float(value)
+    if value is None:
+        raise CallFailed(Fault("error", f"output {name} is None"))
+    array = np.asarray(value)
+    if array.dtype.kind == "c":  # such as a negative number to a fractional power
+        array = np.where(array.imag == 0, array.real, np.nan)
+    if np.ma.is_masked(value):
+        array = np.where(np.ma.getmaskarray(value), np.nan, array)
+    size = shape[0] if shape else 1
+    # One number for many points is more often a sum over the wrong axis than a constant.
+    if array.size != size:
+        wanted = f"one number for each of the {size} points" if shape else "one number"
+        message = f"output {name} has shape {array.shape}, but must hold {wanted}"
+        raise CallFailed(Fault("setup", f"{message}. Return several outputs as a dict."))
+    floats = array.astype(float).reshape(shape)
+    return floats if shape else float(floats)
+
+
+class FileRunner(PythonRunner):
+    def __init__(self, file: str, function: str) -> None:
+        self.file, self._name = file, function
+
+    def _load(self, folder: Path) -> Callable[..., Any]:
+        path = Path(os.path.normpath(folder / self.file))
+        sys.path[:0] = [str(path.parent), str(folder)]
+        name = path.stem if path.stem not in sys.modules else "uq_model"
+        module = sys.modules[name] = types.ModuleType(name)
+        module.__file__ = str(path)
+        source = self._files[self.file]
+        exec(compile(decode(source) if b"\0" in source else source, path, "exec"), vars(module))
+        function: Callable[..., Any] = getattr(module, self._name)
+        return function
+
+
+class CallableRunner(PythonRunner):
+    def __init__(self, pickled: bytes) -> None:
+        self._pickled = pickled
+        self._path = [os.path.abspath(entry) for entry in sys.path]
+
+    def _load(self, folder: Path) -> Callable[..., Any]:
+        sys.path[:0] = [entry for entry in self._path if entry not in sys.path]
+        function: Callable[..., Any] = pickle.loads(self._pickled)
+        return function

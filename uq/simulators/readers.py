@@ -1,0 +1,217 @@
+"""Taking numbers from what a solver wrote."""
+
+import json
+import math
+import re
+from collections.abc import Callable, Sequence
+from pathlib import PurePosixPath
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, StrictInt, model_validator
+
+from uq.errors import SpecError, unknown
+from uq.sections import Section
+from uq.simulators.archive import STDERR, STDOUT, Archive
+
+Reduction = Literal["last", "first", "max", "min", "mean"]
+_REDUCTIONS: dict[str, Callable[[Sequence[float]], float]] = {
+    "last": lambda values: values[-1],
+    "first": lambda values: values[0],
+    "max": max,
+    "min": min,
+    "mean": lambda values: math.fsum(values) / len(values),
+}
+# Fortran writes D for E, and drops the letter when the exponent has three digits.
+_NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[eEdDqQ]([-+]?\d+)|([-+]\d{3}))?")
+# How solvers write what is not a number. Fortran fills a field that overflows with stars.
+_NOT_A_NUMBER = re.compile(r"[-+]?(nan(\(\w*\))?|inf(inity)?|1\.#\w+)|\*{4,}", re.IGNORECASE)
+_JSON_TOKEN = re.compile(r'"(?:[^"\\]|\\.)*"|[^\s,:\[\]{}"]+')
+# What follows a match that ended inside a number.
+_REST_OF_NUMBER = re.compile(r"[eEdDqQ][-+]?\d|\.?\d")
+
+
+class Unreadable(Exception):
+    """A reader found no number."""
+
+
+def read_number(text: str) -> float | None:
+    text = text.strip()
+    if match := _NUMBER.fullmatch(text):
+        return float(f"{match[1]}e{match[2] or match[3] or 0}")
+    return math.nan if _NOT_A_NUMBER.fullmatch(text) else None
+
+
+def reduce_values(values: Sequence[float], reduction: Reduction) -> float:
+    # The extreme of a history that diverged is not known, wherever the NaN stands.
+    if reduction not in ("first", "last") and not all(map(math.isfinite, values)):
+        return math.nan
+    return _REDUCTIONS[reduction](values)
+
+
+def read_json(text: str) -> Any:
+    """JSON, also with numbers as Fortran and C print them."""
+
+    def respell(token: re.Match[str]) -> str:
+        number = read_number(token[0])
+        return token[0] if number is None else json.dumps(number)
+
+    return json.loads(_JSON_TOKEN.sub(respell, text))
+
+
+def read_last_line(archive: Archive) -> dict[str, float]:
+    """The outputs of a solver that has no readers: a JSON object, or one number for `y`."""
+    line = archive.last_line()
+    try:
+        found = read_json(line)
+    except (ValueError, RecursionError):
+        found = None
+    named = found if isinstance(found, dict) else {"y": found} if found is not None else {}
+    outputs = {
+        name: math.nan if value is None else float(value)
+        for name, value in named.items()
+        if isinstance(value, float | bool | None)
+    }
+    if not outputs:
+        raise Unreadable(
+            f"the last line of standard output is not a JSON object of numbers: {line[:200]!r}. "
+            "Print one, or give readers under model.outputs"
+        )
+    return outputs
+
+
+def inside_folder(name: str) -> str:
+    path = PurePosixPath(name.replace("\\", "/"))
+    if path.is_absolute() or ".." in path.parts or not path.parts:
+        raise SpecError(f"{name!r} must be a name inside the call's own folder")
+    return str(path)
+
+
+class Reader(Section):
+    """How to find one output: give one of `regex`, `json` and `column`."""
+
+    file: Annotated[str, AfterValidator(inside_folder)] = "stdout"
+    """A file that the solver writes in its folder, or `stdout` or `stderr`."""
+    regex: str | None = None
+    """A regular expression whose one group is the number."""
+    json_key: str | None = Field(default=None, alias="json")
+    """A key of a JSON document. Dots lead into objects and lists: `modes.0.frequency`."""
+    column: Annotated[StrictInt, Field(ge=1)] | str | None = None
+    """A column of a table, by its heading or by its position from 1."""
+    reduce: Reduction = "last"
+    """Which number to take where there are several."""
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if sum(way is not None for way in (self.regex, self.json_key, self.column)) != 1:
+            raise SpecError("give exactly one of 'regex', 'json' and 'column'")
+        try:
+            if self.regex is not None and re.compile(self.regex).groups > 1:
+                raise SpecError("must have one group, the number; write others as (?:...)", "regex")
+        except re.error as error:
+            raise SpecError(f"not a regular expression: {error}", "regex") from error
+        return self
+
+    @property
+    def source(self) -> str:
+        return {"stdout": STDOUT, "stderr": STDERR}.get(self.file, self.file)
+
+    def read(self, archive: Archive) -> float:
+        text = archive.text(self.source)
+        if text is None:
+            raise Unreadable(f"the solver wrote no {unknown('file', self.file, archive.names)[8:]}")
+        if self.regex is not None:
+            values = _by_regex(text, self.regex)
+        elif self.json_key is not None:
+            values = _by_key(text, self.json_key)
+        else:
+            values = _by_column(text, self.column or 1)
+        if not values:
+            way = self.regex or self.json_key or f"column {self.column}"
+            raise Unreadable(f"'{way}' finds nothing in {self.file}")
+        return reduce_values(values, self.reduce)
+
+
+def _by_regex(text: str, pattern: str) -> list[float]:
+    values = []
+    for match in re.finditer(pattern, text, re.MULTILINE):
+        group = match.re.groups
+        found, (start, end) = match[group] or "", match.span(group)
+        value = read_number(found)
+        if value is None:
+            raise Unreadable(f"'{pattern}' finds {found[:60]!r}, which is not a number")
+        # Taking 1.5 from -1.5D-03 would be a silent error of any size.
+        cut_start = text[max(start - 1, 0) : start] in ("-", ".") and found[0].isdigit()
+        if cut_start or (_REST_OF_NUMBER.match(text, end) and not found[-1].isspace()):
+            around = text[max(start - 1, 0) : end + 6].partition("\n")[0]
+            raise Unreadable(f"'{pattern}' takes only {found!r} from {around!r}: try (\\S+)")
+        values.append(value)
+    return values
+
+
+def _by_key(text: str, path: str) -> list[float]:
+    try:
+        try:
+            node = read_json(text)
+        except ValueError:
+            node = read_json(text.strip().rpartition("\n")[2])  # a log that ends in JSON
+    except (ValueError, RecursionError) as error:
+        raise Unreadable(f"the text is not JSON: {error}") from error
+    for key in [path] if isinstance(node, dict) and path in node else path.split("."):
+        if isinstance(node, list):
+            node = {str(index): item for index, item in enumerate(node)}
+        if not isinstance(node, dict) or key not in node:
+            raise Unreadable(unknown("JSON key", key, node if isinstance(node, dict) else ()))
+        node = node[key]
+    values = [read_number(str(v)) if isinstance(v, str) else v for v in _listed(node)]
+    if not all(isinstance(value, float | bool) for value in values):
+        raise Unreadable(f"the JSON key {path!r} holds {node!r:.60}, which is not a number")
+    return [float(value or 0) for value in values]
+
+
+def _listed(node: Any) -> list[Any]:
+    return node if isinstance(node, list) else [node]
+
+
+def _by_column(text: str, column: int | str) -> list[float]:
+    """A column of the lines that start with a number. The last line before them names it."""
+    index = column - 1 if isinstance(column, int) else None
+    headings: list[str] = []
+    values: list[float] = []
+    for number, line in enumerate(text.splitlines(), 1):
+        cells = _cells(line)
+        if not any(cells):
+            continue
+        if line.lstrip().startswith(("#", "%")) or not _is_data(cells):
+            names = _cells(line.lstrip().lstrip("#%"))
+            folded = [name.casefold() for name in names]
+            if isinstance(column, str) and column.casefold() in folded:
+                index = names.index(column) if column in names else folded.index(column.casefold())
+            headings = headings if values else names
+        elif index is not None:
+            value = read_number(cells[index]) if index < len(cells) else None
+            if value is None:
+                raise Unreadable(f"line {number} has no number in column {column}: {line[:80]!r}")
+            values.append(value)
+    if index is None:
+        raise Unreadable(unknown("column", column, headings))
+    return values
+
+
+def _is_data(cells: list[str]) -> bool:
+    """Whether a line is a row: numbers after at most one label."""
+    first, *rest = [cell for cell in cells if cell]
+    if not rest:
+        return read_number(first) is not None and not first.startswith("*")
+    return all(read_number(cell) is not None for cell in rest) or (
+        read_number(first) is not None and read_number(rest[0]) is not None
+    )
+
+
+def _cells(line: str) -> list[str]:
+    if ";" in line:
+        cells = [re.sub(r"^([-+]?\d+),(?=\d)", r"\1.", cell.strip()) for cell in line.split(";")]
+    elif "," in line and "\t" not in line:
+        cells = line.split(",")
+    else:
+        cells = line.strip().split("\t") if "\t" in line.strip() else line.split()
+    return [cell.strip().strip('"') for cell in cells]

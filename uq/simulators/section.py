@@ -1,0 +1,49 @@
+"""What the sections of all kinds of model share."""
+
+from abc import abstractmethod
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from uq.execution.section import FailurePolicy
+from uq.execution.simulator import Simulator
+from uq.hashing import hash_bytes, hash_value
+from uq.sections import Parameters
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """What a model needs to know of its study."""
+
+    folder: Path
+    inputs: Sequence[str]
+    parameters: Parameters
+    used_elsewhere: Collection[str]
+    """The parameters that a distribution or an analysis uses, which a model need not take."""
+
+
+class Model(FailurePolicy):
+    version: str | None = None
+    """Any text. Change it when the model changes in a way that its files do not show."""
+
+    @abstractmethod
+    def build(self, study: Surroundings) -> Simulator:
+        """Read the model's files and check them against the study, without running anything."""
+
+    def fingerprint(
+        self,
+        study: Surroundings,
+        definition: object,
+        parameters: Parameters,
+        files: Mapping[str, bytes],
+    ) -> str:
+        """The journal's name for a model. Changing what goes in here orphans stored calls."""
+        return hash_value(
+            {
+                "definition": definition,
+                "version": self.version,
+                "inputs": sorted(study.inputs),
+                "parameters": dict(parameters),
+                "files": {name: hash_bytes(content) for name, content in files.items()},
+            }
+        )

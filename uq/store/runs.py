@@ -1,0 +1,137 @@
+"""The record of each run."""
+
+import fcntl
+import json
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, Literal
+
+from uq.errors import StoreError, UsageError, unknown
+from uq.store.files import write_atomically, writing
+from uq.store.folder import Store
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="milliseconds")
+
+
+def _new_run_id() -> str:
+    return f"{datetime.now(UTC):%Y%m%d-%H%M%S}-{secrets.token_hex(3)}"
+
+
+@dataclass(frozen=True)
+class StageRecord:
+    name: str
+    kind: str
+    description: str
+    dataset: str
+    """The name of its folder under `stages`."""
+    reused: bool
+    result: dict[str, Any]
+    require: dict[str, Any] | None = None
+
+
+@dataclass
+class RunRecord:
+    study: str
+    source: dict[str, Any]
+    """The study's `path` and `folder`, the `hash` of its kept text, and any `overrides`."""
+    seed: int
+    model: dict[str, Any]
+    """The model's `fingerprint`, and the hash of each of its kept `files`."""
+    description: str | None = None
+    run_id: str = field(default_factory=_new_run_id)
+    started: str = field(default_factory=now)
+    ended: str | None = None
+    status: Literal["running", "completed", "failed", "interrupted"] = "running"
+    error: str | None = None
+    stages: list[StageRecord] = field(default_factory=list)
+
+    @property
+    def analyses(self) -> dict[str, StageRecord]:
+        return {stage.name: stage for stage in self.stages if stage.kind != "inputs"}
+
+    @property
+    def requirements_met(self) -> bool:
+        return all(stage.result.get("verdict", "met") == "met" for stage in self.stages)
+
+
+def report_path(store: Store, run: RunRecord) -> Path:
+    return store.runs / run.run_id / "report.html"
+
+
+def run_json(store: Store, run: RunRecord) -> dict[str, Any]:
+    """A run's public JSON form."""
+    return {
+        "run_id": run.run_id,
+        "report": str(report_path(store, run)),
+        "analyses": {name: stage.result for name, stage in run.analyses.items()},
+    }
+
+
+def save_run(store: Store, run: RunRecord) -> None:
+    write_atomically(store.runs / run.run_id / "run.json", json.dumps(asdict(run), indent=1))
+
+
+@contextmanager
+def running(store: Store, run: RunRecord) -> Iterator[None]:
+    """Mark a run as alive. The system lifts the mark when the process dies, however it does."""
+    folder = store.runs / run.run_id
+    with writing(folder):
+        folder.mkdir(parents=True)
+        mark = (folder / "alive").open("w")
+    with mark:
+        fcntl.flock(mark, fcntl.LOCK_EX)
+        save_run(store, run)
+        try:
+            yield
+        finally:
+            (folder / "alive").unlink(missing_ok=True)
+
+
+def list_runs(store: Store) -> list[RunRecord]:
+    """Every run, oldest first."""
+    runs = [_read_run(path) for path in store.runs.glob("*/run.json")]
+    return sorted(runs, key=lambda run: run.started)
+
+
+def find_run(store: Store, wanted: str) -> RunRecord:
+    """A run by its id, a part of the id that only it has, or `latest`."""
+    paths = {path.parent.name: path for path in sorted(store.runs.glob("*/run.json"))}
+    if wanted == "latest" and paths:
+        return list_runs(store)[-1]
+    matches = [run_id for run_id in paths if wanted in run_id]
+    if len(matches) > 1:
+        raise UsageError(f"{wanted!r} matches several runs: {', '.join(matches[-10:])}")
+    if not matches:
+        raise UsageError(unknown("run", wanted, reversed(paths)))
+    return _read_run(paths[matches[0]])
+
+
+def _read_run(path: Path) -> RunRecord:
+    alive = _is_alive(path.with_name("alive"))
+    try:
+        fields = json.loads(path.read_bytes())
+        run = RunRecord(**{**fields, "stages": [StageRecord(**s) for s in fields["stages"]]})
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise StoreError(
+            f"the run record {path} is damaged ({error}). Deleting its folder loses no call."
+        ) from error
+    if run.status == "running" and not alive:
+        run.status = "interrupted"
+    return run
+
+
+def _is_alive(mark: Path) -> bool:
+    try:
+        with mark.open() as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return True
+    except FileNotFoundError:
+        pass
+    return False

@@ -1,0 +1,87 @@
+"""Running a study from Python."""
+
+import copy
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from uq.errors import unknown
+from uq.report.terminal import summary_text
+from uq.store import Store
+from uq.store.folder import DEFAULT_STORE
+from uq.store.runs import RunRecord, report_path, run_json
+from uq.study.rebuild import open_datasets
+from uq.study.running import run_directly
+from uq.study.study import Source, Study, load
+
+if TYPE_CHECKING:
+    import xarray
+
+__all__ = ["RunResult", "load", "run"]
+
+
+class RunResult:
+    """The answers of one run, and the way to the samples behind them."""
+
+    def __init__(self, store: Store, record: RunRecord) -> None:
+        self._store, self._record = store, record
+
+    @property
+    def run_id(self) -> str:
+        return self._record.run_id
+
+    @property
+    def report(self) -> Path:
+        """The HTML report."""
+        return report_path(self._store, self._record)
+
+    @property
+    def analyses(self) -> dict[str, dict[str, Any]]:
+        """The result of each analysis, by its name."""
+        analyses: dict[str, dict[str, Any]] = self.to_dict()["analyses"]
+        return analyses
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `uq run --json` prints."""
+        return copy.deepcopy(run_json(self._store, self._record))
+
+    def samples(self, stage: str) -> "xarray.Dataset":
+        """The dataset of an analysis, or of the stage `inputs`."""
+        import xarray
+
+        stages = {found.name: found for found in self._record.stages}
+        if stage not in stages:
+            raise KeyError(unknown("stage", stage, stages))
+        open_datasets(self._store, self._record)  # xarray would read damage as NaN
+        path = self._store.stages / stages[stage].dataset
+        dataset: xarray.Dataset = xarray.open_zarr(path, chunks=None)
+        return dataset.load()
+
+    def __repr__(self) -> str:
+        return summary_text(self._store, self._record)
+
+
+def run(
+    study: Source | Study,
+    *,
+    store: str | os.PathLike[str] = DEFAULT_STORE,
+    overrides: Iterable[str] = (),
+) -> RunResult:
+    """Run a study, without Prefect. What the store already holds is not computed again.
+
+    Args:
+        study: A study file, a dict with the same keys, or what `uq.load` returned.
+        store: The folder for the journal, the datasets and the reports.
+        overrides: Assignments such as `"seed=2"`, as given to `--set`.
+
+    Raises:
+        StudyError: The study is not valid.
+        SimulationError: A call failed, and the model's `on_failure` is `stop`.
+    """
+    if not isinstance(study, Study):
+        study = load(study, overrides=overrides)
+    elif overrides:
+        raise TypeError("this study is already loaded: give the overrides to uq.load")
+    opened = Store(store, create=True)
+    return RunResult(opened, run_directly(study, opened))

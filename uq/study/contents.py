@@ -1,0 +1,58 @@
+"""What a stage's dataset holds. Users' names are labels in it, never names of variables."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from uq.estimation.contract import Result, Table
+from uq.execution.failures import FailedCall
+from uq.inputs import JointLaw
+from uq.inputs.summary import density_curves
+from uq.store.datasets import Variable
+
+
+def law_variables(law: JointLaw) -> dict[str, Variable]:
+    values, densities = density_curves(law)
+    return {
+        "input": _text("input", law.names),
+        "value": Variable(("point", "input"), values),
+        "density": Variable(("point", "input"), densities),
+    }
+
+
+def result_variables(
+    result: Result, law: JointLaw, failures: Sequence[FailedCall]
+) -> dict[str, Variable]:
+    samples = result.samples
+    outputs = np.column_stack([np.empty((len(samples.inputs), 0)), *samples.outputs.values()])
+    variables = {
+        "input": _text("input", law.names),
+        "output": _text("output", samples.outputs),
+        "inputs": Variable(("sample", "input"), samples.inputs),
+        "outputs": Variable(("sample", "output"), outputs),
+        **{name: Variable(("sample",), values) for name, values in samples.columns.items()},
+    }
+    for name, table in result.tables.items():
+        variables |= _table(name, table)
+    if failures:
+        calls, points, reasons, folders = zip(*failures, strict=True)
+        variables |= {
+            "failure_call": Variable(("failure",), np.array(calls)),
+            "failure_inputs": Variable(("failure", "input"), np.array(points)),
+            "failure_reason": _text("failure", reasons),
+            "failure_folder": _text("failure", folders),
+        }
+    return variables
+
+
+def _table(name: str, table: Table) -> dict[str, Variable]:
+    """A column with two dimensions holds one point per row."""
+    return {
+        f"{name}_{column}": Variable((name, "input")[: values.ndim], values)
+        for column, values in table.items()
+    }
+
+
+def _text(dimension: str, values: Iterable[str]) -> Variable:
+    valid = [value.encode(errors="replace").decode() for value in values]
+    return Variable((dimension,), np.array(valid, dtype=object))

@@ -1,0 +1,109 @@
+"""The plan: a study's stages in order, each named by a hash of all that decides its result."""
+
+import platform
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from uq.estimation.contract import Analysis
+from uq.hashing import hash_bytes, hash_value
+from uq.study.study import Study
+
+_PACKAGE = Path(__file__).parents[1]
+_NUMERICAL_LIBRARIES = ("numpy", "scipy")
+_OTHER_LIBRARIES = ("uq-pipeline", "zarr", "distributed")
+_IMPORT = re.compile(rb"^\s*from uq\.(\w+)", re.MULTILINE)
+# Besides a method's own imports, these decide what it is given and what is stored.
+_AROUND_EVERY_METHOD = ("simulators", "execution/evaluator", "study/stages", "study/contents")
+
+
+@dataclass(frozen=True)
+class Stage:
+    name: str
+    kind: str
+    description: str
+    identity: Mapping[str, Any]
+    """All that decides the result. A stage whose identity is in the store is read back."""
+    analysis: Analysis | None = None
+    parents: tuple["Stage", ...] = ()
+
+    @property
+    def key(self) -> str:
+        return hash_value(self.identity)
+
+
+def plan(study: Study) -> list[Stage]:
+    resolved = [[name, law.resolve(study.constants)] for name, law in study.spec.inputs.items()]
+    inputs = Stage(
+        name="inputs",
+        kind="inputs",
+        description=f"the joint law of {study.law.dimension} input(s)",
+        identity=_identity("inputs", resolved, code_hash("inputs", "study/contents")),
+    )
+    return [inputs, *(_analysis_stage(study, name, inputs) for name in study.spec.analyses)]
+
+
+def _analysis_stage(study: Study, name: str, inputs: Stage) -> Stage:
+    analysis, model = study.spec.analyses[name], study.spec.model
+    # A requirement is judged on the stored result, so changing it reruns nothing.
+    section = analysis.model_dump(mode="json", exclude={"require"})
+    section["parameters"] = {
+        n: study.constants[n] for n in analysis.names() if n in study.constants
+    }
+    code = code_hash(analysis.package.removeprefix("uq."), *_AROUND_EVERY_METHOD)
+    identity = {
+        **_identity(name, section, code),
+        "seed": study.spec.seed,
+        "model": {
+            "fingerprint": study.simulator.fingerprint,
+            "reading": study.simulator.reading,
+            "outputs": study.simulator.outputs,
+            **model.model_dump(include={"timeout", "retries", "on_failure"}),
+        },
+        "parent_keys": {inputs.name: inputs.key},
+    }
+    return Stage(name, analysis.kind, analysis.describe(), identity, analysis, (inputs,))
+
+
+def _identity(name: str, section: Any, code: str) -> dict[str, Any]:
+    return {
+        "stage": name,
+        "section": section,
+        "section_hash": hash_value(section),
+        "code_hash": code,
+        "libraries": {library: versions()[library] for library in _NUMERICAL_LIBRARIES},
+    }
+
+
+@cache
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for library in (*_NUMERICAL_LIBRARIES, *_OTHER_LIBRARIES):
+        try:
+            found[library] = metadata.version(library)
+        except metadata.PackageNotFoundError:
+            found[library] = "not installed"
+    return found
+
+
+@cache
+def code_hash(family: str, *others: str) -> str:
+    """A hash of our own code: a package, all that it imports from uq, and some other parts."""
+    sources: dict[str, bytes] = {}
+    waiting = [family]
+    while waiting:
+        if (part := waiting.pop()) not in sources:
+            sources[part] = _source(part)
+            waiting += [name.decode() for name in _IMPORT.findall(sources[part])]
+    sources |= {part: _source(part) for part in others}
+    return hash_value({part: hash_bytes(source) for part, source in sources.items()})
+
+
+def _source(part: str) -> bytes:
+    folder = _PACKAGE / part
+    files = sorted(folder.rglob("*.py")) if folder.is_dir() else [folder.with_suffix(".py")]
+    return b"\n".join(file.read_bytes() for file in files)

@@ -1,0 +1,175 @@
+"""One run of a study. The Prefect flow and `uq.run` both drive it, stage by stage."""
+
+import logging
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import cached_property
+from typing import Any
+
+from uq.errors import StoreError, UQError
+from uq.execution.dispatch import Dispatcher
+from uq.execution.evaluator import Backend
+from uq.execution.journal import Journal
+from uq.execution.pool import Pool
+from uq.hashing import hash_bytes
+from uq.report.html import write_report
+from uq.report.progress import progress_bar
+from uq.store import Store
+from uq.store.datasets import DamagedDataset, Dataset, discard_dataset, read_dataset, write_dataset
+from uq.store.runs import RunRecord, StageRecord, now, running, save_run
+from uq.study.plan import Stage, plan, versions
+from uq.study.stages import compute_analysis, compute_inputs
+from uq.study.study import Study
+
+logger = logging.getLogger("uq")
+
+_LARGEST_KEPT_FILE = 2**24
+ReportWriter = Callable[[Store, RunRecord, Mapping[str, Dataset]], object]
+
+
+class StageRunner:
+    """Gives each stage's dataset: from the store where it can, else by computing it."""
+
+    def __init__(self, study: Study, store: Store, stack: ExitStack) -> None:
+        self.study, self.store = study, store
+        self.datasets: dict[str, Dataset] = {}
+        """By the name of their folder."""
+        self._stack = stack
+
+    @cached_property
+    def model(self) -> dict[str, Any]:
+        """The model's fingerprint, and the hash of each of its files. Copies of them are kept."""
+        files = {
+            name: (self.store.keep_source if len(content) <= _LARGEST_KEPT_FILE else hash_bytes)(
+                content
+            )
+            for name, content in self.study.simulator.files.items()
+        }
+        return {"fingerprint": self.study.simulator.fingerprint, "files": files}
+
+    def obtain(self, stage: Stage, run_id: str) -> tuple[str, int | None]:
+        """The name of the stage's dataset, and the new calls that it took: None if read back."""
+        path = self.store.dataset(stage.name, stage.key)
+        try:
+            dataset = read_dataset(path)
+        except DamagedDataset as damage:
+            logger.warning("%s is damaged (%s). Rebuilding it from the journal.", path, damage)
+            discard_dataset(path)
+            dataset = None
+        new_calls = None
+        if dataset is None:
+            dataset, new_calls = self._compute(stage, run_id)
+            write_dataset(path, dataset)
+        self.datasets[path.name] = dataset
+        return path.name, new_calls
+
+    def _compute(self, stage: Stage, run_id: str) -> tuple[Dataset, int]:
+        if stage.analysis is None:
+            computed = compute_inputs(self.study)
+        else:
+            with progress_bar(stage.name, stage.analysis.budget) as advance:
+                computed = compute_analysis(self.study, stage.name, self._backend, advance)
+        parents = [self.store.dataset(parent.name, parent.key).name for parent in stage.parents]
+        lineage = {
+            **stage.identity,
+            "key": stage.key,
+            "parents": {name: self.datasets[name].checksum for name in parents},
+            "model_files": self.model["files"] if stage.analysis else {},
+            "versions": versions(),
+            "run_id": run_id,
+        }
+        attributes = {"kind": stage.kind, "result": computed.result, "lineage": lineage}
+        if computed.samples_note:
+            attributes["samples_note"] = computed.samples_note
+        return Dataset(computed.variables, attributes), computed.new_calls
+
+    def dispatcher(self) -> Dispatcher:
+        spec, simulator = self.study.spec, self.study.simulator
+        pool = Pool(spec.compute, simulator, self.study.law.names, spec.model)
+        return Dispatcher(self._stack.enter_context(closing(pool)), simulator.batch_size)
+
+    @cached_property
+    def _backend(self) -> Backend:
+        return Backend(
+            simulator=self.study.simulator,
+            names=self.study.law.names,
+            policy=self.study.spec.model,
+            journal=self._stack.enter_context(closing(Journal(self.store.journal))),
+            dispatcher=self.dispatcher(),
+            failure_folders=self.store.failures,
+        )
+
+
+class Run:
+    def __init__(self, runner: StageRunner) -> None:
+        study, document = runner.study, runner.study.document
+        self.store = runner.store
+        self.stages = plan(study)
+        self.datasets = runner.datasets
+        self.record = RunRecord(
+            study=study.name,
+            description=study.spec.description,
+            source={
+                "path": str(document.path) if document.path else None,
+                "folder": str(document.folder),
+                "hash": self.store.keep_source(document.text.encode(errors="replace")),
+                "overrides": document.overrides,
+            },
+            seed=study.spec.seed,
+            model=runner.model,
+        )
+        self._runner = runner
+
+    def run_stage(self, stage: Stage) -> StageRecord:
+        name, new_calls = self._runner.obtain(stage, self.record.run_id)
+        result, require = dict(self.datasets[name].attributes["result"]), None
+        if stage.analysis:
+            result["new_calls"] = new_calls or 0
+            if stage.analysis.require:
+                require = stage.analysis.require.model_dump(exclude_none=True)
+                result["verdict"] = stage.analysis.verdict(result)
+        done = StageRecord(
+            stage.name, stage.kind, stage.description, name, new_calls is None, result, require
+        )
+        self.record.stages.append(done)
+        save_run(self.store, self.record)
+        return done
+
+    def finish(self, error: BaseException | None, write: ReportWriter) -> None:
+        record = self.record
+        record.ended = now()
+        if error is None:
+            record.status = "completed"
+        elif isinstance(error, Exception):
+            record.status = "failed"
+            record.error = str(error) if isinstance(error, UQError) else repr(error)
+        else:
+            record.status = "interrupted"
+        save_run(self.store, record)
+        if record.status != "interrupted":
+            write(self.store, record, self.datasets)
+
+
+@contextmanager
+def open_run(study: Study, store: Store, write: ReportWriter = write_report) -> Iterator[Run]:
+    """Start a run. Leaving the block ends its solvers, and writes its record and its report."""
+    with store.lock(), ExitStack() as marks:
+        workers = ExitStack()
+        run = Run(StageRunner(study, store, workers))
+        marks.enter_context(running(store, run.record))
+        try:
+            with workers:
+                yield run
+        except BaseException as error:
+            with suppress(StoreError):  # the first error is the one to tell
+                run.finish(error, write)
+            raise
+        run.finish(None, write)
+
+
+def run_directly(study: Study, store: Store, write: ReportWriter = write_report) -> RunRecord:
+    """Run a study's stages in this process."""
+    with open_run(study, store, write) as run:
+        for stage in run.stages:
+            run.run_stage(stage)
+    return run.record

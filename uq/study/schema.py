@@ -1,0 +1,107 @@
+"""The study file as a whole. Each package declares its own section."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any
+
+from pydantic import Field, PlainValidator, ValidationError
+
+from uq.errors import SpecError, unknown
+from uq.estimation.contract import Analysis
+from uq.execution.section import Compute
+from uq.inputs.section import INPUTS, Input
+from uq.propagation.analysis import Propagation
+from uq.reliability.analysis import Reliability
+from uq.sections import Name, Parameter, Section, Whole, by_tag, one_of
+from uq.simulators import MODELS
+from uq.simulators.section import Model
+
+KINDS: dict[str, type[Analysis]] = {
+    "propagation": Propagation,
+    "reliability": Reliability,
+}
+
+_WORDING = {
+    "missing": "this key is missing",
+    "model_type": "expected a mapping of keys to values",
+    "dict_type": "expected a mapping of keys to values",
+    "tuple_type": "expected a list",
+    "string_type": "expected text",
+    "int_parsing": "expected a whole number",
+    "int_type": "expected a whole number",
+    "int_from_float": "expected a whole number",
+    "float_parsing": "expected a number",
+    "float_type": "expected a number",
+    "bool_type": "expected true or false",
+}
+
+
+def _pick_model(given: Mapping[str, Any]) -> str:
+    kinds = [key for key in given if key in MODELS]
+    if len(kinds) == 1:
+        return kinds[0]
+    valid = dict.fromkeys(key for model in MODELS.values() for key in model.model_fields)
+    for key in given:
+        if key not in valid:
+            raise SpecError(unknown("key", key, [*MODELS, *Model.model_fields]), key)
+    raise SpecError(f"give exactly one of {', '.join(MODELS)}")
+
+
+def _check_parameter(value: Any) -> Any:
+    if not isinstance(value, Parameter) or (isinstance(value, float) and not math.isfinite(value)):
+        raise SpecError(f"expected a finite number, text, true or false, not {value!r:.60}")
+    return value
+
+
+class StudyFile(Section, title="uq-pipeline study"):
+    """Uncertain inputs, a model, and the questions to answer about them."""
+
+    editor_schema: str | None = Field(default=None, alias="$schema")
+    """Where an editor finds this schema."""
+    name: Annotated[str, Field(max_length=200)] | None = None
+    """By default the file's name."""
+    description: str | None = None
+    """Shown at the top of the report."""
+    seed: Whole = 0
+    parameters: dict[
+        Name,
+        Annotated[Parameter, PlainValidator(_check_parameter, json_schema_input_type=Parameter)],
+    ] = Field(default_factory=dict)
+    """Fixed values, passed to the model like inputs."""
+    inputs: dict[Name, Annotated[Input, by_tag("distribution", INPUTS)]] = Field(min_length=1)
+    model: Annotated[Model, one_of(MODELS, _pick_model)]
+    compute: Compute = Field(default_factory=Compute)
+    analyses: dict[str, Annotated[Analysis, by_tag("kind", KINDS)]] = Field(min_length=1)
+    """Run in order, each under its own name."""
+
+
+def json_schema() -> dict[str, Any]:
+    schema = StudyFile.model_json_schema()
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
+
+
+def problems_of(error: ValidationError) -> Iterator[SpecError]:
+    """Pydantic's complaints in a user's words, one for each place."""
+    places = set()
+    for found in error.errors():
+        # Pydantic adds the members of a union, such as `constrained-int`, to the location.
+        key = [part for part in found["loc"] if part != "[key]"]
+        if key and (key[-1] in ("str", "int") or str(key[-1]).startswith("constrained-")):
+            key.pop()
+        context = found.get("ctx", {})
+        cause = context.get("error")
+        if isinstance(cause, SpecError):
+            problem = SpecError(str(cause), *key, *cause.key)
+        elif found["type"] == "literal_error":
+            valid = context["expected"].replace(" or ", ", ").replace("'", "").split(", ")
+            problem = SpecError(unknown("value", found["input"], valid), *key)
+        else:
+            message = _WORDING.get(found["type"], found["msg"].replace("Input should", "must"))
+            if found["type"] == "too_short":
+                message = "must not be empty"
+            elif found["type"] != "missing":
+                message += f", not {found['input']!r:.60}"
+            problem = SpecError(message, *key)
+        if problem.key not in places:
+            places.add(problem.key)
+            yield problem

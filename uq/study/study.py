@@ -1,0 +1,112 @@
+"""A study that has been checked in full, without any call to its model."""
+
+import os
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from pydantic import ValidationError
+
+from uq.errors import SpecError, under, unknown
+from uq.estimation.contract import Context
+from uq.inputs import JointLaw
+from uq.language import numeric
+from uq.simulators.section import Surroundings
+from uq.study.document import Document
+from uq.study.schema import StudyFile, problems_of
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
+
+
+class Study:
+    """A valid study, ready for `uq.run`."""
+
+    def __init__(self, document: Document) -> None:
+        self.document = document
+        if document.data is None:
+            raise document.error([SpecError("the study is empty: `uq init` writes a starter")])
+        try:
+            self.spec = spec = StudyFile.model_validate(document.data)
+        except ValidationError as error:
+            raise document.error(problems_of(error)) from None
+        self.name = spec.name or (document.path.stem if document.path else "study")
+        self.constants = numeric(spec.parameters)
+        self.law = self._build_law()
+        self.context = Context(self.law, self.constants, spec.model.on_failure)
+
+        mentioned = {name for section in spec.inputs.values() for name in section.names()}
+        mentioned.update(name for analysis in spec.analyses.values() for name in analysis.names())
+        with self.locating("model"):
+            self.simulator = spec.model.build(
+                Surroundings(document.folder, self.law.names, spec.parameters, mentioned)
+            )
+        self._refuse_misspelt_overrides(mentioned.union(self.simulator.parameters))
+        if self.simulator.outputs is not None:
+            for name in spec.analyses:
+                self.check_analysis(name, self.simulator.outputs)
+
+    def __repr__(self) -> str:
+        return f"<Study {self.name!r}: {', '.join(self.spec.analyses)}>"
+
+    @contextmanager
+    def locating(self, *key: str) -> Iterator[None]:
+        """Turn a `SpecError` below `key` into a `StudyError` that gives the file and the line."""
+        try:
+            with under(*key):
+                yield
+        except SpecError as error:
+            raise self.document.error([error]) from None
+
+    def check_analysis(self, name: str, outputs: Collection[str]) -> None:
+        with self.locating("analyses", name):
+            self.spec.analyses[name].check(self.context, outputs)
+
+    def check_this_machine(self) -> None:
+        """Refuse a study whose solver or batch system is not installed where it is needed."""
+        with self.locating("compute"):
+            self.spec.compute.check_this_machine()
+        if self.spec.compute.is_local:
+            with self.locating("model"):
+                self.simulator.check_this_machine()
+
+    def _build_law(self) -> JointLaw:
+        marginals, problems = {}, []
+        for name, section in self.spec.inputs.items():
+            try:
+                with under("inputs", name):
+                    if name in self.spec.parameters:
+                        raise SpecError("this name is also that of a parameter")
+                    marginals[name] = section.build(self.constants)
+            except SpecError as error:
+                problems.append(error)
+        if problems:
+            raise self.document.error(problems)
+        return JointLaw(marginals)
+
+    def _refuse_misspelt_overrides(self, used: Collection[str]) -> None:
+        for name in self.spec.parameters:
+            if ("parameters", name) in self.document.added and name not in used:
+                others = [other for other in self.spec.parameters if other != name]
+                problem = SpecError(unknown("parameter", name, others), "parameters", name)
+                raise self.document.error([problem])
+
+
+def load(source: Source, *, overrides: Iterable[str] = ()) -> Study:
+    """Read and check a study, from a file or from a dict with the same keys.
+
+    Args:
+        source: The study. Paths in a dict are relative to the working directory.
+        overrides: Assignments such as `"seed=2"`, as given to `--set`.
+
+    Raises:
+        StudyError: The study is not valid. The message gives the file, the line and the key.
+    """
+    if isinstance(source, Mapping):
+        document = Document.from_mapping(source)
+    else:
+        document = Document.from_file(source)
+    for assignment in [overrides] if isinstance(overrides, str) else overrides:
+        document.override(assignment)
+    study = Study(document)
+    study.check_this_machine()
+    return study

@@ -1,0 +1,56 @@
+"""Reading text as people save it, and keeping their words from becoming anything else."""
+
+import codecs
+import re
+import unicodedata
+from collections.abc import Mapping
+
+UNDECODABLE = "\ufffd"
+
+# UTF-32 first: its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def decode(content: bytes, errors: str = "replace") -> str:
+    """Decode UTF-8, -16 or -32, drop the byte-order mark, and end every line with a newline."""
+    text = content.decode(_encoding(content), errors).lstrip("\ufeff")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding(content: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows as a zero in every other byte.
+    start = content[:200]
+    if start[1::2].count(0) * 4 > len(start) and not start[::2].count(0):
+        return "utf-16-le"
+    if start[::2].count(0) * 4 > len(start) and not start[1::2].count(0):
+        return "utf-16-be"
+    return "utf-8"
+
+
+def slug(name: str) -> str:
+    """A short lower-case form of `name` that is safe in any path or key."""
+    plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+    return re.sub(r"[^a-z0-9]+", "-", plain.lower())[:40].strip("-") or "unnamed"
+
+
+def printable(text: str) -> str:
+    """Replace the control characters that a terminal would obey."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", UNDECODABLE, text)
+
+
+def tail(log: str, lines: int = 15) -> str:
+    """The end of a log, indented for use under a message."""
+    return "\n".join(f"    {line[:300]}" for line in log.strip().splitlines()[-lines:])
+
+
+def describe_point(point: Mapping[str, float]) -> str:
+    """A point with all its digits, so that the call can be repeated."""
+    return ", ".join(f"{name}={float(value)!r}" for name, value in point.items())
