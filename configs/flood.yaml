@@ -28,4 +28,4 @@ model:
 
 analyses:
   levels: {kind: propagation, samples: 16384}
-  overflow: {kind: reliability, event: S > -lowering, max_calls: 200000}
+  overflow: {kind: reliability, event: S > -lowering, max_calls: 100000}

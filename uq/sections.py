@@ -134,7 +134,9 @@ def _check_name(name: str) -> str:
 
 
 def _as_formula_text(value: Any) -> Any:
-    return repr(value) if type(_refuse_truth_value(value)) in (int, float) else value
+    if not isinstance(_refuse_truth_value(value), int | float | str):
+        raise SpecError(f"expected a number or an expression, not {value!r:.60}")
+    return str(value)
 
 
 Number = Annotated[float, BeforeValidator(_refuse_truth_value)]

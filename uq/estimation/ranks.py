@@ -18,7 +18,7 @@ class RankCounter:
         self._below = np.empty(0, dtype=np.int64)  # and how many are < it
 
     def add(self, values: Floats) -> None:
-        self._pending.append(values)
+        self._pending.append(values.copy())
         self.size += len(values)
         if sum(map(len, self._pending)) >= _EXACT_UP_TO:
             self._count_pending()

@@ -69,5 +69,6 @@ class SampleKeeper:
         note += f"{self._limit:,}"
         if self._later_events:
             kept = min(self._later_events, self._limit)
-            note += f", and {kept:,} of the {self._later_events:,} later ones in the event"
+            share = "all" if kept == self._later_events else f"{kept:,} of the"
+            note += f", and {share} {self._later_events:,} later ones in the event"
         return note + "."

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any, Literal
 
-from pydantic import create_model
+from pydantic import create_model, field_validator
 
 from uq.errors import SpecError, under
 from uq.inputs.catalogue import DISTRIBUTIONS, build_marginal, keys_of
@@ -20,6 +20,13 @@ class Input(Section):
     distribution: str
     truncate: tuple[Expression | None, Expression | None] | None = None
     """Keep the law between two bounds; null leaves a side open."""
+
+    @field_validator("truncate", mode="before")
+    @classmethod
+    def _has_two_sides(cls, truncate: Any) -> Any:
+        if not isinstance(truncate, list | tuple) or len(truncate) != 2:
+            raise SpecError("expected [lower, upper], with null for an open side")
+        return truncate
 
     def resolve(self, constants: Mapping[str, float]) -> dict[str, Any]:
         """This section with every expression replaced by its value."""

@@ -7,6 +7,7 @@ between the levels, which the textbook formula leaves out (Chan and Lai, 2013).
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from uq.reliability.splitting import Run
 
 FEWEST_FAMILIES = 5
 """With fewer, the error of an estimate is itself too uncertain to rely on."""
+_CHAIN_INFLATION = 3  # of a level's variance, over that of independent points
 
 
 def pooled_estimate(runs: Sequence[Run], calls: int, threshold: float = 0.0) -> Estimate:
@@ -31,6 +33,8 @@ def pooled_estimate(runs: Sequence[Run], calls: int, threshold: float = 0.0) -> 
         unknown = hits - np.count_nonzero(known)
         return binomial_estimate(int(hits), int(unknown), roots)._replace(calls=calls)
     probability, cov, degrees = _moments(families)
+    if effective_families(runs, threshold) < FEWEST_FAMILIES:
+        cov = max(cov, _usual_cov(runs, threshold))
     low, high = log_interval(probability, cov, degrees)
     unknown_share = 1 - known.sum() / families.sum()
     if unknown_share:
@@ -56,7 +60,7 @@ def _family_weights(run: Run, threshold: float) -> Floats:
     counts = [
         np.bincount(level.root[rows], minlength=run.roots) for rows in (hit, hit & ~level.unknown)
     ]
-    return np.array(counts, dtype=float) * (level.mass * run.roots / len(hit))
+    return np.asarray(np.array(counts) * (level.mass * run.roots / len(hit)))
 
 
 def _moments(families: Floats) -> tuple[float, float, float]:
@@ -67,6 +71,16 @@ def _moments(families: Floats) -> tuple[float, float, float]:
     variance = max(squares - 1 / len(families), 1 / len(families) ** 2) / max(1 - squares, 0.1)
     degrees = max(2.0, 2 * squares**2 / float(np.sum(shares**4)))
     return float(families.mean()), math.sqrt(variance), degrees
+
+
+def _usual_cov(runs: Sequence[Run], threshold: float) -> float:
+    """The error that these levels usually have. One surviving family shows no scatter at all."""
+    run = max(runs, key=lambda run: run.roots)
+    levels = run.levels[: _depth(run, threshold) + 1]
+    shares = np.array([deeper.mass / level.mass for level, deeper in pairwise(levels)])
+    sizes = np.array([len(level.margin) for level in levels[:-1]])
+    log_variance = _CHAIN_INFLATION * float(np.sum((1 - shares) / (shares * sizes)))
+    return math.sqrt(math.expm1(min(log_variance, 100)))
 
 
 def _upper_bound(runs: Sequence[Run]) -> float:

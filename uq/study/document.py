@@ -27,8 +27,8 @@ class Document:
     path: Path | None = None
     lines: Mapping[Key, int] = field(default_factory=dict)
     overrides: list[str] = field(default_factory=list)
-    added: list[Key] = field(default_factory=list)
-    """The keys that only an override gave."""
+    added: dict[Key, list[str]] = field(default_factory=dict)
+    """The keys that only an override gave, each with the keys that were beside it."""
     _overridden: dict[Key, str] = field(default_factory=dict)
 
     @classmethod
@@ -105,7 +105,7 @@ class Document:
                 if step not in node:
                     if value is None:
                         raise SpecError(unknown("key", step, node))
-                    self.added.append((*key, step))
+                    self.added[(*key, step)] = list(node)
                     node[step] = None
             else:
                 raise SpecError(f"{_dotted(key) or 'the study'} has no keys inside it")
@@ -127,6 +127,9 @@ class Document:
         for changed, assignment in reversed(self._overridden.items()):
             if key[: len(changed)] == changed or (key in self.added and changed[: len(key)] == key):
                 place += f" (--set {assignment})"
+                if len(key) == 2 and len(changed) > 2 and self.added.get(key):
+                    # A misspelt name makes a new entry, which then lacks everything.
+                    problem = SpecError(unknown("name", key[-1], self.added[key]))
                 break
         else:
             nearest = (key[:length] for length in range(len(key), -1, -1))

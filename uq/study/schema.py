@@ -10,16 +10,10 @@ from uq.errors import SpecError, unknown
 from uq.estimation.contract import Analysis
 from uq.execution.section import Compute
 from uq.inputs.section import INPUTS, Input
-from uq.propagation.analysis import Propagation
-from uq.reliability.analysis import Reliability
 from uq.sections import Name, Parameter, Section, Whole, by_tag, one_of
 from uq.simulators import MODELS
 from uq.simulators.section import Model
-
-KINDS: dict[str, type[Analysis]] = {
-    "propagation": Propagation,
-    "reliability": Reliability,
-}
+from uq.study.kinds import KINDS
 
 _WORDING = {
     "missing": "this key is missing",

@@ -24,6 +24,7 @@ _INTEGER = re.compile(r"[-+]?[0-9]{1,30}")
 _FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
 _NOT_FINITE = re.compile(r"[-+]?\.(inf|Inf|INF)|\.(nan|NaN|NAN)")
 _SURROGATE_PAIR = re.compile(r"(?<!\\)\\ud[89ab]\w\w\\ud[c-f]\w\w", re.IGNORECASE)
+_TOO_DEEP = f"the nesting exceeds the limit of {MAX_DEPTH} levels"
 _CORE_TAG = "tag:yaml.org,2002:"
 
 
@@ -53,6 +54,8 @@ def parse_yaml(text: str) -> Parsed:
         problem = f"not valid YAML: {error.problem}"
         if error.context and error.context_mark:
             problem += f" ({error.context} from line {error.context_mark.line + 1})"
+        if "nesting depth" in problem:  # the parser's own limit, met as it looks ahead
+            problem = _TOO_DEEP
         if re.match(r" *\t", text.split("\n")[line]):
             problem += "; indent with spaces, not tabs"
         raise TextError(problem, line + 1) from None
@@ -104,7 +107,7 @@ class _Builder:
             problem = f"the study exceeds the limit of {MAX_VALUES:,} values, aliases expanded"
             raise TextError(problem, _line(event))
         if depth > MAX_DEPTH:
-            raise TextError(f"the nesting exceeds the limit of {MAX_DEPTH} levels", _line(event))
+            raise TextError(_TOO_DEEP, _line(event))
 
     def _node(self, event: Any, key: Key) -> Any:
         self._lines.setdefault(key, _line(event))

@@ -1,0 +1,10 @@
+"""The kinds of analysis that a study can ask for."""
+
+from uq.estimation.contract import Analysis
+from uq.propagation.analysis import Propagation
+from uq.reliability.analysis import Reliability
+
+KINDS: dict[str, type[Analysis]] = {
+    "propagation": Propagation,
+    "reliability": Reliability,
+}
