@@ -87,7 +87,6 @@ def _upper_bound(runs: Sequence[Run]) -> float:
     """For runs that saw no point in the event: the least bound on a region that contains it."""
     bound = float(binomial_bounds(0, sum(run.roots for run in runs))[1])
     for level in max(runs, key=lambda run: run.roots).levels[1:]:
-        if effective_families(runs, level.ceiling) < FEWEST_FAMILIES:
-            break
-        bound = min(bound, pooled_estimate(runs, 0, level.ceiling).high)
+        if effective_families(runs, level.ceiling):
+            bound = min(bound, pooled_estimate(runs, 0, level.ceiling).high)
     return bound
