@@ -6,15 +6,17 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import ExitStack, suppress
+from functools import partial
 from typing import Any
 
 import dask.config
 from distributed import Client, LocalCluster, get_worker
+from distributed.utils import silence_logging_cmgr
 
 from uq.arrays import Floats
 from uq.errors import UQError
 from uq.execution import worker
-from uq.execution.section import Compute, JobQueue
+from uq.execution.section import Compute
 
 logger = logging.getLogger("uq")
 
@@ -26,7 +28,6 @@ _QUIET_LOCAL = {
     # Its workers share the driver's process, so they cannot be lost: only held up by it.
     "distributed.scheduler.worker-ttl": None,
 }
-_JOBQUEUE_CLASSES = {"slurm": "SLURM", "moab": "Moab", "htcondor": "HTCondor"}
 
 
 def run_task(job: worker.Job, x: Floats) -> object:
@@ -51,12 +52,18 @@ class Cluster:
         self._local_workers = (compute.workers or 1) if compute.is_local else None
         self._slots, self._counted_at = 0, -float("inf")
         self._simulate = _remote_call()
+        self._replace_lost_jobs: Callable[[], object] = lambda: None
         with ExitStack() as stack:
+            # What goes wrong reaches the user as our own error, without Dask's tracebacks.
+            stack.enter_context(silence_logging_cmgr(logging.CRITICAL))
             if compute.is_local:
                 stack.enter_context(dask.config.set(_QUIET_LOCAL))
                 target = stack.enter_context(_local_cluster(compute.workers or 1))
             elif compute.jobqueue:
-                target = stack.enter_context(_jobqueue_cluster(compute.jobqueue))
+                from uq.execution.jobqueue import batch_cluster  # an optional extra
+
+                target = stack.enter_context(batch_cluster(compute.jobqueue))
+                self._replace_lost_jobs = partial(target.scale, jobs=compute.jobqueue.jobs)
             else:
                 target = compute.scheduler
             try:
@@ -77,6 +84,7 @@ class Cluster:
                 slots = sum(self._client.nthreads().values())
             except Exception as error:
                 raise UQError(f"lost the connection to the Dask scheduler: {error}") from error
+            self._replace_lost_jobs()
             if not slots and (self._slots or self._counted_at < 0):
                 logger.warning("The Dask cluster has no worker yet. Waiting for one.")
             self._slots, self._counted_at = slots, time.monotonic()
@@ -114,30 +122,3 @@ def _local_cluster(workers: int) -> Any:
         memory_limit=0,
         silence_logs=logging.CRITICAL,
     )
-
-
-def _jobqueue_cluster(queue: JobQueue) -> Any:
-    import dask_jobqueue
-
-    name = _JOBQUEUE_CLASSES.get(queue.system, queue.system.upper())
-    arguments = {
-        "cores": queue.cores * queue.workers_per_job,
-        "processes": queue.workers_per_job,
-        "memory": queue.memory,
-        **queue.options,
-    }
-    # The last value of a flag counts: one call per worker, whatever its cores.
-    arguments["worker_extra_args"] = [*arguments.get("worker_extra_args", ()), "--nthreads", "1"]
-    arguments["scheduler_options"] = {
-        "dashboard_address": "127.0.0.1:0",
-        **arguments.get("scheduler_options", {}),
-    }
-    with ExitStack() as stack:
-        try:
-            cluster = stack.enter_context(getattr(dask_jobqueue, f"{name}Cluster")(**arguments))
-            cluster.scale(jobs=queue.jobs)
-            cluster.sync(cluster._correct_state)  # so that a refused job is an error, not a wait
-        except Exception as error:
-            raise UQError(f"cannot start workers on {queue.system}: {error}") from error
-        stack.pop_all()
-    return cluster

@@ -64,7 +64,7 @@ class Dispatcher:
     def _depth(self) -> int:
         """Chunks in flight per worker. A second one hides the round trip through Dask."""
         known = self._typical_seconds
-        return 2 if self._pool.is_remote and known and known < _QUEUED_BELOW_SECONDS else 1
+        return 2 if self._pool.queues and known and known < _QUEUED_BELOW_SECONDS else 1
 
     def _chunk_size(self, total: int, left: int) -> int:
         if self._batch_size:

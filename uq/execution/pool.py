@@ -41,9 +41,9 @@ class Pool:
         self._thread_busy_since: float | None = None
 
     @property
-    def is_remote(self) -> bool:
-        """Whether a call has a round trip through Dask to pay for."""
-        return self._cluster is not None
+    def queues(self) -> bool:
+        """Whether a chunk beyond the slots waits its turn on Dask, and so hides a round trip."""
+        return self._cluster is not None and self._thread_busy_since is None
 
     def slots(self) -> int:
         """How many calls can run at once. This starts the cluster, when it is time to."""

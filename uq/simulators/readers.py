@@ -104,6 +104,8 @@ class Reader(Section):
     def _one_way(self) -> Self:
         if sum(way is not None for way in (self.regex, self.json_key, self.column)) != 1:
             raise SpecError("give exactly one of 'regex', 'json' and 'column'")
+        if self.column == "0" or str(self.column).startswith("-"):
+            raise SpecError("columns are counted from 1", "column")
         try:
             if self.regex is not None and re.compile(self.regex).groups > 1:
                 raise SpecError("must have one group, the number; write others as (?:...)", "regex")
@@ -141,7 +143,10 @@ def _by_regex(text: str, pattern: str) -> list[float]:
             raise Unreadable(f"'{pattern}' finds {found[:60]!r}, which is not a number")
         # Taking 1.5 from -1.5D-03 would be a silent error of any size.
         cut_start = text[max(start - 1, 0) : start] in ("-", ".") and found[0].isdigit()
-        if cut_start or (_REST_OF_NUMBER.match(text, end) and not found[-1].isspace()):
+        cut_comma = (
+            end == match.end() and "." not in found and re.match(r",\d", text[end : end + 2])
+        )
+        if cut_start or cut_comma or (_REST_OF_NUMBER.match(text, end) and not found[-1].isspace()):
             around = text[max(start - 1, 0) : end + 6].partition("\n")[0]
             raise Unreadable(f"'{pattern}' takes only {found!r} from {around!r}: try (\\S+)")
         values.append(value)
@@ -176,12 +181,14 @@ def _by_column(text: str, column: int | str) -> list[float]:
     """A column of the lines that start with a number. The last line before them names it."""
     index = column - 1 if isinstance(column, int) else None
     headings: list[str] = []
+    width = 0
     values: list[float] = []
     for number, line in enumerate(text.splitlines(), 1):
         cells = _cells(line)
         if not any(cells):
             continue
-        if line.lstrip().startswith(("#", "%")) or not _is_data(cells):
+        continues = len(cells) == width and read_number(cells[0]) is not None
+        if line.lstrip().startswith(("#", "%")) or not (continues or _is_data(cells)):
             names = _cells(line.lstrip().lstrip("#%"))
             folded = [name.casefold() for name in names]
             if isinstance(column, str) and column.casefold() in folded:
@@ -192,6 +199,7 @@ def _by_column(text: str, column: int | str) -> list[float]:
             if value is None:
                 raise Unreadable(f"line {number} has no number in column {column}: {line[:80]!r}")
             values.append(value)
+            width = len(cells) if len(cells) > 1 else 0
     if index is None:
         raise Unreadable(unknown("column", column, headings))
     return values

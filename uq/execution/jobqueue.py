@@ -1,0 +1,54 @@
+"""Dask workers started through a batch system."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import dask.config
+import dask_jobqueue
+from distributed import Status
+
+from uq.errors import UQError
+from uq.execution.section import JobQueue
+
+_CLASS_NAMES = {"moab": "Moab", "htcondor": "HTCondor"}
+
+
+@contextmanager
+def batch_cluster(queue: JobQueue) -> Iterator[Any]:
+    kind = getattr(dask_jobqueue, f"{_CLASS_NAMES.get(queue.system, queue.system.upper())}Cluster")
+
+    class Job(kind.job_cls):  # type: ignore[name-defined,misc]
+        async def start(self) -> None:
+            try:
+                await super().start()
+            except Exception:
+                self.status = Status.failed  # or the cluster cannot be closed
+                raise
+
+    # A worker's thread only watches over one call, however many cores that call uses.
+    threads = ["--nthreads", str(queue.workers_per_job)]
+    arguments = {
+        "cores": queue.cores * queue.workers_per_job,
+        "memory": queue.memory,
+        "processes": 1,
+        **queue.options,
+        "worker_extra_args": [*queue.options.get("worker_extra_args", ()), *threads],
+        "scheduler_options": {
+            "dashboard_address": "127.0.0.1:0",
+            **queue.options.get("scheduler_options", {}),
+        },
+    }
+    with ExitStack() as stack:
+        stack.enter_context(dask.config.set({"distributed.deploy.lost-worker-timeout": "5s"}))
+        try:
+            cluster = stack.enter_context(kind(job_cls=Job, **arguments))
+            cluster.scale(jobs=queue.jobs)
+
+            async def submitted() -> None:
+                await cluster
+
+            cluster.sync(submitted)  # so that a refused job is an error, and not an endless wait
+        except Exception as error:
+            raise UQError(f"cannot start workers on {queue.system}: {error}") from error
+        yield cluster
