@@ -126,6 +126,11 @@ def test_a_model_that_cannot_be_loaded_is_no_failure_of_the_system(answer):
         answer(study({"python": "model.py:f", "on_failure": "event"}, monte_carlo("y > 1", 9)))
 
 
+def test_nor_is_a_full_disk(answer):
+    with pytest.raises(uq.SimulationError, match="No space left"):
+        answer(study(failing("raise OSError(28, 'No space left')", on_failure="event")))
+
+
 SPAWNS = """
     import os, subprocess, sys, time
 

@@ -50,9 +50,10 @@ def plan(model):
 def test_a_server_is_called_and_its_errors_are_counted(answer, server):
     samples = uq.run(plan({"umbridge": server.url})).samples("a")
     a, b = samples.inputs.values.T
-    assert pytest.approx(
-        np.where(a > 1, np.nan, [a + 3 * b, a * b]), nan_ok=True
-    ) == samples.outputs.values.T
+    assert (
+        pytest.approx(np.where(a > 1, np.nan, [a + 3 * b, a * b]), nan_ok=True)
+        == samples.outputs.values.T
+    )
     assert len(samples.failure) == np.count_nonzero(a > 1) > 0
     named = answer(plan({"umbridge": server.url, "outputs": ["sum", "product"]}))
     assert (list(named["outputs"]), named["new_calls"]) == (["sum", "product"], 0)

@@ -6,6 +6,7 @@ code. This module is imported before anything that starts a thread, as it forks.
 
 import contextlib
 import ctypes
+import errno
 import faulthandler
 import os
 import pickle
@@ -116,6 +117,8 @@ def _call(runner: Runner, point: dict[str, Any], timeout: float | None) -> Call:
 def _fault(error: BaseException, kind: Literal["error", "setup"]) -> Fault:
     if isinstance(error, CallFailed):
         return error.fault
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+        kind = "setup"  # a full disk says nothing about this point
     ours = str(Path(__file__).parents[1]) + os.sep
     frames = traceback.extract_tb(error.__traceback__)
     theirs = [frame for frame in frames if not frame.filename.startswith((ours, "<frozen"))]

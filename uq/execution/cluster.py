@@ -6,7 +6,6 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import ExitStack, suppress
-from functools import partial
 from typing import Any
 
 import dask.config
@@ -52,7 +51,7 @@ class Cluster:
         self._local_workers = (compute.workers or 1) if compute.is_local else None
         self._slots, self._counted_at = 0, -float("inf")
         self._simulate = _remote_call()
-        self._replace_lost_jobs: Callable[[], object] = lambda: None
+        self._submit_jobs: Callable[[], object] = lambda: None
         with ExitStack() as stack:
             # What goes wrong reaches the user as our own error, without Dask's tracebacks.
             stack.enter_context(silence_logging_cmgr(logging.CRITICAL))
@@ -62,8 +61,7 @@ class Cluster:
             elif compute.jobqueue:
                 from uq.execution.jobqueue import batch_cluster  # an optional extra
 
-                target = stack.enter_context(batch_cluster(compute.jobqueue))
-                self._replace_lost_jobs = partial(target.scale, jobs=compute.jobqueue.jobs)
+                target, self._submit_jobs = stack.enter_context(batch_cluster(compute.jobqueue))
             else:
                 target = compute.scheduler
             try:
@@ -84,7 +82,7 @@ class Cluster:
                 slots = sum(self._client.nthreads().values())
             except Exception as error:
                 raise UQError(f"lost the connection to the Dask scheduler: {error}") from error
-            self._replace_lost_jobs()
+            self._submit_jobs()
             if not slots and (self._slots or self._counted_at < 0):
                 logger.warning("The Dask cluster has no worker yet. Waiting for one.")
             self._slots, self._counted_at = slots, time.monotonic()

@@ -37,7 +37,7 @@ class Dispatcher:
         """Run these rows of `x`. Whatever ends this, each finished call has reached `receive`."""
         flight = _Flight(self._pool, x, receive)
         try:
-            self._feed(flight, rows)
+            self._feed(flight, rows, len(x))
         except UQError as error:
             # The calls that are running are paid for: let them end, unless they seem to hang.
             grace = max(_SHORTEST_GRACE_SECONDS, 2 * self._longest_seconds)
@@ -46,7 +46,7 @@ class Dispatcher:
         finally:
             flight.land(0)
 
-    def _feed(self, flight: "_Flight", rows: Rows) -> None:
+    def _feed(self, flight: "_Flight", rows: Rows, total: int) -> None:
         position = 0
         while position < len(rows) or flight.again or flight.pending:
             room = self._pool.slots() * self._depth() - len(flight.pending)
@@ -54,7 +54,7 @@ class Dispatcher:
                 if flight.again:
                     flight.submit(*flight.again.popleft())
                 else:
-                    size = self._chunk_size(len(rows), len(rows) - position)
+                    size = self._chunk_size(total, len(rows) - position)
                     flight.submit(rows[position : position + size], with_runner=False)
                     position += size
                 room -= 1

@@ -52,7 +52,7 @@ class StageEvaluator:
         check_outputs: Callable[[Sequence[str]], None] = lambda names: None,
         progress: Callable[[int], None] = lambda done: None,
     ) -> None:
-        self.calls = self.new_calls = 0
+        self.calls = self.new_calls = self._done = 0
         self.failures = Failures(backend.simulator, backend.names, backend.failure_folders)
         self._backend, self._simulator, self._policy = backend, backend.simulator, backend.policy
         self._max_calls, self._needed = max_calls, needed
@@ -65,22 +65,17 @@ class StageEvaluator:
     def __call__(self, x: Floats) -> dict[str, Floats]:
         if self.calls + len(x) > self._max_calls:
             raise RuntimeError(f"a method asked for more than its {self._max_calls} calls")
-        journaled = self._journaled_rows(len(x))
-        parts = [self._evaluate(x[:journaled], True), self._evaluate(x[journaled:], False)]
+        early = max(0, ALWAYS_JOURNALED - self.calls) if self._simulator.batch_size else len(x)
+        parts = [self._evaluate(x[:early], journaled=True)]
+        parts.append(self._evaluate(x[early:], journaled=not self._is_cheap()))
         return {
             name: np.concatenate([p.values.get(name, np.full(len(p.x), np.nan)) for p in parts])
             for name in self._outputs
         }
 
-    def _journaled_rows(self, size: int) -> int:
-        is_cheap = self._simulator.in_driver or (
-            self._vector_seconds < _JOURNAL_SECONDS_PER_CALL * self._vector_points
-        )
-        if not is_cheap:
-            return size
-        if self._simulator.in_driver:
-            return min(size, max(0, ALWAYS_JOURNALED - self.calls))
-        return size if self.calls < ALWAYS_JOURNALED else 0
+    def _is_cheap(self) -> bool:
+        journal_seconds = _JOURNAL_SECONDS_PER_CALL * self._vector_points
+        return self._simulator.in_driver or self._vector_seconds < journal_seconds
 
     def _evaluate(self, x: Floats, journaled: bool) -> Batch:
         backend = self._backend
@@ -231,17 +226,22 @@ class StageEvaluator:
         batch.failed[row] = fault, folder
         position = batch.first_call + row
         self._early_failures += position < _HOPELESS_AFTER
+        unreadable = call.archive and not call.fault
         if self._policy.on_failure == "stop":
             advice = "Finished calls are kept. To carry on past failures, set model.on_failure."
         elif self._has_result:
             return
-        elif fresh and position == 0 and call.archive and not call.fault:
+        elif fresh and position == 0 and unreadable:
             advice = (
                 "This was the first call, so check how its outputs are read: correcting that costs "
                 "no new call. If the solver did fail here, run again and it counts as failed."
             )
-        elif self._early_failures >= _HOPELESS_AFTER:
-            advice = f"All of the first {_HOPELESS_AFTER} calls failed, so the run was stopped."
+        elif self._early_failures >= min(
+            _HOPELESS_AFTER, self._max_calls if unreadable else np.inf
+        ):
+            advice = (
+                f"All of the first {self._early_failures} calls failed, so the run was stopped."
+            )
         else:
             return
         raise self.failures.error(batch.x[row], fault, folder, advice)

@@ -1,7 +1,7 @@
 """Dask workers started through a batch system."""
 
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import dask.config
@@ -15,16 +15,18 @@ _CLASS_NAMES = {"moab": "Moab", "htcondor": "HTCondor"}
 
 
 @contextmanager
-def batch_cluster(queue: JobQueue) -> Iterator[Any]:
+def batch_cluster(queue: JobQueue) -> Iterator[tuple[Any, Callable[[], None]]]:
+    """Yield the cluster, and a function that submits the jobs that are missing."""
+    refusals: list[Exception] = []
     kind = getattr(dask_jobqueue, f"{_CLASS_NAMES.get(queue.system, queue.system.upper())}Cluster")
 
     class Job(kind.job_cls):  # type: ignore[name-defined,misc]
         async def start(self) -> None:
             try:
                 await super().start()
-            except Exception:
-                self.status = Status.failed  # or the cluster cannot be closed
-                raise
+            except Exception as error:  # Dask would only log it, and wait for ever
+                refusals.append(error)
+                self.status = Status.failed
 
     # A worker's thread only watches over one call, however many cores that call uses.
     threads = ["--nthreads", str(queue.workers_per_job)]
@@ -39,16 +41,16 @@ def batch_cluster(queue: JobQueue) -> Iterator[Any]:
             **queue.options.get("scheduler_options", {}),
         },
     }
-    with ExitStack() as stack:
-        stack.enter_context(dask.config.set({"distributed.deploy.lost-worker-timeout": "5s"}))
+
+    def keep_up() -> None:
+        if refusals:
+            raise UQError(f"cannot start workers on {queue.system}: {refusals[0]}")
+        cluster.scale(jobs=queue.jobs)
+
+    with dask.config.set({"distributed.deploy.lost-worker-timeout": "5s"}):
         try:
-            cluster = stack.enter_context(kind(job_cls=Job, **arguments))
-            cluster.scale(jobs=queue.jobs)
-
-            async def submitted() -> None:
-                await cluster
-
-            cluster.sync(submitted)  # so that a refused job is an error, and not an endless wait
+            cluster = kind(job_cls=Job, **arguments)
         except Exception as error:
             raise UQError(f"cannot start workers on {queue.system}: {error}") from error
-        yield cluster
+        with cluster:
+            yield cluster, keep_up

@@ -71,7 +71,8 @@ def run_chunk(job: Job, x: Floats, cancelled: Callable[[], bool]) -> list[Call] 
         calls.append(sandbox.call(point, job.timeout, job.keeps_time, unwanted))
         # After a slow call, hand back what is done: it is safe only once it is in the journal.
         slow = calls[-1].seconds > 0.1
-        if slow or (calls[-1].fault and job.halt_on_fault) or job.token in _held.ended:
+        halts = (fault := calls[-1].fault) and (job.halt_on_fault or fault.kind == "setup")
+        if slow or halts or job.token in _held.ended:
             break
     if sandbox:
         _give_back(job.token, sandbox)
