@@ -1,0 +1,18 @@
+"""One run of one of our methods, configured as a study would."""
+
+import time
+
+import numpy as np
+
+from benchmarks.reliability.problem import Outcome
+
+
+def run(method, problem, calls, seed, *, options=None, target_cov=None):
+    study = problem.study(method=method, max_calls=calls, options=options, target_cov=target_cov)
+    started = time.process_time()
+    result = study.spec.analyses["a"].run(
+        problem.evaluator(), study.context, np.random.default_rng(seed)
+    )
+    seconds = time.process_time() - started
+    assert result.calls <= calls, f"{method} made {result.calls} calls on {problem.name}"
+    return Outcome(result.probability, result.interval, result.converged, result.calls, seconds)
