@@ -10,6 +10,7 @@ from typing import Any
 
 import dask.config
 from distributed import Client, LocalCluster, get_worker
+from distributed.comm import inproc
 from distributed.utils import silence_logging_cmgr
 
 from uq.arrays import Floats
@@ -34,6 +35,11 @@ def run_task(job: worker.Job, x: Floats) -> object:
     host = get_worker()
     task = host.state.tasks[host.get_current_task()]
     return worker.run_chunk(job, x, lambda: task.state == "cancelled")
+
+
+def _answer(request: bytes) -> object:
+    function, *arguments = pickle.loads(request)
+    return function(*arguments)
 
 
 def _remote_call() -> Callable[[bytes], bytes]:
@@ -91,7 +97,8 @@ class Cluster:
     def submit(self, job: worker.Job, x: Floats) -> Future[Any]:
         try:
             request = pickle.dumps((run_task, job, x))
-            future: Future[Any] = self._executor.submit(self._simulate, request)
+            function = _answer if self._local_workers else self._simulate
+            future: Future[Any] = self._executor.submit(function, request)
         except Exception as error:
             raise UQError(f"lost the connection to the Dask scheduler: {error}") from error
         return future
@@ -107,16 +114,16 @@ class Cluster:
 
 def _local_cluster(workers: int) -> Any:
     # Each worker only watches over a sandbox, so a thread is enough. With no process to spawn,
-    # a script needs no __main__ guard.
+    # a script needs no __main__ guard, and messages in memory cost half of those over TCP.
+    inproc.global_manager._ip = "127.0.0.1"  # or Dask looks up its route to a public address
     return LocalCluster(
         n_workers=workers,
         threads_per_worker=1,
         processes=False,
-        protocol="tcp://",
-        host="127.0.0.1",
+        protocol="inproc://",
         dashboard_address=None,
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        worker_dashboard_address=None,
+        worker_dashboard_address="127.0.0.1:0",
         memory_limit=0,
         silence_logs=logging.CRITICAL,
     )
