@@ -26,6 +26,11 @@ class Marginal(ABC):
     @abstractmethod
     def density(self, x: Floats) -> Floats: ...
 
+    @property
+    def atoms(self) -> tuple[Floats, Floats]:
+        """The values that have a probability of their own, and those probabilities."""
+        return np.empty(0), np.empty(0)
+
     def moments(self) -> tuple[float, float]:
         """Mean and standard deviation, by quadrature in standard space."""
         u = np.linspace(-20, 20, 16001)

@@ -38,11 +38,15 @@ class Stage:
 
 def plan(study: Study) -> list[Stage]:
     resolved = [[name, law.resolve(study.constants)] for name, law in study.spec.inputs.items()]
+    identity = _identity("inputs", resolved, code_hash("inputs", "study/contents"))
+    if study.spec.copula:
+        identity["copula"] = study.spec.copula.model_dump(mode="json")
+        identity["libraries"]["pyvinecopulib"] = metadata.version("pyvinecopulib")
     inputs = Stage(
         name="inputs",
         kind="inputs",
         description=f"the joint law of {study.law.dimension} input(s)",
-        identity=_identity("inputs", resolved, code_hash("inputs", "study/contents")),
+        identity=identity,
     )
     return [inputs, *(_analysis_stage(study, name, inputs) for name in study.spec.analyses)]
 

@@ -9,6 +9,7 @@ from pydantic import Field, PlainValidator, ValidationError
 from uq.errors import SpecError, unknown
 from uq.estimation.contract import Analysis
 from uq.execution.section import Compute
+from uq.inputs.copulas.section import COPULAS, CopulaSection, pick_copula
 from uq.inputs.section import INPUTS, Input
 from uq.sections import Name, Parameter, Section, Whole, by_tag, one_of
 from uq.simulators import MODELS
@@ -63,6 +64,8 @@ class StudyFile(Section, title="uq-pipeline study"):
     ] = Field(default_factory=dict)
     """Fixed values, passed to the model like inputs."""
     inputs: dict[Name, Annotated[Input, by_tag("distribution", INPUTS)]] = Field(min_length=1)
+    copula: Annotated[CopulaSection, one_of(COPULAS, pick_copula)] | None = None
+    """The dependence between inputs. Without it they are independent."""
     model: Annotated[Model, one_of(MODELS, _pick_model)]
     compute: Compute = Field(default_factory=Compute)
     analyses: dict[str, Annotated[Analysis, by_tag("kind", KINDS)]] = Field(min_length=1)

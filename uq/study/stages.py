@@ -32,7 +32,7 @@ def stage_generator(seed: int, name: str) -> np.random.Generator:
 
 
 def compute_inputs(study: Study) -> Computed:
-    result = {"inputs": summarise(study.law), "warnings": []}
+    result = {"inputs": summarise(study.law), "warnings": study.dependence.warnings}
     return Computed(_as_json(result), law_variables(study.law))
 
 

@@ -10,6 +10,8 @@ from pydantic import ValidationError
 from uq.errors import SpecError, under, unknown
 from uq.estimation.contract import Context
 from uq.inputs import JointLaw
+from uq.inputs.copulas.section import Dependence
+from uq.inputs.marginal import Marginal
 from uq.language import numeric
 from uq.simulators.section import Surroundings
 from uq.study.document import Document
@@ -31,7 +33,10 @@ class Study:
             raise document.error(problems_of(error)) from None
         self.name = spec.name or (document.path.stem if document.path else "study")
         self.constants = numeric(spec.parameters)
-        self.law = self._build_law()
+        marginals = self._build_marginals()
+        with self.locating("copula"):
+            self.dependence = spec.copula.build(marginals) if spec.copula else Dependence()
+        self.law = JointLaw(marginals, self.dependence.copulas)
         self.context = Context(self.law, self.constants, spec.model.on_failure)
 
         mentioned = {name for section in spec.inputs.values() for name in section.names()}
@@ -69,7 +74,7 @@ class Study:
             with self.locating("model"):
                 self.simulator.check_this_machine()
 
-    def _build_law(self) -> JointLaw:
+    def _build_marginals(self) -> dict[str, Marginal]:
         marginals, problems = {}, []
         for name, section in self.spec.inputs.items():
             try:
@@ -81,7 +86,7 @@ class Study:
                 problems.append(error)
         if problems:
             raise self.document.error(problems)
-        return JointLaw(marginals)
+        return marginals
 
     def _refuse_misspelt_overrides(self, used: Collection[str]) -> None:
         for name in self.spec.parameters:
