@@ -46,6 +46,14 @@ def test_a_failed_run_exits_1_and_a_bad_study_2():
     assert "unknown run" in cli("show", "../..", status=2).stderr
 
 
+def test_a_name_that_the_locale_lacks_is_no_error():
+    ascii_only = {**os.environ, "PYTHONIOENCODING": "ascii"}
+    assert (
+        "b\\xe9ton"
+        in cli("check", write("s.json", study("x", name="béton")), env=ascii_only).stdout
+    )
+
+
 def test_help_loads_nothing_heavy():
     done = subprocess.run(
         [sys.executable, "-X", "importtime", *UQ[1:], "--help"], capture_output=True

@@ -1,7 +1,6 @@
 import json
 import os
 import signal
-import socket
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -11,9 +10,11 @@ import psutil
 import pytest
 
 import uq
+from tests.execution.models import logging_model
 from tests.support import (
     UQ,
     digits,
+    free_port,
     is_running,
     lines,
     propagation,
@@ -24,25 +25,6 @@ from tests.support import (
 )
 
 DASK = [sys.executable, "-m", "distributed.cli.dask_{}"]
-
-
-def logging_model(log, seconds=0.02):
-    write("lib/scale.txt", "2")
-    write("helper.py", "scale = float(open('lib/scale.txt').read())")
-    source = f"""
-        import os, sys, time
-        from helper import scale
-
-        def f(x):
-            with open({str(Path(log).absolute())!r}, "a") as log:
-                print(os.getpid(), os.environ.get("WORKER"), os.getcwd(), file=log)
-            time.sleep({seconds})
-            return scale * x
-
-        if __name__ == "__main__":
-            print(f(float(sys.argv[1])))
-    """
-    return {"python": f"{write('model.py', source)}:f", "files": ["lib"]}
 
 
 def test_one_worker_and_two_give_the_same_digits(answer):
@@ -90,8 +72,7 @@ class Cluster:
 
     def __init__(self, stack, folders):
         self._stack, self._folders = stack, folders
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            port = probe.getsockname()[1]
+        port = free_port()
         self.address = f"tcp://127.0.0.1:{port}"
         self.scheduler = self._start("scheduler", "--port", str(port))
 
@@ -174,38 +155,6 @@ def test_losing_the_scheduler_is_an_error_and_keeps_the_calls(answer, cluster):
     assert "Dask scheduler" in message
     assert "Traceback" not in message
     assert answer(study(model, propagation(60)))["new_calls"] <= 53
-
-
-@pytest.fixture
-def batch_system(monkeypatch):
-    """Slurm's two commands, as scripts that run dask-jobqueue's job on this machine."""
-    submit = 'cp "$1" job.sh\nWORKER=$$ setsid sh job.sh >job.log 2>&1 &\necho $! | tee -a jobs'
-    write("bin/sbatch", f"#!/bin/sh\n{submit}").chmod(0o755)
-    write("bin/scancel", '#!/bin/sh\nkill -9 -"$1"').chmod(0o755)
-    monkeypatch.setenv("PATH", f"{Path('bin').absolute()}:{os.environ['PATH']}")
-    options = {"queue": "short", "scheduler_options": {"host": "127.0.0.1"}}
-    options["worker_extra_args"] = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"]
-    return {"jobqueue": {"system": "slurm", "cores": 4, "workers_per_job": 2, "options": options}}
-
-
-def test_a_batch_job_that_ends_is_replaced(batch_system):
-    write("s.json", study(logging_model("calls.log", 0.2), propagation(20), compute=batch_system))
-    with subprocess.Popen(
-        [*UQ, "run", "s.json", "--direct", "--json"], stdout=subprocess.PIPE
-    ) as run:
-        wait_until(lambda: len(lines("calls.log")) >= 6)
-        os.killpg(int(lines("jobs")[0]), signal.SIGKILL)  # as at the end of its wall time
-        result = json.loads(run.communicate()[0])["analyses"]["a"]
-    assert (result["new_calls"], result["failed_calls"]) == (20, 0)
-    assert len({line.split()[1] for line in lines("calls.log")}) == len(lines("jobs")) == 2
-    assert {"#SBATCH -p short", "#SBATCH --cpus-per-task=8"} <= set(lines("job.sh"))
-    assert not any(map(is_running, lines("jobs")))
-
-
-def test_a_refused_job_is_an_error(answer, batch_system):
-    write("bin/sbatch", "#!/bin/sh\necho invalid partition >&2\nexit 1")
-    with pytest.raises(uq.UQError, match=r"(?s)cannot start workers on slurm.*invalid partition"):
-        answer(study(logging_model("calls.log"), compute=batch_system))
 
 
 def test_a_local_cluster_stays_on_the_loopback_address():

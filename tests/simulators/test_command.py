@@ -115,7 +115,7 @@ def test_a_failed_call_keeps_its_folder_and_logs(answer, status):
     assert len(samples.failure) == (samples.inputs > 1).sum() > 0
     for x, folder in zip(samples.failure_inputs.values, samples.failure_folder.values, strict=True):
         assert lines(f".uq/{folder}/deck.txt") == [f"load = {float(x[0])!r}"]
-        assert lines(f".uq/{folder}/stderr.log") == ["matrix is singular"]
+        assert lines(f".uq/{folder}/uq-stderr.log") == ["matrix is singular"]
         assert lines(f".uq/{folder}/data/k.txt") == ["2"]
 
 

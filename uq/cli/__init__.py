@@ -1,6 +1,7 @@
 """The `uq` command. Commands import what they need when they run, so that `--help` is quick."""
 
 import gc
+import io
 import logging
 import signal
 import sys
@@ -48,6 +49,8 @@ def main() -> None:
     # Imports make a million objects and little garbage. Looking for it takes a fifth of the time.
     gc.set_threshold(100_000)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the locale lacks is no error
+        sys.stdout.reconfigure(errors="backslashreplace")
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter("warning: %(message)s"))
     logging.getLogger("uq").addHandler(handler)

@@ -12,7 +12,7 @@ from uq.execution.simulator import NotKept
 from uq.simulators.files import write_file
 from uq.text import decode
 
-STDOUT, STDERR = "stdout.log", "stderr.log"
+STDOUT, STDERR = "uq-stdout.log", "uq-stderr.log"
 _LEFT_OUT = "uq-left-out.json"
 _SHORTEST_LOG = 2**16
 

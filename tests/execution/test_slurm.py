@@ -1,0 +1,92 @@
+import getpass
+import json
+import os
+import subprocess
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+import uq
+from tests.execution.models import logging_model
+from tests.support import UQ, free_port, lines, program, propagation, study, wait_until, write
+
+CONFIGURATION = """
+    ClusterName=test
+    SlurmctldHost=localhost(127.0.0.1)
+    SlurmctldPort={ports[0]}
+    SlurmdPort={ports[1]}
+    CommunicationParameters=NoInAddrAny,NoCtldInAddrAny
+    SlurmUser={user}
+    SlurmdUser={user}
+    AuthInfo=socket={home}/munge.socket
+    StateSaveLocation={home}
+    SlurmdSpoolDir={home}
+    SlurmctldPidFile={home}/slurmctld.pid
+    SlurmdPidFile={home}/slurmd.pid
+    ProctrackType=proctrack/linuxproc
+    TaskPlugin=task/none
+    MpiDefault=none
+    SlurmdParameters=config_overrides
+    SchedulerParameters=batch_sched_delay=0
+    NodeName=localhost NodeAddr=127.0.0.1 CPUs=8 RealMemory=8000
+    PartitionName=short Nodes=localhost State=UP
+"""
+
+
+def queued():
+    return subprocess.check_output(["squeue", "--noheader", "--format=%i"], text=True).split()
+
+
+@pytest.fixture
+def slurm(monkeypatch):
+    """A one-node Slurm of this test's own, and the `compute` section that uses it."""
+    with ExitStack() as stack:
+
+        def start(name, package, *arguments):
+            daemon = subprocess.Popen([program(name, package), *arguments], stderr=log)
+            stack.callback(daemon.wait)
+            stack.callback(daemon.terminate)
+
+        home = Path(stack.enter_context(tempfile.TemporaryDirectory()))  # short, for a socket
+        log = stack.enter_context(open("slurm.log", "w"))
+        settings = {"home": home, "user": getpass.getuser(), "ports": (free_port(), free_port())}
+        monkeypatch.setenv(
+            "SLURM_CONF", str(write(home / "slurm.conf", CONFIGURATION.format(**settings)))
+        )
+        (home / "munge.key").write_bytes(os.urandom(64))
+        files = [f"--{kind}-file={home}/munge.{kind}" for kind in ("key", "pid", "seed")]
+        start("munged", "munge", "--foreground", "--force", f"--socket={home}/munge.socket", *files)
+        wait_until((home / "munge.socket").exists)
+        start("slurmctld", "slurmctld", "-D")
+        start("slurmd", "slurmd", "-D", "-N", "localhost")
+        wait_until(lambda: "idle\n" in subprocess.getoutput("sinfo --noheader --format=%T") + "\n")
+        stack.callback(subprocess.run, ["scancel", "--partition=short"])
+        options = {"queue": "short", "scheduler_options": {"host": "127.0.0.1"}}
+        options["worker_extra_args"] = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"]
+        options["job_script_prologue"] = ["export WORKER=$SLURM_JOB_ID/$SLURM_CPUS_PER_TASK"]
+        yield {
+            "jobqueue": {"system": "slurm", "cores": 4, "workers_per_job": 2, "options": options}
+        }
+
+
+def test_calls_run_in_jobs_and_a_job_that_ends_is_replaced(slurm):
+    write("s.json", study(logging_model("calls.log", 0.3), propagation(20), compute=slurm))
+    command = [*UQ, "run", "s.json", "--direct", "--json"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as run:
+        try:
+            wait_until(lambda: len(lines("calls.log")) >= 6)
+            subprocess.run(["scancel", *queued()], check=True)  # as at the end of its wall time
+            result = json.loads(run.communicate(timeout=120)[0])["analyses"]["a"]
+        finally:
+            run.terminate()
+    assert (result["new_calls"], result["failed_calls"]) == (20, 0)
+    assert {line.split()[1] for line in lines("calls.log")} == {"1/8", "2/8"}
+    wait_until(lambda: not queued())
+
+
+def test_a_refused_job_is_an_error(answer, slurm):
+    slurm["jobqueue"]["options"]["queue"] = "long"
+    with pytest.raises(uq.UQError, match=r"(?s)cannot start workers on slurm.*invalid partition"):
+        answer(study(logging_model("calls.log"), compute=slurm))
