@@ -122,6 +122,13 @@ def test_a_signal_ends_the_solver_and_loses_no_finished_call(number, workers):
     assert len(lines("calls.log")) == 9
 
 
+def test_a_damaged_journal_is_named_and_left_alone():
+    write("s.json", study("x"))
+    write(".uq/journal.sqlite", "no database" * 100)
+    assert ".recover" in cli("run", "s.json", "--direct", status=1).stderr
+    assert lines(".uq/journal.sqlite") == ["no database" * 100]
+
+
 def test_two_runs_at_once_do_not_harm_each_other():
     write("s.json", study(counted(0.003), propagation(300)))
     processes = [start(), start(), start("--set", "seed=2")]

@@ -167,7 +167,10 @@ class Journal:
         try:
             yield
         except sqlite3.Error as error:
-            raise StoreError(f"cannot use the journal {self._path}: {error}") from error
+            message = f"cannot use the journal {self._path}: {error}"
+            if error.sqlite_errorname in ("SQLITE_CORRUPT", "SQLITE_NOTADB"):
+                message += ". Rescue its calls with sqlite3's .recover, or move it away."
+            raise StoreError(message) from error
 
 
 def _connect(path: Path, shared: bool = True) -> sqlite3.Connection:

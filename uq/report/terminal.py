@@ -21,7 +21,9 @@ class Terminal:
     """Prints users' text as it is: never as markup, and never as control codes."""
 
     def __init__(self, file: TextIO | None = None) -> None:
-        self._console = Console(file=file, force_jupyter=False)
+        self._console = Console(
+            file=file, force_jupyter=False, force_terminal=False if file else None
+        )
         if not self._console.is_terminal:
             self._console.width = 200
 
