@@ -70,6 +70,14 @@ def test_correcting_a_reader_costs_no_call(answer):
     assert len(lines("calls.log")) == 6
 
 
+def test_a_call_that_no_reader_can_read_is_in_the_end_run_again(answer):
+    plan = study(solver(above=-99, status=0), propagation(3))
+    for calls, outputs in [(1, {}), (1, {"y": {"json": "y"}}), (2, {"y": {"json": "y"}})]:
+        with pytest.raises(uq.SimulationError, match="singular"):
+            answer({**plan, "model": {**plan["model"], "outputs": outputs}})
+        assert len(lines("calls.log")) == calls
+
+
 def test_a_reader_of_a_file_too_large_to_have_been_kept_runs_the_call_again(answer):
     plan = study(solver(), propagation(2))
     answer(plan)

@@ -62,7 +62,7 @@ def directions(dimension: int) -> NDArray[np.uint32]:
                     following ^= numbers[-back] << back
             numbers.append(following)
         columns.append(numbers)
-    return (np.array(columns).T << np.arange(_BITS - 1, -1, -1)[:, None]).astype(np.uint32)
+    return np.asarray(np.array(columns).T << np.arange(_BITS - 1, -1, -1)[:, None], np.uint32)
 
 
 def _from_scipy(dimension: int, rng: np.random.Generator) -> Callable[[int], Floats]:

@@ -1,6 +1,5 @@
 """The batch evaluator that a stage's method is given: journal first, then the model."""
 
-import time
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +12,7 @@ from uq.execution.batch import Batch, not_finite, value_fault
 from uq.execution.dispatch import Dispatcher, Rows
 from uq.execution.failures import Failures
 from uq.execution.journal import Entry, Journal, Points
+from uq.execution.policy import StopRule, deserves_another_try
 from uq.execution.section import FailurePolicy
 from uq.execution.simulator import Call, CallFailed, Fault, NotKept, Simulator
 from uq.text import tail
@@ -21,7 +21,6 @@ from uq.text import tail
 ALWAYS_JOURNALED = 4096
 _JOURNAL_SECONDS_PER_CALL = 2e-5
 _MOST_LOSSES = 3
-_HOPELESS_AFTER = 50
 
 
 @dataclass(frozen=True)
@@ -58,8 +57,7 @@ class StageEvaluator:
         self._max_calls, self._needed = max_calls, needed
         self._check_outputs, self._progress = check_outputs, progress
         self._outputs: dict[str, None] = dict.fromkeys(self._simulator.outputs or needed)
-        self._has_result = False
-        self._early_failures = 0
+        self._stop = StopRule(backend.policy, max_calls)
         self._vector_seconds, self._vector_points = 0.0, 0
 
     def __call__(self, x: Floats) -> dict[str, Floats]:
@@ -88,7 +86,7 @@ class StageEvaluator:
         self._progress(self._done)
         self.new_calls += len(rows)
         if rows and self._simulator.in_driver:
-            self._receive(batch, rows, [self._run_in_driver(x[rows] if points else x)])
+            self._run_in_driver(batch, rows)
         elif rows:
             backend.journal.reserve_room()
             backend.dispatcher.run(x, rows, lambda rows, calls: self._receive(batch, rows, calls))
@@ -96,11 +94,12 @@ class StageEvaluator:
         self.calls += len(x)
         return batch
 
-    def _run_in_driver(self, x: Floats) -> Call:
-        started = time.perf_counter()
-        call = self._simulator.runner.run(dict(zip(self._backend.names, x.T, strict=True)), None)
-        call.seconds = time.perf_counter() - started
-        return call
+    def _run_in_driver(self, batch: Batch, rows: Rows) -> None:
+        while rows:
+            x = batch.x if len(rows) == len(batch.x) else batch.x[rows]
+            point = dict(zip(self._backend.names, x.T, strict=True))
+            again = self._receive(batch, rows, [self._simulator.runner.run(point, None)])
+            rows = [row for group in again for row in group]
 
     def _recall(self, batch: Batch) -> list[int]:
         """Take from the journal what it has, and return the rows that must be run."""
@@ -112,25 +111,17 @@ class StageEvaluator:
                 fault = self._read(batch, row, entry.call)
             except NotKept:
                 continue
-            if fault and self._deserves_another_try(entry):
+            if fault and not entry.call.fault and entry.reading != self._simulator.reading:
+                # The new readers get the blame first. The call is run again the next time.
+                if self._policy.on_failure == "stop":
+                    self._record(batch, {row: entry.call})
+            elif fault and deserves_another_try(entry, self._policy):
                 batch.tries[row] = entry.attempts if entry.attempts <= self._policy.retries else 0
                 continue
             if fault:
                 self._fail(batch, row, entry.call, fault, fresh=False)
             del missing[key]
         return list(missing.values())
-
-    def _deserves_another_try(self, entry: Entry) -> bool:
-        if self._simulator.in_driver:
-            return False
-        if entry.call.fault is None and entry.reading != self._simulator.reading:
-            return False  # it ran, and only the readers have changed
-        if entry.call.fault and entry.call.fault.kind == "timeout":
-            longer = (self._policy.timeout or np.inf) > (entry.timeout or np.inf)
-            if longer:
-                return True
-        # Under `stop`, running again means that the user has looked into the cause.
-        return self._policy.on_failure == "stop" or entry.attempts <= self._policy.retries
 
     def _receive(self, batch: Batch, rows: Rows, calls: list[Call]) -> list[Rows]:
         """Record finished calls before anything else, and return the rows to be run again."""
@@ -156,7 +147,7 @@ class StageEvaluator:
         for row, call in finished.items():
             fault = self._read(batch, row, call)
             batch.tries[row] += 1
-            if fault and batch.tries[row] <= self._policy.retries and not self._simulator.in_driver:
+            if fault and batch.tries[row] <= self._policy.retries:
                 again.append([row])
                 continue
             if fault:
@@ -214,9 +205,9 @@ class StageEvaluator:
         return None
 
     def _learn_outputs(self, names: Collection[str]) -> None:
-        if not self._has_result:
+        if not self._stop.has_result:
             self._check_outputs(list(names))
-            self._has_result = True
+            self._stop.has_result = True
             self._outputs = dict.fromkeys(self._simulator.outputs or names)
         elif not self._needed and not self._outputs.keys() >= set(names):
             self._outputs.update(dict.fromkeys(names))
@@ -224,32 +215,13 @@ class StageEvaluator:
     def _fail(self, batch: Batch, row: int, call: Call, fault: Fault, *, fresh: bool) -> None:
         folder = self.failures.keep_folder(batch.x[row], call, fault, fresh=fresh)
         batch.failed[row] = fault, folder
-        position = batch.first_call + row
-        self._early_failures += position < _HOPELESS_AFTER
-        unreadable = call.archive and not call.fault
-        if self._policy.on_failure == "stop":
-            advice = "Finished calls are kept. To carry on past failures, set model.on_failure."
-        elif self._has_result:
-            return
-        elif fresh and position == 0 and unreadable:
-            advice = (
-                "This was the first call, so check how its outputs are read: correcting that costs "
-                "no new call. If the solver did fail here, run again and it counts as failed."
-            )
-        elif self._early_failures >= min(
-            _HOPELESS_AFTER, self._max_calls if unreadable else np.inf
-        ):
-            advice = (
-                f"All of the first {self._early_failures} calls failed, so the run was stopped."
-            )
-        else:
-            return
-        raise self.failures.error(batch.x[row], fault, folder, advice)
+        if advice := self._stop.advice(call, batch.first_call + row, fresh=fresh):
+            raise self.failures.error(batch.x[row], fault, folder, advice)
 
     def _finish(self, batch: Batch) -> None:
         batch.copy_to_twins()
         # A stage that uses every output needs each of them from every call.
-        for name in () if self._needed or not self._has_result else self._outputs:
+        for name in () if self._needed or not self._stop.has_result else self._outputs:
             absent = np.isnan(batch.values.get(name, np.full(len(batch.x), np.nan)))
             for row in set(np.flatnonzero(absent).tolist()) - batch.failed.keys():
                 fault = Fault("error", f"it gave no number for output {name}")

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field, WithJsonSchema
 
+from uq import language
 from uq.errors import SpecError, under
 from uq.execution.simulator import Call, Runner, Simulator
 from uq.language import Formula, numeric
@@ -49,9 +50,13 @@ class FormulaModel(Model):
             known[output] = None
         mentioned = {name for formula in formulas.values() for name in formula.names}
         used = {name: value for name, value in constants.items() if name in mentioned}
+        # A correction to the language must not leave its old values in the journal.
+        sources = sorted(Path(language.__file__).parent.glob("*.py"))
+        definition = {"formula": [*self.formula.items()]}
+        code = {source.name: source.read_bytes() for source in sources}
         return Simulator(
             runner=_FormulaRunner(formulas, used),
-            fingerprint=self.fingerprint(study, {"formula": [*self.formula.items()]}, used, {}),
+            fingerprint=self.fingerprint(study, definition, used, code),
             parameters=used,
             outputs=tuple(formulas),
             batch_size=2**62,

@@ -1,0 +1,46 @@
+"""What follows from a failed call: another try, going on without it, or the end of the run."""
+
+import math
+
+from uq.execution.journal import Entry
+from uq.execution.section import FailurePolicy
+from uq.execution.simulator import Call
+
+_HOPELESS_AFTER = 50
+
+
+def deserves_another_try(entry: Entry, policy: FailurePolicy) -> bool:
+    """Whether to run again a call that failed in an earlier run."""
+    timed_out = entry.call.fault is not None and entry.call.fault.kind == "timeout"
+    if timed_out and (policy.timeout or math.inf) > (entry.timeout or math.inf):
+        return True
+    # Under `stop`, running again means that the user has looked into the cause.
+    return policy.on_failure == "stop" or entry.attempts <= policy.retries
+
+
+class StopRule:
+    """Ends a stage under `stop`, and under any policy if its model seems to be set up wrongly."""
+
+    def __init__(self, policy: FailurePolicy, max_calls: int) -> None:
+        self.has_result = False
+        self._policy, self._max_calls = policy, max_calls
+        self._early_failures = 0
+
+    def advice(self, call: Call, position: int, *, fresh: bool) -> str | None:
+        """What to tell the user if this failed call ends the run, or None if it goes on."""
+        if self._policy.on_failure == "stop":
+            return "Finished calls are kept. To carry on past failures, set model.on_failure."
+        if self.has_result:
+            return None
+        unreadable = call.archive is not None and call.fault is None
+        if unreadable and fresh and position == 0:
+            return (
+                "This was the first call, so check how its outputs are read: correcting that costs "
+                "no new call. If the solver did fail here, run again and it counts as failed."
+            )
+        # By position and not by arrival, since failures tend to come back first.
+        self._early_failures += position < _HOPELESS_AFTER
+        limit = min(_HOPELESS_AFTER, self._max_calls) if unreadable else _HOPELESS_AFTER
+        if self._early_failures >= limit:
+            return f"All of the first {limit} calls failed, so the run was stopped."
+        return None
