@@ -5,7 +5,7 @@ import difflib
 import inspect
 import operator
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import reduce
 from itertools import pairwise
 from typing import Annotated, Any, TypeVar
@@ -18,6 +18,7 @@ from pydantic import (
     Field,
     GetJsonSchemaHandler,
     PlainValidator,
+    ValidationInfo,
     WithJsonSchema,
     model_validator,
 )
@@ -94,10 +95,10 @@ def one_of(sections: Mapping[str, type[Section]], pick: Callable[[Mapping[str, A
     A plain union would answer one mistake with the complaints of every section.
     """
 
-    def validate(given: Any) -> Section:
+    def validate(given: Any, info: ValidationInfo) -> Section:
         if not isinstance(given, Mapping):
             raise SpecError(f"expected a mapping of keys to values, not {given!r:.60}")
-        return sections[pick(given)].model_validate(given)
+        return sections[pick(given)].model_validate(given, context=info.context)
 
     either = reduce(operator.or_, sections.values())
     return PlainValidator(validate, json_schema_input_type=either)
@@ -105,16 +106,17 @@ def one_of(sections: Mapping[str, type[Section]], pick: Callable[[Mapping[str, A
 
 def by_tag(tag: str, sections: Mapping[str, type[Section]]) -> Any:
     """`one_of` the sections, chosen by the value of the key `tag`."""
+    return one_of(sections, lambda given: tagged(given, tag, sections))
 
-    def pick(given: Mapping[str, Any]) -> str:
-        if given.get(tag) is None:
-            for key in difflib.get_close_matches(tag, map(str, given.keys() - {tag}), n=1):
-                raise SpecError(unknown("key", key, [tag]), key)
-            raise SpecError(f"the key {tag!r} is missing (valid: {', '.join(sections)})")
-        choose(tag, given[tag], sections, tag)
-        return str(given[tag])
 
-    return one_of(sections, pick)
+def tagged(given: Mapping[str, Any], tag: str, valid: Collection[str]) -> str:
+    """The value of the key `tag`, which must be one of `valid`."""
+    if given.get(tag) is None:
+        for key in difflib.get_close_matches(tag, map(str, given.keys() - {tag}), n=1):
+            raise SpecError(unknown("key", key, [tag]), key)
+        raise SpecError(f"the key {tag!r} is missing (valid: {', '.join(valid)})")
+    choose(tag, given[tag], dict.fromkeys(valid), tag)
+    return str(given[tag])
 
 
 def _refuse_truth_value(value: Any) -> Any:

@@ -26,7 +26,7 @@ def points(design, size, dimension=3):
     return np.concatenate(list(DESIGNS[design](size, dimension, np.random.default_rng(1))))
 
 
-@pytest.mark.parametrize("design", ["random", "lhs", "sobol"])
+@pytest.mark.parametrize("design", ["random", "lhs", "sobol", "stratified"])
 @pytest.mark.parametrize("name", MODELS)
 def test_intervals_cover(design, name):
     model, truth = MODELS[name]
@@ -65,7 +65,7 @@ def test_each_replicate_is_stratified(design):
     assert (np.arange(32) == np.sort((replicate * 32).astype(int), axis=0).T).all()
 
 
-@pytest.mark.parametrize("design", ["random", "sobol"])
+@pytest.mark.parametrize("design", ["random", "sobol", "stratified"])
 def test_a_larger_design_extends_a_smaller_one(design):
     assert (points(design, 70_001)[:1000] == points(design, 1000)).all()
 

@@ -179,3 +179,27 @@ class Weibull(Marginal):
         first, second = gammaln(1 + 1 / self.shape), gammaln(1 + 2 / self.shape)
         mean = self.scale * math.exp(first)
         return mean, mean * math.sqrt(math.expm1(second - 2 * first))
+
+
+@dataclass(frozen=True)
+class Moved(Marginal):
+    """The law of `location + factor * X`. A negative factor mirrors it."""
+
+    law: Marginal
+    location: float
+    factor: float = 1.0
+
+    def tails(self, x: Floats) -> tuple[Floats, Floats]:
+        below, above = self.law.tails((x - self.location) / self.factor)
+        return (below, above) if self.factor > 0 else (above, below)
+
+    def quantile(self, below: Floats, above: Floats) -> Floats:
+        masses = (below, above) if self.factor > 0 else (above, below)
+        return self.location + self.factor * self.law.quantile(*masses)
+
+    def density(self, x: Floats) -> Floats:
+        return self.law.density((x - self.location) / self.factor) / abs(self.factor)
+
+    def moments(self) -> tuple[float, float]:
+        mean, std = self.law.moments()
+        return self.location + self.factor * mean, abs(self.factor) * std

@@ -1,5 +1,6 @@
 """What every one-dimensional law offers."""
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -32,18 +33,30 @@ class Marginal(ABC):
         return np.empty(0), np.empty(0)
 
     def moments(self) -> tuple[float, float]:
-        """Mean and standard deviation, by quadrature in standard space."""
-        u = np.linspace(-20, 20, 16001)
-        weights = np.exp(-u * u / 2)
-        x = self.from_standard(u)
-        mean = np.average(x, weights=weights)
-        return float(mean), float(np.sqrt(np.average((x - mean) ** 2, weights=weights)))
+        """Mean and standard deviation. One that does not exist is not finite."""
+        return self._moments_by_quadrature(16001)
+
+    def _moments_by_quadrature(self, nodes: int) -> tuple[float, float]:
+        u = np.linspace(-20, 20, nodes)
+        with np.errstate(all="ignore"):
+            x = self.from_standard(u)
+            # A library may give up in a far tail.
+            x, weights = x[np.isfinite(x)], np.exp(-u * u / 2)[np.isfinite(x)]
+            mean = float(np.average(x, weights=weights))
+            first, second = np.abs(x - np.median(x)) * weights, (x - mean) ** 2 * weights
+        if not _dies_out(first):
+            return math.nan, math.inf
+        return mean, math.sqrt(second.sum() / weights.sum()) if _dies_out(second) else math.inf
 
     def from_standard(self, u: Floats) -> Floats:
         return self.quantile(ndtr(u), ndtr(-u))
 
     def to_standard(self, x: Floats) -> Floats:
         return normal_score(*self.tails(x))
+
+
+def _dies_out(terms: Floats) -> bool:
+    return bool(max(terms[0], terms[-1]) <= 0.01 * terms.max() < math.inf)
 
 
 def normal_score(below: Floats, above: Floats) -> Floats:

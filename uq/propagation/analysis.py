@@ -2,18 +2,32 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, WithJsonSchema, field_validator
+from pydantic import BeforeValidator, PrivateAttr, ValidationInfo, WithJsonSchema, model_validator
 
-from uq.errors import SpecError, unknown
+from uq.errors import SpecError, under, unknown
 from uq.estimation.contract import Analysis, Context, Evaluator, Requirement, Verdict
+from uq.inputs import JointLaw
 from uq.propagation.designs import DESIGNS
+from uq.propagation.given import propagate_given
+from uq.propagation.moments import calls_needed, propagate_moments
 from uq.propagation.sampling import DEFAULT_LEVELS, PropagationResult, propagate
 from uq.sections import Count, Share, choose
+from uq.tables import Columns, TableSource
 
 DEFAULT_SAMPLES = 1024
+_DesignName = Annotated[str, WithJsonSchema({"enum": [*DESIGNS]})]
+
+
+def _find_design(design: Any, info: ValidationInfo) -> Any:
+    if isinstance(design, Mapping):
+        return TableSource.model_validate(design, context=info.context)
+    if "." in str(design):
+        raise SpecError(f"a table of points is written as {{data: {design}}}")
+    choose("design", design, DESIGNS)
+    return design
 
 
 class StatisticRequirement(Requirement):
@@ -27,28 +41,62 @@ class Propagation(Analysis):
     package = __package__
 
     kind: Literal["propagation"]
+    method: Literal["sampling", "moments"] = "sampling"
     samples: Count | None = None
     """The number of points: by default `max_calls`, or else 1024."""
-    design: Annotated[str, Field(json_schema_extra={"enum": [*DESIGNS]})] = "sobol"
+    design: Annotated[
+        str | TableSource,
+        BeforeValidator(_find_design, json_schema_input_type=_DesignName | TableSource),
+    ] = "sobol"
+    """The name of a design, or a table of points, as in {data: points.csv}."""
     quantiles: tuple[Share, ...] = DEFAULT_LEVELS
     """The levels p of the quantiles, P(Y <= quantile) = p."""
     output: str | None = None
     """Summarise this output only."""
     require: StatisticRequirement | None = None
 
-    @field_validator("design")
-    @classmethod
-    def _find_design(cls, design: str) -> str:
-        choose("design", design, DESIGNS)
-        return design
+    _dimension: int = PrivateAttr(0)
+    _given: Columns | None = PrivateAttr(None)
+
+    @model_validator(mode="after")
+    def _uses_its_keys(self) -> Self:
+        for key in sorted({"samples", "design"} & self.model_fields_set):
+            if self.method == "moments":
+                raise SpecError("the moment method has its own points: remove this key", key)
+        return self
+
+    def prepare(self, law: JointLaw, runs: TableSource | None) -> None:
+        """Settle the points, which depend on the inputs. `runs` stands in for the model."""
+        self._dimension = law.dimension
+        if runs and (self.method == "moments" or "design" in self.model_fields_set):
+            key = "method" if self.method == "moments" else "design"
+            raise SpecError("the model is a table, whose rows are the only points it has", key)
+        if source := runs or (self.design if isinstance(self.design, TableSource) else None):
+            with under("design"):
+                self._given = source.table.read(law.names)
+            if self.samples and self.samples > (rows := len(self._given.values)):
+                raise SpecError(f"{source.data} has only {rows:,} rows", "samples")
+        if self.method == "moments" and (self.max_calls or self.budget) < self.budget:
+            raise SpecError(
+                f"the moment method needs {self.budget:,} calls for {law.dimension} inputs",
+                "max_calls",
+            )
+
+    @property
+    def _wanted(self) -> int | None:
+        return self.samples or (len(self._given.values) if self._given else None)
 
     @property
     def budget(self) -> int:
-        given = [count for count in (self.samples, self.max_calls) if count]
+        if self.method == "moments":
+            return calls_needed(self._dimension)
+        given = [count for count in (self._wanted, self.max_calls) if count]
         return min(given, default=DEFAULT_SAMPLES)
 
     def describe(self) -> str:
-        return f"distribution of {self.output or 'the outputs'} on a {self.design} design"
+        way = "the rows of a table" if self._given else f"a {self.design} design"
+        way = "by the moment method" if self.method == "moments" else f"on {way}"
+        return f"distribution of {self.output or 'the outputs'} {way}"
 
     def names(self) -> Collection[str]:
         return [self.output] if self.output else []
@@ -65,17 +113,21 @@ class Propagation(Analysis):
     def run(
         self, evaluate: Evaluator, context: Context, rng: np.random.Generator
     ) -> PropagationResult:
-        result = propagate(
-            evaluate,
-            context.law,
-            samples=self.budget,
-            design=self.design,
-            levels=sorted(set(self.quantiles)),
-            output=self.output,
-            rng=rng,
-        )
-        if self.samples and self.samples > self.budget:
-            cut = f"max_calls allowed only {self.budget:,} of the {self.samples:,} samples."
+        law, size = context.law, self.budget
+        asked: dict[str, Any] = {"levels": sorted(set(self.quantiles)), "output": self.output}
+        if self.method == "moments":
+            return propagate_moments(evaluate, law, rng=rng, **asked)
+        if self._given:
+            result = propagate_given(evaluate, law, self._given.values[:size], **asked)
+            notes = list(self._given.notes)
+            if size < (rows := len(self._given.values)):
+                notes.append(f"Only the first {size:,} of the table's {rows:,} rows were used.")
+            result = replace(result, warnings=(*result.warnings, *notes))
+        else:
+            design = str(self.design)
+            result = propagate(evaluate, law, samples=size, design=design, rng=rng, **asked)
+        if self._wanted and self._wanted > size:
+            cut = f"max_calls allowed only {size:,} of the {self._wanted:,} samples."
             return replace(result, converged=False, warnings=(cut, *result.warnings))
         return result
 

@@ -50,9 +50,29 @@ def latin_hypercube(size: int, dimension: int, rng: np.random.Generator) -> Iter
         yield cube / count
 
 
+def stratified(size: int, dimension: int, rng: np.random.Generator) -> Iterator[Floats]:
+    """One random point in each of some equal boxes, for each replicate.
+
+    Each time a replicate doubles, its boxes are halved along the next axis, and the new points
+    take the empty halves. So a longer design extends a shorter one.
+    """
+    for count in _block_sizes(size, dimension):
+        cube = rng.random((count, dimension))
+        boxes, filled, axis = np.ones(dimension), REPLICATES, 0
+        while filled < count:
+            boxes[axis] *= 2
+            new = cube[filled : 2 * filled]
+            corners = np.floor(cube[: len(new)] * boxes)
+            corners[:, axis] += 1 - 2 * (corners[:, axis] % 2)
+            new[:] = (corners + new) / boxes
+            filled, axis = 2 * filled, (axis + 1) % dimension
+        yield cube
+
+
 DESIGNS: dict[str, Design] = {
     "sobol": sobol,
     "lhs": latin_hypercube,
     "latin-hypercube": latin_hypercube,
+    "stratified": stratified,
     "random": random,
 }

@@ -1,11 +1,12 @@
 """Propagation by sampling."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 
+from uq.arrays import Floats
 from uq.errors import SimulationError
 from uq.estimation.contract import Evaluator, Result
 from uq.estimation.samples import SampleKeeper
@@ -22,6 +23,13 @@ class OutputSummary:
     mean: Statistic
     std: Statistic
     quantiles: Mapping[float, Statistic]
+    shape: Mapping[str, float | None] = field(default_factory=dict)
+    """Skewness and kurtosis, from the moment method."""
+
+    def without_intervals(self) -> Self:
+        mean, std = Statistic(self.mean.value, None), Statistic(self.std.value, None)
+        quantiles = {level: Statistic(q.value, None) for level, q in self.quantiles.items()}
+        return replace(self, mean=mean, std=std, quantiles=quantiles)
 
     def fields(self) -> dict[str, Any]:
         quantiles = {repr(level): statistic for level, statistic in self.quantiles.items()}
@@ -30,6 +38,7 @@ class OutputSummary:
             "mean_interval": self.mean.interval,
             "std": self.std.value,
             "std_interval": self.std.interval,
+            **self.shape,
             "quantiles": {level: found.value for level, found in quantiles.items()},
             "quantile_intervals": {level: found.interval for level, found in quantiles.items()},
         }
@@ -54,20 +63,43 @@ def propagate(
     rng: np.random.Generator,
 ) -> PropagationResult:
     """Summarise `output`, or every output, over `samples` points of a design."""
-    keeper = SampleKeeper(law.dimension)
+    blocks = map(law.from_uniform, DESIGNS[design](samples, law.dimension, rng))
+    keeper, independent = SampleKeeper(law.dimension), design == "random"
+    return summarise(
+        evaluate,
+        blocks,
+        keeper,
+        method=design,
+        independent=independent,
+        levels=levels,
+        output=output,
+    )
+
+
+def summarise(
+    evaluate: Evaluator,
+    blocks: Iterable[Floats],
+    keeper: SampleKeeper,
+    *,
+    method: str,
+    independent: bool,
+    levels: Sequence[float],
+    output: str | None,
+) -> PropagationResult:
+    """Points that are not `independent` come in replicates, as the designs deliver them."""
     streams: dict[str, OutputStream] = {}
-    for cube in DESIGNS[design](samples, law.dimension, rng):
-        x = law.from_uniform(cube)
+    for x in blocks:
         outputs = evaluate(x)
         keeper.add(x, outputs)
         for name in [output] if output else outputs:
             streams.setdefault(name, OutputStream()).add(outputs[name])
+    samples = keeper.calls
     if not streams or not all(stream.ranks.size for stream in streams.values()):
         raise SimulationError(f"all {samples:,} calls failed, so there is nothing to summarise")
 
     summaries, doubts, warnings = {}, [], []
     for name, stream in streams.items():
-        mean, std = stream.mean(design == "random"), stream.std(design == "random")
+        mean, std = stream.mean(independent), stream.std(independent)
         if failed := samples - stream.ranks.size:
             # A failed call could have had any value, so nothing bounds the moments.
             mean, std = Statistic(mean.value, None), Statistic(std.value, None)
@@ -86,7 +118,7 @@ def propagate(
     if samples < _FEWEST_POINTS:
         doubts.append(f"With fewer than {_FEWEST_POINTS} points, the intervals are rough.")
     return PropagationResult(
-        method=design,
+        method=method,
         outputs=summaries,
         calls=samples,
         converged=not doubts,

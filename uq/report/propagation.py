@@ -22,6 +22,11 @@ def rows(stage: StageRecord) -> list[Row]:
     for name, output in stage.result["outputs"].items():
         found.append(row(f"mean of {name}", output["mean"], output["mean_interval"]))
         found.append(row(f"std of {name}", output["std"], output["std_interval"]))
+        found += [
+            row(f"{key} of {name}", output[key], None)
+            for key in ("skewness", "kurtosis")
+            if key in output
+        ]
         for level, value in output["quantiles"].items():
             quantity = f"{float(level) * 100:.10g}% quantile of {name}"
             found.append(row(quantity, value, output["quantile_intervals"][level]))
@@ -29,6 +34,8 @@ def rows(stage: StageRecord) -> list[Row]:
 
 
 def plots(stage: StageRecord, dataset: Dataset) -> list[Plot]:
+    if stage.result["method"] == "moments":  # its few points are no sample of the output
+        return []
     columns = dict(zip(dataset["output"], dataset["outputs"].T, strict=True))
     return [
         Plot(f"Distribution of {name}", partial(_distribution, name, columns[name], summary))

@@ -4,6 +4,7 @@ from uq.simulators.command import CommandModel
 from uq.simulators.fmu import FmuModel
 from uq.simulators.formula import FormulaModel
 from uq.simulators.python import PythonModel
+from uq.simulators.runs import RunsModel
 from uq.simulators.section import Model
 from uq.simulators.umbridge import UmbridgeModel
 
@@ -13,4 +14,5 @@ MODELS: dict[str, type[Model]] = {
     "command": CommandModel,
     "fmu": FmuModel,
     "umbridge": UmbridgeModel,
+    "data": RunsModel,
 }

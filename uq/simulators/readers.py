@@ -12,6 +12,8 @@ from pydantic import AfterValidator, Field, StrictInt, model_validator
 from uq.errors import SpecError, unknown
 from uq.sections import Section
 from uq.simulators.archive import STDERR, STDOUT, Archive
+from uq.tables.headings import matches
+from uq.tables.numbers import read_number
 
 Reduction = Literal["last", "first", "max", "min", "mean"]
 _REDUCTIONS: dict[str, Callable[[Sequence[float]], float]] = {
@@ -21,10 +23,6 @@ _REDUCTIONS: dict[str, Callable[[Sequence[float]], float]] = {
     "min": min,
     "mean": lambda values: math.fsum(values) / len(values),
 }
-# Fortran writes D for E, and drops the letter when the exponent has three digits.
-_NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[eEdDqQ]([-+]?\d+)|([-+]\d{3}))?")
-# How solvers write what is not a number. Fortran fills a field that overflows with stars.
-_NOT_A_NUMBER = re.compile(r"[-+]?(nan(\(\w*\))?|inf(inity)?|1\.#\w+)|\*{4,}", re.IGNORECASE)
 _JSON_TOKEN = re.compile(r'"(?:[^"\\]|\\.)*"|[^\s,:\[\]{}"]+')
 # What follows a match that ended inside a number.
 _REST_OF_NUMBER = re.compile(r"[eEdDqQ][-+]?\d|\.?\d")
@@ -32,13 +30,6 @@ _REST_OF_NUMBER = re.compile(r"[eEdDqQ][-+]?\d|\.?\d")
 
 class Unreadable(Exception):
     """A reader found no number."""
-
-
-def read_number(text: str) -> float | None:
-    text = text.strip()
-    if match := _NUMBER.fullmatch(text):
-        return float(f"{match[1]}e{match[2] or match[3] or 0}")
-    return math.nan if _NOT_A_NUMBER.fullmatch(text) else None
 
 
 def reduce_values(values: Sequence[float], reduction: Reduction) -> float:
@@ -178,7 +169,10 @@ def _listed(node: Any) -> list[Any]:
 
 
 def _by_column(text: str, column: int | str) -> list[float]:
-    """A column of the lines that start with a number. The last line before them names it."""
+    """A column of the lines that start with a number. The last line before them names it.
+
+    A log has text between its rows, and NaN in it is a result, so it is split line by line.
+    """
     index = column - 1 if isinstance(column, int) else None
     headings: list[str] = []
     width = 0
@@ -190,9 +184,8 @@ def _by_column(text: str, column: int | str) -> list[float]:
         continues = len(cells) == width and read_number(cells[0]) is not None
         if line.lstrip().startswith(("#", "%")) or not (continues or _is_data(cells)):
             names = _cells(line.lstrip().lstrip("#%"))
-            folded = [name.casefold() for name in names]
-            if isinstance(column, str) and column.casefold() in folded:
-                index = names.index(column) if column in names else folded.index(column.casefold())
+            if isinstance(column, str) and (places := matches(column, names)):
+                index = places[0]
             headings = headings if values else names
         elif index is not None:
             value = read_number(cells[index]) if index < len(cells) else None

@@ -1,23 +1,41 @@
 """What a stage's dataset holds. Users' names are labels in it, never names of variables."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from uq.estimation.contract import Result, Table
 from uq.execution.failures import FailedCall
 from uq.inputs import JointLaw
-from uq.inputs.summary import density_curves
+from uq.inputs.fitting import Fit
+from uq.inputs.summary import density_curves, quantile_pairs
 from uq.store.datasets import Variable
 
+_DRAWS = 500
 
-def law_variables(law: JointLaw) -> dict[str, Variable]:
+
+def law_variables(law: JointLaw, fits: Mapping[str, Fit]) -> dict[str, Variable]:
     values, densities = density_curves(law)
-    return {
+    variables = {
         "input": _text("input", law.names),
         "value": Variable(("point", "input"), values),
         "density": Variable(("point", "input"), densities),
     }
+    if law.copulas:
+        variables["draws"] = Variable(
+            ("draw", "input"), law.sample(_DRAWS, np.random.default_rng(0))
+        )
+    if fits:
+        rows = [
+            (law.names.index(name), rank, observed, expected)
+            for name, fit in fits.items()
+            for rank in range(len(fit.candidates))
+            for observed, expected in zip(*quantile_pairs(fit, rank), strict=True)
+        ]
+        columns = map(np.array, zip(*rows, strict=True))
+        keys = ("input", "candidate", "observed", "expected")
+        variables |= _table("qq", dict(zip(keys, columns, strict=True)))
+    return variables
 
 
 def result_variables(

@@ -12,13 +12,20 @@ from typing import Any
 from uq.estimation.contract import Analysis
 from uq.hashing import hash_bytes, hash_value
 from uq.study.study import Study
+from uq.tables.section import data_files
 
 _PACKAGE = Path(__file__).parents[1]
 _NUMERICAL_LIBRARIES = ("numpy", "scipy")
 _OTHER_LIBRARIES = ("uq-pipeline", "zarr", "distributed")
 _IMPORT = re.compile(rb"^\s*from uq\.(\w+)", re.MULTILINE)
 # Besides a method's own imports, these decide what it is given and what is stored.
-_AROUND_EVERY_METHOD = ("simulators", "execution/evaluator", "study/stages", "study/contents")
+_AROUND_EVERY_METHOD = (
+    "simulators",
+    "execution/evaluator",
+    "study/stages",
+    "study/contents",
+    "study/cautions",
+)
 
 
 @dataclass(frozen=True)
@@ -38,7 +45,8 @@ class Stage:
 
 def plan(study: Study) -> list[Stage]:
     resolved = [[name, law.resolve(study.constants)] for name, law in study.spec.inputs.items()]
-    identity = _identity("inputs", resolved, code_hash("inputs", "study/contents"))
+    identity = _identity("inputs", resolved, code_hash("inputs", "study/contents", "study/stages"))
+    identity["data_files"] = data_files(study.spec.inputs, study.spec.copula)
     if study.spec.copula:
         identity["copula"] = study.spec.copula.model_dump(mode="json")
         identity["libraries"]["pyvinecopulib"] = metadata.version("pyvinecopulib")
@@ -61,6 +69,7 @@ def _analysis_stage(study: Study, name: str, inputs: Stage) -> Stage:
     code = code_hash(analysis.package.removeprefix("uq."), *_AROUND_EVERY_METHOD)
     identity = {
         **_identity(name, section, code),
+        "data_files": data_files(analysis),
         "seed": study.spec.seed,
         "model": {
             "fingerprint": study.simulator.fingerprint,

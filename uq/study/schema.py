@@ -4,13 +4,13 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
-from pydantic import Field, PlainValidator, ValidationError
+from pydantic import BeforeValidator, Field, PlainValidator, ValidationError
 
 from uq.errors import SpecError, unknown
 from uq.estimation.contract import Analysis
 from uq.execution.section import Compute
 from uq.inputs.copulas.section import COPULAS, CopulaSection, pick_copula
-from uq.inputs.section import INPUTS, Input
+from uq.inputs.section import AnyInput, name_columns
 from uq.sections import Name, Parameter, Section, Whole, by_tag, one_of
 from uq.simulators import MODELS
 from uq.simulators.section import Model
@@ -63,7 +63,7 @@ class StudyFile(Section, title="uq-pipeline study"):
         Annotated[Parameter, PlainValidator(_check_parameter, json_schema_input_type=Parameter)],
     ] = Field(default_factory=dict)
     """Fixed values, passed to the model like inputs."""
-    inputs: dict[Name, Annotated[Input, by_tag("distribution", INPUTS)]] = Field(min_length=1)
+    inputs: Annotated[dict[Name, AnyInput], Field(min_length=1), BeforeValidator(name_columns)]
     copula: Annotated[CopulaSection, one_of(COPULAS, pick_copula)] | None = None
     """The dependence between inputs. Without it they are independent."""
     model: Annotated[Model, one_of(MODELS, _pick_model)]

@@ -11,8 +11,9 @@ from threadpoolctl import threadpool_limits
 from uq.execution.evaluator import Backend, StageEvaluator
 from uq.execution.failures import Failures
 from uq.hashing import hash_value
-from uq.inputs.summary import summarise
+from uq.inputs.summary import kendall_taus, summarise
 from uq.store.datasets import Variable
+from uq.study.cautions import event_warnings
 from uq.study.contents import law_variables, result_variables
 from uq.study.study import Study
 
@@ -32,8 +33,11 @@ def stage_generator(seed: int, name: str) -> np.random.Generator:
 
 
 def compute_inputs(study: Study) -> Computed:
-    result = {"inputs": summarise(study.law), "warnings": study.dependence.warnings}
-    return Computed(_as_json(result), law_variables(study.law))
+    result = {"inputs": summarise(study.law, study.fits), "warnings": study.modelling_warnings()}
+    if study.spec.copula:
+        pairs = [pair.model_dump(exclude_none=True) for pair in study.dependence.pairs]
+        result["copula"] = {"pairs": pairs, "kendall": kendall_taus(study.law)}
+    return Computed(_as_json(result), law_variables(study.law, study.fits))
 
 
 def compute_analysis(
@@ -53,6 +57,8 @@ def compute_analysis(
     with threadpool_limits(1), study.locating("analyses", name):
         result = analysis.run(evaluate, study.context, stage_generator(study.spec.seed, name))
     warnings = [*result.warnings, *_failure_warning(evaluate.failures, evaluate.calls)]
+    # Whoever reads only this answer must learn of these too.
+    warnings += event_warnings(result.samples, study.law, study.fits) + study.modelling_warnings()
     if result.samples.note:
         warnings.append(result.samples.note)
     fields = {
@@ -65,7 +71,8 @@ def compute_analysis(
         "warnings": warnings,
     }
     variables = result_variables(result, study.law, evaluate.failures.kept)
-    return Computed(_as_json(fields), variables, evaluate.new_calls, result.samples.note)
+    new_calls = 0 if study.runs else evaluate.new_calls
+    return Computed(_as_json(fields), variables, new_calls, result.samples.note)
 
 
 def _check_analyses(study: Study, outputs: Sequence[str]) -> None:

@@ -12,10 +12,14 @@ from uq.estimation.contract import Context
 from uq.inputs import JointLaw
 from uq.inputs.copulas.section import Dependence
 from uq.inputs.marginal import Marginal
+from uq.inputs.section import FittedInput
 from uq.language import numeric
+from uq.propagation.analysis import Propagation
+from uq.simulators.runs import RunsModel
 from uq.simulators.section import Surroundings
 from uq.study.document import Document
 from uq.study.schema import StudyFile, problems_of
+from uq.tables import Shelf
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -28,15 +32,21 @@ class Study:
         if document.data is None:
             raise document.error([SpecError("the study is empty: `uq init` writes a starter")])
         try:
-            self.spec = spec = StudyFile.model_validate(document.data)
+            self.spec = spec = StudyFile.model_validate(
+                document.data, context=Shelf(document.folder)
+            )
         except ValidationError as error:
             raise document.error(problems_of(error)) from None
         self.name = spec.name or (document.path.stem if document.path else "study")
         self.constants = numeric(spec.parameters)
         marginals = self._build_marginals()
         with self.locating("copula"):
-            self.dependence = spec.copula.build(marginals) if spec.copula else Dependence()
+            self.dependence = (
+                spec.copula.build(marginals, spec.inputs) if spec.copula else Dependence()
+            )
         self.law = JointLaw(marginals, self.dependence.copulas)
+        self.fits = {n: law.fit for n, law in spec.inputs.items() if isinstance(law, FittedInput)}
+        self.runs = spec.model if isinstance(spec.model, RunsModel) else None
         self.context = Context(self.law, self.constants, spec.model.on_failure)
 
         mentioned = {name for section in spec.inputs.values() for name in section.names()}
@@ -46,6 +56,7 @@ class Study:
                 Surroundings(document.folder, self.law.names, spec.parameters, mentioned)
             )
         self._refuse_misspelt_overrides(mentioned.union(self.simulator.parameters))
+        self._prepare_analyses()
         if self.simulator.outputs is not None:
             for name in spec.analyses:
                 self.check_analysis(name, self.simulator.outputs)
@@ -61,6 +72,18 @@ class Study:
                 yield
         except SpecError as error:
             raise self.document.error([error]) from None
+
+    def modelling_warnings(self) -> list[str]:
+        """Doubts about the law of the inputs. The first call tests the fits, which takes time."""
+        found = [warning for name, fit in self.fits.items() for warning in fit.warnings(name)]
+        found += self.dependence.warnings
+        for name in (name for copula in self.law.copulas for name in copula.names):
+            if len(self.law.marginals[name].atoms[0]):
+                found.append(
+                    f"{name} has discrete values, so its measured correlations will be other than "
+                    "those of the copula."
+                )
+        return list(dict.fromkeys(found))
 
     def check_analysis(self, name: str, outputs: Collection[str]) -> None:
         with self.locating("analyses", name):
@@ -87,6 +110,18 @@ class Study:
         if problems:
             raise self.document.error(problems)
         return marginals
+
+    def _prepare_analyses(self) -> None:
+        for name, analysis in self.spec.analyses.items():
+            with self.locating("analyses", name):
+                if isinstance(analysis, Propagation):
+                    analysis.prepare(self.law, self.runs)
+                elif self.runs:
+                    raise SpecError(
+                        "this kind asks for new points, but the model is a table of runs: only "
+                        "propagation can use it",
+                        "kind",
+                    )
 
     def _refuse_misspelt_overrides(self, used: Collection[str]) -> None:
         for name in self.spec.parameters:

@@ -26,7 +26,7 @@ def copula_with(
     if measure == "pearson":
         for name, law, row in zip(names, laws, matrix, strict=True):
             has_no_pearson = len(law.atoms[0]) or not math.isfinite(law.moments()[1])
-            if has_no_pearson and np.count_nonzero(row) > 1:
+            if has_no_pearson and (dof or np.count_nonzero(row) > 1):
                 raise SpecError(
                     f"Pearson's correlation needs continuous laws with a finite variance, and "
                     f"{name} has none: set 'measure' to spearman or kendall"

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -12,11 +12,18 @@ from uq.errors import SpecError, under, unknown
 from uq.inputs.copulas.assembly import assemble
 from uq.inputs.copulas.copula import Copula
 from uq.inputs.copulas.correlation import Measure, copula_with
-from uq.inputs.copulas.pair import Pair
+from uq.inputs.copulas.fitting import fit_pairs
+from uq.inputs.copulas.pair import Family, Pair
 from uq.inputs.marginal import Marginal
+from uq.inputs.section import FittedInput, Input
 from uq.sections import Number, Section
+from uq.tables import TableSource
+from uq.tables.headings import Column, matches
 
 Marginals = Mapping[str, Marginal]
+Inputs = Mapping[str, Input]
+_FEWEST_ROWS = 10
+_FEW_ROWS = 50
 
 
 @dataclass(frozen=True)
@@ -29,7 +36,7 @@ class Dependence:
 
 class CopulaSection(Section):
     @abstractmethod
-    def build(self, marginals: Marginals) -> Dependence: ...
+    def build(self, marginals: Marginals, inputs: Inputs) -> Dependence: ...
 
 
 class Pairs(CopulaSection):
@@ -37,7 +44,7 @@ class Pairs(CopulaSection):
 
     pairs: tuple[Pair, ...]
 
-    def build(self, marginals: Marginals) -> Dependence:
+    def build(self, marginals: Marginals, inputs: Inputs) -> Dependence:
         with under("pairs"):
             copulas, placed = assemble(list(marginals), self.pairs)
         warnings = [
@@ -69,7 +76,7 @@ class Correlations(CopulaSection):
             raise SpecError("only the student family has degrees of freedom", "dof")
         return self
 
-    def build(self, marginals: Marginals) -> Dependence:
+    def build(self, marginals: Marginals, inputs: Inputs) -> Dependence:
         chosen = _chosen(self.inputs or list(marginals), marginals)
         with under("correlation"):
             if {len(self.correlation), *map(len, self.correlation)} != {len(chosen)}:
@@ -81,6 +88,47 @@ class Correlations(CopulaSection):
             return Dependence([copula_with(matrix, self.measure, chosen, self.dof)])
 
 
+class FittedVine(TableSource, CopulaSection):
+    """A regular vine fitted to the rows of a table."""
+
+    inputs: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
+    """By default all that have a column in the table."""
+    families: Annotated[tuple[Family, ...], Field(min_length=1)] = get_args(Family)
+
+    def build(self, marginals: Marginals, inputs: Inputs) -> Dependence:
+        with under("data"):
+            columns = self._columns(inputs)
+        if self.inputs:
+            columns = {name: columns.get(name, name) for name in _chosen(self.inputs, marginals)}
+        with under("data"):
+            if len(columns) < 2:
+                raise SpecError(
+                    f"{self.data} must have columns for two or more inputs: named like them, or "
+                    "the ones that they are fitted to"
+                )
+            read = self.table.complete_rows(list(columns.values()))
+            if (size := len(read.values)) < _FEWEST_ROWS:
+                raise SpecError(f"a vine needs {_FEWEST_ROWS} complete rows or more, not {size}")
+            for name, values in zip(columns, read.values.T, strict=True):
+                if not np.ptp(values):
+                    raise SpecError(f"{name} never varies here: list the others under 'inputs'")
+            pairs = fit_pairs(list(columns), read.values, self.families)
+        warnings = list(read.notes)
+        if size < _FEW_ROWS:
+            warnings.append(f"The copula is fitted to only {size} rows, too few to show its tails.")
+        return Dependence(*assemble(list(marginals), pairs), warnings)
+
+    def _columns(self, inputs: Inputs) -> dict[str, Column]:
+        fitted = {
+            name: law.column or name
+            for name, law in inputs.items()
+            if isinstance(law, FittedInput) and law.table.digest == self.table.digest
+        }
+        headings = self.table.headings([fitted.get(name, name) for name in inputs])
+        found = [name for name in inputs if name in fitted or matches(name, headings)]
+        return {name: fitted.get(name, name) for name in found}
+
+
 def _chosen(names: Sequence[str], marginals: Marginals) -> dict[str, Marginal]:
     for name in names:
         if name not in marginals:
@@ -90,7 +138,11 @@ def _chosen(names: Sequence[str], marginals: Marginals) -> dict[str, Marginal]:
     return {name: marginals[name] for name in names}
 
 
-COPULAS: dict[str, type[CopulaSection]] = {"pairs": Pairs, "correlation": Correlations}
+COPULAS: dict[str, type[CopulaSection]] = {
+    "pairs": Pairs,
+    "correlation": Correlations,
+    "data": FittedVine,
+}
 
 
 def pick_copula(given: Mapping[str, Any]) -> str:

@@ -1,0 +1,94 @@
+"""`model.data`: a table of runs made elsewhere."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from uq.arrays import Floats
+from uq.errors import SpecError, under
+from uq.execution.simulator import Call, Runner, Simulator
+from uq.sections import Name
+from uq.simulators.section import Model, Surroundings
+from uq.tables import Columns, TableSource
+from uq.tables.headings import matches, plain_name
+
+
+class RunsModel(TableSource, Model):
+    outputs: Annotated[tuple[Name, ...], Field(min_length=1)] | None = None
+    """The columns that are outputs. By default all with numbers, apart from the inputs."""
+
+    def build(self, study: Surroundings) -> Simulator:
+        for key in sorted({"timeout", "retries"} & self.model_fields_set):
+            raise SpecError("a table is not run, so this would be ignored", key)
+        with under("data"):
+            self.table.read(study.inputs)
+            outputs = self._output_columns(study)
+            read = self.table.read([*study.inputs, *outputs.values()], outputs.values())
+            x, y = np.hsplit(read.values, [len(study.inputs)])
+            self._check(read, x, y, list(outputs))
+        files = {self.data: self.table.content}
+        definition = {"runs": [*outputs.items()], "sheet": self.sheet, "decimal": self.decimal}
+        return Simulator(
+            runner=_Lookup(study.inputs, x, dict(zip(outputs, y.T, strict=True))),
+            fingerprint=self.fingerprint(study, definition, {}, files),
+            files=files,
+            outputs=tuple(outputs),
+            batch_size=2**62,
+            in_driver=True,
+        )
+
+    def _output_columns(self, study: Surroundings) -> dict[str, str]:
+        """The heading of each output."""
+        if self.outputs:
+            return {name: name for name in self.outputs}
+        headings = self.table.headings(study.inputs)
+        taken = {i for name in [*study.inputs, *study.parameters] for i in matches(name, headings)}
+        outputs: dict[str, str] = {}
+        for place in self.table.numeric_places(study.inputs):
+            if place not in taken and (name := plain_name(headings[place])):
+                if name in outputs or name in study.inputs:
+                    raise SpecError(f"{self.data} has two columns for {name!r}: rename one")
+                outputs[name] = headings[place]
+        if not outputs:
+            raise SpecError(f"{self.data} has no column of numbers besides the inputs")
+        return outputs
+
+    def _check(self, read: Columns, x: Floats, y: Floats, outputs: Sequence[str]) -> None:
+        if self.on_failure == "stop" and len(gaps := np.argwhere(np.isnan(y))):
+            raise SpecError(
+                f"{self.data}: line {read.lines[gaps[0, 0]]} has no value for "
+                f"{outputs[gaps[0, 1]]}. Set on_failure: bound to count it as a failed run, or "
+                "list the columns that matter under 'outputs'"
+            )
+        _, first, twin = np.unique(x + 0.0, axis=0, return_index=True, return_inverse=True)
+        earlier = first[twin.ravel()]
+        differs = ~np.isclose(y, y[earlier], rtol=0, atol=0, equal_nan=True)
+        if len(clashes := np.argwhere(differs)):
+            row, output = clashes[0]
+            raise SpecError(
+                f"{self.data}: lines {read.lines[earlier[row]]} and {read.lines[row]} have the "
+                f"same inputs but differ in {outputs[output]}: add the input that tells them "
+                "apart, or list the columns that matter under 'outputs'"
+            )
+
+
+@dataclass
+class _Lookup(Runner):
+    inputs: Sequence[str]
+    points: Floats
+    outputs: Mapping[str, Floats]
+
+    def __post_init__(self) -> None:
+        self._rows = {point.tobytes(): row for row, point in enumerate(self.points + 0.0)}
+
+    def start(self, scratch: Path) -> None:
+        """A table needs nothing."""
+
+    def run(self, point: Mapping[str, Any], timeout: float | None) -> Call:
+        asked = np.column_stack([point[name] for name in self.inputs]) + 0.0
+        rows = [self._rows[x.tobytes()] for x in asked]
+        return Call({name: values[rows] for name, values in self.outputs.items()})

@@ -1,0 +1,293 @@
+"""Columns of numbers from a table as people save it."""
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from uq.arrays import Floats, Ints
+from uq.errors import SpecError, unknown
+from uq.hashing import hash_bytes
+from uq.tables.binary import read_parquet, read_workbook
+from uq.tables.delimited import read_delimited
+from uq.tables.headings import Column, find_header, headings_of, matches
+from uq.tables.numbers import Mark, is_ambiguous, is_missing, is_number, proven_mark, read_cell
+from uq.tables.sheet import MOST_BYTES, Cell, Row, Sheet, too_large
+
+_SUMMARY = re.compile(
+    r"((grand |sub-?)?totals?|sum|mean|average|median|std|st\.? ?dev|min|max|count|summe|gesamt"
+    r"|mittelwert|somme|moyenne)\W*",
+    re.IGNORECASE,
+)
+_RULE = re.compile(r"[-=:+_` ]{3,}|")
+_SPOILT = re.compile(r"(^|\s)[-+<>~]?\d(?!/)|^[-+]?inf|^#[A-Z]", re.IGNORECASE)  # meant as a value
+_SET_DECIMAL = "set decimal: ',' or decimal: '.'"
+
+
+@dataclass(frozen=True)
+class Columns:
+    values: Floats
+    """Of shape (rows, columns asked for). A missing value that was allowed is NaN."""
+    lines: Ints
+    """Where each row stands in the file."""
+    notes: tuple[str, ...]
+    """What was left out, for the user to see."""
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    content: bytes
+    digest: str
+    sheets: Sequence[Sheet]
+    decimal: Mark | None
+
+    def headings(self, beside: Sequence[Column] = ()) -> list[str]:
+        """The names of all columns. Those in `beside` help to find the sheet and the header."""
+        with _naming(self.name):
+            sheet, header = self._locate(beside)
+        return headings_of(header, sheet) if header else []
+
+    def numeric_places(self, beside: Sequence[Column]) -> list[int]:
+        """The places, from 0, of the named columns in which numbers outnumber words."""
+        with _naming(self.name):
+            sheet, header = self._locate(beside)
+        rows = [row for row in sheet.rows if header and row.line > header.line][:1000]
+        places = []
+        for place in range(len(self.headings(beside))):
+            cells = [cell for row in rows for cell in row.cells[place : place + 1]]
+            if 2 * sum(map(is_number, cells)) > sum(not is_missing(cell) for cell in cells):
+                places.append(place)
+        return places
+
+    def complete_rows(self, columns: Sequence[Column]) -> Columns:
+        """The rows that have a number in each of `columns`. A note names the others."""
+        read = self.read(columns, may_miss=columns)
+        whole = ~np.isnan(read.values).any(axis=1)
+        notes = list(read.notes)
+        if not whole.all():
+            lacking = " or ".join(map(repr, columns))
+            notes.append(_note(self.name, read.lines[~whole].tolist(), f"no value for {lacking}"))
+        return Columns(read.values[whole], read.lines[whole], tuple(notes))
+
+    def read(self, columns: Sequence[Column], may_miss: Collection[Column] = ()) -> Columns:
+        with _naming(self.name):
+            sheet, header = self._locate(columns)
+            headings = headings_of(header, sheet) if header else []
+            places = [_place(column, headings, sheet) for column in columns]
+            if len(set(places)) < len(places):
+                raise SpecError(f"{', '.join(map(repr, columns))} must each have their own column")
+            rows, skipped = _body(sheet, header, headings, places)
+            if not rows:
+                raise SpecError("there are no rows of numbers below the header")
+            values = [
+                self._numbers(sheet, rows, place, column, column in may_miss)
+                for place, column in zip(places, columns, strict=True)
+            ]
+        notes = tuple(_note(self.name, lines, why) for why, lines in skipped.items())
+        return Columns(np.column_stack(values), np.array([row.line for row in rows]), notes)
+
+    def _locate(self, columns: Sequence[Column]) -> tuple[Sheet, Row | None]:
+        names = [column for column in columns if isinstance(column, str)]
+        located = [(sheet, find_header(sheet, names)) for sheet in self.sheets]
+        counts = [
+            sum(bool(matches(name, headings_of(header, sheet))) for name in names) if header else -1
+            for sheet, header in located
+        ]
+        best = [found for found, count in zip(located, counts, strict=True) if count == max(counts)]
+        if len(best) > 1:
+            sheets = ", ".join(repr(sheet.name) for sheet, _ in best)
+            if names and max(counts) < 1:
+                raise SpecError(f"none of the sheets {sheets} has a column {names[0]!r}")
+            raise SpecError(f"the data may be on any of the sheets {sheets}: name one as 'sheet'")
+        return best[0]
+
+    def _numbers(
+        self, sheet: Sheet, rows: Sequence[Row], place: int, column: Column, may_miss: bool
+    ) -> Floats:
+        cells = [row.cells[place] if place < len(row.cells) else "" for row in rows]
+        mark = self.decimal or _decimal_mark(sheet, rows, cells)
+        values = np.full(len(rows), np.nan)
+        for index, (row, cell) in enumerate(zip(rows, cells, strict=True)):
+            if (value := read_cell(cell, mark)) is not None:
+                values[index] = value
+            elif not is_missing(cell):
+                cause = "which is not a finite number: correct it, or leave the cell empty"
+                if is_number(cell):
+                    cause = f"but the decimal mark of this column is {mark!r}"
+                elif is_number(str(cell).removeprefix("(").removesuffix(")")):
+                    cause = "which may be negative or just doubtful: write it without brackets"
+                raise SpecError(f"line {row.line} has {cell!r:.60} in column {column!r}, {cause}")
+            elif not may_miss:
+                raise SpecError(f"line {row.line} has no value in column {column!r}")
+        return values
+
+
+def read_table(
+    path: Path, *, name: str | None = None, sheet: str | None = None, decimal: Mark | None = None
+) -> Table:
+    """Read a file. Its format is told from its content. Messages call it `name`."""
+    name = name or str(path)
+    try:
+        with path.open("rb") as stream:
+            content = stream.read(MOST_BYTES + 1)
+    except FileNotFoundError:
+        beside = sorted(other.name for other in path.parent.glob("*") if other.is_file())
+        raise SpecError(unknown("file", name, beside)) from None
+    except (OSError, ValueError) as error:
+        raise SpecError(f"cannot read {name}: {getattr(error, 'strerror', error)}") from None
+    with _naming(name):
+        sheets = _sheets(content, decimal)
+        if sheet is None:
+            sheets = [found for found in sheets if not found.hidden]
+        else:
+            titles = [found.name for found in sheets if found.name is not None]
+            if not (places := matches(sheet, titles)):
+                raise SpecError(unknown("sheet", sheet, titles))
+            sheets = [sheets[place] for place in places]
+        if not (sheets := [found for found in sheets if found.rows]):
+            raise SpecError("the table is empty")
+    return Table(name, content, hash_bytes(content), sheets, decimal)
+
+
+def _sheets(content: bytes, decimal: Mark | None) -> list[Sheet]:
+    if len(content) > MOST_BYTES:
+        raise too_large()
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise SpecError("this is an old or encrypted workbook: save it as plain xlsx or CSV")
+    if not content.startswith((b"PK\x03\x04", b"PAR1\x15")):
+        return [read_delimited(content, decimal)]
+    try:
+        return read_workbook(content) if content.startswith(b"PK") else [read_parquet(content)]
+    except SpecError:
+        raise
+    except Exception as error:  # these libraries have no common error
+        raise SpecError(f"the file is damaged or incomplete ({error})") from None
+
+
+@contextmanager
+def _naming(file: str) -> Iterator[None]:
+    try:
+        yield
+    except SpecError as error:
+        raise SpecError(f"{file}: {error}", *error.key) from None
+
+
+def _place(column: Column, headings: Sequence[str], sheet: Sheet) -> int:
+    if isinstance(column, int):
+        if column > (width := max(row.width for row in sheet.rows)):
+            raise SpecError(f"there is no column {column}: the table has {width}")
+        return column - 1
+    places = matches(column, headings)
+    if len(places) > 1:
+        listed = " and ".join(str(place + 1) for place in places)
+        raise SpecError(f"columns {listed} are both named {column!r}: rename one")
+    if not headings:
+        raise SpecError(f"no header has {column!r}: add one, or give the column's position from 1")
+    if not places:
+        message = unknown("column", column, [heading[:60] for heading in headings if heading])
+        if sheet.separator is not None and not "".join([column, *headings]).isascii():
+            message += ". If letters look wrong here, save the file as UTF-8"
+        raise SpecError(message)
+    return places[0]
+
+
+def _body(
+    sheet: Sheet, header: Row | None, headings: Sequence[str], places: Sequence[int]
+) -> tuple[list[Row], dict[str, list[int]]]:
+    """The rows of data, and the lines of all others below the header, by the reason."""
+    below = [row for row in sheet.rows if header is None or row.line > header.line]
+    rows: list[Row] = []
+    skipped: dict[str, list[int]] = {}
+    end = len(below)
+    while end and _is_footer(below[end - 1], sheet):
+        end -= 1
+    for index, row in enumerate(below):
+        first = row.cells[0]
+        is_text = not rows and not any(_SPOILT.search(str(cell)) for cell in row.cells)
+        wanted = [row.cells[place] for place in places if place < len(row.cells)]
+        if isinstance(first, str) and all(_RULE.fullmatch(str(cell)) for cell in row.cells):
+            continue
+        if header and row.cells == header.cells:
+            why = "the header again"
+        elif isinstance(first, str) and _is_comment(first, row, sheet, places):
+            why = "a comment"
+        elif is_text and not all(map(is_missing, wanted)) and not any(map(is_number, row.cells)):
+            why = "text above the numbers, such as units"
+        elif index >= end:
+            why = "a total or a remark below the numbers"
+        else:
+            _check_width(row, sheet, headings, rows[0] if rows else row)
+            rows.append(row)
+            continue
+        skipped.setdefault(why, []).append(row.line)
+    return rows, skipped
+
+
+def _is_comment(first: str, row: Row, sheet: Sheet, places: Sequence[int]) -> bool:
+    if sheet.separator is None or not first.startswith(("#", "%")):
+        return False
+    is_label = first[1:2].isdigit() and 0 not in places and row.width > 1  # such as #12
+    return not is_label and not re.fullmatch(r"#[A-Z/0]+[!?]?|#+", first if 0 in places else "")
+
+
+def _is_footer(row: Row, sheet: Sheet) -> bool:
+    filled = [cell for cell in row.cells if cell != ""]
+    if isinstance(filled[0], str) and _SUMMARY.fullmatch(filled[0]):
+        return True
+    is_prose = len(filled) == 1 or sheet.separator in (" ", ",")
+    has_letters = isinstance(filled[0], str) and filled[0].lstrip("*( ")[:1].isalpha()
+    return is_prose and has_letters and not any(is_number(c) or is_missing(c) for c in filled)
+
+
+def _check_width(row: Row, sheet: Sheet, headings: Sequence[str], first: Row) -> None:
+    """In text, a cell too many or too few moves all that follow into the wrong columns."""
+    width = len(headings or first.cells)
+    if sheet.separator is None or row.width == width:
+        return
+    if row.width > width or sheet.separator == " ":
+        advice = {
+            ",": ". With decimal commas, separate the columns by semicolons",
+            " ": ". Between blanks, write NA for a missing value, and quote a name with a space",
+        }
+        raise SpecError(
+            f"line {row.line} has {row.width} cells, but the table has {width} columns"
+            + advice.get(sheet.separator, "")
+        )
+
+
+def _decimal_mark(sheet: Sheet, rows: Sequence[Row], cells: Sequence[Cell]) -> Mark:
+    own = proven_mark(cells)
+    other = "." if own == "," else ","
+    doubtful = (
+        (row.line, cell)
+        for row, cell in zip(rows, cells, strict=True)
+        if isinstance(cell, str) and (not own or other in cell) and is_ambiguous(cell)
+    )
+    line, cell = next(doubtful, (0, ""))
+    texts = [text for text in cells if isinstance(text, str)]
+    if not cell or (own and any(own in text and other in text for text in texts)):
+        return own or "."
+    # Here 1,234 stands among 1.5 and 2.25, or nothing in its column tells the mark.
+    if not own:
+        if beside := proven_mark(cell for row in rows[:1000] for cell in row.cells):
+            return beside
+        has_whole_numbers = any(text.lstrip("+-").isdigit() for text in texts)
+        if "." in cell and sheet.separator == ",":
+            return "."
+        if not has_whole_numbers and ("," in cell) == (sheet.separator == ";"):
+            return "," if "," in cell else "."
+    raise SpecError(
+        f"line {line} has {cell!r}, which may be {read_cell(cell, '.'):g} or "
+        f"{read_cell(cell, ','):g}: {_SET_DECIMAL}"
+    )
+
+
+def _note(file: str, lines: Sequence[int], why: str) -> str:
+    listed = ", ".join(map(str, lines[:8])) + (", ..." if len(lines) > 8 else "")
+    if len(lines) == 1:
+        return f"{file}: line {listed} was left out ({why})."
+    return f"{file}: {len(lines):,} rows were left out, on lines {listed} ({why})."
