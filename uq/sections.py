@@ -6,6 +6,7 @@ import inspect
 import operator
 import re
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
 from functools import reduce
 from itertools import pairwise
 from typing import Annotated, Any, TypeVar
@@ -16,8 +17,10 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    GetCoreSchemaHandler,
     GetJsonSchemaHandler,
     PlainValidator,
+    TypeAdapter,
     ValidationInfo,
     WithJsonSchema,
     model_validator,
@@ -100,8 +103,22 @@ def one_of(sections: Mapping[str, type[Section]], pick: Callable[[Mapping[str, A
             raise SpecError(f"expected a mapping of keys to values, not {given!r:.60}")
         return sections[pick(given)].model_validate(given, context=info.context)
 
-    either = reduce(operator.or_, sections.values())
-    return PlainValidator(validate, json_schema_input_type=either)
+    return _OneOf(PlainValidator(validate), sections)
+
+
+@dataclass(frozen=True, eq=False)
+class _OneOf:
+    """It builds all its sections only for the JSON Schema, which a run does not need."""
+
+    validator: PlainValidator
+    sections: Mapping[str, type[Section]]
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> Any:
+        return self.validator.__get_pydantic_core_schema__(source, handler)
+
+    def __get_pydantic_json_schema__(self, core: Any, handler: GetJsonSchemaHandler) -> Any:
+        either: Any = reduce(operator.or_, self.sections.values())
+        return handler(TypeAdapter(either).core_schema)
 
 
 def by_tag(tag: str, sections: Mapping[str, type[Section]]) -> Any:

@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -287,6 +287,7 @@ def _level(text: str) -> float:
     return level
 
 
+@cache
 def _section(distribution: str) -> type[Input]:
     names = (distribution, *(other for other, main in OTHER_NAMES.items() if main == distribution))
     fields: dict[str, Any] = dict.fromkeys(keys_of(distribution), (Expression | None, None))
@@ -295,13 +296,28 @@ def _section(distribution: str) -> type[Input]:
     return create_model(f"{title}Input", __base__=ParametricInput, **fields)
 
 
-INPUTS: dict[str, type[Input]] = {
-    **{distribution: _section(distribution) for distribution in DISTRIBUTIONS},
+_OTHER_SECTIONS: dict[str, type[Input]] = {
     "discrete": DiscreteInput,
     "mixture": MixtureInput,
     "data": FittedInput,
     "object": ObjectInput,
 }
+
+
+class _Sections(Mapping[str, type[Input]]):
+    """A law's section is made when it is first used: making all would slow every start."""
+
+    def __getitem__(self, name: str) -> type[Input]:
+        return _OTHER_SECTIONS.get(name) or _section(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter([*DISTRIBUTIONS, *_OTHER_SECTIONS])
+
+    def __len__(self) -> int:
+        return len(DISTRIBUTIONS) + len(_OTHER_SECTIONS)
+
+
+INPUTS = _Sections()
 
 
 def _wrap_object(given: Any) -> Any:

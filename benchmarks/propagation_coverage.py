@@ -1,0 +1,58 @@
+"""How often the 95% intervals of a propagation hold the true value, and how wide they are.
+
+Usage: python -m benchmarks.propagation_coverage [SEEDS]
+"""
+
+import sys
+
+import numpy as np
+from scipy import stats
+
+from uq.inputs import JointLaw
+from uq.inputs.laws import Normal
+from uq.propagation.sampling import propagate
+
+LAW = JointLaw({name: Normal(0, 1) for name in "abc"})
+LEVEL = 0.95
+# Each model of three standard normal inputs, with the exact law of its output.
+MODELS = {
+    "normal": (lambda x: x.sum(axis=1), stats.norm(0, 3**0.5)),
+    "chi-squared": (lambda x: (x**2).sum(axis=1), stats.chi2(3)),
+    "lognormal": (lambda x: np.exp(x.sum(axis=1) / 3**0.5), stats.lognorm(1)),
+}
+
+
+def measure(name: str, design: str, samples: int, seeds: int) -> list[str]:
+    model, truth = MODELS[name]
+    hits, widths, converged = [], [], []
+    for seed in range(seeds):
+        result = propagate(
+            lambda x: {"y": model(x)},
+            LAW,
+            samples=samples,
+            design=design,
+            levels=[LEVEL],
+            rng=np.random.default_rng(seed),
+        )
+        y = result.outputs["y"]
+        intervals = y.mean.interval, y.std.interval, y.quantiles[LEVEL].interval
+        exact = truth.mean(), truth.std(), truth.ppf(LEVEL)
+        hits.append([low <= x <= high for (low, high), x in zip(intervals, exact, strict=True)])
+        widths.append(np.ptp(y.mean.interval) / truth.std())
+        converged.append(result.converged)
+    shares = [*np.mean(hits, axis=0), np.mean(converged)]
+    return [*(f"{share:.1%}" for share in shares), f"{np.median(widths):.3f}"]
+
+
+def main(seeds: int = 1000) -> None:
+    print("| Output | Design | Samples | Mean | Std | 95% quantile | Converged | Width |")
+    print("|---" * 8 + "|")
+    for name in MODELS:
+        for design in ("sobol", "lhs", "stratified", "random"):
+            for samples in (128, 1024):
+                cells = [name, design, str(samples), *measure(name, design, samples, seeds)]
+                print(f"| {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
