@@ -7,6 +7,7 @@ import sys
 
 import numpy as np
 from scipy import stats
+from scipy.special import ndtr, stdtrit
 
 from uq.inputs import JointLaw
 from uq.inputs.laws import Normal
@@ -19,6 +20,7 @@ MODELS = {
     "normal": (lambda x: x.sum(axis=1), stats.norm(0, 3**0.5)),
     "chi-squared": (lambda x: (x**2).sum(axis=1), stats.chi2(3)),
     "lognormal": (lambda x: np.exp(x.sum(axis=1) / 3**0.5), stats.lognorm(1)),
+    "Student, 5": (lambda x: stdtrit(5, ndtr(x.sum(axis=1) / 3**0.5)), stats.t(5)),
 }
 
 
@@ -40,13 +42,20 @@ def measure(name: str, design: str, samples: int, seeds: int) -> list[str]:
         hits.append([low <= x <= high for (low, high), x in zip(intervals, exact, strict=True)])
         widths.append(np.ptp(y.mean.interval) / truth.std())
         converged.append(result.converged)
-    shares = [*np.mean(hits, axis=0), np.mean(converged)]
+    shares = [
+        *np.mean(hits, axis=0),
+        np.mean(converged),
+        np.mean(hits, 0, where=np.c_[converged])[1],
+    ]
     return [*(f"{share:.1%}" for share in shares), f"{np.median(widths):.3f}"]
 
 
 def main(seeds: int = 1000) -> None:
-    print("| Output | Design | Samples | Mean | Std | 95% quantile | Converged | Width |")
-    print("|---" * 8 + "|")
+    print(
+        "| Output | Design | Samples | Mean | Std | 95% quantile "
+        "| Converged | Std, of those | Width |"
+    )
+    print("|---" * 9 + "|")
     for name in MODELS:
         for design in ("sobol", "lhs", "stratified", "random"):
             for samples in (128, 1024):

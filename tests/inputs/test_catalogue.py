@@ -229,9 +229,10 @@ def test_another_object_is_not_read_back_from_the_store(answer):
         ("mixture", {"components": [NORMAL | {"std": 0}]}, r"x\.components\.0\.std: "),
         (stats.norm(0, -1), {}, "valid values"),
         (stats.gamma, {}, "valid values"),
+        (stats.zipf(1.5), {}, "more than 1,000,000 values"),
         (ot.Normal(2), {}, "2 dimensions"),
     ],
-    ids=range(24),
+    ids=range(25),
 )
 def test_a_law_that_cannot_be_is_refused(name, keys, words):
     with pytest.raises(uq.StudyError, match=words):

@@ -38,6 +38,12 @@ def test_intervals_cover(design, name):
     assert np.mean(hits, axis=0).min() >= 0.92
 
 
+def test_the_std_of_a_heavy_tail_is_covered_also_where_the_sample_looks_tame():
+    results = [run(lambda x: np.exp(x[:, 0]), 1024, seed=seed) for seed in range(300)]
+    tame = [result.outputs["y"].std.interval for result in results if result.converged]
+    assert np.mean([covers(interval, stats.lognorm(1).std()) for interval in tame]) >= 0.9
+
+
 def test_sobol_points_give_a_much_narrower_interval_than_random_ones():
     widths = [
         np.ptp(run(MODELS["skewed"][0], 4096, d).outputs["y"].mean.interval)

@@ -1,6 +1,7 @@
 """Laws that SciPy or OpenTURNS computes."""
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -55,7 +56,7 @@ class ForeignLaw(Marginal):
 def _call(function: Function, values: Floats) -> Floats:
     if not values.size:
         return np.empty(values.shape)
-    with np.errstate(all="ignore"):
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # from far tails
         return np.asarray(function(values), dtype=float).reshape(values.shape)
 
 
@@ -105,15 +106,19 @@ def _from_any_scipy(law: Any) -> Marginal:
         return Discrete(listed.xk + (law.support()[0] - listed.xk[0]), listed.pk)
     lower, upper = (law.icdf, law.iccdf) if is_new else (law.ppf, law.isf)
     if hasattr(law, "pmf") and law.pmf(lower(0.5)) > 0:
-        end = law.support()[1]
-        first, last = lower(1e-16), end if end - lower(0.5) < _MOST_VALUES / 2 else upper(1e-16)
-        if not last - first < _MOST_VALUES:
-            raise ValueError(f"it has more than {_MOST_VALUES:,} values")
-        values = np.arange(first, last + 1, dtype=float)
-        return Discrete(values, law.pmf(values))
+        return _on_whole_steps(law, float(lower(0.5)))
     if is_new:
         return ForeignLaw((law.cdf, law.ccdf), (lower, upper), law.pdf)
     return _from_scipy(law)
+
+
+def _on_whole_steps(law: Any, median: float) -> Marginal:
+    # SciPy's own search for a far quantile of a heavy tail uses up all memory.
+    values = median + np.arange(-_MOST_VALUES // 2, _MOST_VALUES // 2, dtype=np.float64)
+    masses = _call(law.pmf, values)
+    if not masses.sum() > 1 - 1e-9:
+        raise ValueError(f"it has more than {_MOST_VALUES:,} values")
+    return Discrete(values[masses > 1e-30], masses[masses > 1e-30])
 
 
 def _from_openturns(law: Any) -> Marginal:

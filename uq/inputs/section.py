@@ -208,6 +208,10 @@ class ObjectInput(Input):
         return {"object": type(self.distribution).__name__, "hash": hash_bytes(shape.tobytes())}
 
     def _build(self, constants: Constants) -> Marginal:
+        return self._law
+
+    @cached_property
+    def _law(self) -> Marginal:
         return adopt(self.distribution)
 
 

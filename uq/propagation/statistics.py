@@ -67,7 +67,11 @@ class OutputStream:
         low, high = self._error_bounds(spread, third, totals, independent)
         # Estimating the mean moves the variance by about one part in n, whatever the law.
         slack = 3 / size if independent else 3 * self._mean_variance(centre) / variance
-        ratios = math.exp(low / variance - slack), 1 + high / variance + slack
+        # With a heavy tail, most samples miss the values that carry the variance, and so understate
+        # its error too. The size of this second-order term was set on a lognormal output.
+        rise, excess_kurtosis = high / variance, central[4] / variance**2 - 3
+        rise += min(max(2 * excess_kurtosis, 0), 8) * rise**2
+        ratios = math.exp(low / variance - slack), 1 + rise + slack
         return Statistic(std, (std * math.sqrt(ratios[0]), std * math.sqrt(ratios[1])))
 
     def quantile(self, level: float, calls: int) -> Statistic:

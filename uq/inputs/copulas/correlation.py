@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import cache, lru_cache
 from typing import Literal
 
 import numpy as np
@@ -15,6 +16,7 @@ from uq.inputs.marginal import Marginal
 
 Measure = Literal["pearson", "spearman", "kendall"]
 _ALMOST_ONE = 1 - 1e-9
+_GRID = np.linspace(-12, 12, 4801)
 
 
 def copula_with(
@@ -86,17 +88,27 @@ def _inner_correlation(
     return float(brentq(lambda rho: pearson(rho) - wanted, -_ALMOST_ONE, _ALMOST_ONE, xtol=1e-10))
 
 
-def _pearson_of(first: Marginal, second: Marginal, dof: float | None) -> Callable[[float], float]:
+@cache
+def _quadrature() -> tuple[Floats, Floats]:
     nodes, weights = np.polynomial.hermite_e.hermegauss(64)
     u = np.stack(np.meshgrid(nodes, nodes), axis=-1).reshape(-1, 2)
     mass = np.outer(weights, weights).ravel()
-    u, mass = u[mass > 1e-30], mass[mass > 1e-30]
-    grid = np.linspace(-12, 12, 4801)  # some laws' quantiles are slow
-    tables = first.from_standard(grid), second.from_standard(grid)
+    return u[mass > 1e-30], mass[mass > 1e-30]
+
+
+@lru_cache(maxsize=256)
+def _tabulated(law: Marginal) -> Floats:
+    """Some laws' quantiles are slow."""
+    return law.from_standard(_GRID)
+
+
+def _pearson_of(first: Marginal, second: Marginal, dof: float | None) -> Callable[[float], float]:
+    u, mass = _quadrature()
+    tables = _tabulated(first), _tabulated(second)
 
     def pearson(rho: float) -> float:
         z = _elliptical(["a", "b"], np.array([[1, rho], [rho, 1]]), dof).from_standard(u)
-        x, y = (np.interp(column, grid, table) for column, table in zip(z.T, tables, strict=True))
+        x, y = (np.interp(column, _GRID, table) for column, table in zip(z.T, tables, strict=True))
         x, y = x - np.average(x, weights=mass), y - np.average(y, weights=mass)
         return float(np.sum(mass * x * y) / np.sqrt(np.sum(mass * x * x) * np.sum(mass * y * y)))
 
