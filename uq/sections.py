@@ -121,6 +121,22 @@ class _OneOf:
         return handler(TypeAdapter(either).core_schema)
 
 
+def by_key(sections: Mapping[str, type[Section]]) -> Any:
+    """`one_of` the sections, chosen by which of their names is a key."""
+
+    def pick(given: Mapping[str, Any]) -> str:
+        kinds = [key for key in sections if key in given]
+        if len(kinds) == 1:
+            return kinds[0]
+        keys = [key for section in sections.values() for key in section.model_fields]
+        for key in given:
+            if key not in keys:
+                raise SpecError(unknown("key", key, dict.fromkeys([*sections, *keys])), key)
+        raise SpecError(f"give exactly one of {', '.join(sections)}")
+
+    return one_of(sections, pick)
+
+
 def by_tag(tag: str, sections: Mapping[str, type[Section]]) -> Any:
     """`one_of` the sections, chosen by the value of the key `tag`."""
     return one_of(sections, lambda given: tagged(given, tag, sections))

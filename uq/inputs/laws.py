@@ -8,23 +8,16 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaln, ndtr
+from scipy.special import gammaln
 
 from uq.arrays import Floats
-from uq.inputs.marginal import Marginal, minus_log, normal_score
+from uq.inputs.marginal import MappedNormal, Marginal, minus_log
 
 
 @dataclass(frozen=True)
-class Normal(Marginal):
+class Normal(MappedNormal):
     mean: float
     std: float
-
-    def tails(self, x: Floats) -> tuple[Floats, Floats]:
-        u = self.to_standard(x)
-        return ndtr(u), ndtr(-u)
-
-    def quantile(self, below: Floats, above: Floats) -> Floats:
-        return self.from_standard(normal_score(below, above))
 
     def density(self, x: Floats) -> Floats:
         return np.exp(-(self.to_standard(x) ** 2) / 2) / (self.std * math.sqrt(2 * math.pi))
@@ -40,15 +33,9 @@ class Normal(Marginal):
 
 
 @dataclass(frozen=True)
-class Lognormal(Marginal):
+class Lognormal(MappedNormal):
     log_mean: float
     log_std: float
-
-    def tails(self, x: Floats) -> tuple[Floats, Floats]:
-        return Normal(0, 1).tails(self.to_standard(x))
-
-    def quantile(self, below: Floats, above: Floats) -> Floats:
-        return self.from_standard(normal_score(below, above))
 
     def density(self, x: Floats) -> Floats:
         return Normal(0, 1).density(self.to_standard(x)) / (self.log_std * np.where(x > 0, x, 1))

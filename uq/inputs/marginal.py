@@ -55,6 +55,17 @@ class Marginal(ABC):
         return normal_score(*self.tails(x))
 
 
+class MappedNormal(Marginal):
+    """A law that is defined by its own `from_standard` and `to_standard`."""
+
+    def tails(self, x: Floats) -> tuple[Floats, Floats]:
+        u = self.to_standard(x)
+        return ndtr(u), ndtr(-u)
+
+    def quantile(self, below: Floats, above: Floats) -> Floats:
+        return self.from_standard(normal_score(below, above))
+
+
 def _dies_out(terms: Floats) -> bool:
     return bool(max(terms[0], terms[-1]) <= 0.01 * terms.max() < math.inf)
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from uq.arrays import Floats
-from uq.inputs.marginal import Marginal, normal_score
+from uq.inputs.marginal import MappedNormal, Marginal, normal_score
 
 _MOST_KERNELS = 2048
 
@@ -64,7 +64,7 @@ class Mixture(Marginal):
         return mean, math.sqrt(variance) if math.isfinite(variance) else math.inf
 
 
-class KernelEstimate(Marginal):
+class KernelEstimate(MappedNormal):
     """Gaussian kernels of Silverman's width, with the map to standard space as a table.
 
     Summing the kernels at every step of a root search would take milliseconds for each point.
@@ -100,13 +100,6 @@ class KernelEstimate(Marginal):
 
     def to_standard(self, x: Floats) -> Floats:
         return np.asarray(np.interp(x, self._x, self._u, -np.inf, np.inf))
-
-    def tails(self, x: Floats) -> tuple[Floats, Floats]:
-        u = self.to_standard(x)
-        return ndtr(u), ndtr(-u)
-
-    def quantile(self, below: Floats, above: Floats) -> Floats:
-        return self.from_standard(normal_score(below, above))
 
     def density(self, x: Floats) -> Floats:
         slopes = np.diff(self._u) / np.diff(self._x)

@@ -1,7 +1,7 @@
 """The study file as a whole. Each package declares its own section."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, PlainValidator, ValidationError
@@ -9,9 +9,9 @@ from pydantic import BeforeValidator, Field, PlainValidator, ValidationError
 from uq.errors import SpecError, unknown
 from uq.estimation.contract import Analysis
 from uq.execution.section import Compute
-from uq.inputs.copulas.section import COPULAS, CopulaSection, pick_copula
+from uq.inputs.copulas.section import COPULAS, CopulaSection
 from uq.inputs.section import AnyInput, name_columns
-from uq.sections import Name, Parameter, Section, Whole, by_tag, one_of
+from uq.sections import Name, Parameter, Section, Whole, by_key, by_tag
 from uq.simulators import MODELS
 from uq.simulators.section import Model
 from uq.study.kinds import KINDS
@@ -29,17 +29,6 @@ _WORDING = {
     "float_type": "expected a number",
     "bool_type": "expected true or false",
 }
-
-
-def _pick_model(given: Mapping[str, Any]) -> str:
-    kinds = [key for key in given if key in MODELS]
-    if len(kinds) == 1:
-        return kinds[0]
-    valid = dict.fromkeys(key for model in MODELS.values() for key in model.model_fields)
-    for key in given:
-        if key not in valid:
-            raise SpecError(unknown("key", key, [*MODELS, *Model.model_fields]), key)
-    raise SpecError(f"give exactly one of {', '.join(MODELS)}")
 
 
 def _check_parameter(value: Any) -> Any:
@@ -64,9 +53,9 @@ class StudyFile(Section, title="uq-pipeline study"):
     ] = Field(default_factory=dict)
     """Fixed values, passed to the model like inputs."""
     inputs: Annotated[dict[Name, AnyInput], Field(min_length=1), BeforeValidator(name_columns)]
-    copula: Annotated[CopulaSection, one_of(COPULAS, pick_copula)] | None = None
+    copula: Annotated[CopulaSection, by_key(COPULAS)] | None = None
     """The dependence between inputs. Without it they are independent."""
-    model: Annotated[Model, one_of(MODELS, _pick_model)]
+    model: Annotated[Model, by_key(MODELS)]
     compute: Compute = Field(default_factory=Compute)
     analyses: dict[str, Annotated[Analysis, by_tag("kind", KINDS)]] = Field(min_length=1)
     """Run in order, each under its own name."""

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Literal, Self, get_args
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -143,14 +143,3 @@ COPULAS: dict[str, type[CopulaSection]] = {
     "correlation": Correlations,
     "data": FittedVine,
 }
-
-
-def pick_copula(given: Mapping[str, Any]) -> str:
-    kinds = [key for key in COPULAS if key in given]
-    if len(kinds) == 1:
-        return kinds[0]
-    valid = dict.fromkeys(key for section in COPULAS.values() for key in section.model_fields)
-    for key in given:
-        if key not in valid:
-            raise SpecError(unknown("key", key, valid), key)
-    raise SpecError(f"give exactly one of {', '.join(COPULAS)}")
