@@ -1,6 +1,7 @@
 """A regular vine, computed by pyvinecopulib."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -45,7 +46,14 @@ class VineCopula(Copula):
             ]
             for tree in range(depth)
         ]
-        self._vine = pv.Vinecop.from_structure(structure, pair_copulas=ordered)
+        # A vine that is still alive at exit, as under Prefect, makes the library report a leak.
+        self._json = pv.Vinecop.from_structure(structure, pair_copulas=ordered).to_json()
+
+    @property
+    def _vine(self) -> Any:
+        import pyvinecopulib as pv
+
+        return pv.Vinecop.from_json(self._json)
 
     def from_standard(self, u: Floats) -> Floats:
         return _scores(_apply(self._vine.inverse_rosenblatt, u))
