@@ -106,6 +106,13 @@ def test_editing_the_solvers_files_invalidates_its_calls(answer, name):
     assert answer(plan)["new_calls"] == 3
 
 
+def test_the_study_is_not_one_of_the_solvers_files(answer):
+    model = solver(files=["data", "*.json"])
+    write("settings.json", "{}")
+    answer(write("s.json", study(model, propagation(3))))
+    assert answer(write("s.json", study(model, propagation(4))))["new_calls"] == 1
+
+
 def test_a_template_or_script_saved_on_windows_is_the_same(answer):
     plan = study({"command": ["./run.sh"], "templates": {"in.txt": "in.tpl"}}, propagation(3))
     write("run.sh", "#!/bin/sh\ncat in.txt\n")

@@ -4,12 +4,12 @@ Point i belongs to replicate i mod `REPLICATES`. Each replicate is a fair design
 scatter between them measures the error of a design whose points are not independent.
 """
 
-import warnings
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from uq.arrays import Floats
+from uq.estimation.sobol import sobol_sequence
 
 REPLICATES = 16
 Design = Callable[[int, int, np.random.Generator], Iterator[Floats]]
@@ -27,14 +27,10 @@ def random(size: int, dimension: int, rng: np.random.Generator) -> Iterator[Floa
 
 def sobol(size: int, dimension: int, rng: np.random.Generator) -> Iterator[Floats]:
     """Independently scrambled Sobol' sequences, interleaved so that a longer design extends it."""
-    from scipy.stats import qmc  # slow to import
-
-    engines = [qmc.Sobol(dimension, bits=32, rng=stream) for stream in rng.spawn(REPLICATES)]
+    sequences = [sobol_sequence(dimension, stream) for stream in rng.spawn(REPLICATES)]
     for count in _block_sizes(size, dimension):
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "The balance properties")
-            parts = [engine.random(-(-count // REPLICATES)) for engine in engines]
-        yield np.stack(parts, axis=1).reshape(-1, dimension)[:count] + 2.0**-33
+        parts = [draw(-(-count // REPLICATES)) for draw in sequences]
+        yield np.stack(parts, axis=1).reshape(-1, dimension)[:count]
 
 
 def latin_hypercube(size: int, dimension: int, rng: np.random.Generator) -> Iterator[Floats]:

@@ -53,9 +53,6 @@ class Terminal:
             for warning in stage.result["warnings"]:
                 self.line(f" warning: {warning}", "yellow")
         self.line()
-        for stage in run.stages:
-            for warning in stage.result["warnings"] if stage.kind == "inputs" else ():
-                self.line(f"warning: {warning}", "yellow")
         if run.error:
             self.line(f"error: {run.error}", "red")
         if report_path(store, run).exists():

@@ -69,7 +69,7 @@ class CommandModel(Model):
         paths: dict[str, Path] = {}
         files: dict[str, bytes] = {}
         with under("files"):
-            for path, (match, content) in collect(study.folder, self.files).items():
+            for path, (match, content) in collect(study, self.files).items():
                 inside = match.is_relative_to(study.folder)
                 name = str(path.relative_to(study.folder if inside else match.parent))
                 if paths.setdefault(name, path) != path:

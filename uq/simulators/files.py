@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from uq.errors import SpecError, under, unknown
+from uq.simulators.section import Surroundings
 
 MOST_BYTES = 2**30
 
@@ -29,16 +30,17 @@ def read_file(path: Path) -> bytes:
         raise SpecError(f"cannot read {path}: {error.strerror}") from error
 
 
-def collect(folder: Path, patterns: Sequence[str]) -> dict[Path, tuple[Path, bytes]]:
+def collect(study: Surroundings, patterns: Sequence[str]) -> dict[Path, tuple[Path, bytes]]:
     """Each file that the names, folders or wildcards cover, with its match and its content."""
-    found = {}
+    found, folder = {}, study.folder
     for index, pattern in enumerate(patterns):
         with under(index):
             path = locate(folder, pattern)
             wild = [] if path.exists() else sorted(glob.glob(pattern, root_dir=folder))
             for match in [locate(folder, name) for name in wild] or [path]:
                 for file in _files_in(match) if match.is_dir() else [match]:
-                    found[file] = match, read_file(file)
+                    if file != study.path or file == path:
+                        found[file] = match, read_file(file)
     return found
 
 

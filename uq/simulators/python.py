@@ -48,7 +48,7 @@ class PythonModel(Model):
 
     def build(self, study: Surroundings) -> Simulator:
         with under("files"):
-            files = {path: found[1] for path, found in collect(study.folder, self.files).items()}
+            files = {path: found[1] for path, found in collect(study, self.files).items()}
         definition: object
         runner: PythonRunner
         with under("python"):

@@ -20,6 +20,8 @@ class Surroundings:
     parameters: Parameters
     used_elsewhere: Collection[str]
     """The parameters that a distribution or an analysis uses, which a model need not take."""
+    path: Path | None
+    """The study file itself. A folder or a wildcard that covers it does not make it the model's."""
 
 
 class Model(FailurePolicy):

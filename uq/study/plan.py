@@ -21,7 +21,7 @@ _IMPORT = re.compile(rb"^\s*from uq\.(\w+)", re.MULTILINE)
 # Besides a method's own imports, these decide what it is given and what is stored.
 _AROUND_EVERY_METHOD = (
     "simulators",
-    "execution/evaluator",
+    "execution",
     "study/stages",
     "study/contents",
     "study/cautions",

@@ -56,7 +56,9 @@ def open_datasets(store: Store, run: RunRecord) -> dict[str, Dataset]:
 def _replay(store: Store, run: RunRecord) -> dict[str, Dataset]:
     source = run.source
     text = (store.sources / source["hash"]).read_text(encoding="utf-8")
-    document = Document.from_text(text, Path(source["folder"]), None)
+    document = Document.from_text(
+        text, Path(source["folder"]), source["path"] and Path(source["path"])
+    )
     for assignment in source["overrides"]:
         document.override(assignment)
     study = Study(document)

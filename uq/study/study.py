@@ -53,7 +53,9 @@ class Study:
         mentioned.update(name for analysis in spec.analyses.values() for name in analysis.names())
         with self.locating("model"):
             self.simulator = spec.model.build(
-                Surroundings(document.folder, self.law.names, spec.parameters, mentioned)
+                Surroundings(
+                    document.folder, self.law.names, spec.parameters, mentioned, document.path
+                )
             )
         self._refuse_misspelt_overrides(mentioned.union(self.simulator.parameters))
         self._prepare_analyses()
