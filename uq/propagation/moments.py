@@ -17,14 +17,14 @@ from uq.arrays import Floats
 from uq.errors import SimulationError
 from uq.estimation.contract import Evaluator
 from uq.estimation.samples import SampleKeeper
+from uq.estimation.sobol import sobol_sequence
 from uq.inputs import JointLaw
-from uq.propagation.designs import sobol
 from uq.propagation.sampling import DEFAULT_LEVELS, OutputSummary, PropagationResult
 from uq.propagation.statistics import Statistic
 
 _NODES = (math.sqrt(3), -math.sqrt(3))
 _TO_POWERS = np.linalg.inv([[node, node**2] for node in _NODES])
-_DRAWS = 2**18
+_BLOCK, _BLOCKS = 2**13, 64  # of draws from the polynomial
 
 
 def calls_needed(dimension: int) -> int:
@@ -97,8 +97,8 @@ class _Polynomial:
         self._std = math.sqrt(self._linear**2 @ variances + variances @ joint**2 @ variances / 2)
 
     def summary(self, levels: Sequence[float], rng: np.random.Generator) -> OutputSummary:
-        cubes = sobol(_DRAWS, len(self._means) // 2, rng)
-        deviations = np.concatenate([self._deviation(ndtri(cube)) for cube in cubes])
+        draw = sobol_sequence(len(self._means) // 2, rng)
+        deviations = np.concatenate([self._deviation(ndtri(draw(_BLOCK))) for _ in range(_BLOCKS)])
         quantiles = self._mean + np.quantile(deviations, levels)
         shape = {
             name: float(np.mean((deviations / self._std) ** power)) if self._std else None
