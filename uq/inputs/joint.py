@@ -33,17 +33,11 @@ class JointLaw:
 
     def from_uniform(self, cube: Floats) -> Floats:
         """Map points of the unit cube. Its faces stay at a finite distance."""
-
-        def inside(values: Floats) -> Floats:
-            return np.clip(values, _SMALLEST_MASS, 1 - 2 * _SMALLEST_MASS)
-
-        def quantile(marginal: Marginal, column: Floats) -> Floats:
-            below = inside(column)
-            return marginal.quantile(below, 1 - below)
-
+        inside = np.array(cube, dtype=float, order="F")
+        np.clip(inside, _SMALLEST_MASS, 1 - 2 * _SMALLEST_MASS, out=inside)
         if self.copulas:
-            return self.from_standard(ndtri(inside(cube)))
-        return self._by_column(quantile, cube)
+            return self.from_standard(ndtri(inside))
+        return self._by_column(lambda marginal, below: marginal.quantile(below, 1 - below), inside)
 
     def to_uniform(self, x: Floats) -> Floats:
         return np.asarray(ndtr(self.to_standard(x)))

@@ -123,7 +123,9 @@ class Triangular(Marginal):
             return np.asarray(self.upper - width * above / (1 + np.sqrt(below)))
         rising = self.lower + np.sqrt(below * (width * rise))
         falling = self.upper - np.sqrt(above * (width * fall))
-        return np.where(below * width < rise, rising, falling)
+        # np.where takes several times as long on a mask that changes at random.
+        before_mode = below * width < rise
+        return np.asarray(rising * before_mode + falling * ~before_mode)
 
     @property
     def _peak(self) -> float:
