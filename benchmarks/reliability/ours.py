@@ -15,4 +15,5 @@ def run(method, problem, calls, seed, *, options=None, target_cov=None):
     )
     seconds = time.process_time() - started
     assert result.calls <= calls, f"{method} made {result.calls} calls on {problem.name}"
-    return Outcome(result.probability, result.interval, result.converged, result.calls, seconds)
+    probability = np.nan_to_num(result.probability)  # no answer counts as 0
+    return Outcome(probability, result.interval, result.converged, result.calls, seconds)

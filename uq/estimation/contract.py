@@ -5,7 +5,7 @@ generator. It returns an immutable `Result`, and the same one for the same gener
 """
 
 from abc import abstractmethod
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, Self
 
@@ -77,13 +77,15 @@ class Requirement(Section):
             raise SpecError("nothing can meet this: 'above' must be less than 'below'", "above")
         return self
 
-    def judge(self, interval: Interval | None) -> Verdict:
+    def judge(self, interval: Sequence[float | None] | None) -> Verdict:
+        """An end that is None is open, as JSON has no infinity."""
         if interval is None:
             return "undecided"
         floor = -np.inf if self.above is None else self.above
         ceiling = np.inf if self.below is None else self.below
-        low, high = interval
-        if floor < low and high < ceiling:
+        low = -np.inf if interval[0] is None else interval[0]
+        high = np.inf if interval[1] is None else interval[1]
+        if (self.above is None or floor < low) and (self.below is None or high < ceiling):
             return "met"
         return "violated" if low >= ceiling or high <= floor else "undecided"
 

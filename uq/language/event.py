@@ -21,6 +21,11 @@ class Event(Formula):
         self.condition = require_condition(self.tree, "an event")
         self.comparisons = tuple(_comparisons(self.condition))
 
+    @property
+    def is_union(self) -> bool:
+        """Whether it is one comparison, or several joined by `or` alone."""
+        return _is_union(self.condition)
+
     def margins(self, values: Values, size: int) -> Floats:
         """The margin of each comparison at `size` points, shape (comparisons, size)."""
         with np.errstate(all="ignore"):
@@ -53,6 +58,12 @@ def _comparisons(condition: Condition) -> Iterator[Comparison]:
     else:
         for part in condition.conditions:
             yield from _comparisons(part)
+
+
+def _is_union(condition: Condition) -> bool:
+    if isinstance(condition, Comparison):
+        return True
+    return condition.operator == "or" and all(map(_is_union, condition.conditions))
 
 
 def _margin(comparison: Comparison, values: Values) -> Floats:

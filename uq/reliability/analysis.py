@@ -1,68 +1,51 @@
-"""`kind: reliability` in a study, and the table of its methods."""
+"""`kind: reliability` and `kind: quantile` in a study."""
 
-from collections.abc import Callable, Collection, Mapping
-from typing import Any, Literal, NamedTuple
+from collections.abc import Collection, Mapping
+from functools import partial
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from uq.errors import SpecError, under
-from uq.estimation.contract import Analysis, Context, Evaluator, Requirement, Verdict
-from uq.language import Event
-from uq.reliability.estimate import ReliabilityResult
-from uq.reliability.monte_carlo import MonteCarloOptions, monte_carlo
+from uq.estimation.contract import Analysis, Context, Evaluator, Requirement, Result, Verdict
+from uq.language import Event, Formula
+from uq.reliability.approximation.result import refuse_corners, refuse_steps
+from uq.reliability.methods import METHODS, QUANTILE_METHODS, Method
 from uq.reliability.problem import Goal, LimitState
-from uq.reliability.subset import SubsetOptions, subset
+from uq.reliability.quantile import Tail
 from uq.sections import Section, Share, choose
 
 DEFAULT_GOAL = Goal(max_calls=100_000, target_cov=0.1)
 
 
-class Method(NamedTuple):
-    run: Callable[[LimitState, Goal, Any, np.random.Generator], ReliabilityResult]
-    options: type[Section]
-
-
-METHODS = {
-    "monte-carlo": Method(monte_carlo, MonteCarloOptions),
-    "subset": Method(subset, SubsetOptions),
-}
-
-
-def _describe_methods(schema: dict[str, Any]) -> None:
-    schema["properties"]["method"]["enum"] = list(METHODS)
+def _describe_methods(methods: Mapping[str, Method], schema: dict[str, Any]) -> None:
+    schema["properties"]["method"]["enum"] = list(methods)
     schema["properties"]["options"] = {"type": "object", "description": "The method's options."}
     schema["allOf"] = [
         {
             "if": {"properties": {"method": {"const": name}}, "required": ["method"]},
             "then": {"properties": {"options": method.options.model_json_schema()}},
         }
-        for name, method in METHODS.items()
+        for name, method in methods.items()
     ]
 
 
-class Reliability(Analysis, json_schema_extra=_describe_methods):
-    """The probability of an event."""
+class _RareEvent(Analysis):
+    """What both kinds share: a method with its options, and a goal."""
 
     package = __package__
+    methods: ClassVar[Mapping[str, Method]]
 
-    kind: Literal["reliability"]
-    event: str
-    """A condition on outputs, inputs and parameters, such as `margin <= 0`."""
     method: str = "subset"
     target_cov: Share | None = None
-    """Stop once the estimate's coefficient of variation is this small."""
+    """Stop once the coefficient of variation of the (tail) probability is this small."""
     options: Any = Field(default_factory=dict, validate_default=True)
-
-    @field_validator("event")
-    @classmethod
-    def _parse_event(cls, event: str) -> str:
-        return Event(event).text
 
     @field_validator("method")
     @classmethod
     def _find_method(cls, method: str) -> str:
-        choose("method", method, METHODS)
+        choose("method", method, cls.methods)
         return method
 
     @field_validator("options")
@@ -70,7 +53,39 @@ class Reliability(Analysis, json_schema_extra=_describe_methods):
     def _read_options(cls, options: Any, info: ValidationInfo) -> Section:
         if "method" not in info.data:  # already refused
             return Section()
-        return METHODS[info.data["method"]].options.model_validate(options or {})
+        return cls.methods[info.data["method"]].options.model_validate(options or {})
+
+    @property
+    def goal(self) -> Goal:
+        if self.max_calls is not None or self.methods[self.method].approximate:
+            return Goal(self.max_calls or DEFAULT_GOAL.max_calls, self.target_cov)
+        return Goal(DEFAULT_GOAL.max_calls, self.target_cov or DEFAULT_GOAL.target_cov)
+
+    @property
+    def budget(self) -> int:
+        return self.goal.max_calls
+
+    def verdict(self, result: Mapping[str, Any]) -> Verdict | None:
+        return self.require.judge(result["interval"]) if self.require else None
+
+    def _how(self) -> str:
+        target = f", until the c.o.v. is {self.goal.target_cov:g}" if self.goal.target_cov else ""
+        return f"by {self.method}{target}"
+
+
+class Reliability(_RareEvent, json_schema_extra=partial(_describe_methods, METHODS)):
+    """The probability of an event."""
+
+    methods = METHODS
+
+    kind: Literal["reliability"]
+    event: str
+    """A condition on outputs, inputs and parameters, such as `margin <= 0`."""
+
+    @field_validator("event")
+    @classmethod
+    def _parse_event(cls, event: str) -> str:
+        return Event(event).text
 
     @field_validator("require")
     @classmethod
@@ -80,30 +95,37 @@ class Reliability(Analysis, json_schema_extra=_describe_methods):
                 raise SpecError(f"must be a probability between 0 and 1, not {limit:g}", key)
         return require
 
-    @property
-    def goal(self) -> Goal:
-        if self.max_calls is not None:
-            return Goal(self.max_calls, self.target_cov)
-        return Goal(DEFAULT_GOAL.max_calls, self.target_cov or DEFAULT_GOAL.target_cov)
-
-    @property
-    def budget(self) -> int:
-        return self.goal.max_calls
+    @model_validator(mode="after")
+    def _method_serves(self) -> Self:
+        method, event = METHODS[self.method], Event(self.event)
+        if method.approximate and self.target_cov:
+            raise SpecError(f"method {self.method!r} has no error to aim at", "target_cov")
+        if method.needs_design_point:
+            refuse_corners(self.method, event)
+        if getattr(self.options, "expansion", None) == "moments" and len(event.comparisons) > 1:
+            raise SpecError(
+                "method 'saddlepoint' with the expansion 'moments' needs a single comparison",
+                "method",
+            )
+        return self
 
     def describe(self) -> str:
-        target = f", until the c.o.v. is {self.goal.target_cov:g}" if self.goal.target_cov else ""
-        return f"P({self.event}) by {self.method}{target}"
+        return f"P({self.event}) {self._how()}"
 
     def names(self) -> Collection[str]:
         return Event(self.event).names
 
     def check(self, context: Context, outputs: Collection[str]) -> None:
+        self._check_inputs(context)
         with under("event"):
             Event(self.event).check_names([*outputs, *context.law.names, *context.constants])
 
-    def run(
-        self, evaluate: Evaluator, context: Context, rng: np.random.Generator
-    ) -> ReliabilityResult:
+    def _check_inputs(self, context: Context) -> None:
+        if METHODS[self.method].approximate:
+            refuse_steps(self.method, context.law)
+
+    def run(self, evaluate: Evaluator, context: Context, rng: np.random.Generator) -> Result:
+        self._check_inputs(context)  # `check` waits for a call if the outputs are not declared
         state = LimitState(
             evaluate,
             context.law,
@@ -113,5 +135,44 @@ class Reliability(Analysis, json_schema_extra=_describe_methods):
         )
         return METHODS[self.method].run(state, self.goal, self.options, rng)
 
-    def verdict(self, result: Mapping[str, Any]) -> Verdict | None:
-        return self.require.judge(result["interval"]) if self.require else None
+
+class Quantile(_RareEvent, json_schema_extra=partial(_describe_methods, QUANTILE_METHODS)):
+    """The value that an output stays below with a given probability."""
+
+    methods = QUANTILE_METHODS
+
+    kind: Literal["quantile"]
+    output: str | None = None
+    """An output, or an expression such as `hypot(east, north)`."""
+    level: Share
+    """The probability that the output is at most the value."""
+
+    @field_validator("output")
+    @classmethod
+    def _parse_output(cls, output: str) -> str:
+        return Formula(output).text
+
+    def describe(self) -> str:
+        return f"the {self.level!r} quantile of {self.output or 'the output'} {self._how()}"
+
+    def names(self) -> Collection[str]:
+        return Formula(self.output).names if self.output else ()
+
+    def check(self, context: Context, outputs: Collection[str]) -> None:
+        if self.output:
+            with under("output"):
+                known = [*outputs, *context.law.names, *context.constants]
+                Formula(self.output).check_names(known, "output")
+        elif len(outputs) > 1:
+            raise SpecError(f"say which 'output' is meant: {', '.join(outputs)}")
+
+    def run(self, evaluate: Evaluator, context: Context, rng: np.random.Generator) -> Result:
+        state = Tail(
+            evaluate,
+            context.law,
+            self.output,
+            self.level,
+            constants=context.constants,
+            on_failure=context.on_failure,
+        )
+        return QUANTILE_METHODS[self.method].run(state, self.goal, self.options, rng)

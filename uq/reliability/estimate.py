@@ -57,7 +57,7 @@ def conclude(
 ) -> ReliabilityResult:
     """Turn a sampling method's last estimate into its result. Any doubt turns `converged` off."""
     last = history[-1]
-    warnings = [*_shortfalls(last, goal), *doubts]
+    warnings = [*shortfalls(last, goal), *doubts]
     converged = not warnings
     if last.unknown_share:
         warnings.append(
@@ -91,7 +91,7 @@ def tail_table(
     return {name: column[np.isfinite(margins)] for name, column in table.items()}
 
 
-def _shortfalls(last: Estimate, goal: Goal) -> list[str]:
+def shortfalls(last: Estimate, goal: Goal) -> list[str]:
     if last.probability == 0:
         return [
             f"No point in the event was seen in {last.calls:,} calls, so there is only an upper "

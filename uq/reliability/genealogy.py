@@ -6,7 +6,9 @@ between the levels, which the textbook formula leaves out (Chan and Lai, 2013).
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -22,12 +24,37 @@ FEWEST_FAMILIES = 5
 _CHAIN_INFLATION = 3  # of a level's variance, over that of independent points
 
 
+@dataclass(frozen=True)
+class Descent:
+    """Independent runs, as evidence on the tail."""
+
+    runs: Sequence[Run]
+
+    def margins(self) -> Floats:
+        return np.unique(np.concatenate([lv.margin for run in self.runs for lv in run.levels]))
+
+    def probability(self, threshold: float) -> float:
+        total = sum(float(_family_weights(run, threshold)[0].sum()) for run in self.runs)
+        return total / sum(run.roots for run in self.runs)
+
+    def estimate(self, threshold: float, calls: int) -> Estimate:
+        return pooled_estimate(self.runs, calls, threshold)
+
+    def families(self, threshold: float) -> float:
+        return effective_families(self.runs, threshold)
+
+    def plain_bound(self, threshold: float) -> float:
+        """An upper bound from the first, independent samples alone."""
+        first = np.concatenate([run.levels[0].margin for run in self.runs])
+        return float(binomial_bounds(np.count_nonzero(first <= threshold), len(first))[1])
+
+
 def pooled_estimate(runs: Sequence[Run], calls: int, threshold: float = 0.0) -> Estimate:
     """P(margin <= threshold) from independent runs."""
     families, known = np.hstack([_family_weights(run, threshold) for run in runs])
     roots = len(families)
     if not families.any():
-        return Estimate(calls, 0.0, 0.0, _upper_bound(runs), None)
+        return Estimate(calls, 0.0, 0.0, _upper_bound(runs, threshold), None)
     if all(_depth(run, threshold) == 0 for run in runs):
         hits = np.count_nonzero(families)
         unknown = hits - np.count_nonzero(known)
@@ -50,7 +77,7 @@ def effective_families(runs: Sequence[Run], threshold: float = 0.0) -> float:
 
 def _depth(run: Run, threshold: float) -> int:
     """The deepest level whose region contains all of `margin <= threshold`."""
-    return sum(level.ceiling > threshold for level in run.levels[1:])
+    return bisect_left(run.levels, -threshold, 1, key=lambda level: -level.ceiling) - 1
 
 
 def _family_weights(run: Run, threshold: float) -> Floats:
@@ -83,10 +110,11 @@ def _usual_cov(runs: Sequence[Run], threshold: float) -> float:
     return math.sqrt(math.expm1(min(log_variance, 100)))
 
 
-def _upper_bound(runs: Sequence[Run]) -> float:
+def _upper_bound(runs: Sequence[Run], threshold: float) -> float:
     """For runs that saw no point in the event: the least bound on a region that contains it."""
     bound = float(binomial_bounds(0, sum(run.roots for run in runs))[1])
-    for level in max(runs, key=lambda run: run.roots).levels[1:]:
-        if effective_families(runs, level.ceiling):
+    levels = max(runs, key=lambda run: run.roots).levels
+    for level in levels[: 0 : -1 - len(levels) // 30]:
+        if level.ceiling > threshold and effective_families(runs, level.ceiling):
             bound = min(bound, pooled_estimate(runs, 0, level.ceiling).high)
     return bound

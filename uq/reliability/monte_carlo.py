@@ -36,11 +36,7 @@ def monte_carlo(
     history: list[Estimate] = []
     lowest = _LowestMargins()
     while state.calls < goal.max_calls:
-        # Batches grow by a quarter, so that little is spent past the target.
-        size = min(
-            max(_FIRST_BATCH, state.calls // 4), _LARGEST_BATCH, goal.max_calls - state.calls
-        )
-        margins = state.at(state.law.sample(size, rng))
+        margins = state.at(state.law.sample(batch_size(state.calls, goal.max_calls), rng))
         hits += int(np.count_nonzero(margins.values <= 0))
         unknown += int(np.count_nonzero(margins.unknown))
         lowest.add(margins.values)
@@ -50,6 +46,11 @@ def monte_carlo(
             history.append(binomial_estimate(hits, unknown, state.calls))
     history.append(binomial_estimate(hits, unknown, state.calls))
     return conclude("monte-carlo", state, goal, history, tables={"tail": lowest.table(state)})
+
+
+def batch_size(calls: int, max_calls: int) -> int:
+    """Batches grow by a quarter, so that little is spent past a target."""
+    return min(max(_FIRST_BATCH, calls // 4), _LARGEST_BATCH, max_calls - calls)
 
 
 def binomial_estimate(hits: int, unknown: int, calls: int) -> Estimate:

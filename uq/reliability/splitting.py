@@ -1,30 +1,17 @@
 """One run of splitting: a population pushed through nested levels towards the event."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
 from uq.arrays import Floats, Ints, Mask
-from uq.reliability.problem import LimitState
+from uq.reliability.moves import Particles, Walk, join
+from uq.reliability.problem import Goal, Response
 
-_BEST_ACCEPTANCE = 0.4
-FIRST_STEP = 0.6
-
-
-class Particles(NamedTuple):
-    u: Floats
-    margin: Floats
-    unknown: Mask
-    root: Ints
-    """The point of the first, independent sample from which each particle descends."""
-
-    def take(self, rows: Mask | Ints) -> Self:
-        return type(self)(self.u[rows], self.margin[rows], self.unknown[rows], self.root[rows])
-
-
-def _join(groups: list[Particles]) -> Particles:
-    return Particles(*(np.concatenate(columns) for columns in zip(*groups, strict=True)))
+Regrow = Callable[[Particles, int, int, Walk], Particles]
+"""Survivors in random order, how many particles to add, and the calls left, to a population."""
 
 
 class Level(NamedTuple):
@@ -45,22 +32,51 @@ class Run:
     """Whether it reached the event before the calls ran out."""
 
 
+def chains(seeds: Particles, missing: int, room: int, walk: Walk) -> Particles:
+    """Subset simulation: run a chain from each seed, and keep every state."""
+    states, moves = [seeds], min(missing, room)
+    while moves > 0:
+        states.append(walk.move(states[-1].take(np.arange(min(moves, len(seeds.u))))))
+        moves -= len(states[-1].u)
+    return join(states)
+
+
+def clones(moves: int, seeds: Particles, missing: int, room: int, walk: Walk) -> Particles:
+    """Multilevel splitting: copy seeds, move each copy several times, and keep its last state."""
+    moves = min(moves, room)
+    copies = seeds.take(np.arange(min(missing, room // moves)) % len(seeds.u))
+    for _ in range(moves):
+        copies = walk.move(copies)
+    return join([seeds, copies])
+
+
 def split(
-    state: LimitState, size: int, kept_share: float, max_calls: int, rng: np.random.Generator
+    state: Response,
+    goal: Goal,
+    size: int,
+    kept_share: float,
+    regrow: Regrow,
+    walk: Walk,
+    rng: np.random.Generator,
 ) -> Run:
-    """Run with `size` particles, until the event is common or `state.calls` is `max_calls`."""
+    """Run with `size` particles, until the event is common or the calls are spent."""
     particles = _draw(state, size, 0, rng)
-    roots, kept = size, max(1, round(kept_share * size))
-    ceiling, mass, step = np.inf, 1.0, FIRST_STEP
+    roots, kept = size, max(1, min(round(kept_share * size), size - 1))
+    ceiling, mass = np.inf, 1.0
     levels: list[Level] = []
     while True:
         # The cut is the first margin that is not kept. That keeps the product of shares unbiased.
         cut = np.partition(particles.margin, kept)[kept] if kept < len(particles.u) else np.inf
         survives = particles.margin < cut
         survivors = int(np.count_nonzero(survives))
-        finished = np.count_nonzero(particles.margin <= 0) >= kept
-        room = max_calls - state.calls
-        if 4 * survivors < kept and not finished:
+        # Once half of the particles are in the event, one more level gains nothing.
+        enough = min(kept, (size + 1) // 2)
+        if goal.tail is None:
+            finished = int(np.count_nonzero(particles.margin <= 0)) >= enough
+        else:
+            finished = mass * enough / len(survives) <= goal.tail or cut == -np.inf
+        room = goal.max_calls - state.calls
+        if 4 * survivors < enough and not finished:
             # The cut lies on a plateau. Keep all of it if that is progress, else look further.
             on_plateau = particles.margin <= cut
             if 2 * np.count_nonzero(on_plateau) <= len(on_plateau):
@@ -69,68 +85,27 @@ def split(
             elif room > 0 and len(particles.u) < _largest_population(state):
                 count = min(size, room)
                 if levels:
-                    last = particles.take(rng.permutation(size)[:count] + len(particles.u) - size)
-                    more, step = _move(state, last, ceiling, step, len(levels), rng)
+                    last = np.arange(len(particles.u))[-size:]
+                    more = walk.move(particles.take(rng.permutation(last)[:count]))
                 else:
                     more = _draw(state, count, roots, rng)
                     roots += count
-                particles = _join([particles, more])
+                particles = join([particles, more])
                 continue
-        level = Level(ceiling, mass, particles.margin, particles.unknown, particles.root)
-        levels.append(level)
-        if finished or not survivors or room < survivors or mass < 1e-100:
+        levels.append(Level(ceiling, mass, particles.margin, particles.unknown, particles.root))
+        missing = size - survivors if survivors < size else survivors
+        if finished or not survivors or room < min(survivors, missing) or mass < 1e-100:
             return Run(roots, tuple(levels), finished=bool(finished))
         ceiling, mass = float(cut), mass * survivors / len(survives)
+        walk.enter(len(levels), ceiling, mass)
         seeds = particles.take(rng.permutation(np.flatnonzero(survives)))
-        moves = min(max(size - survivors, survivors), room)
-        particles, step = _regrow(state, seeds, moves, ceiling, step, len(levels), rng)
+        particles = regrow(seeds, missing, room, walk)
 
 
-def _largest_population(state: LimitState) -> int:
+def _largest_population(state: Response) -> int:
     return 20_000_000 // (state.law.dimension + 3)
 
 
-def _draw(state: LimitState, size: int, first_root: int, rng: np.random.Generator) -> Particles:
+def _draw(state: Response, size: int, first_root: int, rng: np.random.Generator) -> Particles:
     u = rng.standard_normal((size, state.law.dimension))
     return Particles(u, *state.at_standard(u, level=0), first_root + np.arange(size))
-
-
-def _regrow(
-    state: LimitState,
-    seeds: Particles,
-    moves: int,
-    ceiling: float,
-    step: float,
-    level: int,
-    rng: np.random.Generator,
-) -> tuple[Particles, float]:
-    """Run one chain from each seed, `moves` calls in all, and keep every state."""
-    states = [seeds]
-    while moves > 0:
-        heads = states[-1].take(np.arange(min(moves, len(seeds.u))))
-        moved, step = _move(state, heads, ceiling, step, level, rng)
-        states.append(moved)
-        moves -= len(heads.u)
-    return _join(states), step
-
-
-def _move(
-    state: LimitState,
-    particles: Particles,
-    ceiling: float,
-    step: float,
-    level: int,
-    rng: np.random.Generator,
-) -> tuple[Particles, float]:
-    """One Crank-Nicolson move of each particle, and the step tuned on their acceptance."""
-    u = np.sqrt(1 - step**2) * particles.u + step * rng.standard_normal(particles.u.shape)
-    margin, unknown = state.at_standard(u, level=level)
-    accepted = margin < ceiling
-    moved = Particles(
-        np.where(accepted[:, None], u, particles.u),
-        np.where(accepted, margin, particles.margin),
-        np.where(accepted, unknown, particles.unknown),
-        particles.root,
-    )
-    gain = len(u) / (len(u) + 20)  # few chains give a noisy rate
-    return moved, min(1.0, step * float(np.exp(gain * (accepted.mean() - _BEST_ACCEPTANCE))))

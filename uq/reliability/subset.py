@@ -1,78 +1,119 @@
-"""Subset simulation (Au and Beck, 2001), sized to its budget.
+"""Subset simulation (Au and Beck, 2001) and adaptive multilevel splitting, sized to their budget.
 
 Written here because OpenTURNS' interval leaves out the correlation between levels, and so covers
 too seldom, and because it cannot keep to a number of calls.
 """
 
 import math
+from dataclasses import replace
+from functools import partial
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
-from uq.estimation.contract import Table
 from uq.estimation.samples import row_limit
-from uq.reliability.estimate import Estimate, ReliabilityResult, conclude, tail_table
-from uq.reliability.genealogy import FEWEST_FAMILIES, effective_families, pooled_estimate
-from uq.reliability.problem import Goal, LimitState
-from uq.reliability.splitting import Run, split
-from uq.sections import Section, Share
+from uq.reliability.estimate import Estimate
+from uq.reliability.evidence import Sampled, threshold_of
+from uq.reliability.genealogy import FEWEST_FAMILIES, Descent
+from uq.reliability.guided_moves import GuidedWalk, Survey
+from uq.reliability.problem import Goal, Response
+from uq.reliability.regions import UNSEEN, ExploringOptions, find_regions, missed_region
+from uq.reliability.splitting import Regrow, Run, chains, clones, split
+from uq.reliability.weights import distrusted
+from uq.sections import Count, Share
 
 _SMALLEST_RUN = 40
+_PILOT_CALLS = 3000
+
+KeptShare = Annotated[Share, Field(ge=0.01, le=0.99)]
 
 
-class SubsetOptions(Section):
-    kept_share: Annotated[Share, Field(ge=0.01, le=0.5)] = 0.1
+class SubsetOptions(ExploringOptions):
+    kept_share: KeptShare = 0.2
     """The share of the particles that survives each level."""
 
 
+class SplittingOptions(ExploringOptions):
+    kept_share: KeptShare = 0.7
+    """The share of the particles that survives each level."""
+    moves: Count = 2
+    """How often each copy of a survivor is moved."""
+
+
 def subset(
-    state: LimitState, goal: Goal, options: SubsetOptions, rng: np.random.Generator
-) -> ReliabilityResult:
-    """A small run finds out how many levels there are. Further runs use the rest of the calls."""
-    size = min(goal.max_calls, max(_SMALLEST_RUN, min(goal.max_calls // 50, 500)))
-    runs: list[Run] = []
-    history: list[Estimate] = []
-    while True:
-        runs.append(split(state, size, options.kept_share, goal.max_calls, rng))
+    state: Response, goal: Goal, options: SubsetOptions, rng: np.random.Generator
+) -> Sampled:
+    return _sample(state, goal, options, chains, 1, rng)
+
+
+def multilevel_splitting(
+    state: Response, goal: Goal, options: SplittingOptions, rng: np.random.Generator
+) -> Sampled:
+    return _sample(state, goal, options, partial(clones, options.moves), options.moves, rng)
+
+
+def _sample(
+    state: Response,
+    goal: Goal,
+    options: SubsetOptions | SplittingOptions,
+    regrow: Regrow,
+    moves: int,
+    rng: np.random.Generator,
+) -> Sampled:
+    """A small run surveys the levels. Further runs, guided by it, use the rest of the calls."""
+    share, survey = options.kept_share, Survey(state, rng)
+    calls_per_decade = moves * (1 - share) / -math.log10(share)
+    size = goal.planned_calls(state.law.dimension) / (90 * calls_per_decade)
+    size = min(goal.max_calls, max(_SMALLEST_RUN, int(size)))
+    # A pilot that is caught in a local minimum of the margin must not take all the calls.
+    allowed = min(goal.max_calls, max(goal.max_calls // 4, _PILOT_CALLS))
+    pilot = split(state, replace(goal, max_calls=allowed), size, share, regrow, survey, rng)
+    runs, cost = [pilot], state.calls / pilot.roots
+    threshold = threshold_of(descent := Descent(runs), goal)
+    history = [descent.estimate(threshold, state.calls)]
+    regions = None
+    if options.explore:
+        regions = find_regions(state, goal, threshold, goal.tail or history[0].probability, rng)
+    walk = GuidedWalk(state, survey, regions, rng)
+    while (size := _next_size(state, goal, runs, cost, history[-1])) >= _SMALLEST_RUN:
+        before = state.calls
+        run = split(state, goal, size, share, regrow, walk, rng)
+        cost = (state.calls - before) / run.roots
+        # The pilot may have lost a region that later runs know of.
+        if runs[0] is pilot and len(pilot.levels) > 1 and run.roots >= 2 * pilot.roots:
+            runs = []
         # A last, small run that was cut short of the event only adds noise.
-        if not runs[-1].finished and runs[-1].roots * 4 < sum(run.roots for run in runs):
-            runs.pop()
-        history.append(pooled_estimate(runs, state.calls))
-        trusted = effective_families(runs) >= FEWEST_FAMILIES
-        if trusted and goal.reached(history[-1].cov):
+        if run.finished or run.roots * 3 >= sum(other.roots for other in runs):
+            runs = [*runs, run]
+        threshold = threshold_of(descent := Descent(runs), goal)
+        history.append(descent.estimate(threshold, state.calls))
+        if descent.families(threshold) >= FEWEST_FAMILIES and goal.reached(history[-1].cov):
             break
-        size = _next_size(state, goal, runs, history[-1])
-        if size < _SMALLEST_RUN:
-            break
-    doubts = []
-    if history[-1].probability and not trusted:
+    estimate = history[-1]._replace(calls=state.calls)
+    if not estimate.probability:
+        # The levels may have ended in a local minimum. Only the wide search vouches for the rest.
+        estimate = estimate._replace(high=max(estimate.high, UNSEEN))
+    doubts = missed_region(regions, descent.estimate(regions.threshold, 0)) if regions else []
+    if estimate.probability and descent.families(threshold) < FEWEST_FAMILIES:
         doubts.append(
             f"The estimate descends from fewer than {FEWEST_FAMILIES} independent points, so its "
-            "interval is itself uncertain. Raise max_calls."
+            "interval is widened. Raise max_calls."
         )
-    tables = {"tail": _tail(state, runs)}
-    return conclude("subset", state, goal, history, doubts=doubts, tables=tables)
+    history[-1] = distrusted(estimate, descent.plain_bound(threshold)) if doubts else estimate
+    return Sampled(descent, history, doubts, {})
 
 
-def _next_size(state: LimitState, goal: Goal, runs: list[Run], estimate: Estimate) -> int:
+def _next_size(
+    state: Response, goal: Goal, runs: list[Run], cost: float, estimate: Estimate
+) -> int:
+    """`cost` is the calls per particle of the last run."""
     particles = sum(run.roots for run in runs)
-    cost = state.calls / particles
     room = goal.max_calls - state.calls
-    # A run may need one level more than those before it. What it leaves goes to the next run.
-    size = room / (cost + 0.5) if cost > 1 else room
+    # A run may need more levels than the one before it. What it leaves goes to the next run.
+    size = room / (cost + 0.3) if cost > 1 else room
     if goal.target_cov and estimate.cov:
         missing = particles * (1.1 * (estimate.cov / goal.target_cov) ** 2 - 1)
-        size = min(size, max(missing, particles / 4, _SMALLEST_RUN))
+        # The error of a small run is too uncertain to size a far larger one by.
+        size = min(size, max(min(missing, 10 * particles), particles / 4, _SMALLEST_RUN))
     return math.floor(min(size, row_limit(state.law.dimension)))
-
-
-def _tail(state: LimitState, runs: list[Run]) -> Table:
-    largest = sorted(runs, key=lambda run: run.roots)[-3:]
-    levels = largest[-1].levels
-    shares = np.geomspace(0.1, 1, max(3, 60 // len(levels)))
-    picked = [np.quantile(level.margin, shares, method="lower") for level in levels]
-    picked.append(np.quantile(levels[-1].margin, [0.02, 0.05], method="lower"))
-    margins = np.unique(np.concatenate(picked))
-    rows = [pooled_estimate(largest, state.calls, margin)[1:4] for margin in margins]
-    return tail_table(state, margins, *np.array(rows).T)

@@ -2,9 +2,10 @@
 
 from uq.estimation.contract import Analysis
 from uq.propagation.analysis import Propagation
-from uq.reliability.analysis import Reliability
+from uq.reliability.analysis import Quantile, Reliability
 
 KINDS: dict[str, type[Analysis]] = {
     "propagation": Propagation,
     "reliability": Reliability,
+    "quantile": Quantile,
 }

@@ -1,0 +1,1 @@
+"""Approximations of a probability from the shape of the margin. None of them has an interval."""

@@ -1,0 +1,120 @@
+"""The first- and second-order reliability methods.
+
+Written here because OpenTURNS' search one point at a time from one start, with differences in the
+inputs' own units that a rounded output turns to zero.
+"""
+
+import math
+from typing import Literal, get_args
+
+import numpy as np
+from scipy.special import log_ndtr, ndtr
+
+from uq.arrays import Floats
+from uq.reliability.approximation.design_points import (
+    DEFAULT_STARTS,
+    DesignPoints,
+    find_design_points,
+)
+from uq.reliability.approximation.result import CHECK, Approximation, from_design_points, union
+from uq.reliability.approximation.search import DesignPoint
+from uq.reliability.problem import Goal, LimitState, OutOfCalls
+from uq.sections import Count, Section
+
+Correction = Literal["breitung", "hohenbichler", "tvedt"]
+
+_DIFFERENCE = 0.5  # second differences magnify rounding, and the mass spreads this far anyway
+_LEAST_FACTOR = 0.05  # below this, a curvature cannot be told from that of the sphere
+_TOLERATED = 2  # the factor by which a curvature may change a first-order answer
+
+
+class FormOptions(Section):
+    starts: Count = DEFAULT_STARTS
+    """The most searches for design points, for each comparison. With 1, none looks for others."""
+
+
+class SormOptions(FormOptions):
+    formula: Correction = "hohenbichler"
+    """Which of the three corrections is the probability."""
+
+
+def form(
+    state: LimitState, goal: Goal, options: FormOptions, rng: np.random.Generator
+) -> Approximation:
+    found = find_design_points(state, goal.max_calls, rng, options.starts)
+    masses = [float(ndtr(-point.beta)) for point in found.points]
+    return from_design_points("form", state, found, masses, flatness_doubts(found))
+
+
+def flatness_doubts(found: DesignPoints) -> list[str]:
+    """Test the plane at the nearest point, by two calls along each of its axes."""
+    if not found.points:
+        return []
+    point = found.points[0]
+    try:
+        curved = corrections(point.beta, _curvatures(point, mixed=False))["hohenbichler"]
+    except OutOfCalls:
+        return ["No calls were left to check that the boundary is flat at the design point."]
+    if 1 / _TOLERATED < curved / ndtr(-point.beta) < _TOLERATED:
+        return []
+    return [
+        "The boundary is so curved at the design point that a plane is likely to be off by more "
+        f"than a factor of {_TOLERATED}. {CHECK}"
+    ]
+
+
+def sorm(
+    state: LimitState, goal: Goal, options: SormOptions, rng: np.random.Generator
+) -> Approximation:
+    found = find_design_points(state, goal.max_calls, rng, options.starts)
+    planes = [float(ndtr(-point.beta)) for point in found.points]
+    try:
+        curved = [corrections(point.beta, _curvatures(point, mixed=True)) for point in found.points]
+        problem = "The correction is not defined for the curvatures at a design point"
+    except OutOfCalls:
+        curved = [dict.fromkeys(get_args(Correction), math.nan) for _ in planes]
+        problem = "No calls were left for the curvatures"
+    masses = {name: [each[name] for each in curved] for name in get_args(Correction)}
+    totals = {name: union(found, mass) for name, mass in {"form": planes, **masses}.items()}
+    chosen, doubts = masses[options.formula], []
+    if np.isnan(chosen).any():
+        chosen, doubts = planes, [f"{problem}, so this is the first-order value. {CHECK}"]
+    elif chosen and not 0.1 < chosen[0] / planes[0] < 10:
+        doubts = [f"The curvatures change the answer more than tenfold, so it is rough. {CHECK}"]
+    return from_design_points("sorm", state, found, chosen, doubts, approximations=totals)
+
+
+def _curvatures(point: DesignPoint, *, mixed: bool) -> Floats:
+    """Positive where the boundary bends away from the origin. `mixed` makes them principal."""
+    size = len(point.u) - 1
+    if not size:
+        return np.empty(0)
+    tangents = np.linalg.svd(point.direction[None])[2][1:]
+    rows, columns = np.triu_indices(size if mixed else 0, 1)
+    steps = _DIFFERENCE * np.vstack([tangents, tangents[rows] + tangents[columns]])
+    values = point.surface(point.u + np.vstack([np.zeros(size + 1), steps, -steps]))
+    if not np.isfinite(values).all():
+        return np.full(size, np.nan)
+    bends = (values[1:].reshape(2, -1).sum(axis=0) - 2 * values[0]) / _DIFFERENCE**2
+    hessian = np.diag(bends[:size])
+    hessian[rows, columns] = (bends[size:] - bends[rows] - bends[columns]) / 2
+    return np.asarray(np.linalg.eigvalsh(hessian, "U") / point.slope)
+
+
+def corrections(beta: float, curvatures: Floats) -> dict[str, float]:
+    """The mass beyond a paraboloid by each formula, or NaN where one is not defined."""
+
+    def product(factor: complex) -> float:
+        terms = 1 + factor * curvatures
+        return float(np.prod(terms**-0.5).real) if np.all(terms.real > _LEAST_FACTOR) else math.nan
+
+    tail = float(ndtr(-beta))
+    hazard = math.exp(-(beta**2) / 2 - log_ndtr(-beta)) / math.sqrt(2 * math.pi)
+    first, excess = product(beta), (beta - hazard) * tail
+    second = excess * (first - product(beta + 1))
+    third = (beta + 1) * excess * (first - product(beta + 1j))
+    masses = (tail * first, tail * product(hazard), tail * first + second + third)
+    return {
+        name: mass if 0 < mass <= 1 else math.nan
+        for name, mass in zip(get_args(Correction), masses, strict=True)
+    }

@@ -1,0 +1,224 @@
+"""The adaptive loop: climb to the event, look for its other regions, then count.
+
+Whether a round counts is decided before it is drawn, and its weights are those of its own
+proposal. So the estimate is unbiased however the proposals were chosen.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from uq.arrays import Floats
+from uq.estimation.samples import row_limit
+from uq.reliability.densities import Density, Gaussian, Mixture, hedged, log_weights, standard
+from uq.reliability.estimate import Estimate
+from uq.reliability.evidence import Sampled, threshold_of
+from uq.reliability.importance.families import Family, gaussian_mixture
+from uq.reliability.importance.pool import Pool
+from uq.reliability.importance.targets import Target, indicator, smoothed_indicator
+from uq.reliability.mixture_fit import effective_size, fit_mixture, tamed
+from uq.reliability.problem import Goal, Response
+from uq.reliability.regions import BUDGET_SHARE, Regions, find_regions, missed_region
+from uq.reliability.weights import (
+    FEWEST_EFFECTIVE,
+    WeightedSample,
+    distrusted,
+    weight_doubts,
+    weight_table,
+)
+
+_DEFENSIVE_SHARE = 0.05  # of the inputs' own law: no weight can exceed 20
+_ELITE_SHARE = 0.15
+_FEWEST_ELITE = 10
+_REGIONS_SHARE = 0.25
+_CLIMBING_SHARE = 0.55  # of the calls, at most
+_MOST_CLIMBS = 60
+_WIDEST = 4.0
+
+
+@dataclass(frozen=True)
+class Recipe:
+    family: Family | None
+    """None keeps the first proposal."""
+    target: Target = indicator
+    start: Density | None = None
+    """A first proposal that already reaches the event. Without one, the loop climbs."""
+
+
+CROSS_ENTROPY = Recipe(gaussian_mixture, smoothed_indicator)
+
+
+def importance_sample(
+    state: Response, goal: Goal, recipe: Recipe, explore: bool, rng: np.random.Generator
+) -> Sampled:
+    sampler = _Sampler(state, goal, recipe, rng)
+    sampler.climb()
+    if explore:
+        sampler.explore()
+    return sampler.count()
+
+
+def locate(state: Response, calls: int, rng: np.random.Generator) -> Regions | None:
+    """Where the event lies and roughly how likely it is, for a method that cannot search itself."""
+    sampler = _Sampler(state, Goal(state.calls + calls), CROSS_ENTROPY, rng)
+    sampler.climb()
+    sampler.explore(budget_share=0.45)
+    return sampler.regions()
+
+
+class _Sampler:
+    def __init__(
+        self, state: Response, goal: Goal, recipe: Recipe, rng: np.random.Generator
+    ) -> None:
+        self._state, self._goal, self._recipe, self._rng = state, goal, recipe, rng
+        dimension = state.law.dimension
+        self._planned = goal.planned_calls(dimension)
+        self._size = max(30, int(self._planned / np.interp(dimension, [5, 50], [25, 12])))
+        self._plain = standard(dimension)
+        self._fitted: Density = recipe.start or self._plain
+        self._regions: Regions | None = None
+        self._pool = Pool(dimension)
+        self._elite, self._level_mass = _ELITE_SHARE, np.inf
+        self._plain_sample: WeightedSample | None = None
+
+    @property
+    def _room(self) -> int:
+        return self._goal.max_calls - self._state.calls
+
+    def climb(self) -> None:
+        """Adapt until the event is common among the points, or well enough known."""
+        spread, first = 1.0, self._state.calls
+        for _ in range(_MOST_CLIMBS):
+            if self._state.calls - first + self._size > _CLIMBING_SHARE * self._goal.max_calls:
+                return
+            if self._room < 2 * self._size:
+                return
+            latest = self._draw(self._size, counts=False)
+            threshold = self._threshold()
+            common = np.mean(latest.margin <= threshold) >= _ELITE_SHARE
+            if common and self._fitted is self._plain:
+                return
+            if latest.margin.min() == latest.margin.max() == self._pool.margin.min() > threshold:
+                # A flat margin shows no way. Only a wider spread can find where it ends.
+                spread = min(1.3 * spread, _WIDEST)
+                self._fitted = Gaussian.round(self._plain.mean, spread)
+                continue
+            self._refit(latest)
+            if common or self._is_known(threshold):
+                return
+
+    def explore(self, budget_share: float = BUDGET_SHARE) -> None:
+        if not len(self._pool.u) or self._fitted is self._plain:
+            return
+        threshold = self._threshold()
+        probability = self._goal.tail or self._pool.sample().probability(threshold)
+        self._regions = find_regions(
+            self._state, self._goal, threshold, probability, self._rng, budget_share
+        )
+        if self._regions and self._recipe.family and self._room >= 4 * self._size:
+            self._refit(self._draw(self._size, counts=False, regions_share=0.6))
+
+    def regions(self) -> Regions | None:
+        pool = self._pool
+        if self._room:
+            self._draw(min(self._room, 4 * self._size), counts=False)
+        if not (hit := pool.margin <= 0).any():
+            return None
+        mixture = fit_mixture(pool.u[hit], tamed(pool.log_weight[hit]), self._rng)
+        return Regions(mixture, pool.sample().estimate(0, self._state.calls))
+
+    def count(self) -> Sampled:
+        rounds: list[WeightedSample] = []
+        history: list[Estimate] = []
+        size = self._size
+        while True:
+            size = self._room if self._room < 1.3 * size else size
+            rounds.append(self._draw(size, counts=True))
+            sample = _join(rounds)
+            threshold = threshold_of(sample, self._goal)
+            estimate = sample.estimate(threshold, self._state.calls)
+            doubts = self._doubts(sample, threshold)
+            history.append(estimate)
+            if not self._room or (not doubts and self._goal.reached(estimate.cov)):
+                break
+            if self._learning and self._fitted is not self._plain:
+                self._refit(rounds[-1])
+            size = max(self._size, len(sample.margin) // 2)
+        if doubts or not estimate.probability:
+            plain = sample if self._fitted is self._plain else self._plain_sample
+            history[-1] = distrusted(estimate, plain.estimate(threshold, 0).high if plain else 1)
+        return Sampled(sample, history, doubts, {"weights": weight_table(sample.terms(threshold))})
+
+    def _doubts(self, sample: WeightedSample, threshold: float) -> list[str]:
+        if self._fitted is self._plain:  # its binomial interval is exact
+            return []
+        doubts = weight_doubts(sample.terms(threshold), "points")
+        if doubts or not self._regions:
+            return doubts
+        return missed_region(self._regions, sample.estimate(self._regions.threshold, 0))
+
+    @property
+    def _learning(self) -> bool:
+        return self._state.calls <= self._planned
+
+    def _threshold(self) -> float:
+        return threshold_of(self._pool.sample(), self._goal)
+
+    def _is_known(self, threshold: float) -> bool:
+        """Whether enough points lie in the event to fit a proposal to them alone."""
+        size = effective_size(self._pool.sample().terms(threshold))
+        return size >= 2 * FEWEST_EFFECTIVE + self._state.law.dimension
+
+    def _next_level(self, latest: Floats) -> float:
+        """The margin that the elite of the latest points reach. It never rests on a plateau."""
+        level = float(np.quantile(latest, self._elite, method="lower"))
+        if np.mean(latest <= level) > 3 * self._elite and latest.min() < level:
+            level = float(latest[latest < level].max())
+        # A family that cannot follow the levels stalls, unless it aims at fewer points.
+        previous, self._level_mass = self._level_mass, self._pool.sample().probability(level)
+        if self._level_mass > previous / 2:
+            self._elite = min(self._elite, max(self._elite / 2, _FEWEST_ELITE / self._size))
+        return level
+
+    def _refit(self, latest: WeightedSample) -> None:
+        if self._recipe.family is None:
+            return
+        pool, threshold = self._pool, self._threshold()
+        level = threshold if self._is_known(threshold) else self._next_level(latest.margin)
+        aim = self._recipe.target(pool, latest.margin, max(level, threshold), level <= threshold)
+        logs = pool.log_weight + aim
+        # Points that weigh next to nothing would only slow the fit.
+        rows = np.flatnonzero(logs > logs.max() - 25)
+        if len(rows):
+            self._fitted = self._recipe.family(pool.u[rows], tamed(logs[rows]), self._rng)
+
+    def _proposal(self, regions_share: float) -> Density:
+        if self._fitted is self._plain:
+            return self._plain
+        parts, shares = [self._fitted, self._plain], [1 - _DEFENSIVE_SHARE, _DEFENSIVE_SHARE]
+        if self._regions:
+            parts.append(hedged(self._regions.mixture, loose_share=0.7))
+            shares = [shares[0] - regions_share, _DEFENSIVE_SHARE, regions_share]
+        return Mixture(parts, shares)
+
+    def _draw(
+        self, size: int, *, counts: bool, regions_share: float = _REGIONS_SHARE
+    ) -> WeightedSample:
+        proposal, limit = self._proposal(regions_share), row_limit(self._state.law.dimension)
+        batches = []
+        for start in range(0, size, limit):
+            u = proposal.draw(min(limit, size - start), self._rng)
+            logs = np.zeros(len(u)) if proposal is self._plain else log_weights(proposal, u)
+            margins = self._state.at_standard(u, log_weight=logs if counts else np.nan)
+            batches.append(WeightedSample(*margins, np.exp(logs)))
+            if not counts or (self._learning and self._recipe.family):
+                self._pool.add(proposal, u, margins.values)
+        sample = _join(batches)
+        if proposal is self._plain:
+            self._plain_sample = sample
+        return sample
+
+
+def _join(samples: list[WeightedSample]) -> WeightedSample:
+    columns = zip(*((s.margin, s.unknown, s.weight) for s in samples), strict=True)
+    return WeightedSample(*map(np.concatenate, columns))

@@ -1,0 +1,67 @@
+"""The tables of methods, for a probability and for a quantile."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from uq.estimation.contract import Result
+from uq.reliability.approximation.form import FormOptions, SormOptions, form, sorm
+from uq.reliability.approximation.saddlepoint import SaddlepointOptions, saddlepoint
+from uq.reliability.evidence import Sampler, probability_by
+from uq.reliability.importance.methods import (
+    CLIMBING,
+    DesignPointOptions,
+    at_design_points,
+    mean_shift,
+)
+from uq.reliability.lines import LineOptions, directional_sampling, line_sampling
+from uq.reliability.monte_carlo import MonteCarloOptions, monte_carlo
+from uq.reliability.problem import Goal
+from uq.reliability.quantile import monte_carlo_quantile, quantile_by
+from uq.reliability.regions import ExploringOptions
+from uq.reliability.subset import SplittingOptions, SubsetOptions, multilevel_splitting, subset
+from uq.sections import Section
+
+
+class Method(NamedTuple):
+    run: Callable[[Any, Goal, Any, np.random.Generator], Result]
+    """Its first argument is a `LimitState` for a probability, and a `Tail` for a quantile."""
+    options: type[Section]
+    needs_design_point: bool = False
+    approximate: bool = False
+    """It rests on slopes alone, and has no interval."""
+
+
+# These follow the margin down to any threshold, so each serves both kinds.
+_SAMPLERS: dict[str, tuple[Sampler, type[Section]]] = {
+    "subset": (subset, SubsetOptions),
+    "splitting": (multilevel_splitting, SplittingOptions),
+    **{name: (sampler, ExploringOptions) for name, sampler in CLIMBING.items()},
+}
+
+METHODS = {
+    "monte-carlo": Method(monte_carlo, MonteCarloOptions),
+    **{
+        name: Method(partial(probability_by, name, sampler), options)
+        for name, (sampler, options) in _SAMPLERS.items()
+    },
+    "importance": Method(
+        partial(probability_by, "importance", at_design_points), DesignPointOptions, True
+    ),
+    "mean-shift": Method(partial(probability_by, "mean-shift", mean_shift), ExploringOptions, True),
+    "line": Method(line_sampling, LineOptions),
+    "directional": Method(directional_sampling, LineOptions),
+    "form": Method(form, FormOptions, True, approximate=True),
+    "sorm": Method(sorm, SormOptions, True, approximate=True),
+    "saddlepoint": Method(saddlepoint, SaddlepointOptions, True, approximate=True),
+}
+
+QUANTILE_METHODS = {
+    "monte-carlo": Method(monte_carlo_quantile, MonteCarloOptions),
+    **{
+        name: Method(partial(quantile_by, name, sampler), options)
+        for name, (sampler, options) in _SAMPLERS.items()
+    },
+}

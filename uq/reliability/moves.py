@@ -1,0 +1,81 @@
+"""Markov moves that keep a population distributed as the inputs given `margin < ceiling`."""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from uq.arrays import Floats, Ints, Mask
+from uq.reliability.problem import Response
+
+_BEST_ACCEPTANCE = 0.4
+_FIRST_STEP = 0.6
+
+
+class Particles(NamedTuple):
+    u: Floats
+    margin: Floats
+    unknown: Mask
+    root: Ints
+    """The point of the first, independent sample from which each particle descends."""
+
+    def take(self, rows: Mask | Ints) -> Self:
+        return type(self)(self.u[rows], self.margin[rows], self.unknown[rows], self.root[rows])
+
+
+def join(groups: list[Particles]) -> Particles:
+    return Particles(*(np.concatenate(columns) for columns in zip(*groups, strict=True)))
+
+
+class StepSize:
+    """Crank-Nicolson steps, tuned on their acceptance. They work in any dimension."""
+
+    def __init__(self) -> None:
+        self._size = _FIRST_STEP
+
+    def take(self, u: Floats, rng: np.random.Generator) -> Floats:
+        return math.sqrt(1 - self._size**2) * u + self._size * rng.standard_normal(u.shape)
+
+    def tune(self, accepted: Mask) -> None:
+        # Few chains give a noisy rate, so they change the step less.
+        surplus = (accepted.sum() - _BEST_ACCEPTANCE * len(accepted)) / (len(accepted) + 20)
+        self._size = min(1.0, self._size * math.exp(surplus))
+
+
+class Walk:
+    """Moves each particle by a step, if that keeps it below the ceiling."""
+
+    def __init__(self, state: Response, rng: np.random.Generator) -> None:
+        self._state, self._rng = state, rng
+        self._step = StepSize()
+        self._level, self._ceiling, self._mass = 0, np.inf, 1.0
+
+    def enter(self, level: int, ceiling: float, mass: float) -> None:
+        """From now on, stay below `ceiling`, in a region of probability `mass`."""
+        self._level, self._ceiling, self._mass = level, ceiling, mass
+        if level == 1:
+            self._step = StepSize()
+
+    def move(self, particles: Particles) -> Particles:
+        """Move each particle once, in one batch of at most one call each."""
+        everyone = np.ones(len(particles.u), dtype=bool)
+        moved, accepted = self._try(particles, self._step.take(particles.u, self._rng), everyone)
+        self._step.tune(accepted)
+        return moved
+
+    def _try(self, particles: Particles, u: Floats, asked: Mask) -> tuple[Particles, Mask]:
+        margin, unknown = np.full(len(u), np.inf), np.zeros(len(u), dtype=bool)
+        if asked.any():
+            margin[asked], unknown[asked] = self._state.at_standard(u[asked], level=self._level)
+        accepted = margin < self._ceiling
+        moved = Particles(
+            np.where(accepted[:, None], u, particles.u),
+            np.where(accepted, margin, particles.margin),
+            np.where(accepted, unknown, particles.unknown),
+            particles.root,
+        )
+        self._note(moved, u, margin)
+        return moved, accepted
+
+    def _note(self, moved: Particles, u: Floats, margin: Floats) -> None:
+        """For a walk that learns: the particles after a move, and the margins at the trials."""

@@ -1,0 +1,109 @@
+"""Estimates that are means of independent, weighted terms, and when not to trust them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from uq.arrays import Floats, Mask
+from uq.estimation.contract import Table
+from uq.estimation.intervals import TAIL, log_interval
+from uq.reliability.estimate import Estimate
+from uq.reliability.mixture_fit import effective_size
+from uq.reliability.monte_carlo import binomial_estimate
+
+FEWEST_EFFECTIVE = 25
+_HEAVIEST_TAIL = 0.7  # beyond this shape, a mean converges too slowly (Vehtari and others, 2024)
+_HARMLESS_SHARE = 0.015
+
+
+def mean_estimate(terms: Floats, known: Floats, calls: int) -> Estimate:
+    """The mean of `terms`. `known` is the part of each that does not rest on failed calls."""
+    if not terms.any():
+        return Estimate(calls, 0.0, 0.0, 1.0, None)
+    probability, cov, degrees = _moments(terms)
+    low, high = log_interval(probability, cov, degrees)
+    unknown_share = max(0.0, float(1 - known.sum() / terms.sum()))
+    if unknown_share:
+        low = min(low, log_interval(*_moments(known))[0]) if known.any() else 0.0
+    return Estimate(calls, probability, min(low, probability), high, cov, unknown_share)
+
+
+def _moments(terms: Floats) -> tuple[float, float, float]:
+    """The mean, its coefficient of variation, and the degrees of freedom of that."""
+    mean, size = float(terms.mean()), len(terms)
+    squares = (terms / mean - 1) ** 2
+    # Equal terms do not prove that the next one would be equal too.
+    total = float(squares.sum()) + 2
+    degrees = max(2.0, min(size - 1, total**2 / (float(squares @ squares) + 1)))
+    return min(mean, 1.0), math.sqrt(total / (size * max(size - 1, 1))), degrees
+
+
+def pareto_shape(terms: Floats) -> float:
+    """The shape k of a Pareto law fitted to the largest terms, by Zhang and Stephens (2009)."""
+    ordered = np.sort(terms[terms > 0])
+    count = int(min(len(ordered) / 5, 3 * math.sqrt(len(ordered))))
+    excess = (ordered[len(ordered) - count :] - ordered[-count - 1]) / ordered[-1]
+    if count < 5 or excess[count // 4] <= 1e-12:
+        return 0.0
+    grid = 1 - np.sqrt(40 / (np.arange(40) + 0.5))
+    rates = 1 / excess[-1] + grid / (3 * excess[count // 4])
+    shapes = np.log1p(-rates[:, None] * excess).mean(axis=1)
+    likelihood = count * (np.log(-rates / shapes) - shapes - 1)
+    rate = np.average(rates, weights=np.exp(likelihood - likelihood.max()))
+    return float(np.log1p(-rate * excess).mean())
+
+
+def weight_doubts(terms: Floats, what: str) -> list[str]:
+    """Reasons why the scatter of `terms` may understate the error of their mean."""
+    if not terms.any():
+        return []
+    advice = "The interval is widened. Raise max_calls, or use method 'subset'."
+    if (size := effective_size(terms)) < FEWEST_EFFECTIVE:
+        return [f"The estimate rests on only about {size:.0f} {what}. {advice}"]
+    largest = (terms.max() - terms.mean()) / terms.sum()
+    if largest > _HARMLESS_SHARE and (shape := pareto_shape(terms)) > _HEAVIEST_TAIL:
+        return [f"A few {what} carry much of the weight (Pareto k = {shape:.2g}). {advice}"]
+    return []
+
+
+def distrusted(estimate: Estimate, upper_bound: float = 1.0) -> Estimate:
+    """The interval that is left when the estimated error cannot be believed.
+
+    By Markov's inequality an unbiased estimate is seldom far too high. It may be far too low.
+    """
+    known = estimate.probability * (1 - estimate.unknown_share)
+    high = max(upper_bound, estimate.high) if estimate.probability else upper_bound
+    return estimate._replace(low=min(estimate.low, TAIL * known), high=high)
+
+
+def weight_table(terms: Floats) -> Table:
+    """How much of the estimate its heaviest terms make up."""
+    shares = np.cumsum(np.sort(terms[terms > 0])[::-1]) / (terms.sum() or 1)
+    counts = np.unique(np.geomspace(1, len(shares) or 1, 60).round().astype(int))[: len(shares)]
+    return {"count": counts, "share": shares[counts - 1]}
+
+
+@dataclass(frozen=True)
+class WeightedSample:
+    """Points with their importance weights, as evidence on the tail."""
+
+    margin: Floats
+    unknown: Mask
+    weight: Floats
+
+    def margins(self) -> Floats:
+        return np.unique(self.margin)
+
+    def terms(self, threshold: float) -> Floats:
+        return np.where(self.margin <= threshold, self.weight, 0)
+
+    def probability(self, threshold: float) -> float:
+        return float(self.terms(threshold).mean())
+
+    def estimate(self, threshold: float, calls: int) -> Estimate:
+        terms = self.terms(threshold)
+        if np.all(self.weight == 1):
+            hits, unknown = int(terms.sum()), int(self.unknown.sum())
+            return binomial_estimate(hits, unknown, len(terms))._replace(calls=calls)
+        return mean_estimate(terms, np.where(self.unknown, 0, terms), calls)

@@ -1,0 +1,50 @@
+"""How a quantile is shown."""
+
+from contextlib import suppress
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from uq.errors import SpecError
+from uq.language import Event
+from uq.report import zone
+from uq.report.figures import GREY, RED, Plot, label
+from uq.report.numbers import Row, number, row
+from uq.report.reliability import band, diagnostics
+from uq.store.datasets import Dataset
+from uq.store.runs import StageRecord
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def rows(stage: StageRecord) -> list[Row]:
+    result = stage.result
+    quantity = f"{result['level'] * 100:.14g}% quantile of {result['output']}"
+    if None not in result["interval"]:
+        return [row(quantity, result["value"], result["interval"])]
+    low, high = (number(end) if end is not None else None for end in result["interval"])
+    return [Row(quantity, number(result["value"]), f"[{low or '−∞'}, {high or '∞'}]")]
+
+
+def plots(stage: StageRecord, dataset: Dataset) -> list[Plot]:
+    result, table = stage.result, dataset.table("tail")
+    found = []
+    if len(table["threshold"]):
+        caption = "Tail curve: the probability beyond other values"
+        found.append(Plot(caption, partial(_tail, stage, table)))
+    found += diagnostics(stage, dataset, ["weights"])
+    if result["value"] is not None:
+        side = ">" if result["level"] > 0.5 else "<"
+        with suppress(SpecError):  # an output's name need not be one that a formula can hold
+            found += zone.plots(dataset, Event(f"({result['output']}) {side} {result['value']!r}"))
+    return found
+
+
+def _tail(stage: StageRecord, table: dict[str, Any], axes: "Axes") -> None:
+    level, above = stage.result["level"], stage.result["level"] > 0.5
+    band(axes, table["threshold"], table)
+    axes.axhline(min(level, 1 - level), color=GREY, linestyle=":", label="level")
+    for limit in (stage.require or {}).values():
+        axes.axvline(limit, color=RED, linestyle="--", linewidth=1, label="requirement")
+    axes.set(xlabel="t", ylabel=f"P({label(stage.result['output'])} {'≥' if above else '≤'} t)")
+    axes.legend(loc="lower left" if above else "lower right")
