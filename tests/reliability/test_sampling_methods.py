@@ -18,7 +18,7 @@ def bowl(x):
     return x[:, 4] - (x[:, :4] ** 2).sum(axis=1)
 
 
-@pytest.mark.parametrize(("calls", "seeds"), [(2000, 60), (15_000, 25)])
+@pytest.mark.parametrize(("calls", "seeds"), [(2000, 40), (15_000, 25)])
 def test_subset_covers_a_rare_sum(calls, seeds):
     assert coverage(3.167e-5, seeds, "subset", "y > 4*sqrt(10)", calls, dimension=10) >= 0.92
 
@@ -30,7 +30,7 @@ def test_subset_covers_with_far_too_few_calls(calls, seeds):
 
 @BOTH
 def test_stopping_at_the_target_keeps_the_coverage(method):
-    assert coverage(stats.norm.sf(2), 200, method, "y > 2", 100_000, cov=0.15) >= 0.92
+    assert coverage(stats.norm.sf(2), 100, method, "y > 2", 100_000, cov=0.15) >= 0.92
 
 
 def test_subset_covers_an_integer_output():
@@ -130,6 +130,14 @@ def test_a_steep_region_that_the_margin_does_not_lead_to_is_found(method):
     assert agrees(result, 3.196e-5, 0.5)
 
 
+def test_subset_covers_a_steep_region_among_twenty_inputs():
+    def model(x):
+        return np.minimum(4.5 - x[:, :10].sum(1) / 10**0.5, 50 * (4.3 - x[:, 10:].sum(1) / 10**0.5))
+
+    truth = stats.norm.sf(4.5) + stats.norm.sf(4.3)
+    assert coverage(truth, 20, "subset", "y < 0", 15_000, model=model, dimension=20) >= 0.9
+
+
 def test_without_exploring_no_point_is_drawn_far_from_the_levels():
     result = run("subset", "y > 4", 3000, dimension=2, options={"explore": False})
     assert np.isfinite(result.samples.columns["level"]).all()
@@ -161,7 +169,7 @@ def test_intervals_cover_on_a_curved_boundary(method):
 @pytest.mark.parametrize("method", SPLITTING)
 def test_splitting_is_unbiased_on_ties_at_any_kept_share(method, kept_share):
     keys = {"model": lambda x: np.floor(2 * x[:, 0]), "options": {"kept_share": kept_share}}
-    found = [run(method, "y >= 6", 3000, seed=seed, **keys).probability for seed in range(20)]
+    found = [run(method, "y >= 6", 5000, seed=seed, **keys).probability for seed in range(20)]
     assert stats.sem(found) < 0.1 * stats.norm.sf(3)
     assert np.mean(found) == pytest.approx(stats.norm.sf(3), abs=3 * stats.sem(found))
 

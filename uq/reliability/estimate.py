@@ -58,6 +58,8 @@ def conclude(
     """Turn a sampling method's last estimate into its result. Any doubt turns `converged` off."""
     last = history[-1]
     warnings = [*shortfalls(last, goal), *doubts]
+    if last.unknown_share == 1:
+        warnings.append("Only failed calls were in the event, so nothing bounds it from below.")
     converged = not warnings
     if last.unknown_share:
         warnings.append(

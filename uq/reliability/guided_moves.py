@@ -13,7 +13,7 @@ from scipy.special import log_expit
 from uq.arrays import Floats, Mask
 from uq.reliability.densities import Density, Mixture, hedged, log_weights, squared_norms
 from uq.reliability.mixture_fit import fit_mixture
-from uq.reliability.moves import Particles, StepSize, Walk, join
+from uq.reliability.moves import Lures, Particles, StepSize, Walk, join
 from uq.reliability.problem import Response
 from uq.reliability.regions import Regions
 from uq.reliability.screen import Screen, fit_screen
@@ -23,6 +23,7 @@ _FEWEST_TO_FIT = 10
 _FREE_STEPS = 8
 _LAST_VISITS = 8
 _REFIT_RATIO = 3.5
+_NEGLIGIBLE_SHARE = 0.02
 _MOST_NOTED = 60  # of each batch
 _LEAST_SHARES = (0.12, 0.05, 0.05)  # only steps move a particle that the screen misjudges
 _STEP, _LEAP, _GLIDE = range(3)
@@ -43,14 +44,18 @@ class Survey(Walk):
         self._visits.append((moved, ceiling, mass))
         self._seen.append((u, margin))
 
-    def share_unseen(self, regions: Regions) -> float:
-        """The share of `regions` that lies nowhere near a direction in which the walk got deep."""
-        if not self._visits:
-            return 0.0
-        deepest = np.vstack([particles.u for particles, _, _ in self._visits[-_LAST_VISITS:]])
+    def lures_to(self, regions: Regions) -> Lures | None:
+        """Towards the regions that lie nowhere near a direction in which the walk got deep."""
         means = np.array([part.mean for part in regions.mixture.parts])
-        reached = (deepest @ means.T).max(axis=0) >= 0.7 * squared_norms(means)
-        return float(regions.mixture.shares @ ~reached)
+        squares = squared_norms(means)
+        unseen = squares > 1  # a part around the origin has no direction
+        for particles, _, _ in self._visits[-_LAST_VISITS:]:
+            unseen &= (particles.u @ means.T).max(axis=0) < 0.7 * squares
+        shares = regions.mixture.shares[unseen]
+        if shares.sum() < _NEGLIGIBLE_SHARE:
+            return None
+        directions = means[unseen] / np.sqrt(squares[unseen, None])
+        return Lures(directions, np.sqrt(shares) / np.sqrt(shares).sum())
 
     def density_below(self, ceiling: float) -> Density | None:
         """A fit of the inputs' law given `margin < ceiling`."""
@@ -103,12 +108,12 @@ class GuidedWalk(Walk):
         self._guide: _Guide | None = None
         self._success = np.array([0.2, 0.2, 0.5])
         self._least_shares = np.array(_LEAST_SHARES)
-        if regions:
-            # Only leaps lead to a region that the pilot lost, as the screen knows nothing of it.
-            self._least_shares[_LEAP] += survey.share_unseen(regions)
+        self.lures = survey.lures_to(regions) if regions else None
+        if self.lures:
+            self._least_shares[_STEP] += 2  # the guides know nothing of the lures
 
-    def enter(self, level: int, ceiling: float, mass: float) -> None:
-        super().enter(level, ceiling, mass)
+    def enter(self, level: int, ceiling: float, mass: float, lured: float) -> None:
+        super().enter(level, ceiling, mass, lured)
         if level == 1:
             self._runs += 1
             self._glide_step = StepSize()

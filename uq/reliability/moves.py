@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.special import ndtri
 
 from uq.arrays import Floats, Ints, Mask
 from uq.reliability.problem import Response
@@ -27,6 +28,21 @@ def join(groups: list[Particles]) -> Particles:
     return Particles(*(np.concatenate(columns) for columns in zip(*groups, strict=True)))
 
 
+class Lures(NamedTuple):
+    """Half-spaces that lead to regions which the margin does not lead to.
+
+    A level is the union of them with `margin < ceiling`, and they recede from level to level.
+    Without them, such a region would hang on the few particles that stray into it.
+    """
+
+    directions: Floats
+    shares: Floats
+
+    def hold(self, u: Floats, probability: float) -> Mask:
+        """Whether each point is in one of the half-spaces, which share this probability."""
+        return np.asarray((u @ self.directions.T > -ndtri(probability * self.shares)).any(axis=1))
+
+
 class StepSize:
     """Crank-Nicolson steps, tuned on their acceptance. They work in any dimension."""
 
@@ -48,11 +64,12 @@ class Walk:
     def __init__(self, state: Response, rng: np.random.Generator) -> None:
         self._state, self._rng = state, rng
         self._step = StepSize()
-        self._level, self._ceiling, self._mass = 0, np.inf, 1.0
+        self._level, self._ceiling, self._mass, self._lured = 0, np.inf, 1.0, 0.0
+        self.lures: Lures | None = None
 
-    def enter(self, level: int, ceiling: float, mass: float) -> None:
-        """From now on, stay below `ceiling`, in a region of probability `mass`."""
-        self._level, self._ceiling, self._mass = level, ceiling, mass
+    def enter(self, level: int, ceiling: float, mass: float, lured: float) -> None:
+        """Stay below `ceiling` or in lures of probability `lured`: in all, a region of `mass`."""
+        self._level, self._ceiling, self._mass, self._lured = level, ceiling, mass, lured
         if level == 1:
             self._step = StepSize()
 
@@ -68,6 +85,8 @@ class Walk:
         if asked.any():
             margin[asked], unknown[asked] = self._state.at_standard(u[asked], level=self._level)
         accepted = margin < self._ceiling
+        if self.lures:
+            accepted |= asked & self.lures.hold(u, self._lured)
         moved = Particles(
             np.where(accepted[:, None], u, particles.u),
             np.where(accepted, margin, particles.margin),

@@ -15,7 +15,7 @@ Regrow = Callable[[Particles, int, int, Walk], Particles]
 
 
 class Level(NamedTuple):
-    """A sample of the inputs given `margin < ceiling`, a region of probability `mass`."""
+    """A sample of the inputs in a region of probability `mass` that holds `margin < ceiling`."""
 
     ceiling: float
     mass: float
@@ -61,13 +61,17 @@ def split(
 ) -> Run:
     """Run with `size` particles, until the event is common or the calls are spent."""
     particles = _draw(state, size, 0, rng)
-    roots, kept = size, max(1, min(round(kept_share * size), size - 1))
+    lured_share = kept_share / 2 if walk.lures else 0.0
+    roots, kept = size, max(1, min(round((kept_share - lured_share) * size), size - 1))
     ceiling, mass = np.inf, 1.0
     levels: list[Level] = []
     while True:
         # The cut is the first margin that is not kept. That keeps the product of shares unbiased.
         cut = np.partition(particles.margin, kept)[kept] if kept < len(particles.u) else np.inf
-        survives = particles.margin < cut
+        cut = min(cut, ceiling)  # lured particles may lie above the last one
+        lured = lured_share * mass
+        led = walk.lures.hold(particles.u, lured) if walk.lures else False
+        survives = (particles.margin < cut) | led
         survivors = int(np.count_nonzero(survives))
         # Once half of the particles are in the event, one more level gains nothing.
         enough = min(kept, (size + 1) // 2)
@@ -78,8 +82,8 @@ def split(
         room = goal.max_calls - state.calls
         if 4 * survivors < enough and not finished:
             # The cut lies on a plateau. Keep all of it if that is progress, else look further.
-            on_plateau = particles.margin <= cut
-            if 2 * np.count_nonzero(on_plateau) <= len(on_plateau):
+            on_plateau = (particles.margin <= cut) | led
+            if cut < ceiling and 2 * np.count_nonzero(on_plateau) <= len(on_plateau):
                 survives, cut = on_plateau, np.nextafter(cut, np.inf)
                 survivors = int(np.count_nonzero(survives))
             elif room > 0 and len(particles.u) < _largest_population(state):
@@ -97,7 +101,7 @@ def split(
         if finished or not survivors or room < min(survivors, missing) or mass < 1e-100:
             return Run(roots, tuple(levels), finished=bool(finished))
         ceiling, mass = float(cut), mass * survivors / len(survives)
-        walk.enter(len(levels), ceiling, mass)
+        walk.enter(len(levels), ceiling, mass, lured)
         seeds = particles.take(rng.permutation(np.flatnonzero(survives)))
         particles = regrow(seeds, missing, room, walk)
 

@@ -76,6 +76,8 @@ def _sample(
     if options.explore:
         regions = find_regions(state, goal, threshold, goal.tail or history[0].probability, rng)
     walk = GuidedWalk(state, survey, regions, rng)
+    if walk.lures and regions and regions.estimate:  # their levels need not be the pilot's
+        cost = 1 - calls_per_decade * math.log10(regions.estimate.probability)
     while (size := _next_size(state, goal, runs, cost, history[-1])) >= _SMALLEST_RUN:
         before = state.calls
         run = split(state, goal, size, share, regrow, walk, rng)

@@ -36,6 +36,7 @@ def problems():
     yield regions("four_regions_10", 10, [4, 4.1, 3.9, 4.4], [1, 10, 100, 0.1], 3)
     yield regions("two_regions_20", 20, [4.5, 4.3], [1, 50], 4)
     yield normal("nine_sigma", 1, "9 - x1", tail(9))
+    yield normal("sum_10", 10, lambda x: 4 * 10**0.5 - x.sum(axis=1), tail(4))
     yield normal("sum_100", 100, lambda x: 45 - x.sum(axis=1), tail(4.5))
     yield normal("both_tails_50", 50, lambda x: 4 - abs(x.sum(axis=1)) / 50**0.5, 2 * tail(4))
     yield normal("sphere_20", 20, lambda x: 50.6 - (x**2).sum(axis=1), stats.chi2.sf(50.6, 20))

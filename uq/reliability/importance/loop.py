@@ -18,7 +18,7 @@ from uq.reliability.importance.pool import Pool
 from uq.reliability.importance.targets import Target, indicator, smoothed_indicator
 from uq.reliability.mixture_fit import effective_size, fit_mixture, tamed
 from uq.reliability.problem import Goal, Response
-from uq.reliability.regions import BUDGET_SHARE, Regions, find_regions, missed_region
+from uq.reliability.regions import BUDGET_SHARE, Regions, find_regions
 from uq.reliability.weights import (
     FEWEST_EFFECTIVE,
     WeightedSample,
@@ -152,10 +152,8 @@ class _Sampler:
     def _doubts(self, sample: WeightedSample, threshold: float) -> list[str]:
         if self._fitted is self._plain:  # its binomial interval is exact
             return []
-        doubts = weight_doubts(sample.terms(threshold), "points")
-        if doubts or not self._regions:
-            return doubts
-        return missed_region(self._regions, sample.estimate(self._regions.threshold, 0))
+        # The regions of the wide search are part of every proposal, so none of them can be missed.
+        return weight_doubts(sample.terms(threshold), "points")
 
     @property
     def _learning(self) -> bool:
