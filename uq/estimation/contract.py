@@ -114,6 +114,9 @@ class Analysis(Section):
     def names(self) -> Collection[str]:
         """The inputs, parameters and outputs that this analysis mentions."""
 
+    def check_inputs(self, law: JointLaw) -> None:
+        """Raise `SpecError` if this analysis cannot serve these inputs."""
+
     @abstractmethod
     def check(self, context: Context, outputs: Collection[str]) -> None:
         """Raise `SpecError` if this analysis does not fit a model with these outputs."""

@@ -5,33 +5,23 @@ from functools import partial
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import field_validator, model_validator
 
 from uq.errors import SpecError, under
-from uq.estimation.contract import Analysis, Context, Evaluator, Requirement, Result, Verdict
-from uq.language import Event, Formula
+from uq.estimation.choices import MethodChoice, OneOutput, describe_methods
+from uq.estimation.contract import Context, Evaluator, Requirement, Result, Verdict
+from uq.inputs import JointLaw
+from uq.language import Event
 from uq.reliability.approximation.result import refuse_corners, refuse_steps
 from uq.reliability.methods import METHODS, QUANTILE_METHODS, Method
 from uq.reliability.problem import Goal, LimitState
 from uq.reliability.quantile import Tail
-from uq.sections import Section, Share, choose
+from uq.sections import Share
 
 DEFAULT_GOAL = Goal(max_calls=100_000, target_cov=0.1)
 
 
-def _describe_methods(methods: Mapping[str, Method], schema: dict[str, Any]) -> None:
-    schema["properties"]["method"]["enum"] = list(methods)
-    schema["properties"]["options"] = {"type": "object", "description": "The method's options."}
-    schema["allOf"] = [
-        {
-            "if": {"properties": {"method": {"const": name}}, "required": ["method"]},
-            "then": {"properties": {"options": method.options.model_json_schema()}},
-        }
-        for name, method in methods.items()
-    ]
-
-
-class _RareEvent(Analysis):
+class _RareEvent(MethodChoice):
     """What both kinds share: a method with its options, and a goal."""
 
     package = __package__
@@ -40,20 +30,6 @@ class _RareEvent(Analysis):
     method: str = "subset"
     target_cov: Share | None = None
     """Stop once the coefficient of variation of the (tail) probability is this small."""
-    options: Any = Field(default_factory=dict, validate_default=True)
-
-    @field_validator("method")
-    @classmethod
-    def _find_method(cls, method: str) -> str:
-        choose("method", method, cls.methods)
-        return method
-
-    @field_validator("options")
-    @classmethod
-    def _read_options(cls, options: Any, info: ValidationInfo) -> Section:
-        if "method" not in info.data:  # already refused
-            return Section()
-        return cls.methods[info.data["method"]].options.model_validate(options or {})
 
     @property
     def goal(self) -> Goal:
@@ -73,7 +49,7 @@ class _RareEvent(Analysis):
         return f"by {self.method}{target}"
 
 
-class Reliability(_RareEvent, json_schema_extra=partial(_describe_methods, METHODS)):
+class Reliability(_RareEvent, json_schema_extra=partial(describe_methods, METHODS)):
     """The probability of an event."""
 
     methods = METHODS
@@ -116,16 +92,14 @@ class Reliability(_RareEvent, json_schema_extra=partial(_describe_methods, METHO
         return Event(self.event).names
 
     def check(self, context: Context, outputs: Collection[str]) -> None:
-        self._check_inputs(context)
         with under("event"):
             Event(self.event).check_names([*outputs, *context.law.names, *context.constants])
 
-    def _check_inputs(self, context: Context) -> None:
+    def check_inputs(self, law: JointLaw) -> None:
         if METHODS[self.method].approximate:
-            refuse_steps(self.method, context.law)
+            refuse_steps(self.method, law)
 
     def run(self, evaluate: Evaluator, context: Context, rng: np.random.Generator) -> Result:
-        self._check_inputs(context)  # `check` waits for a call if the outputs are not declared
         state = LimitState(
             evaluate,
             context.law,
@@ -136,35 +110,19 @@ class Reliability(_RareEvent, json_schema_extra=partial(_describe_methods, METHO
         return METHODS[self.method].run(state, self.goal, self.options, rng)
 
 
-class Quantile(_RareEvent, json_schema_extra=partial(_describe_methods, QUANTILE_METHODS)):
+class Quantile(
+    OneOutput, _RareEvent, json_schema_extra=partial(describe_methods, QUANTILE_METHODS)
+):
     """The value that an output stays below with a given probability."""
 
     methods = QUANTILE_METHODS
 
     kind: Literal["quantile"]
-    output: str | None = None
-    """An output, or an expression such as `hypot(east, north)`."""
     level: Share
     """The probability that the output is at most the value."""
 
-    @field_validator("output")
-    @classmethod
-    def _parse_output(cls, output: str) -> str:
-        return Formula(output).text
-
     def describe(self) -> str:
         return f"the {self.level!r} quantile of {self.output or 'the output'} {self._how()}"
-
-    def names(self) -> Collection[str]:
-        return Formula(self.output).names if self.output else ()
-
-    def check(self, context: Context, outputs: Collection[str]) -> None:
-        if self.output:
-            with under("output"):
-                known = [*outputs, *context.law.names, *context.constants]
-                Formula(self.output).check_names(known, "output")
-        elif len(outputs) > 1:
-            raise SpecError(f"say which 'output' is meant: {', '.join(outputs)}")
 
     def run(self, evaluate: Evaluator, context: Context, rng: np.random.Generator) -> Result:
         state = Tail(

@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from uq.report import failures, propagation, quantile, reliability
+from uq.report import extremum, failures, propagation, quantile, reliability
 from uq.report.figures import Plot
 from uq.report.numbers import Row, number
 from uq.store.datasets import Dataset
@@ -21,6 +21,7 @@ VIEWS: dict[str, View] = {
     "propagation": propagation,
     "reliability": reliability,
     "quantile": quantile,
+    "extremum": extremum,
 }
 
 

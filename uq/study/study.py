@@ -116,6 +116,7 @@ class Study:
     def _prepare_analyses(self) -> None:
         for name, analysis in self.spec.analyses.items():
             with self.locating("analyses", name):
+                analysis.check_inputs(self.law)
                 if isinstance(analysis, Propagation):
                     analysis.prepare(self.law, self.runs)
                 elif self.runs:

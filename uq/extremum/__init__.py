@@ -1,0 +1,1 @@
+"""The worst case of an output over bounded inputs."""

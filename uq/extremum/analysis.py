@@ -1,0 +1,62 @@
+"""`kind: extremum` in a study."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from uq.estimation.choices import MethodChoice, OneOutput, describe_methods
+from uq.estimation.contract import Context, Evaluator, Result, Verdict
+from uq.extremum import populations
+from uq.extremum.ego import EgoOptions, ego
+from uq.extremum.search import Severity, Worse, refuse_unbounded
+from uq.inputs import JointLaw
+from uq.sections import Section
+
+
+class Method(NamedTuple):
+    run: Callable[[Severity, int, Any, np.random.Generator], Result]
+    options: type[Section]
+    default_calls: int
+    needs_bounds: bool = True
+
+
+METHODS = {
+    "ego": Method(ego, EgoOptions, 200),
+    "cross-entropy": Method(populations.cross_entropy, populations.PopulationOptions, 5000),
+    "annealing": Method(populations.annealing, populations.PopulationOptions, 5000),
+    "monte-carlo": Method(populations.sample_maximum, populations.SampleOptions, 1000, False),
+}
+
+
+class Extremum(OneOutput, MethodChoice, json_schema_extra=partial(describe_methods, METHODS)):
+    """The worst value that an output takes within the bounds of the inputs."""
+
+    package = __package__
+    methods = METHODS
+
+    kind: Literal["extremum"]
+    method: str = "ego"
+    worse: Worse = "higher"
+
+    @property
+    def budget(self) -> int:
+        return self.max_calls or METHODS[self.method].default_calls
+
+    def describe(self) -> str:
+        end = "highest" if self.worse == "higher" else "lowest"
+        return f"the {end} value of {self.output or 'the output'} by {self.method}"
+
+    def check_inputs(self, law: JointLaw) -> None:
+        if METHODS[self.method].needs_bounds:
+            refuse_unbounded(law)
+
+    def run(self, evaluate: Evaluator, context: Context, rng: np.random.Generator) -> Result:
+        state = Severity(evaluate, context.law, self.output, self.worse, context.constants)
+        return METHODS[self.method].run(state, self.budget, self.options, rng)
+
+    def verdict(self, result: Mapping[str, Any]) -> Verdict | None:
+        """A value that was found bounds the worst case from one side."""
+        found = [result["value"], None] if self.worse == "higher" else [None, result["value"]]
+        return self.require.judge(result["interval"] or found) if self.require else None
