@@ -1,6 +1,6 @@
 """Run methods on problems with known answers, at equal calls and over many seeds.
 
-Coverage is over the runs that said converged. Width, calls and seconds are medians.
+Coverage is over the runs that said converged, then over all. Width, calls and time are medians.
 """
 
 import argparse

@@ -1,7 +1,7 @@
 """What a reliability method returns."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,6 +30,8 @@ class ReliabilityResult(Result):
     probability: float
     interval: Interval | None
     cov: float | None
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """The JSON fields that are particular to the method."""
 
     @property
     def beta(self) -> float | None:
@@ -43,6 +45,7 @@ class ReliabilityResult(Result):
             "interval": self.interval,
             "cov": self.cov,
             "beta": self.beta,
+            **self.details,
         }
 
 

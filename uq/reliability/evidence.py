@@ -2,6 +2,8 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -29,6 +31,8 @@ class Sampled(NamedTuple):
     """Estimates at the goal's threshold. The last one is widened if there are doubts."""
     doubts: Sequence[str]
     tables: Mapping[str, Table]
+    details: Mapping[str, Any] = MappingProxyType({})
+    """The JSON fields that are particular to the method."""
 
 
 Sampler = Callable[[Any, Goal, Any, np.random.Generator], Sampled]
@@ -63,6 +67,8 @@ def probability_by(
     options: Any,
     rng: np.random.Generator,
 ) -> ReliabilityResult:
-    evidence, history, doubts, tables = sample(state, goal, options, rng)
-    tables = {"tail": tail_table(state, *tail_curve(evidence, 0.0)), **tables}
-    return conclude(method, state, goal, history, doubts=doubts, tables=tables)
+    evidence, history, doubts, tables, details = sample(state, goal, options, rng)
+    if state.comparisons == 1:  # a system's margin has no units
+        tables = {"tail": tail_table(state, *tail_curve(evidence, 0.0)), **tables}
+    result = conclude(method, state, goal, history, doubts=doubts, tables=tables)
+    return replace(result, details=details)

@@ -9,6 +9,7 @@ import numpy as np
 from uq.estimation.contract import Result
 from uq.reliability.approximation.form import FormOptions, SormOptions, form, sorm
 from uq.reliability.approximation.saddlepoint import SaddlepointOptions, saddlepoint
+from uq.reliability.auto.estimator import AutoOptions, auto
 from uq.reliability.evidence import Sampler, probability_by
 from uq.reliability.importance.methods import (
     CLIMBING,
@@ -36,6 +37,7 @@ class Method(NamedTuple):
 
 # These follow the margin down to any threshold, so each serves both kinds.
 _SAMPLERS: dict[str, tuple[Sampler, type[Section]]] = {
+    "auto": (auto, AutoOptions),
     "subset": (subset, SubsetOptions),
     "splitting": (multilevel_splitting, SplittingOptions),
     **{name: (sampler, ExploringOptions) for name, sampler in CLIMBING.items()},

@@ -66,7 +66,7 @@ class Response(ABC):
         self.keeper = SampleKeeper(law.dimension)
         self.failed_calls = 0
         self._evaluate = evaluate
-        self._failure_is_event = on_failure == "event"
+        self.failure_is_event = on_failure == "event"
 
     @property
     def calls(self) -> int:
@@ -78,6 +78,19 @@ class Response(ABC):
     @abstractmethod
     def at(self, x: Floats, **columns: Any) -> Margins:
         """Evaluate the model at `x`. `columns` are kept with the samples."""
+
+    @property
+    def comparisons(self) -> int:
+        return 1
+
+    def parts_at_standard(self, u: Floats, **columns: Any) -> tuple[Floats, Mask]:
+        """Each comparison's own margin, of shape (comparisons, points), and the unknown calls."""
+        margins = self.at_standard(u, **columns)
+        return margins.values[None], margins.unknown
+
+    def combine(self, parts: Floats) -> Floats:
+        """One margin from those of the comparisons, each on any positive scale."""
+        return np.asarray(parts[0])
 
     def _call(self, x: Floats) -> tuple[Outputs, dict[str, Floats | float], Mask]:
         """The outputs, every value that a formula may name, and which calls failed."""
@@ -93,7 +106,7 @@ class Response(ABC):
         if (undefined := np.flatnonzero(np.isnan(margins))).size:
             point = dict(zip(self.law.names, x[undefined[0]].tolist(), strict=True))
             raise SimulationError(f"{what} is not defined at {describe_point(point)}", point)
-        return Margins(margins, failed & (not self._failure_is_event))
+        return Margins(margins, failed & (not self.failure_is_event))
 
 
 class LimitState(Response):
@@ -115,8 +128,14 @@ class LimitState(Response):
     def at(self, x: Floats, **columns: Any) -> Margins:
         return self._observe(x, columns, sets_scales=True)[0]
 
+    @property
+    def comparisons(self) -> int:
+        return len(self.event.comparisons)
+
+    def combine(self, parts: Floats) -> Floats:
+        return self.event.combine(parts)
+
     def parts_at_standard(self, u: Floats, **columns: Any) -> tuple[Floats, Mask]:
-        """Each comparison's own margin, of shape (comparisons, points), and the unknown calls."""
         # The points of a search lie close together, and show nothing of the scales.
         margins, parts = self._observe(self.law.from_standard(u), columns, sets_scales=False)
         return parts, margins.unknown

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -61,6 +61,7 @@ class QuantileResult(Result):
     value: float
     interval: Interval
     """An end is infinite if the calls do not bound that side."""
+    details: Mapping[str, Any] = field(default_factory=dict)
 
     def answers(self) -> dict[str, Any]:
         return {
@@ -68,6 +69,7 @@ class QuantileResult(Result):
             "level": self.level,
             "value": self.value,
             "interval": self.interval,
+            **self.details,
         }
 
 
@@ -75,7 +77,7 @@ def quantile_by(
     method: str, sample: Sampler, state: Tail, goal: Goal, options: Any, rng: np.random.Generator
 ) -> QuantileResult:
     goal = replace(goal, tail=state.probability)
-    evidence, history, doubts, tables = sample(state, goal, options, rng)
+    evidence, history, doubts, tables, details = sample(state, goal, options, rng)
     value = threshold_of(evidence, goal)
     deep, shallow = _bounds(evidence, value, state.probability)
     if doubts:
@@ -83,7 +85,8 @@ def quantile_by(
         deep = -np.inf
         shallow = max(shallow, _bounds(evidence, value, min(40 * state.probability, 1))[1])
     tables = {"tail": _curve(state, *tail_curve(evidence, value)), **tables}
-    return _conclude(method, state, goal, (deep, value, shallow), history[-1].cov, doubts, tables)
+    result = _conclude(method, state, goal, (deep, value, shallow), history[-1].cov, doubts, tables)
+    return replace(result, details=details)
 
 
 def _bounds(evidence: Evidence, value: float, tail: float) -> Interval:

@@ -91,6 +91,8 @@ class WeightedSample:
     margin: Floats
     unknown: Mask
     weight: Floats
+    u: Floats
+    """The first of the points, as many as memory allows."""
 
     def margins(self) -> Floats:
         return np.unique(self.margin)

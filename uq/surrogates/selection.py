@@ -54,7 +54,7 @@ class Fit(NamedTuple):
 
 def fit(data: Data, choices: Choices, last: Fit | None = None) -> Fit:
     size, dimension = data.u.shape
-    sample = _rows(data, _telling(data)[:_MOST_TO_TUNE]) if size > _MOST_TO_TUNE else data
+    sample = _rows(data, telling_rows(data)[:_MOST_TO_TUNE]) if size > _MOST_TO_TUNE else data
     start = last.hypothesis if last else _fresh(choices, dimension, choices.kernels[0], Warp())
     if choices.ties is not None:
         start = start._replace(ties=choices.ties)
@@ -88,7 +88,7 @@ def _merit(hypothesis: Hypothesis) -> float:
     return hypothesis.log_likelihood - penalty
 
 
-def _telling(data: Data) -> Ints:
+def telling_rows(data: Data) -> Ints:
     """The rows, those first whose outputs are near 0. Those at the far end of space come last."""
     ranks = np.argsort(np.argsort(np.abs(data.y), kind="stable")) / len(data.y)
     return np.argsort(ranks + (0 if data.looseness is None else data.looseness), kind="stable")
@@ -140,7 +140,7 @@ def _learned_axes(best: Hypothesis, data: Data, choices: Choices) -> Iterator[Hy
     dimension, prior = data.u.shape[1], best.covariance
     if choices.ties is not None or dimension == 1 or len(data.y) < dimension + 10:
         return
-    points = data.u[_telling(data)[:_GRADIENTS]]
+    points = data.u[telling_rows(data)[:_GRADIENTS]]
     shifted = points[:, None] + 0.02 * np.vstack([np.zeros(dimension), np.eye(dimension)])
     values = _condition(best, data).mean(shifted.reshape(-1, dimension)).reshape(len(points), -1)
     slopes = values[:, 1:] - values[:, :1]

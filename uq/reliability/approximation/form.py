@@ -16,8 +16,9 @@ from uq.reliability.approximation.design_points import (
     DesignPoints,
     find_design_points,
 )
-from uq.reliability.approximation.result import CHECK, Approximation, from_design_points, union
+from uq.reliability.approximation.result import CHECK, from_design_points, union
 from uq.reliability.approximation.search import DesignPoint
+from uq.reliability.estimate import ReliabilityResult
 from uq.reliability.problem import Goal, LimitState, OutOfCalls
 from uq.sections import Count, Section
 
@@ -40,7 +41,7 @@ class SormOptions(FormOptions):
 
 def form(
     state: LimitState, goal: Goal, options: FormOptions, rng: np.random.Generator
-) -> Approximation:
+) -> ReliabilityResult:
     found = find_design_points(state, goal.max_calls, rng, options.starts)
     masses = [float(ndtr(-point.beta)) for point in found.points]
     return from_design_points("form", state, found, masses, flatness_doubts(found))
@@ -65,7 +66,7 @@ def flatness_doubts(found: DesignPoints) -> list[str]:
 
 def sorm(
     state: LimitState, goal: Goal, options: SormOptions, rng: np.random.Generator
-) -> Approximation:
+) -> ReliabilityResult:
     found = find_design_points(state, goal.max_calls, rng, options.starts)
     planes = [float(ndtr(-point.beta)) for point in found.points]
     try:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -20,17 +19,6 @@ from uq.reliability.problem import LimitState
 
 _NO_INTERVAL = "This is an approximation: it has no interval, and its error is unknown."
 CHECK = "Check it with method 'cross-entropy'."
-
-
-@dataclass(frozen=True, kw_only=True)
-class Approximation(ReliabilityResult):
-    """`probability` is NaN if the method found nothing to expand around."""
-
-    details: Mapping[str, Any]
-    """The JSON fields that are particular to the method."""
-
-    def answers(self) -> dict[str, Any]:
-        return {**super().answers(), **self.details}
 
 
 def refuse_corners(method: str, event: Event) -> None:
@@ -62,11 +50,11 @@ def approximation(
     notes: Sequence[str] = (),
     details: Mapping[str, Any],
     tables: Mapping[str, Table],
-) -> Approximation:
-    """Any doubt turns `converged` off."""
+) -> ReliabilityResult:
+    """`probability` is NaN if nothing was found to expand around. A doubt ends `converged`."""
     if state.failed_calls:
         doubts = [*doubts, f"Calls failed, and {method} cannot weigh the region where they do."]
-    return Approximation(
+    return ReliabilityResult(
         method=method,
         event=state.event.text,
         probability=probability,
@@ -88,7 +76,7 @@ def from_design_points(
     masses: Sequence[float],
     doubts: Sequence[str],
     **details: Any,
-) -> Approximation:
+) -> ReliabilityResult:
     """`masses` is the probability beyond each design point."""
     points, names = found.points, state.law.names
     notes = []

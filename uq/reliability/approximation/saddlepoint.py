@@ -16,13 +16,13 @@ from uq.reliability.approximation.design_points import find_design_points
 from uq.reliability.approximation.form import FormOptions
 from uq.reliability.approximation.result import (
     CHECK,
-    Approximation,
     approximation,
     from_design_points,
     jacobian,
 )
 from uq.reliability.approximation.search import DesignPoint, Surface, surface_of
 from uq.reliability.densities import log_sum
+from uq.reliability.estimate import ReliabilityResult
 from uq.reliability.problem import Goal, LimitState
 
 Cumulants = Callable[[float], tuple[float, float, float]]
@@ -47,7 +47,7 @@ class SaddlepointOptions(FormOptions):
 
 def saddlepoint(
     state: LimitState, goal: Goal, options: SaddlepointOptions, rng: np.random.Generator
-) -> Approximation:
+) -> ReliabilityResult:
     if options.expansion == "moments":
         return _from_moments(state, goal, rng)
     found = find_design_points(state, goal.max_calls, rng, options.starts)
@@ -59,7 +59,7 @@ def saddlepoint(
     return from_design_points("saddlepoint", state, found, masses, doubts)
 
 
-def _from_moments(state: LimitState, goal: Goal, rng: np.random.Generator) -> Approximation:
+def _from_moments(state: LimitState, goal: Goal, rng: np.random.Generator) -> ReliabilityResult:
     """All moments of a quadratic are known. Four taken from its nodes directly can be absurd."""
     surface, needed = surface_of(state, goal.max_calls, None), 2 * state.law.dimension**2 + 1
     probability, doubts = math.nan, [f"The moments need {needed:,} calls that all succeed."]

@@ -5,6 +5,7 @@ proposal. So the estimate is unbiased however the proposals were chosen.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -34,6 +35,7 @@ _REGIONS_SHARE = 0.25
 _CLIMBING_SHARE = 0.55  # of the calls, at most
 _MOST_CLIMBS = 60
 _WIDEST = 4.0
+_KEPT_POINTS = 10_000
 
 
 @dataclass(frozen=True)
@@ -208,7 +210,7 @@ class _Sampler:
             u = proposal.draw(min(limit, size - start), self._rng)
             logs = np.zeros(len(u)) if proposal is self._plain else log_weights(proposal, u)
             margins = self._state.at_standard(u, log_weight=logs if counts else np.nan)
-            batches.append(WeightedSample(*margins, np.exp(logs)))
+            batches.append(WeightedSample(*margins, np.exp(logs), u[:0] if start else u))
             if not counts or (self._learning and self._recipe.family):
                 self._pool.add(proposal, u, margins.values)
         sample = _join(batches)
@@ -219,4 +221,13 @@ class _Sampler:
 
 def _join(samples: list[WeightedSample]) -> WeightedSample:
     columns = zip(*((s.margin, s.unknown, s.weight) for s in samples), strict=True)
-    return WeightedSample(*map(np.concatenate, columns))
+    return WeightedSample(*map(np.concatenate, columns), _first_points(samples))
+
+
+def _first_points(samples: list[WeightedSample]) -> Floats:
+    kept = [samples[0].u]
+    for before, sample in pairwise(samples):
+        if len(before.u) < len(before.margin) or sum(map(len, kept)) > _KEPT_POINTS:
+            break
+        kept.append(sample.u)
+    return np.vstack(kept)

@@ -32,4 +32,5 @@ class Pool:
         return np.asarray(np.log(len(self.u)) - squared_norms(self.u) / 2 - self._log_intensity)
 
     def sample(self) -> WeightedSample:
-        return WeightedSample(self.margin, np.zeros(len(self.u), bool), np.exp(self.log_weight))
+        known = np.zeros(len(self.u), bool)
+        return WeightedSample(self.margin, known, np.exp(self.log_weight), self.u)

@@ -1,0 +1,70 @@
+"""An output that adds up steps along single inputs, such as a count of broken parts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from uq.arrays import Floats, Ints
+from uq.surrogates.forecast import Forecast
+
+_LEAST_ERROR = 0.1  # of the usual step
+_POINTS_PER_STEP = 3
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Step k lies somewhere between `before[k]` and `after[k]` along input `axes[k]`."""
+
+    base: float
+    axes: Ints
+    before: Floats
+    after: Floats
+    heights: Floats
+
+    def forecast(self, u: Floats, level: float = 0.0) -> Forecast:
+        passed = np.clip((u[:, self.axes] - self.before) / (self.after - self.before), 0, 1)
+        mean, unit = self.base + passed @ self.heights, np.median(np.abs(self.heights))
+        variance = (passed * (1 - passed)) @ (self.heights / unit) ** 2 + _LEAST_ERROR**2
+        return Forecast(mean, (mean - level) / (unit * np.sqrt(variance)))
+
+    def median(self, u: Floats) -> Floats:
+        return self.forecast(u).median
+
+
+def fit_steps(u: Floats, y: Floats, most: int) -> Steps | None:
+    """Add steps greedily, and move them. None unless `most` or fewer give every output exactly."""
+    order = np.argsort(u, axis=0, kind="stable")
+    places, unit = np.take_along_axis(u, order, axis=0), np.ptp(y)
+    counts = np.arange(1, len(y))[:, None]
+    worth = (np.diff(places, axis=0) > 0) / (counts * (len(y) - counts))
+
+    def best_step(residual: Floats) -> tuple[int, int]:
+        gains = np.cumsum((residual - residual.mean())[order], axis=0)[:-1] ** 2 * worth
+        return divmod(int(gains.argmax()), u.shape[1])
+
+    def column(step: tuple[int, int]) -> Floats:
+        return (u[:, step[1]] > places[step]).astype(float)
+
+    def solve() -> tuple[Floats, Floats]:
+        terms = np.column_stack([np.ones(len(y)), *map(column, steps)])
+        heights = np.linalg.lstsq(terms, (y - y.min()) / unit)[0]
+        return heights, (y - y.min()) / unit - terms @ heights
+
+    steps: list[tuple[int, int]] = []
+    residual = (y - y.min()) / unit
+    for count in range(1, min(most, len(y) // _POINTS_PER_STEP) + 1):
+        steps.append(best_step(residual))
+        heights, residual = solve()
+        if count % 4 == 0:
+            for index, height in enumerate(heights[1:]):
+                residual = residual + height * column(steps[index])
+                steps[index] = best_step(residual)
+                residual -= height * column(steps[index])
+            steps = list(dict.fromkeys(steps))
+            heights, residual = solve()
+        if np.abs(residual).max() < 1e-8:
+            real = np.abs(heights[1:]) > 1e-7
+            rows, axes = np.array(steps)[real].T
+            before, after = places[rows, axes], places[rows + 1, axes]
+            return Steps(y.min() + unit * heights[0], axes, before, after, unit * heights[1:][real])
+    return None
