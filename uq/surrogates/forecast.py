@@ -30,6 +30,8 @@ class Smooth:
     """A process whose error is scaled to what it really missed its points near 0 by."""
 
     fit: Fit
+    caution: float = 0.0
+    """The forecast is raised by this many errors."""
 
     @cached_property
     def calibration(self) -> float:
@@ -42,9 +44,12 @@ class Smooth:
     def forecast(self, u: Floats, level: float = 0.0) -> Forecast:
         mean, std = self.fit.kriging.predict(u)
         error = self.calibration * np.hypot(std, self.fit.kriging.noise)
+        mean += self.caution * error
         return Forecast(self.fit.warp.undo(mean), (mean - self.fit.warp(np.array(level))) / error)
 
     def median(self, u: Floats) -> Floats:
+        if self.caution:
+            return self.forecast(u).median
         return self.fit.warp.undo(self.fit.kriging.mean(u))
 
 

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uq.arrays import Floats
+from uq.arrays import Floats, Ints, Mask
 from uq.surrogates.covariance import Covariance, correlation_and_slope, squared_distances
 from uq.surrogates.kriging import JITTER, Factor, factorise, spread_of
 from uq.surrogates.warps import Warp
 
 _LOG_VARIANCES = (-22.0, 4.0)
-_LOG_LENGTHS = (-3.0, 7.0)
+SHORTEST, _LONGEST = 0.05, 1000.0
 _LENGTH_SCATTER = 1.5  # a weak prior on the logs, or many lengths would fit few points by chance
 _SMALLEST_VARIANCE = 1e-24
 
@@ -21,6 +21,10 @@ class Data(NamedTuple):
     u: Floats
     y: Floats
     looseness: Floats | None = None
+
+    def take(self, rows: Mask | Ints) -> "Data":
+        looseness = None if self.looseness is None else self.looseness[rows]
+        return Data(self.u[rows], self.y[rows], looseness)
 
 
 class Hypothesis(NamedTuple):
@@ -32,11 +36,11 @@ class Hypothesis(NamedTuple):
     """The density of the outputs in their own units, times the prior of the lengths."""
 
 
-def maximise(start: Hypothesis, data: Data, steps: int) -> Hypothesis:
+def maximise(start: Hypothesis, data: Data, steps: int, shortest: float = SHORTEST) -> Hypothesis:
     """Improve on `start` with about this many evaluations."""
     from scipy.optimize import minimize
 
-    objective = Objective(start, data)
+    objective = Objective(start, data, shortest)
     options = {"maxfun": steps, "maxiter": steps, "ftol": 0.02 / len(data.y) ** 1.5, "maxls": 6}
     minimize(
         objective,
@@ -69,7 +73,7 @@ def _output_terms(factor: Factor, warp: Warp, y: Floats) -> tuple[float, Floats,
 class Objective:
     """Minus the log-likelihood per point, as a function of the logs of all parameters."""
 
-    def __init__(self, start: Hypothesis, data: Data) -> None:
+    def __init__(self, start: Hypothesis, data: Data, shortest: float = SHORTEST) -> None:
         self.best = start._replace(log_likelihood=-math.inf)
         self._hypothesis, self._data = start, data
         prior = start.covariance
@@ -80,8 +84,9 @@ class Objective:
         self._edge, least, most = start.warp.limits(data.y)
         self._count = count = start.ties.shape[1]
         variances = [prior.variance, *prior.trend_variances, prior.nugget, prior.slack]
+        reach = (math.log(shortest), math.log(_LONGEST))
         self.bounds = [
-            *[_LOG_LENGTHS if (column >= 0).all() else (-8.0, 8.0) for column in start.ties.T],
+            *[reach if (column >= 0).all() else (-8.0, 8.0) for column in start.ties.T],
             *[_LOG_VARIANCES] * len(variances),
             (math.log(least), math.log(most)),
         ]

@@ -4,18 +4,21 @@ from typing import Protocol
 
 import numpy as np
 
-from uq.arrays import Floats, Ints, Mask
+from uq.arrays import Floats, Ints
 from uq.surrogates.classifier import Classifier, classify
 from uq.surrogates.forecast import Constant, Smooth, Surrogate
 from uq.surrogates.levels import Levels, Rounded, TwoValued
 from uq.surrogates.likelihood import Data
-from uq.surrogates.pieces import Partition, assemble, partition
+from uq.surrogates.partition import MAIN, Partition, partition
+from uq.surrogates.pieces import Piece, Pieces, assemble
 from uq.surrogates.selection import Choices, Fit, fit
-from uq.surrogates.steps import fit_steps
+from uq.surrogates.steps import Steps, fit_steps
 
+SLIGHT = 0.04
+"""The least shortfall of a point that may be a sign of another piece."""
+_RETRY_GROWTH = 1.3
 _PLATEAU_SHARE = 0.15
 _DECISIVE = 150  # a lead in log-likelihood that one process will not make up
-_GROSS = 0.3  # of the usual size of the margin
 
 
 class Modeller(Protocol):
@@ -40,24 +43,28 @@ class FlexibleModeller:
 
     def __init__(self, choices: Choices) -> None:
         self.form = "a constant"
-        self.pieces = 0
-        """How many processes the surrogate has, if it is made of pieces."""
-        self.seeds: Ints | None = None
-        """Rows of the next update that lie close together, and may start a piece."""
+        self.seeds: list[Ints] = []
+        """Clusters of rows. Each that is added may start a piece at the next update."""
+        self.seeded: Surrogate | None = None
+        """The piece that the latest seeds started, if it holds its own."""
+        self.shortfalls = np.zeros(0)
+        """Of the points of the last update: see `Partition.shortfalls`."""
         self._whole = SmoothModeller(choices)
         self._partition: Partition | None = None
+        self._pieces: Pieces | None = None
         self._classifier: Classifier | None = None
+        self._steps: Steps | None = None
         self._plateau: float | None = None
-        self._lead = 0.0
-        self._surprises = np.zeros(0, dtype=bool)
+        self._lead, self._newest = 0.0, MAIN
+        self._sown = self._tried_at = 0
 
-    def surprises(self) -> Mask:
-        """The points of the last update that lie far below what the others predict."""
-        return self._surprises
+    @property
+    def is_split(self) -> bool:
+        return self._partition is not None
 
     def update(self, data: Data) -> Surrogate:
-        seeds, self.seeds, self.pieces = self.seeds, None, 0
-        self._surprises = np.zeros(len(data.y), dtype=bool)
+        is_seeded, self._sown, self.seeded = len(self.seeds) > self._sown, len(self.seeds), None
+        self.shortfalls = np.zeros(len(data.y))
         values, counts = np.unique(data.y, return_counts=True)
         if len(values) == 1:
             return Constant(float(values[0]))
@@ -68,13 +75,18 @@ class FlexibleModeller:
         if plateau != self._plateau:
             self._plateau, self._partition, self._lead = plateau, None, 0
         rest = data.y != plateau
-        if seeds is not None:
-            seeds = (np.cumsum(rest) - 1)[seeds[rest[seeds]]]
-        looseness = None if data.looseness is None else data.looseness[rest]
-        surrogate, self._surprises[rest] = self._pieced(
-            Data(data.u[rest], data.y[rest], looseness), data.u[~rest], seeds
-        )
-        return surrogate
+        seeds = [(np.cumsum(rest) - 1)[rows[rest[rows]]] for rows in self.seeds]
+        found = self._share_out(data.take(rest), seeds, is_seeded)
+        self.shortfalls[rest] = found.shortfalls(data.take(rest))
+        if not self.is_split and plateau is None:
+            self.form = "a Gaussian process"
+            return Smooth(found.fits[MAIN])
+        self._pieces = assemble(found, data.take(rest), data.take(~rest), self._pieces)
+        pieces = self._pieces.pieces
+        if self._newest != MAIN and self._newest in pieces:
+            self.seeded = Pieces({MAIN: Piece(Constant(np.inf), None), 1: pieces[self._newest]})
+        self.form = f"{len(pieces)} pieces, as the output has a plateau, jumps or several modes"
+        return self._pieces
 
     def _levelled(self, data: Data, values: Floats) -> Surrogate:
         levels = Levels.extending(values)
@@ -82,42 +94,39 @@ class FlexibleModeller:
             self.form = "a classifier, as the output has two values"
             self._classifier = classify(data.u, data.y <= 0, self._classifier)
             return TwoValued(self._classifier.surrogate, *values)
-        if steps := fit_steps(data.u, data.y, min(2 * data.u.shape[1] + 4, 100)):
-            self.form = "a sum of steps, as the output has few values"
+        most = min(2 * data.u.shape[1] + 4, 100)
+        steps = fit_steps(data.u, data.y, most, self._steps) if self._steps else None
+        if steps := steps or fit_steps(data.u, data.y, most):
+            self.form, self._steps = "a sum of steps, as the output has few values", steps
             return Rounded(steps, levels, 0)
         self.form = "a rounded Gaussian process, as the output has few values"
         shift = levels.border(0)
         return Rounded(self._whole.update(data._replace(y=data.y - shift)), levels, shift)
 
-    def _pieced(self, data: Data, on_plateau: Floats, seeds: Ints | None) -> tuple[Surrogate, Mask]:
-        choices, found = self._whole.choices, self._partition
+    def _share_out(self, data: Data, seeds: list[Ints], seeded: bool) -> Partition:
+        """Among the pieces, while their likelihood is above that of one process."""
+        last, size = self._partition, len(data.y)
         if self._lead < _DECISIVE:
             self._whole.update(data)
-        whole = self._whole.fit
-        assert whole
-        single = Partition(np.zeros(len(data.y), dtype=np.intp), {0: whole}, {})
-        if found or seeds is not None:
-            found = partition(data, choices, found or single, seeds)
-            self._lead = found.beats(whole, data) if self._lead < _DECISIVE else self._lead
-        if not found or not found.fits or self._lead <= 0:
-            if len(whole.data.y) != len(data.y):
-                self._whole.update(data)
-            assert self._whole.fit
-            found, self._lead = None, 0
-            single = Partition(single.owners, {0: self._whole.fit}, {})
-        surprises = _surprises(found or single, data)
-        if not found and self._plateau is None:
-            self._partition, self.form = None, "a Gaussian process"
-            return Smooth(single.fits[0]), surprises
-        pieces, gated = assemble(found or single, data, self._plateau, on_plateau)
-        self._partition, self.pieces = gated if found else None, len(found.fits) if found else 0
-        self.form = f"{len(pieces.pieces)} pieces, as the output has a plateau, jumps or modes"
-        return pieces, surprises
-
-
-def _surprises(found: Partition, data: Data) -> Mask:
-    expected = np.full(len(data.y), np.inf)
-    for owner, each in found.fits.items():
-        expected[found.owners == owner] = each.warp.undo(each.kriging.leave_one_out()[0])
-    near = np.argsort(np.einsum("ij,ij->i", data.u, data.u))[:5]
-    return np.asarray(np.abs(expected - data.y) > _GROSS * np.median(np.abs(data.y[near])))
+        assert self._whole.fit
+        single = Partition(np.full(size, MAIN), {MAIN: self._whole.fit})
+        if last is None:
+            surprising = single.shortfalls(data)[data.y <= 0].max(initial=0) > SLIGHT
+            if not (seeded or (surprising and size > _RETRY_GROWTH * self._tried_at)):
+                return single
+            self._tried_at = size
+        found = partition(
+            data,
+            self._whole.choices,
+            last or single,
+            seeds[len(seeds) - seeded :] if last else seeds,
+        )
+        if seeded and len(seeds[-1]):
+            self._newest = int(found.owners[seeds[-1][0]])
+        if self._lead < _DECISIVE:
+            self._lead = found.lead_over(self._whole.fit, data)
+        if found.fits and self._lead > 0:
+            self._partition = found
+            return found
+        self._partition, self._lead, self._tried_at, self._newest = None, 0, size, MAIN
+        return self._share_out(data, seeds, False)

@@ -12,7 +12,7 @@ import numpy as np
 from uq.arrays import Floats, Ints
 from uq.surrogates.covariance import TRENDS, Covariance, Kernel, Terms
 from uq.surrogates.kriging import Kriging
-from uq.surrogates.likelihood import Data, Hypothesis, log_likelihood, maximise
+from uq.surrogates.likelihood import SHORTEST, Data, Hypothesis, log_likelihood, maximise
 from uq.surrogates.warps import BENT, Warp
 
 _STEPS = 20
@@ -33,6 +33,8 @@ class Choices:
     ties: Floats | None = None
     """As in `Hypothesis`. None gives each input a length, or each learned axis."""
     warps: bool = True
+    shortest: float = SHORTEST
+    """Of the lengths."""
 
 
 class Fit(NamedTuple):
@@ -58,14 +60,14 @@ def fit(data: Data, choices: Choices, last: Fit | None = None) -> Fit:
     start = last.hypothesis if last else _fresh(choices, dimension, choices.kernels[0], Warp())
     if choices.ties is not None:
         start = start._replace(ties=choices.ties)
-    best = maximise(start, sample, _STEPS // 2 if last else 2 * _STEPS)
+    best = maximise(start, sample, _STEPS // 2 if last else 2 * _STEPS, choices.shortest)
     some, every = last.contested if last else (0, 0)
     full = not every / _FULL_CONTEST_GROWTH < size < every * _FULL_CONTEST_GROWTH
     if (full or size >= _CONTEST_GROWTH * some) and size > 3 and np.ptp(data.y):
         some, every = size, size if full else every
         for rival in (_restarts, _other_kernels) * full + (_other_warps, _learned_axes):
             for start in rival(best, sample, choices):
-                best = max(best, maximise(start, sample, _STEPS), key=_merit)
+                best = max(best, maximise(start, sample, _STEPS, choices.shortest), key=_merit)
     return Fit(_condition(best, data), best, data, (some, every))
 
 
@@ -96,9 +98,7 @@ def telling_rows(data: Data) -> Ints:
 
 def _rows(data: Data, rows: Ints) -> Data:
     # The extremes keep a warp's pole clear of all the outputs.
-    rows = np.union1d(rows, [data.y.argmin(), data.y.argmax()])
-    looseness = None if data.looseness is None else data.looseness[rows]
-    return Data(data.u[rows], data.y[rows], looseness)
+    return data.take(np.union1d(rows, [data.y.argmin(), data.y.argmax()]))
 
 
 def _fresh(choices: Choices, dimension: int, kernel: Kernel, warp: Warp) -> Hypothesis:

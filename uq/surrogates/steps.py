@@ -31,7 +31,7 @@ class Steps:
         return self.forecast(u).median
 
 
-def fit_steps(u: Floats, y: Floats, most: int) -> Steps | None:
+def fit_steps(u: Floats, y: Floats, most: int, last: Steps | None = None) -> Steps | None:
     """Add steps greedily, and move them. None unless `most` or fewer give every output exactly."""
     order = np.argsort(u, axis=0, kind="stable")
     places, unit = np.take_along_axis(u, order, axis=0), np.ptp(y)
@@ -51,11 +51,13 @@ def fit_steps(u: Floats, y: Floats, most: int) -> Steps | None:
         return heights, (y - y.min()) / unit - terms @ heights
 
     steps: list[tuple[int, int]] = []
-    residual = (y - y.min()) / unit
+    for axis, middle in zip(last.axes, (last.before + last.after) / 2, strict=True) if last else ():
+        steps.append((int(places[:-1, axis].searchsorted(middle, "right")) - 1, int(axis)))
+    residual = solve()[1]
     for count in range(1, min(most, len(y) // _POINTS_PER_STEP) + 1):
         steps.append(best_step(residual))
         heights, residual = solve()
-        if count % 4 == 0:
+        if count % 4 == 0 or last:
             for index, height in enumerate(heights[1:]):
                 residual = residual + height * column(steps[index])
                 steps[index] = best_step(residual)

@@ -1,26 +1,30 @@
 """The first half of `auto`: calls that teach a belief where the event is."""
 
 import numpy as np
-from scipy.special import ndtr
 
-from uq.arrays import Floats
+from uq.arrays import Floats, Mask
 from uq.reliability.densities import squared_norms
 from uq.reliability.learning.belief import Belief, Learner, own_units
 from uq.reliability.learning.cloud import Cloud
 from uq.reliability.learning.design import Design
-from uq.reliability.learning.tracker import Tracker
+from uq.reliability.learning.tracker import Tracker, nearest_points
 from uq.reliability.mixture_fit import resample
 from uq.reliability.problem import Goal
 from uq.surrogates.batches import spread_out
 from uq.surrogates.covariance import TRENDS
-from uq.surrogates.modellers import FlexibleModeller
+from uq.surrogates.modellers import SLIGHT, FlexibleModeller
 from uq.surrogates.selection import Choices
 
 _SEARCH_SHARE = 0.22  # of the budget, at most
 _SEARCH_STRIDE = 2.0  # how much further out a search may go than the one before it
 _FARTHEST_SEARCH = 8.0  # where no event is known
 _PROBE_STEP = 0.2
-_PROBE_SHARE = 0.5
+_GROSS = 0.3  # a surprise, over the usual size of the margin
+_HIGH_RISK = 0.1
+_MINOR = 0.6  # a design point this much beyond the nearest may be a region that is half learned
+_MOST_DESCENTS = 5
+_SETTLED = 0.7
+_PROBE_SHARE = 0.65
 _MOST_PROBES = 10
 _PATIENCE = 2  # probes that may find no new piece
 _BATCH_SHARE = 0.16
@@ -46,6 +50,7 @@ class Learning:
         self._reach = 2.0
         self._probed: list[int] = []
         self._vain_probes = 0
+        self._searching = True
         design.start(max(1, min(dimension + 10, int(0.6 * allowed))), rng)
         finite = design.margin[np.isfinite(design.margin)]
         self._update(float(finite.min()) if goal.tail and len(finite) else 0.0)
@@ -73,14 +78,17 @@ class Learning:
         wanted = max(0.5 * (self._goal.target_cov or 0), _FINEST_RISK)
         while (room := allowed - len(design)) > 0:
             before = self.cloud.probability
+            if self._probe(allowed, struggling=len(risks) > 0 and self.risk > _HIGH_RISK):
+                continue
             searched = self._search(room)
-            if not searched and self._probe(allowed):
+            if self._searching and not searched:
+                self._searching = False
                 continue
             stalled = len(risks) > 6 and min(risks[-4:]) > 0.8 * min(risks[:-4]) and self.risk < 0.3
             if not searched and (calm >= _CALM_ROUNDS or stalled or not self.has_event):
                 return
-            size = min(allowed - len(design), max(4, round(_BATCH_SHARE * len(design))))
-            self._enrich(size if self.risk > wanted else min(size, 3))
+            size = max(4, round(_BATCH_SHARE * len(design)))
+            self._enrich(min(allowed - len(design), 3 if searched or self.risk < wanted else size))
             self._update(self.belief.level)
             steady = abs(self.cloud.probability - before) < 3 * before * min(self.cloud.cov(), 1)
             calm = calm + 1 if self.risk < wanted and (steady or self._goal.tail) else 0
@@ -88,15 +96,28 @@ class Learning:
 
     def unexplained(self) -> int:
         """How many calls in the event hint at a region that the belief has not located."""
-        if self._vain_probes and not any(modeller.pieces for modeller in self.modellers):
+        if self._vain_probes and not self._is_split and self.risk < _HIGH_RISK:
             return 0  # the output is one piece, and is only hard to predict far out
-        anchors = self.tracker.anchors
-        u = self.design.u[[row for row, _ in self._suspects()]]
-        return int(np.count_nonzero(~(u @ anchors.T > 0.9 * squared_norms(anchors)).any(axis=1)))
+        return int(
+            np.count_nonzero(~self._beyond_anchors([row for row, _ in self._suspects()], _MINOR))
+        )
+
+    @property
+    def _is_split(self) -> bool:
+        return any(modeller.is_split for modeller in self.modellers)
+
+    def _beyond_anchors(self, rows: list[int], within: float) -> Mask:
+        """Whether each point lies beyond a design point that is at most this much further out."""
+        distances = np.linalg.norm(self.tracker.anchors, axis=1)
+        anchors = self.tracker.anchors[distances < distances.min(initial=np.inf) + within]
+        return np.asarray((self.design.u[rows] @ anchors.T >= 0.9 * squared_norms(anchors)).any(1))
 
     def _update(self, level: float) -> None:
-        belief = self._learner.update(min(self.tracker.beta, _FARTHEST_SEARCH), level)
-        self.belief, self.cloud = self.tracker.follow(belief, self.design.u, self._goal.tail)
+        self._refit(level)
+        self.belief, self.cloud = self.tracker.follow(self.belief, self.design.u, self._goal.tail)
+
+    def _refit(self, level: float) -> None:
+        self.belief = self._learner.update(min(self.tracker.beta, _FARTHEST_SEARCH), level)
         self._learned = len(self.design)
 
     def _search(self, room: int) -> bool:
@@ -105,12 +126,12 @@ class Learning:
         beta = self.tracker.beta if self.has_event else _FARTHEST_SEARCH
         if not seen and beta > self._reach + _SEARCH_STRIDE:
             self._reach += _SEARCH_STRIDE
-            beta, size = self._reach, max(self._far_points // 3, 2)
+            beta, size = self._reach, max(self._far_points // 4, 2)
         else:
-            beta = self._reach = min(beta, self._reach + _SEARCH_STRIDE)
+            beta = self._reach = min(max(beta, self._reach - 1), self._reach + _SEARCH_STRIDE)
             size = min(
                 self._far_points - len(design.searched(beta)),
-                2 * self._far_points - len(design.rows_for("search")),
+                int(1.3 * self._far_points) - len(design.rows_for("search")),
                 self._far_points // 2 + 1,
             )
         if size <= 0:
@@ -118,52 +139,82 @@ class Learning:
         design.search(beta, min(size, room), self._rng)
         return True
 
-    def _suspects(self) -> list[tuple[int, int]]:
+    def _suspects(self, least: float = _GROSS) -> list[tuple[int, int]]:
         """Calls in the event that were not foreseen, the nearest first, with their comparison."""
-        design, found = self.design, []
+        design, level, found = self.design, self.belief.level, []
         for part, modeller in enumerate(self.modellers):
             rows = np.flatnonzero(self._learner.known(part)[: self._learned])
-            rows = rows[modeller.surprises()] if len(rows) else rows
-            inside = np.maximum(design.parts[part, rows], design.margin[rows]) <= self.belief.level
-            found += [(int(row), part) for row in rows[inside] if row not in self._probed]
+            inside = np.maximum(design.parts[part, rows], design.margin[rows]) <= level
+            if not inside.any():
+                continue
+            rows, shortfalls = rows[inside], modeller.shortfalls[inside]
+            if modeller.is_split:  # a stray that a piece puts in the event is no news
+                scores = self.belief.parts[part].forecast(design.u[rows]).score
+                shortfalls = np.where(np.isinf(shortfalls) & (scores < 0.8), 0, shortfalls)
+            rows = rows[shortfalls > max(least, min(0.6 * shortfalls.max(), _GROSS))]
+            found += [(int(row), part) for row in rows if row not in self._probed]
         return sorted(found, key=lambda pair: design.u[pair[0]] @ design.u[pair[0]])
 
-    def _probe(self, allowed: int) -> bool:
+    def _probe(self, allowed: int, *, struggling: bool) -> bool:
         """Calls close around a surprise give the slope of its own mode of failure."""
         design, dimension = self.design, self.design.dimension
         cost, spent = dimension + 3, len(design.rows_for("probe"))
         if len(design) + cost > allowed or spent + cost > _PROBE_SHARE * allowed:
             return False
         patience = _PATIENCE if 12 * cost < allowed else 1
-        if self._vain_probes >= patience or len(self._probed) >= _MOST_PROBES:
-            return False
-        if not (suspects := self._suspects()):
+        suspects = self._suspects(SLIGHT)
+        if not self._is_split:
+            # A guess, and so only made once the search has shown all that it will.
+            near = self._beyond_anchors([row for row, _ in suspects], _MINOR) & (not struggling)
+            suspects = [suspect for suspect, known in zip(suspects, near, strict=True) if not known]
+            if self._vain_probes >= patience or self._searching:
+                return False
+        if not suspects or len(self._probed) >= _MOST_PROBES:
             return False
         row, part = suspects[0]
         axes = np.linalg.qr(self._rng.standard_normal((dimension, dimension)))[0]
         # The last three show how much the piece bends.
-        steps = np.vstack(
-            [axes, _unit(self._rng.standard_normal((3, dimension))) * [[1], [2], [3]]]
-        )
-        design.add(
-            design.u[row] + _PROBE_STEP * steps * self._rng.uniform(0.9, 1.1, (cost, 1)), "probe"
-        )
+        bends = _unit(self._rng.standard_normal((3, dimension))) * [[1], [2], [3]]
+        steps = np.vstack([axes, bends]) * self._rng.uniform(0.9, 1.1, (cost, 1))
+        design.add(design.u[row] + _PROBE_STEP * steps, "probe")
         rows, known = np.append(row, np.arange(-cost, 0) + len(design)), self._learner.known(part)
-        self.modellers[part].seeds = (np.cumsum(known) - 1)[rows[known[rows]]]
+        self.modellers[part].seeds.append((np.cumsum(known) - 1)[rows[known[rows]]])
         self._probed.append(row)
-        self._update(self.belief.level)
-        self._vain_probes += not self.modellers[part].pieces
+        self._refit(self.belief.level)
+        self._vain_probes += not self.modellers[part].is_split
+        self._descend(part, design.u[row], allowed)
+        self.belief, self.cloud = self.tracker.follow(self.belief, design.u, self._goal.tail)
         return True
 
+    def _descend(self, part: int, u: Floats, allowed: int) -> None:
+        """Follow a new piece to its design point. Its values only show from inside the event."""
+        design, size = self.design, max(3, self.design.dimension // 3)
+        for _ in range(_MOST_DESCENTS):
+            if not (piece := self.modellers[part].seeded) or len(design) + size > allowed:
+                return
+            alone = Belief([piece], lambda parts: parts[0])
+            starts = np.vstack([u, design.u[design.parts[part] <= self.belief.level]])
+            if not len(starts := starts[alone.outlook(starts).score <= 0]):
+                return
+            nearest = nearest_points(alone, starts[np.argsort(squared_norms(starts))[:3]])
+            moved = nearest[squared_norms(nearest).argmin()]
+            if np.linalg.norm(moved - u) < _SETTLED:
+                return
+            u = moved
+            outward = u * (1 + self._rng.uniform(0.2, 1.5, (300, 1)) / max(np.linalg.norm(u), 1))
+            around = outward + self._rng.standard_normal(outward.shape)
+            surest = np.argsort(np.maximum(alone.outlook(around).score, -1.5), kind="stable")
+            design.add(around[surest[:size]], "probe")
+            self._refit(self.belief.level)
+
     def _enrich(self, size: int) -> None:
-        """Calls where most probability may lie on the wrong side, kept apart."""
+        """Calls along the boundary, and where most probability is at risk, kept apart."""
         cloud = self.cloud
-        risk = cloud.weight * ndtr(-cloud.outlook.doubt / 1.2)
         if not size or not self.has_event:
             return
-        if not risk.any():
-            risk = cloud.weight * (cloud.outlook.doubt <= np.quantile(cloud.outlook.doubt, 0.01))
-        rows = self._rng.permutation(np.unique(resample(risk, 4 * size, self._rng)))
+        closest = cloud.outlook.doubt <= max(0.7, np.quantile(cloud.outlook.doubt, 0.003))
+        chances = sum(each / (each.sum() or 1) for each in (cloud.risk, cloud.weight * closest))
+        rows = self._rng.permutation(np.unique(resample(np.asarray(chances), 3 * size, self._rng)))
         candidates = cloud.u[rows]
         self.design.add(candidates[spread_out(candidates, size, taken=self.design.u)], "learn")
 

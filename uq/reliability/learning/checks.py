@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaincinv, ndtr, ndtri
+from scipy.special import gammaincinv, ndtri
 
 from uq.arrays import Floats, Mask
 from uq.estimation.intervals import TAIL
@@ -22,7 +22,8 @@ from uq.reliability.learning.cloud import Cloud
 from uq.reliability.learning.design import Design
 from uq.reliability.mixture_fit import resample
 
-_SHARES = (0.5, 0.25, 0.25)  # of the checks: where the belief is unsure, in its event, anywhere
+# Of the checks: where the belief may be wrong, along its boundary, in its event, and anywhere.
+_SHARES = (0.3, 0.25, 0.25, 0.2)
 _UNSEEN_TERM = 1.5  # the least weight, over the probability, of a disagreement that did not show
 _CLOUD_PER_CHECK = 25
 _MOST_FREE_POINTS = 1_500_000
@@ -112,7 +113,7 @@ class Checked:
         terms, own, floor = terms / unit, own / unit, _UNSEEN_TERM / len(true)
         missed = _part(terms[true & ~expected], max(floor, self.unseen / len(true) / unit))
         # As a share of the belief's own integral, so that the estimate cannot be negative.
-        scale = own / (terms @ expected) if expected.any() else 0.0
+        scale = own / (terms @ expected * (1 + 0.3 / expected.sum())) if expected.any() else 0.0
         wrong = _part(scale * terms[expected & ~true], floor * own if scale else own)
         found = max(own - wrong.total, 0) + missed.total
         error = math.sqrt(max(squares / unit**2 - own**2 / self.points, 0)) * (1 - wrong.total)
@@ -151,8 +152,16 @@ class Checker:
     def check(self, size: int) -> Checked:
         points = max(_BLOCK // 2, _CLOUD_PER_CHECK * size)
         cloud = Cloud.drawn(self._belief, self._density, points, self._rng)
+        # The checks must have many more points of the event to choose from than their number.
+        more = min(
+            points * (10 * size * cloud.cov() ** 2 - 1), 2 * row_limit(cloud.u.shape[1]) - points
+        )
+        if more >= 1:
+            cloud = Cloud.pooled(
+                [cloud, Cloud.drawn(self._belief, self._density, int(more), self._rng)]
+            )
         self._margins.append(cloud.outlook.margin)
-        self._weights.append(cloud.weight * points)
+        self._weights.append(cloud.weight * cloud.families)
         chances, score = _chances(cloud, size), cloud.outlook.score
         # In the order of the scores, so that the checks are spread evenly over them.
         order = np.argsort(score, kind="stable")
@@ -160,8 +169,10 @@ class Checker:
         weights = size * cloud.weight / chances
         true, unknown = self._design.add(cloud.u[rows], "check")
         self._checks.append(Checks(true, unknown, cloud.outlook.margin[rows], weights[rows]))
-        risk = cloud.weight * ndtr(-score / 1.5) * (score > 0)
-        self._unseen.append(size * float(weights @ risk / risk.sum()) if risk.any() else 0.0)
+        risk = cloud.risk * (score > 0)
+        # However heavy a check there would be, no more can be missed than is at risk.
+        usual = float(weights @ risk / risk.sum()) if risk.any() else 0.0
+        self._unseen.append(size * min(usual, 3 * size * float(risk.sum())))
         return self.evidence()
 
     def refine(self, cov: float) -> Checked:
@@ -196,7 +207,8 @@ class Checker:
 def _chances(cloud: Cloud, size: int) -> Floats:
     """The probability of each point to be among `size` checks."""
     streams = (
-        cloud.weight * np.sqrt(ndtr(-cloud.outlook.doubt / 1.5)),
+        np.sqrt(cloud.weight * cloud.risk),
+        cloud.weight * (cloud.outlook.doubt < 1.2),
         cloud.weight * (cloud.outlook.score <= 0),
         np.ones(len(cloud.weight)),
     )
@@ -205,6 +217,6 @@ def _chances(cloud: Cloud, size: int) -> Floats:
         np.minimum(size * share * stream / (stream.sum() or 1), 0.3)
         for share, stream in zip(_SHARES, streams, strict=True)
     )
-    others = streams[1] / (streams[1].sum() or 1) + 1 / len(cloud.weight)
+    others = streams[2] / (streams[2].sum() or 1) + 1 / len(cloud.weight)
     room = np.minimum(others, 0.05 / size)
     return np.asarray(chances + (size - np.sum(chances)) * room / room.sum())

@@ -11,6 +11,10 @@ from uq.arrays import Floats, Ints, Mask
 from uq.reliability.densities import Density, log_weights
 from uq.reliability.learning.belief import Belief, Outlook
 
+CREDIBLE = 3.0
+"""The largest error that is allowed for. The far tail of a forecast is not to be believed, and
+over all the safe space it would outweigh a rare event."""
+
 
 class Cloud(NamedTuple):
     u: Floats
@@ -55,7 +59,8 @@ class Cloud(NamedTuple):
     @property
     def risk(self) -> Floats:
         """The probability that is expected to lie on the wrong side, at each point."""
-        return np.asarray(self.weight * ndtr(-self.outlook.doubt))
+        doubt = self.outlook.doubt
+        return np.asarray(self.weight * ndtr(-doubt) * (doubt < CREDIBLE))
 
     def cov(self, inside: Mask | None = None) -> float:
         """The sampling error of the probability."""

@@ -6,7 +6,7 @@ from scipy.special import ndtr, ndtri
 from uq.arrays import Floats
 from uq.reliability.densities import Gaussian, Mixture, hedged, squared_norms, standard
 from uq.reliability.learning.belief import Belief
-from uq.reliability.learning.cloud import Cloud
+from uq.reliability.learning.cloud import CREDIBLE, Cloud
 from uq.reliability.mixture_fit import effective_size, fit_mixture, tamed
 from uq.surrogates.batches import spread_out
 
@@ -114,7 +114,7 @@ class Tracker:
                 lowest = float(score.min())
                 target = weight * (score < elite if (score < elite).sum() > 10 else score <= elite)
             else:
-                inside, near = weight * (score <= 0), weight * ndtr(-score / 1.5)
+                inside, near = weight * (score <= 0), weight * ndtr(-score) * (score < CREDIBLE)
                 target = inside / (inside.sum() or 1) + 0.5 * near / (near.sum() or 1)
             if not len(rows := np.flatnonzero(target > 1e-9 * target.max())):
                 break
