@@ -12,13 +12,12 @@ from uq.estimation.choices import MethodChoice, OneOutput, describe_methods
 from uq.estimation.contract import Context, Evaluator, Requirement, Result, Verdict
 from uq.inputs import JointLaw
 from uq.language import Event
+from uq.reliability.active.methods import refuse_budget
 from uq.reliability.approximation.result import refuse_corners, refuse_steps
 from uq.reliability.methods import METHODS, QUANTILE_METHODS, Method
 from uq.reliability.problem import Goal, LimitState
 from uq.reliability.quantile import Tail
 from uq.sections import Share
-
-DEFAULT_GOAL = Goal(max_calls=100_000, target_cov=0.1)
 
 
 class _RareEvent(MethodChoice):
@@ -33,13 +32,19 @@ class _RareEvent(MethodChoice):
 
     @property
     def goal(self) -> Goal:
-        if self.max_calls is not None or self.methods[self.method].approximate:
-            return Goal(self.max_calls or DEFAULT_GOAL.max_calls, self.target_cov)
-        return Goal(DEFAULT_GOAL.max_calls, self.target_cov or DEFAULT_GOAL.target_cov)
+        if self.max_calls is not None:
+            return Goal(self.max_calls, self.target_cov)
+        default = self.methods[self.method].default_goal
+        return Goal(default.max_calls, self.target_cov or default.target_cov)
 
     @property
     def budget(self) -> int:
         return self.goal.max_calls
+
+    def check_inputs(self, law: JointLaw) -> None:
+        if self.methods[self.method].approximate:
+            refuse_steps(self.method, law)
+        refuse_budget(self.method, law.dimension, self.budget)
 
     def verdict(self, result: Mapping[str, Any]) -> Verdict | None:
         return self.require.judge(result["interval"]) if self.require else None
@@ -94,10 +99,6 @@ class Reliability(_RareEvent, json_schema_extra=partial(describe_methods, METHOD
     def check(self, context: Context, outputs: Collection[str]) -> None:
         with under("event"):
             Event(self.event).check_names([*outputs, *context.law.names, *context.constants])
-
-    def check_inputs(self, law: JointLaw) -> None:
-        if METHODS[self.method].approximate:
-            refuse_steps(self.method, law)
 
     def run(self, evaluate: Evaluator, context: Context, rng: np.random.Generator) -> Result:
         state = LimitState(

@@ -60,7 +60,7 @@ def conclude(
 ) -> ReliabilityResult:
     """Turn a sampling method's last estimate into its result. Any doubt turns `converged` off."""
     last = history[-1]
-    warnings = [*shortfalls(last, goal), *doubts]
+    warnings = [*shortfalls(last, goal, foreseeable=not doubts), *doubts]
     if last.unknown_share == 1:
         warnings.append("Only failed calls were in the event, so nothing bounds it from below.")
     converged = not warnings
@@ -96,7 +96,10 @@ def tail_table(
     return {name: column[np.isfinite(margins)] for name, column in table.items()}
 
 
-def shortfalls(last: Estimate, goal: Goal) -> list[str]:
+def shortfalls(last: Estimate, goal: Goal, *, foreseeable: bool) -> list[str]:
+    """`foreseeable` tells whether the error can be trusted to fall with the root of the calls."""
+    if last.probability == 0 and last.high == 1:
+        return [f"No point in the event was seen in {last.calls:,} calls, and they bound nothing."]
     if last.probability == 0:
         return [
             f"No point in the event was seen in {last.calls:,} calls, so there is only an upper "
@@ -108,5 +111,5 @@ def shortfalls(last: Estimate, goal: Goal) -> list[str]:
     needed = float(f"{last.calls * (last.cov / wanted) ** 2:.2g}")
     return [
         f"Not converged: the coefficient of variation is {last.cov:.2g} after {last.calls:,} "
-        f"calls. Reaching {wanted:g} would take about {needed:,.0f}."
+        f"calls.{f' Reaching {wanted:g} would take about {needed:,.0f}.' if foreseeable else ''}"
     ]

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from uq.estimation.contract import Result
+from uq.reliability.active import methods as active
 from uq.reliability.approximation.form import FormOptions, SormOptions, form, sorm
 from uq.reliability.approximation.saddlepoint import SaddlepointOptions, saddlepoint
 from uq.reliability.auto.estimator import AutoOptions, auto
@@ -33,6 +34,8 @@ class Method(NamedTuple):
     needs_design_point: bool = False
     approximate: bool = False
     """It rests on slopes alone, and has no interval."""
+    default_goal: Goal = Goal(max_calls=100_000, target_cov=0.1)
+    """That of a study without `max_calls`."""
 
 
 # These follow the margin down to any threshold, so each serves both kinds.
@@ -43,27 +46,40 @@ _SAMPLERS: dict[str, tuple[Sampler, type[Section]]] = {
     **{name: (sampler, ExploringOptions) for name, sampler in CLIMBING.items()},
 }
 
+
+def _both_kinds(by: Callable[..., Result]) -> dict[str, Method]:
+    found = {
+        name: Method(partial(by, name, sampler), options)
+        for name, (sampler, options) in _SAMPLERS.items()
+    }
+    for samplers, options, calls in (
+        (active.KRIGED, active.ActiveOptions, active.MOST_CALLS),
+        (active.ADDITIVE, active.AdditiveOptions, _NO_TARGET.max_calls),
+    ):
+        for name, sampler in samplers.items():
+            found[name] = Method(partial(by, name, sampler), options, default_goal=Goal(calls))
+    return found
+
+
+_NO_TARGET = Goal(max_calls=100_000)
+
 METHODS = {
     "monte-carlo": Method(monte_carlo, MonteCarloOptions),
-    **{
-        name: Method(partial(probability_by, name, sampler), options)
-        for name, (sampler, options) in _SAMPLERS.items()
-    },
+    **_both_kinds(probability_by),
     "importance": Method(
         partial(probability_by, "importance", at_design_points), DesignPointOptions, True
     ),
     "mean-shift": Method(partial(probability_by, "mean-shift", mean_shift), ExploringOptions, True),
     "line": Method(line_sampling, LineOptions),
     "directional": Method(directional_sampling, LineOptions),
-    "form": Method(form, FormOptions, True, approximate=True),
-    "sorm": Method(sorm, SormOptions, True, approximate=True),
-    "saddlepoint": Method(saddlepoint, SaddlepointOptions, True, approximate=True),
+    "form": Method(form, FormOptions, True, approximate=True, default_goal=_NO_TARGET),
+    "sorm": Method(sorm, SormOptions, True, approximate=True, default_goal=_NO_TARGET),
+    "saddlepoint": Method(
+        saddlepoint, SaddlepointOptions, True, approximate=True, default_goal=_NO_TARGET
+    ),
 }
 
 QUANTILE_METHODS = {
     "monte-carlo": Method(monte_carlo_quantile, MonteCarloOptions),
-    **{
-        name: Method(partial(quantile_by, name, sampler), options)
-        for name, (sampler, options) in _SAMPLERS.items()
-    },
+    **_both_kinds(quantile_by),
 }

@@ -9,13 +9,11 @@ from uq.surrogates.classifier import Classifier, classify
 from uq.surrogates.forecast import Constant, Smooth, Surrogate
 from uq.surrogates.levels import Levels, Rounded, TwoValued
 from uq.surrogates.likelihood import Data
-from uq.surrogates.partition import MAIN, Partition, partition
+from uq.surrogates.partition import MAIN, SLIGHT, Partition, partition
 from uq.surrogates.pieces import Piece, Pieces, assemble
 from uq.surrogates.selection import Choices, Fit, fit
 from uq.surrogates.steps import Steps, fit_steps
 
-SLIGHT = 0.04
-"""The least shortfall of a point that may be a sign of another piece."""
 _RETRY_GROWTH = 1.3
 _PLATEAU_SHARE = 0.15
 _DECISIVE = 150  # a lead in log-likelihood that one process will not make up
@@ -111,7 +109,7 @@ class FlexibleModeller:
         assert self._whole.fit
         single = Partition(np.full(size, MAIN), {MAIN: self._whole.fit})
         if last is None:
-            surprising = single.shortfalls(data)[data.y <= 0].max(initial=0) > SLIGHT
+            surprising = single.shortfalls(data).max() > SLIGHT
             if not (seeded or (surprising and size > _RETRY_GROWTH * self._tried_at)):
                 return single
             self._tried_at = size

@@ -10,11 +10,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from uq.arrays import Floats, Ints, Mask
+from uq.arrays import Floats, Ints
 from uq.surrogates.likelihood import Data
 from uq.surrogates.selection import Choices, Fit, fit
 
 STRAY, MAIN = -1, 0
+SLIGHT = 0.04
+"""The least shortfall of a point that may be a sign of another piece."""
 _SWEEPS = 4
 _TAILS = 4  # the degrees of freedom of a prediction's error
 _STRAY_ODDS = 0.02
@@ -42,13 +44,13 @@ class Partition:
         return float(own + strays - charge - _with_constant(whole))
 
     def shortfalls(self, data: Data) -> Floats:
-        """How far each point lies below what the main piece expects, over the output's size."""
-        found = np.zeros(len(data.y))
-        if main := self.fits.get(MAIN):
-            strays, mine = self.owners == STRAY, self.owners == MAIN
-            found[mine] = main.warp.undo(main.kriging.leave_one_out()[0]) - data.y[mine]
-            found[strays] = np.inf
-        return found / _usual_size(data)
+        """How far each point lies below what the rest of its piece expect, over their size."""
+        found = np.full(len(data.y), np.inf)
+        for owner, each in self.fits.items():
+            size = usual_size(data) if owner == MAIN else 3 * np.abs(each.data.y).max()
+            expected = each.warp.undo(each.kriging.leave_one_out()[0])
+            found[self.owners == owner] = (expected - each.data.y) / size
+        return found
 
 
 def partition(data: Data, choices: Choices, last: Partition, seeds: Sequence[Ints]) -> Partition:
@@ -59,8 +61,11 @@ def partition(data: Data, choices: Choices, last: Partition, seeds: Sequence[Int
         owners[known:] = _best_owners(data, fits, owners)[known:]
     if seeds or len(fits) == 1:
         # Outliers hide each other. So the main piece starts without the points at or below 0,
-        # where other modes show, and has to win its own back.
-        doubtful = (owners == MAIN) & (data.y <= 0)
+        # where other modes show, and without any that it overrates. It has to win its own back.
+        overrated = np.ones(len(owners), dtype=bool)
+        overrated[:known] = last.shortfalls(data.take(np.arange(known))) > 0
+        far = False if data.looseness is None else data.looseness > 0
+        doubtful = (owners == MAIN) & ((data.y <= 0) | (far & overrated))
         if np.count_nonzero((owners == MAIN) & ~doubtful) > data.u.shape[1] + 10:
             owners[doubtful] = STRAY
     pinned = np.zeros(len(owners), dtype=bool)
@@ -85,11 +90,14 @@ def partition(data: Data, choices: Choices, last: Partition, seeds: Sequence[Int
     return Partition(owners, fits)
 
 
-def errors_of(found: Fit, u: Floats, y: Floats) -> tuple[Floats, Floats]:
+def errors_of(found: Fit, data: Data) -> tuple[Floats, Floats]:
     """How many deviations each output lies above the prediction, and that deviation."""
-    mean, std = found.kriging.predict(u)
-    std = np.hypot(std, found.kriging.noise)
-    return (found.warp(y) - mean) / std, std
+    kriging = found.kriging
+    mean, std = kriging.predict(data.u)
+    std = np.hypot(std, kriging.noise)
+    if data.looseness is not None and found.data.looseness is not None:
+        std = np.hypot(std, kriging.scale * np.sqrt(kriging.covariance.slack * data.looseness))
+    return (found.warp(data.y) - mean) / std, std
 
 
 def _with_constant(found: Fit) -> float:
@@ -114,7 +122,7 @@ def _fit_piece(data: Data, choices: Choices, last: Fit | None, is_main: bool) ->
 def _best_owners(data: Data, fits: dict[int, Fit], owners: Ints) -> Ints:
     densities, strays = [], _stray_density(data.y) + math.log(_STRAY_ODDS)
     for owner, found in fits.items():
-        errors, std = errors_of(found, data.u, data.y)
+        errors, std = errors_of(found, data)
         mine = owners == owner
         mean, std[mine] = found.kriging.leave_one_out()
         errors[mine] = (found.kriging.y - mean) / std[mine]
@@ -124,17 +132,19 @@ def _best_owners(data: Data, fits: dict[int, Fit], owners: Ints) -> Ints:
         fitting = np.abs(found.warp.undo(found.warp(data.y)) - data.y) <= 1e-6 * np.abs(data.y)
         if owner == MAIN:
             expected = found.warp.undo(found.warp(data.y) - errors * std)
-            gross = (expected - data.y > _GROSS * _usual_size(data)) & (data.y <= 0)
-            strays[(errors > -_CLEARLY) & ~gross] = -np.inf
+            gross = (expected - data.y > _GROSS * usual_size(data)) & (data.y <= 0)
+            slight = expected - data.y < SLIGHT * usual_size(data)
+            strays[((errors > -_CLEARLY) | slight) & ~gross] = -np.inf
             fitting &= ~gross
         else:
-            fitting &= mine | (std < 0.5 * np.abs(found.kriging.y).max())
+            fitting &= mine | (std < 0.25 * np.abs(found.kriging.y).max())
         densities.append(np.where(fitting, density - 1, -1e300))
     return np.asarray(np.array([*fits, STRAY])[np.argmax([*densities, strays], axis=0)])
 
 
-def _usual_size(data: Data) -> float:
-    near: Mask | Ints = np.argsort(np.einsum("ij,ij->i", data.u, data.u))[:5]
+def usual_size(data: Data) -> float:
+    """Of the output near the origin."""
+    near = np.argsort(np.einsum("ij,ij->i", data.u, data.u))[:5]
     return float(np.median(np.abs(data.y[near]))) or 1.0
 
 

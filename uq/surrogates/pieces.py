@@ -12,15 +12,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr
 
-from uq.arrays import Floats
+from uq.arrays import Floats, Mask
 from uq.surrogates.classifier import Classifier, classify
 from uq.surrogates.forecast import Constant, Forecast, Smooth, Surrogate
 from uq.surrogates.likelihood import Data
-from uq.surrogates.partition import MAIN, Partition, errors_of
+from uq.surrogates.partition import MAIN, SLIGHT, Partition, errors_of, usual_size
 from uq.surrogates.selection import Fit, extended
 
 PLATEAU = -2
-_CLEARLY = 5.0
+_CLEARLY = 2.5
 _GATED_SHARE = 0.25  # of the other pieces' points
 _CAUTION = 0.8  # away from its own points, a lesser piece is more often wrong than right
 _BENDS = 3
@@ -59,7 +59,9 @@ def assemble(found: Partition, data: Data, flat: Data, last: Pieces | None) -> P
     owners, pieces = np.append(found.owners, np.full(len(flat.y), PLATEAU)), {}
     for owner in [*found.fits, *[PLATEAU] * bool(len(flat.y))]:
         others, each = owners != owner, found.fits.get(owner)
-        above = others & (errors_of(each, u, y)[0] > _CLEARLY if each else y > flat.y[0])
+        above = others & (
+            _clearly_above(each, Data(u, y), usual_size(data)) if each else y > flat.y[0]
+        )
         gate = None
         if np.count_nonzero(above) > (_GATED_SHARE * np.count_nonzero(others) if each else 0):
             before = last.pieces[owner].gate if last and owner in last.pieces else None
@@ -73,10 +75,15 @@ def assemble(found: Partition, data: Data, flat: Data, last: Pieces | None) -> P
     return Pieces(pieces)
 
 
+def _clearly_above(found: Fit, data: Data, size: float) -> Mask:
+    excess = data.y - found.warp.undo(found.kriging.mean(data.u))
+    return np.asarray((errors_of(found, data)[0] > _CLEARLY) & (excess > SLIGHT * size))
+
+
 def _bent_up(found: Fit, u: Floats, y: Floats) -> Fit:
     """Give a piece its expected value at the points that it is known to lie above."""
     for _ in range(_BENDS):
-        errors, std = errors_of(found, u, y)
+        errors, std = errors_of(found, Data(u, y))
         errors = np.clip(errors, -30, 30)
         rows = np.argsort(-errors, kind="stable")[: min(np.count_nonzero(errors > 0), 10)]
         if not len(rows):

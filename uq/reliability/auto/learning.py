@@ -12,7 +12,8 @@ from uq.reliability.mixture_fit import resample
 from uq.reliability.problem import Goal
 from uq.surrogates.batches import spread_out
 from uq.surrogates.covariance import TRENDS
-from uq.surrogates.modellers import SLIGHT, FlexibleModeller
+from uq.surrogates.modellers import FlexibleModeller
+from uq.surrogates.partition import SLIGHT
 from uq.surrogates.selection import Choices
 
 _SEARCH_SHARE = 0.22  # of the budget, at most
@@ -45,8 +46,8 @@ class Learning:
         self.modellers = [FlexibleModeller(choices) for _ in range(state.comparisons)]
         self.tracker = Tracker(dimension, rng)
         self._learner = Learner(design, self.modellers)
-        thorough = 40 if (goal.target_cov or 0) >= 0.05 else 70
-        self._far_points = int(min(_SEARCH_SHARE * goal.max_calls, thorough, 10 * dimension))
+        self._thorough = min(45 if (goal.target_cov or 0) >= 0.05 else 70, 10 * dimension)
+        self._far_points = int(min(_SEARCH_SHARE * goal.max_calls, self._thorough))
         self._reach = 2.0
         self._probed: list[int] = []
         self._vain_probes = 0
@@ -85,6 +86,10 @@ class Learning:
                 self._searching = False
                 continue
             stalled = len(risks) > 6 and min(risks[-4:]) > 0.8 * min(risks[:-4]) and self.risk < 0.3
+            if calm >= _CALM_ROUNDS and self._far_points < self._thorough:
+                # Calls that the belief does not need are best spent on what it cannot know.
+                self._far_points = self._thorough
+                searched |= self._search(allowed - len(design))
             if not searched and (calm >= _CALM_ROUNDS or stalled or not self.has_event):
                 return
             size = max(4, round(_BATCH_SHARE * len(design)))
@@ -140,20 +145,23 @@ class Learning:
         return True
 
     def _suspects(self, least: float = _GROSS) -> list[tuple[int, int]]:
-        """Calls in the event that were not foreseen, the nearest first, with their comparison."""
+        """Calls that may belong to an unknown mode of failure, each with its comparison.
+
+        Those in the event come first, and among them the nearest.
+        """
         design, level, found = self.design, self.belief.level, []
+        inside = design.margin <= level
         for part, modeller in enumerate(self.modellers):
-            rows = np.flatnonzero(self._learner.known(part)[: self._learned])
-            inside = np.maximum(design.parts[part, rows], design.margin[rows]) <= level
-            if not inside.any():
+            if not len(rows := np.flatnonzero(self._learner.known(part)[: self._learned])):
                 continue
-            rows, shortfalls = rows[inside], modeller.shortfalls[inside]
-            if modeller.is_split:  # a stray that a piece puts in the event is no news
+            strays, fails = np.isinf(modeller.shortfalls), design.parts[part, rows] <= level
+            surprises = np.where(inside[rows] & fails & ~strays, modeller.shortfalls, 0)
+            suspect = surprises > max(least, min(0.6 * surprises.max(), _GROSS))
+            if strays.any():  # one that a piece puts in the event is no news
                 scores = self.belief.parts[part].forecast(design.u[rows]).score
-                shortfalls = np.where(np.isinf(shortfalls) & (scores < 0.8), 0, shortfalls)
-            rows = rows[shortfalls > max(least, min(0.6 * shortfalls.max(), _GROSS))]
-            found += [(int(row), part) for row in rows if row not in self._probed]
-        return sorted(found, key=lambda pair: design.u[pair[0]] @ design.u[pair[0]])
+                suspect |= strays & ~(fails & (scores < 0.8))
+            found += [(int(row), part) for row in rows[suspect] if row not in self._probed]
+        return sorted(found, key=lambda pair: (~inside[pair[0]], np.sum(design.u[pair[0]] ** 2)))
 
     def _probe(self, allowed: int, *, struggling: bool) -> bool:
         """Calls close around a surprise give the slope of its own mode of failure."""
@@ -162,13 +170,14 @@ class Learning:
         if len(design) + cost > allowed or spent + cost > _PROBE_SHARE * allowed:
             return False
         patience = _PATIENCE if 12 * cost < allowed else 1
-        suspects = self._suspects(SLIGHT)
-        if not self._is_split:
-            # A guess, and so only made once the search has shown all that it will.
-            near = self._beyond_anchors([row for row, _ in suspects], _MINOR) & (not struggling)
-            suspects = [suspect for suspect, known in zip(suspects, near, strict=True) if not known]
+        suspects = self._suspects(np.inf)
+        # Short of a stray it is a guess, only made once the search has shown all that it will.
+        if guessing := not suspects:
             if self._vain_probes >= patience or self._searching:
                 return False
+            suspects = self._suspects(SLIGHT)
+            near = self._beyond_anchors([row for row, _ in suspects], _MINOR) & (not struggling)
+            suspects = [suspect for suspect, known in zip(suspects, near, strict=True) if not known]
         if not suspects or len(self._probed) >= _MOST_PROBES:
             return False
         row, part = suspects[0]
@@ -181,7 +190,7 @@ class Learning:
         self.modellers[part].seeds.append((np.cumsum(known) - 1)[rows[known[rows]]])
         self._probed.append(row)
         self._refit(self.belief.level)
-        self._vain_probes += not self.modellers[part].is_split
+        self._vain_probes += guessing and not self.modellers[part].seeded
         self._descend(part, design.u[row], allowed)
         self.belief, self.cloud = self.tracker.follow(self.belief, design.u, self._goal.tail)
         return True

@@ -1,1 +1,1 @@
-"""Active learning: one loop, and the parts that make each method of it."""
+"""What `auto` and the active-learning methods share: a design, a belief, and its checks."""

@@ -91,7 +91,7 @@ class Learner:
         if design.crashed.any():
             self._crash = classify(design.u, design.crashed, self._crash)
         crash = self._crash.surrogate if self._crash else None
-        return Belief(parts, design.state.combine, crash, level, level)
+        return Belief(parts, design.combine, crash, level, level)
 
 
 def own_units(law: JointLaw) -> tuple[Terms, ...]:

@@ -33,13 +33,24 @@ class Cloud(NamedTuple):
 
     @classmethod
     def pooled(cls, clouds: Sequence[Self]) -> Self:
+        """Independent clouds, each of which stands for all space."""
         counts = np.array([cloud.families for cloud in clouds])
         shares, firsts = counts / counts.sum(), np.cumsum(counts) - counts
+        return cls.joined(
+            [
+                cls(c.u, c.weight * share, c.family + first, int(counts.sum()), c.outlook)
+                for c, share, first in zip(clouds, shares, firsts, strict=True)
+            ]
+        )
+
+    @classmethod
+    def joined(cls, clouds: Sequence[Self]) -> Self:
+        """Parts of one cloud, with the same families."""
         return cls(
             np.vstack([cloud.u for cloud in clouds]),
-            np.concatenate([c.weight * share for c, share in zip(clouds, shares, strict=True)]),
-            np.concatenate([c.family + first for c, first in zip(clouds, firsts, strict=True)]),
-            int(counts.sum()),
+            np.concatenate([cloud.weight for cloud in clouds]),
+            np.concatenate([cloud.family for cloud in clouds]),
+            clouds[0].families,
             Outlook(*np.hstack([cloud.outlook for cloud in clouds])),
         )
 

@@ -17,12 +17,15 @@ _LARGEST = 1e250
 
 
 class Design:
-    """Points of standard space with the margin of each comparison. A failed call has NaN."""
+    """Points of standard space with the margin of each comparison. A failed call has NaN.
 
-    def __init__(self, state: Response) -> None:
-        self.state, self.dimension = state, state.law.dimension
+    If `merged`, the event's own margin is the only part.
+    """
+
+    def __init__(self, state: Response, *, merged: bool = False) -> None:
+        self.state, self.dimension, self._merged = state, state.law.dimension, merged
         self.u = np.empty((0, self.dimension))
-        self.parts = np.empty((state.comparisons, 0))
+        self.parts = np.empty((1 if merged else state.comparisons, 0))
         self.margin = np.empty(0)
         self.purposes: list[str] = []
 
@@ -36,9 +39,16 @@ class Design:
     def rows_for(self, purpose: str) -> Ints:
         return np.flatnonzero([each == purpose for each in self.purposes])
 
+    def combine(self, parts: Floats) -> Floats:
+        return np.asarray(parts[0]) if self._merged else self.state.combine(parts)
+
     def add(self, u: Floats, purpose: str) -> Margins:
-        parts, unknown = self.state.parts_at_standard(u)
-        margin, crashed = self.state.combine(parts), (parts == -np.inf).all(axis=0)
+        if self._merged:
+            margin, unknown = self.state.at_standard(u)
+            parts = margin[None]
+        else:
+            parts, unknown = self.state.parts_at_standard(u)
+        margin, crashed = self.combine(parts), (parts == -np.inf).all(axis=0)
         parts = np.where(crashed, np.nan, np.clip(parts, -_LARGEST, _LARGEST))
         self.u, self.parts = np.vstack([self.u, u]), np.hstack([self.parts, parts])
         self.margin = np.append(self.margin, margin)

@@ -17,6 +17,7 @@ _SAME_PLACE = 1.0
 _REACH = 1.7  # beyond the nearest design point: what lies further out is negligible
 _MOST_ROUNDS = 14
 _FARTHEST = 12.0
+_MOST_ANCHORED = 200  # inputs: a slope takes a forecast for each
 
 
 def nearest_points(belief: Belief, starts: Floats, descents: int = _DESCENTS) -> Floats:
@@ -49,7 +50,7 @@ def nearest_points(belief: Belief, starts: Floats, descents: int = _DESCENTS) ->
 class Tracker:
     def __init__(self, dimension: int, rng: np.random.Generator) -> None:
         self._dimension, self._rng = dimension, rng
-        self._size = 2500 + 30 * dimension
+        self._size = 2500 + 30 * min(dimension, _MOST_ANCHORED)
         self.fitted: Mixture[Gaussian] | None = None
         self.anchors = np.empty((0, dimension))
         """The design points of the belief, the nearest first."""
@@ -102,7 +103,8 @@ class Tracker:
 
     def _adapt(self, belief: Belief, seen: Floats) -> Cloud:
         """Cross-entropy, towards the event and what may yet turn out to be in it."""
-        self.anchor(belief, seen)
+        if self._dimension <= _MOST_ANCHORED:
+            self.anchor(belief, seen)
         before, lowest = 0.0, np.inf
         for _ in range(_MOST_ROUNDS):
             cloud = Cloud.drawn(belief, self.density, self._size, self._rng)

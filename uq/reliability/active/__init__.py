@@ -1,0 +1,1 @@
+"""Active-learning kriging: one loop, and the parts that make each published method of it."""
