@@ -23,7 +23,6 @@ from uq.reliability.problem import Goal
 
 Stop = Literal["bounds", "u", "signs"]
 
-DEFAULT_COV = 0.03
 _SAMPLING_SHARE = 0.5  # of the error that is aimed at
 _ROUGH_COV = 0.06
 _FORECASTS = 1.2e5  # over the sampling error that is aimed at, at most
@@ -46,6 +45,7 @@ class Recipe:
     batch: int | None = None
     """None starts at `first_batch`, and grows with the design."""
     first_batch: int = 1
+    default_cov: float = 0.03
     explore: bool = True
     keeps_population: bool = False
     """Whether the same candidates are drawn each time."""
@@ -66,7 +66,7 @@ class Loop:
         self._learner = Learner(design, self._modelling.modellers)
         self.tracker = Tracker(design.dimension, rng)
         self.history: list[Estimate] = []
-        self.wanted = goal.target_cov or DEFAULT_COV
+        self.wanted = goal.target_cov or recipe.default_cov
         self._population_seed = int(rng.integers(2**63))
         self._searched_to = 0.0
         finite = design.margin[np.isfinite(design.margin)]

@@ -127,7 +127,10 @@ _RECIPES = {
     "ak-rbis": Recipe(candidates.radial),
     "ak-sys": replace(_POPULATION, per_comparison=True),
     "sur": Recipe(candidates.adapted, criterion="sur-entropy"),
-    "ak-pca": replace(_POPULATION, modelling=partial(Processes, principal=True), first_batch=5),
+    # With many inputs the bounds close slowly, and long after the estimate has settled.
+    "ak-pca": replace(
+        _POPULATION, modelling=partial(Processes, principal=True), first_batch=5, default_cov=0.08
+    ),
 }
 _ORDERS = {"ak-hdmr1": 1, "ak-hdmr2": 2}
 

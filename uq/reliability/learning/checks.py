@@ -25,6 +25,7 @@ from uq.reliability.mixture_fit import resample
 # Of the checks: where the belief may be wrong, along its boundary, in its event, and anywhere.
 _SHARES = (0.3, 0.25, 0.25, 0.2)
 _UNSEEN_TERM = 1.5  # the least weight, over the probability, of a disagreement that did not show
+_LONE_SHARE = 0.15  # of the belief's own probability
 _CLOUD_PER_CHECK = 25
 _MOST_FREE_POINTS = 1_500_000
 _BLOCK = 20_000
@@ -125,7 +126,10 @@ class Checked:
         cov = (
             math.sqrt(missed.variance + wrong.variance + error**2) / found if found > 1e-9 else None
         )
-        probability = min(unit * found, 1.0) if cov else 0.0
+        # One lone, heavy miss widens the interval, but does not make the estimate.
+        second, first = np.sort(np.append(terms[true & ~expected], [0, 0]))[-2:]
+        excess = max(first - max(second, _LONE_SHARE * own), 0) if own > wrong.total else 0.0
+        probability = min(unit * float(found - excess), 1.0) if cov else 0.0
         return Estimate(0, probability, min(unit * low, probability), min(unit * high, 1.0), cov)
 
 
