@@ -28,4 +28,4 @@ model:
 
 analyses:
   levels: {kind: propagation, samples: 16384}
-  overflow: {kind: reliability, event: S > -lowering, max_calls: 100000}
+  overflow: {kind: reliability, event: S > -lowering, max_calls: 500, target_cov: 0.02}

@@ -9,11 +9,11 @@ import uq
 from tests.support import ROOT, UQ, covers, program
 
 CONFIGS = ROOT / "configs"
-CHECKED_HERE = ("flood", "filter", "beam")
+CHECKED = ("flood", "filter", "beam", "fallout", "truss")  # against a reference, here or elsewhere
 
 
 @pytest.mark.parametrize(
-    "name", sorted({path.stem for path in CONFIGS.glob("*.yaml")} - {*CHECKED_HERE})
+    "name", sorted({path.stem for path in CONFIGS.glob("*.yaml")} - {*CHECKED})
 )
 def test_every_other_example_runs_and_converges(name):
     results = uq.run(CONFIGS / f"{name}.yaml").analyses.values()

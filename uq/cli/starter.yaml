@@ -28,6 +28,6 @@ analyses:
   failure:
     kind: reliability        # the probability of an event
     event: margin <= 0
-    max_calls: 50000         # a hard cap
-    target_cov: 0.15         # stop sooner if the standard error falls to 15% of the estimate
+    max_calls: 500           # a hard cap
+    target_cov: 0.05         # stop sooner if the standard error falls to 5% of the estimate
     require: {below: 1.0e-3} # exit status 3 unless the whole interval is below this

@@ -26,7 +26,7 @@ class _RareEvent(MethodChoice):
     package = __package__
     methods: ClassVar[Mapping[str, Method]]
 
-    method: str = "subset"
+    method: str = "auto"
     target_cov: Share | None = None
     """Stop once the coefficient of variation of the (tail) probability is this small."""
 

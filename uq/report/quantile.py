@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 from uq.errors import SpecError
 from uq.language import Event
-from uq.report import zone
+from uq.report import learning, zone
 from uq.report.figures import GREY, RED, Plot, label
 from uq.report.numbers import Row, number, row
-from uq.report.reliability import band, diagnostics
+from uq.report.reliability import band, diagnostics, region_rows
 from uq.store.datasets import Dataset
 from uq.store.runs import StageRecord
 
@@ -21,7 +21,7 @@ def rows(stage: StageRecord) -> list[Row]:
     result = stage.result
     quantity = f"{result['level'] * 100:.14g}% quantile of {result['output']}"
     if None not in result["interval"]:
-        return [row(quantity, result["value"], result["interval"])]
+        return [row(quantity, result["value"], result["interval"]), *region_rows(result)]
     low, high = (number(end) if end is not None else None for end in result["interval"])
     return [Row(quantity, number(result["value"]), f"[{low or '−∞'}, {high or '∞'}]")]
 
@@ -32,7 +32,7 @@ def plots(stage: StageRecord, dataset: Dataset) -> list[Plot]:
     if len(table["threshold"]):
         caption = "Tail curve: the probability beyond other values"
         found.append(Plot(caption, partial(_tail, stage, table)))
-    found += diagnostics(stage, dataset, ["weights"])
+    found += [*diagnostics(stage, dataset, ["weights"]), *learning.plots(dataset)]
     if result["value"] is not None:
         side = ">" if result["level"] > 0.5 else "<"
         with suppress(SpecError):  # an output's name need not be one that a formula can hold

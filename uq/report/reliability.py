@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from uq.language import Event
-from uq.report import zone
+from uq.report import learning, zone
 from uq.report.figures import BLUE, GREY, RED, Plot, label, logarithmic
 from uq.report.numbers import Row, number, row
 from uq.store.datasets import Dataset
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _NAMED_INPUTS = 3
+_NAMED_REGIONS = 8
 _DRAWN_INPUTS = 12
 
 
@@ -25,7 +26,20 @@ def rows(stage: StageRecord) -> list[Row]:
     found = row(f"P({result['event']})", result["probability"], result["interval"])
     if result["probability"] == 0 and result["interval"]:
         return [found._replace(estimate=f"below {number(result['interval'][1], 3)}")]
-    return [found, *_design_rows(result)]
+    return [found, *_design_rows(result), *region_rows(result)]
+
+
+def region_rows(result: Mapping[str, Any]) -> list[Row]:
+    found = []
+    for region in result.get("regions", ())[:_NAMED_REGIONS]:
+        leading = sorted(region["point"], key=lambda name: -abs(region["standard"][name]))
+        name = f"share of the region at {_place(region['point'], leading)}"
+        found.append(Row(name, f"{100 * region['share']:.1f}%", "none"))
+    return found
+
+
+def _place(point: Mapping[str, float], leading: list[str]) -> str:
+    return ", ".join(f"{name} = {number(point[name])}" for name in leading[:_NAMED_INPUTS])
 
 
 def _design_rows(result: Mapping[str, Any]) -> list[Row]:
@@ -34,8 +48,8 @@ def _design_rows(result: Mapping[str, Any]) -> list[Row]:
         for name, value in result.get("approximations", {}).items()
     ]
     for entry in result.get("design_points", ()):
-        leading = sorted(entry["point"], key=entry["importance"].get, reverse=True)[:_NAMED_INPUTS]
-        place = ", ".join(f"{name} = {number(entry['point'][name])}" for name in leading)
+        leading = sorted(entry["point"], key=entry["importance"].get, reverse=True)
+        place = _place(entry["point"], leading)
         found.append(row(f"distance of the design point at {place}", entry["beta"], None))
     return found
 
@@ -128,7 +142,8 @@ _DIAGNOSTICS = {
 
 def plots(stage: StageRecord, dataset: Dataset) -> list[Plot]:
     event = Event(stage.result["event"])
-    return [*diagnostics(stage, dataset, _DIAGNOSTICS), *zone.plots(dataset, event)]
+    found = diagnostics(stage, dataset, _DIAGNOSTICS)
+    return [*found, *learning.plots(dataset), *zone.plots(dataset, event)]
 
 
 def diagnostics(stage: StageRecord, dataset: Dataset, names: Iterable[str]) -> list[Plot]:

@@ -46,6 +46,8 @@ class Terminal:
             self.line()
             self.line(f"{name}: {effort(stage)}", "bold")
             self.table([("quantity", "estimate", "95% interval"), *answer_rows(stage)])
+            for sentence in stage.result.get("explanation", ()):
+                self.line(f" {sentence}")
             if wording := requirement(stage):
                 self.line(f" {wording}", _VERDICT_STYLES[stage.result["verdict"]])
             if not stage.result["converged"]:

@@ -80,6 +80,11 @@ def _listed(masses: Floats, points: Floats) -> list[Region]:
     return [Region(float(shares[row]), points[row]) for row in order if shares[row] > _LEAST_SHARE]
 
 
+def _counted(regions: Sequence[Region]) -> list[str]:
+    several = f"{len(regions)} regions of the event were found."
+    return [several if len(regions) > 1 else "One region of the event was found."] * bool(regions)
+
+
 class Account(NamedTuple):
     """It gives the JSON fields that are particular to `auto`."""
 
@@ -120,12 +125,13 @@ class Account(NamedTuple):
             )
         return {
             "route": route,
-            "explanation": [why, f"Calls went: {spending}.", more],
+            "explanation": [why, *_counted(regions), f"Calls went: {spending}.", more],
             "calls_by_purpose": {key: spent[key] for key in _PURPOSES if spent[key]},
             "regions": [
                 {
                     "share": share,
                     "beta": float(np.linalg.norm(u)),
+                    "standard": dict(zip(law.names, u.tolist(), strict=True)),
                     "point": dict(
                         zip(law.names, law.from_standard(u[None])[0].tolist(), strict=True)
                     ),

@@ -1,0 +1,202 @@
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+import uq
+from benchmarks.reliability import ours
+from benchmarks.reliability.problems import select
+from tests.reliability.runs import agrees, coverage, quantile, run
+from tests.reliability.test_reference_cases import CASES
+from tests.support import NORMAL, ROOT, covers, reliability, study
+from uq.reliability.active.criteria import CRITERIA, Pool
+from uq.reliability.active.methods import KRIGED
+
+LOOSE = {"cov": 0.08, "dimension": 2}
+CURVED = 1.462e-3  # by quadrature
+
+
+def curved(x):
+    return 2 + 2 * np.exp(-x[:, 0]) - x[:, 1]
+
+
+def case(name, method, calls=None, **keys):
+    model, inputs, truth = CASES[name]
+    return run(method, "y <= 0", calls, model=model, inputs=inputs, **keys), truth
+
+
+@pytest.mark.parametrize("method", KRIGED)
+def test_every_assembly_finds_three_regions_in_few_calls(method):
+    result, truth = case("three regions 3", method, cov=0.08)
+    assert agrees(result, truth, 0.15)
+    assert result.calls < 130
+
+
+@pytest.mark.parametrize(
+    ("name", "method", "calls"),
+    [
+        ("three regions 5", "sur", 200),
+        ("rare oscillator", "ak-ssis", 80),
+        ("creep and fatigue", "ak-rbis", 135),
+        ("oscillator", "ak-mcs", 85),
+        ("spheroid 20", "ak-hdmr1", 250),
+    ],
+)
+def test_a_published_case_within_its_published_calls(name, method, calls):
+    result, truth = case(name, method)
+    assert agrees(result, truth, 0.1)
+    assert result.calls <= calls
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        *({"criterion": name} for name in CRITERIA),
+        {"stop": "u"},
+        {"stop": "signs"},
+        {"criterion": "sur-bound", "batch": 4, "batch_rule": "k-means"},
+        {"criterion": "eff", "batch": 4, "explore": False},
+    ],
+    ids=str,
+)
+def test_the_parts_are_interchangeable(options):
+    result = run("ak-is", "y < 0", model=curved, options=options, **LOOSE)
+    assert agrees(result, CURVED, 0.15)
+    assert result.calls < 70
+
+
+@pytest.mark.parametrize("rule", ["k-means", "believer"])
+def test_a_batch_has_the_size_asked_for_and_no_point_twice(rule):
+    sizes = []
+
+    def model(x):
+        sizes.append(len(x))
+        return CASES["three regions 3"][0](x)
+
+    options = {"batch": 7, "batch_rule": rule, "explore": False}
+    result = run("ak-mcs", "y < 0", model=model, options=options, **LOOSE)
+    assert set(sizes[1:]) == {7}
+    assert len(np.unique(result.samples.inputs, axis=0)) == result.calls
+
+
+def test_expected_feasibility_is_its_integral():
+    def expected(mean, std):
+        law = stats.norm(mean, std)
+        return integrate.quad(lambda g: (2 * std - abs(g)) * law.pdf(g), -2 * std, 2 * std)[0]
+
+    pool = Pool(np.zeros((2, 1)), np.array([0.3, 1.7]), np.array([2.0, 0.5]), None)
+    assert CRITERIA["eff"](pool) == pytest.approx([expected(0.6, 2), expected(0.85, 0.5)])
+
+
+def test_intervals_cover():
+    assert coverage(CURVED, 15, "meta-ak-is", "y < 0", model=curved, **LOOSE) >= 0.92
+
+
+def test_the_interval_holds_the_error_of_the_surrogate():
+    result, truth = case("truss", "ak-is", 40, cov=0.02, options={"explore": False})
+    table = result.tables["convergence"]
+    assert not result.converged
+    assert covers(result.interval, truth)
+    assert table["high"][0] > 1.5 * table["low"][0]  # sampling alone would give 1.27
+
+
+@pytest.mark.parametrize("event", ["y > 30", "0*y > 1"])
+@pytest.mark.parametrize("method", ["ak-mcs", "ak-ss", "ak-ls", "ak-hdmr1"])
+def test_a_design_that_has_seen_no_failure_is_never_converged(method, event):
+    result = run(method, event, 70, dimension=2, cov=0.1)
+    assert not result.converged
+    assert covers(result.interval, 1e-100)
+
+
+@pytest.mark.parametrize("calls", [1, 2, 5, 20])
+@pytest.mark.parametrize("method", ["ak-mcsi", "ak-rbis", "sur"])
+def test_the_budget_is_a_hard_cap(method, calls):
+    result = run(method, "y > 3", calls, dimension=3, cov=0.2)
+    assert result.calls <= calls
+    assert covers(result.interval, stats.norm.sf(3**0.5))
+
+
+def test_a_population_that_cannot_reach_the_event_says_so():
+    result = run("ak-mcs", "y > 6")
+    assert not result.converged
+    assert covers(result.interval, stats.norm.sf(6))
+    assert "'ak-ss'" in result.warnings[-1]
+
+
+@pytest.mark.parametrize("method", ["ak-mcs", "ak-ss", "ak-ls"])
+def test_a_certain_event_gives_one(method):
+    result = run(method, "y > -50", 60)
+    assert (result.probability, result.converged) == (pytest.approx(1), True)
+
+
+def test_failed_calls_are_not_numbers_to_the_surrogate():
+    def crashing(x):
+        return np.where(x[:, 0] > 2.5, np.nan, x[:, 0])
+
+    bound = run("ak-mcs", "y > 2", 80, model=crashing, on_failure="bound")
+    assert bound.interval == pytest.approx((0.01654, 0.02275), rel=0.1)
+    assert covers(bound.interval, 0.01654)
+    assert agrees(run("ak-mcs", "y > 2", 80, model=crashing, on_failure="event"), 0.02275, 0.06)
+
+
+def test_a_system_has_one_process_for_each_comparison():
+    result = run("ak-sys", "3 - x1 < 0 or 1e6*(2.5 - x2) < 0", dimension=2)
+    assert agrees(result, 1 - stats.norm.cdf(3) * stats.norm.cdf(2.5), 0.05)
+    assert result.calls <= 25
+
+
+@pytest.mark.parametrize(
+    ("method", "level"),
+    [("ak-mcs", 0.99), ("ak-ss", 1e-6), ("sur", 1 - 1e-9), ("ak-ls", 1e-4), ("ak-hdmr2", 0.999)],
+)
+def test_a_quantile(method, level):
+    keys = {"model": lambda x: np.exp(x.sum(axis=1) / 4), "dimension": 2, "target_cov": 0.08}
+    result = quantile(method, level, 150, **keys)
+    assert agrees(result, np.exp(stats.norm.ppf(level) * 2**0.5 / 4), 0.03)
+
+
+def test_an_additive_model_that_is_wrong_says_so():
+    result, truth = case("griewank 50", "ak-hdmr1")
+    assert not result.converged
+    assert covers(result.interval, truth)
+
+
+def test_planes_learn_the_interactions_that_lines_miss():
+    def model(x):  # a product of two normal inputs, and two idle ones
+        return 4 - x[:, 0] * x[:, 1]
+
+    truth = 2 * integrate.quad(lambda t: stats.norm.pdf(t) * stats.norm.sf(4 / t), 0, 9)[0]
+    assert agrees(run("ak-hdmr2", "y < 0", model=model, dimension=4), truth, 0.06)
+    lines = run("ak-hdmr1", "y < 0", model=model, dimension=4)
+    assert not lines.converged
+    assert covers(lines.interval, truth)
+
+
+def test_a_budget_too_small_for_the_cuts_is_refused():
+    inputs = {f"x{index}": NORMAL for index in range(30)}
+    with pytest.raises(uq.StudyError, match="needs at least 1,920 calls for 30 inputs"):
+        uq.run(study("x1", reliability("y > 1", 500, method="ak-hdmr2"), inputs=inputs))
+
+
+def test_principal_lengths_learn_a_truss_of_52_inputs():
+    (problem,) = select(["truss_52"])
+    found = ours.run("ak-pca", problem, 250, 0, target_cov=0.25)
+    assert found.converged
+    assert covers(found.interval, problem.probability)
+
+
+def test_the_truss_example_and_its_plots():
+    result = uq.run(ROOT / "configs/truss.yaml")
+    assert covers(result.analyses["too_soft"]["interval"], 8.81e-3)
+    assert all(each["converged"] and each["calls"] < 150 for each in result.analyses.values())
+    page = result.report.read_text()
+    assert (page.count("The evaluated points") >= 2, "Convergence" in page) == (True, True)
+
+
+def test_calls_in_the_journal_are_not_paid_for_again(answer):
+    def asked(calls):
+        analysis = reliability("y > 3", calls, method="ak-is", target_cov=0.01)
+        return answer(study("a + sin(2*b)", analysis, inputs={"a": NORMAL, "b": NORMAL}))
+
+    first, second = asked(24), asked(200)
+    assert second["calls"] > first["calls"]
+    assert second["new_calls"] == second["calls"] - first["calls"]

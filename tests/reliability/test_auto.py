@@ -1,0 +1,172 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import uq
+from benchmarks.reliability import drawn, ours
+from tests.reliability.runs import agrees, coverage, quantile, run
+from tests.reliability.test_reference_cases import CASES
+from tests.reliability.test_studies import PAIR, SUM
+from tests.support import NORMAL, cli, covers, reliability, study, write
+
+
+def hidden(x):
+    return np.minimum(5 - x[:, 0], 100 * (4 - x[:, 1]))
+
+
+def bowl(x):
+    return x[:, 4] - (x[:, :4] ** 2).sum(axis=1)
+
+
+def crashing(x):
+    return np.where(x[:, 0] > 2.5, np.nan, x[:, 0])
+
+
+@pytest.mark.parametrize(
+    "name", ["wing", "excursion", "sphere 20", "three regions 5", "truss", "rare oscillator"]
+)
+def test_a_published_case_in_300_calls(name):
+    model, inputs, truth = CASES[name]
+    assert agrees(run("auto", "y <= 0", 300, model=model, inputs=inputs, cov=0.03), truth, 0.1)
+
+
+def test_a_steep_region_that_the_margin_does_not_lead_to():
+    result = run("auto", "y < 0", 500, model=hidden, dimension=2, cov=0.01)
+    assert agrees(result, 3.196e-5, 0.05)
+    large, small = result.details["regions"]
+    assert (large["share"], small["share"]) == pytest.approx((0.991, 0.009), abs=0.004)
+    assert large["point"] == pytest.approx({"x1": 0, "x2": 4}, abs=0.1)
+    assert small["point"] == pytest.approx({"x1": 5, "x2": 0}, abs=0.1)
+    assert sum(result.details["calls_by_purpose"].values()) == result.calls
+
+
+@pytest.mark.parametrize("kind", ["regions", "counts", "jumps", "many_inputs", "very_rare"])
+def test_each_hard_kind(kind):
+    problem = drawn.draw(kind, 4)
+    found = ours.run("auto", problem, 500, 0, target_cov=0.03)
+    assert found.probability == pytest.approx(problem.probability, rel=0.2, abs=0)
+    assert covers(found.interval, problem.probability)
+
+
+def test_intervals_cover_where_the_surrogate_is_wrong():
+    """The ripple is too fine to learn. It is the same as normal noise of a like variance."""
+
+    def model(x):
+        noise = stats.norm.ppf(np.mod(1e6 * x[:, 1], 1))
+        return x[:, 0] + 0.3 * noise
+
+    truth = stats.norm.sf(3 / 1.09**0.5)
+    assert coverage(truth, 20, "auto", "y > 3", 150, model=model, dimension=2) >= 0.9
+
+
+def test_noise_turns_it_to_sampling_if_the_budget_allows():
+    def model(x):
+        return x[:, 0] + 1.5 * stats.norm.ppf(np.mod(1e6 * x[:, 1], 1))
+
+    result = run("auto", "y > 5", 8000, model=model, dimension=2)
+    assert result.details["route"] == "sampling"
+    assert covers(result.interval, stats.norm.sf(5 / 3.25**0.5))
+
+
+def test_too_many_inputs_turn_it_to_sampling():
+    result = run("auto", "y > 50", 20_000, dimension=250, cov=0.1)
+    assert agrees(result, stats.norm.sf(50 / 250**0.5), 0.3)
+    assert "more than 200 inputs" in result.details["explanation"][0]
+
+
+@pytest.mark.parametrize("calls", [1, 2, 15, 16, 39, 70])
+@pytest.mark.parametrize("level", [0, 3, 30])
+def test_any_budget_is_a_hard_cap_and_gives_an_honest_interval(calls, level):
+    result = run("auto", f"y > {level}", calls, dimension=3, cov=0.1)
+    assert result.calls <= calls
+    assert covers(result.interval, stats.norm.sf(level / 3**0.5))
+    assert result.converged or result.warnings
+
+
+def test_the_target_stops_it_early_and_a_larger_budget_does_better():
+    early, late = run("auto", "y > 4", cov=0.1), run("auto", "y > 4", 1500)
+    assert agrees(early, stats.norm.sf(4), 0.2)
+    assert early.calls < 80
+    assert agrees(late, stats.norm.sf(4), 0.01)
+
+
+@pytest.mark.parametrize(("event", "truth"), [("y > -50", 1), ("y > -2", 0.97725), ("y > 0", 0.5)])
+def test_likely_and_certain_events(event, truth):
+    assert agrees(run("auto", event, 200, cov=0.02), truth, 1e-12 if truth == 1 else 0.03)
+
+
+@pytest.mark.parametrize("event", ["y > 9", "y < -9"])
+def test_nine_standard_deviations(event):
+    assert agrees(run("auto", event, 300, cov=0.05), 1.1286e-19, 0.1)
+
+
+def test_an_impossible_event_gives_a_bound():
+    result = run("auto", "0*y > 1", 1000)
+    assert (result.probability, result.converged) == (0, False)
+    assert 0 < result.interval[1] < 0.2
+
+
+@pytest.mark.parametrize(
+    ("event", "truth"),
+    [
+        ("y > 3.5 and y < 3.52", 2.24e-7),
+        ("1e-6*x1 > 2e-6 and 1e6*x2 > 2.5e6", stats.norm.sf(2) * stats.norm.sf(2.5)),
+        ("5 - x1 < 0 or 100*(4 - x2) < 0", 3.196e-5),
+    ],
+)
+def test_bands_and_systems(event, truth):
+    assert agrees(run("auto", event, 400, model=bowl, dimension=5, cov=0.05), truth, 0.15)
+
+
+def test_an_output_that_is_only_pass_or_fail():
+    keys = {"model": lambda x: 1.0 * (x.sum(axis=1) > 6), "dimension": 3, "cov": 0.05}
+    assert agrees(run("auto", "y == 1", 500, **keys), stats.norm.sf(6 / 3**0.5), 0.15)
+
+
+def test_failed_calls_are_never_safe():
+    bound = run("auto", "y > 2", 400, model=crashing, on_failure="bound", cov=0.02)
+    assert bound.interval == pytest.approx((0.01654, 0.02275), rel=0.1)
+    assert bound.interval[0] < 0.01654 < 0.02275 < bound.interval[1]
+    event = run("auto", "y > 2", 400, model=crashing, on_failure="event", cov=0.02)
+    assert agrees(event, 0.02275, 0.05)
+
+
+@pytest.mark.parametrize("level", [1e-9, 0.3, 0.999, 1 - 1e-7])
+def test_a_quantile_in_either_tail(level):
+    keys = {"model": lambda x: np.exp(x.sum(axis=1) / 4), "dimension": 4, "target_cov": 0.03}
+    result = quantile("auto", level, 300, **keys)
+    assert agrees(result, np.exp(stats.norm.ppf(level) / 2), 0.02)
+
+
+def test_a_steep_region_sets_the_quantile():
+    result = quantile("auto", 1e-6, 500, model=hidden, dimension=2, target_cov=0.03)
+    assert agrees(result, 100 * (4 - stats.norm.isf(1e-6)), 0.03)
+
+
+def test_it_is_the_default_follows_a_copula_and_explains_itself():
+    analyses = {
+        "p": reliability("y > 6", 150, target_cov=0.05),
+        "q": {"kind": "quantile", "level": 1e-5, "target_cov": 0.05},
+    }
+    path = write("study.json", study("a + b", analyses=analyses, **PAIR))
+    shown, result = cli("run", path, "--direct").stdout, uq.run(path)
+    probability, value = result.analyses.values()
+    assert (probability["method"], value["method"]) == ("auto", "auto")
+    assert covers(probability["interval"], SUM.sf(6))
+    assert covers(value["interval"], SUM.ppf(1e-5))
+    assert probability["regions"][0]["point"] == pytest.approx({"a": 3, "b": 3}, abs=0.1)
+    page = result.report.read_text()
+    for words in ("A surrogate was learned", "Calls went", "One region", "share of the region at"):
+        assert (shown.count(words), page.count(words)) == (2, 2)
+    assert "learned boundary" in page
+
+
+def test_discrete_and_constant_inputs(answer):
+    inputs = {
+        "x": NORMAL,
+        "k": {"distribution": "discrete", "values": [0, 1, 2]},
+        "c": {"distribution": "constant", "value": 1},
+    }
+    result = answer(study("x + k + c", reliability("y > 6", 400, target_cov=0.05), inputs=inputs))
+    assert result["converged"]
+    assert covers(result["interval"], stats.norm.sf([5, 4, 3]).mean())
