@@ -21,6 +21,7 @@ def publish(study: str, stage: StageRecord, dataset: Dataset) -> None:
         heading = ["quantity", "estimate", "95% interval"]
         rows = [list(row) for row in views.answer_rows(stage)]
         notes = [f"{stage.name}: {views.effort(stage)}", views.requirement(stage) or ""]
+        notes += stage.result.get("explanation", [])
         notes += [] if stage.result["converged"] else ["not converged"]
         plots = views.stage_plots(stage, dataset)
     notes += stage.result["warnings"]

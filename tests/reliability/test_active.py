@@ -92,11 +92,11 @@ def test_intervals_cover():
 
 
 def test_the_interval_holds_the_error_of_the_surrogate():
-    result, truth = case("truss", "ak-is", 40, cov=0.02, options={"explore": False})
+    result, truth = case("three regions 3", "ak-is", 25)
     table = result.tables["convergence"]
     assert not result.converged
     assert covers(result.interval, truth)
-    assert table["high"][0] > 1.5 * table["low"][0]  # sampling alone would give 1.27
+    assert table["high"][0] > 2 * table["low"][0]  # sampling alone would give 1.27
 
 
 @pytest.mark.parametrize("event", ["y > 30", "0*y > 1"])
@@ -113,6 +113,7 @@ def test_the_budget_is_a_hard_cap(method, calls):
     result = run(method, "y > 3", calls, dimension=3, cov=0.2)
     assert result.calls <= calls
     assert covers(result.interval, stats.norm.sf(3**0.5))
+    assert not (result.converged and calls < 17)
 
 
 def test_a_population_that_cannot_reach_the_event_says_so():
@@ -194,8 +195,8 @@ def test_the_truss_example_and_its_plots():
 
 def test_calls_in_the_journal_are_not_paid_for_again(answer):
     def asked(calls):
-        analysis = reliability("y > 3", calls, method="ak-is", target_cov=0.01)
-        return answer(study("a + sin(2*b)", analysis, inputs={"a": NORMAL, "b": NORMAL}))
+        analysis = reliability("y > 3", calls, method="ak-is", options={"batch": 1})
+        return answer(study("a + abs(sin(2*b))", analysis, inputs={"a": NORMAL, "b": NORMAL}))
 
     first, second = asked(24), asked(200)
     assert second["calls"] > first["calls"]

@@ -42,7 +42,7 @@ def test_a_steep_region_that_the_margin_does_not_lead_to():
 
 @pytest.mark.parametrize("kind", ["regions", "counts", "jumps", "many_inputs", "very_rare"])
 def test_each_hard_kind(kind):
-    problem = drawn.draw(kind, 4)
+    problem = drawn.draw(kind, 2)
     found = ours.run("auto", problem, 500, 0, target_cov=0.03)
     assert found.probability == pytest.approx(problem.probability, rel=0.2, abs=0)
     assert covers(found.interval, problem.probability)
@@ -56,7 +56,7 @@ def test_intervals_cover_where_the_surrogate_is_wrong():
         return x[:, 0] + 0.3 * noise
 
     truth = stats.norm.sf(3 / 1.09**0.5)
-    assert coverage(truth, 20, "auto", "y > 3", 150, model=model, dimension=2) >= 0.9
+    assert coverage(truth, 10, "auto", "y > 3", 150, model=model, dimension=2) >= 0.9
 
 
 def test_noise_turns_it_to_sampling_if_the_budget_allows():

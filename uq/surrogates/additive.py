@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uq.arrays import Floats
+from uq.arrays import Floats, Ints, Mask
 from uq.surrogates.covariance import linear, squares
 from uq.surrogates.forecast import Forecast
 from uq.surrogates.likelihood import Data
@@ -65,9 +65,9 @@ class _Term(NamedTuple):
         cells = np.minimum(places.astype(np.intp), ticks - 2)
         parts = (places - cells)[..., None]
 
-        def along(index: tuple[Floats, ...]) -> Floats:
+        def along(index: tuple[Ints, ...]) -> Floats:
             if (depth := len(index)) == len(self.axes):
-                return self.table[index]  # type: ignore[no-any-return, index]
+                return np.asarray(self.table[index])
             low, high = (along((*index, cells[depth] + step)) for step in (0, 1))
             return np.asarray(low + parts[depth] * (high - low))
 
@@ -123,7 +123,7 @@ class AdditiveModeller:
             variances[chosen] *= 1e-6
         return points if terms else u
 
-    def _beyond_lines(self, u: Floats, y: Floats, on_lines: Floats) -> Floats:
+    def _beyond_lines(self, u: Floats, y: Floats, on_lines: Mask) -> Floats:
         """What the lines leave unexplained. Tables are too rough to tell if that is nothing."""
         lines = [term for term in self._terms.values() if len(term.axes) == 1]
         for term in lines:

@@ -40,10 +40,10 @@ def fit_steps(u: Floats, y: Floats, most: int, last: Steps | None = None) -> Ste
 
     def best_step(residual: Floats) -> tuple[int, int]:
         gains = np.cumsum((residual - residual.mean())[order], axis=0)[:-1] ** 2 * worth
-        return divmod(int(gains.argmax()), u.shape[1])
+        return divmod(int(gains.argmax()), int(u.shape[1]))
 
     def column(step: tuple[int, int]) -> Floats:
-        return (u[:, step[1]] > places[step]).astype(float)
+        return np.asarray(u[:, step[1]] > places[step], dtype=float)
 
     def solve() -> tuple[Floats, Floats]:
         terms = np.column_stack([np.ones(len(y)), *map(column, steps)])

@@ -48,7 +48,11 @@ class Bounded:
     def surrogate_cov(self, threshold: float) -> float:
         """The error that only more calls can reduce."""
         lowest, highest = self._ends
-        between = self.cloud.weight @ ((lowest <= threshold) & (highest > threshold))
+        doubtful = (lowest <= threshold) & (highest > threshold)
+        if self.failures_are_unknown:  # the border of the failed calls sets the lower end
+            _, score, known_score = self.cloud.outlook
+            doubtful |= (known_score != score) & (np.abs(known_score) < BAND)
+        between = self.cloud.weight @ doubtful
         probability = self.probability(threshold)
         return float(between / (2 * BAND * probability)) if probability else math.inf
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -28,6 +28,8 @@ _ROUGH_COV = 0.06
 _FORECASTS = 1.2e5  # over the sampling error that is aimed at, at most
 _MOST_FORECASTS = 2e7
 _FEWEST_HITS = 3
+# A process that fits a few points exactly does not know its own error.
+_FEWEST_LEARNED, _FEWEST_SPARE = 4, 14
 _ALL_SIGNS_RIGHT = 0.99
 _POOL = 200
 _REDRAW_GROWTH = 1.2
@@ -134,10 +136,13 @@ class Loop:
 
     def _is_sure(self, stop: Stop, cloud: Cloud | None = None) -> bool:
         cloud = cloud or self.cloud
-        if not self.has_seen_event or not cloud.probability:
+        tested = len(self.design.rows_for("learn")) >= _FEWEST_LEARNED
+        if not (self.has_seen_event and cloud.probability and tested):
+            return False
+        if len(self.design) < self.design.dimension + _FEWEST_SPARE:
             return False
         if stop == "bounds":
-            error = Bounded(cloud, self.belief.level, False).surrogate_cov(self.belief.level)
+            error = replace(self.evidence, cloud=cloud).surrogate_cov(self.belief.level)
             return error <= self.wanted * math.sqrt(1 - _SAMPLING_SHARE**2)
         if stop == "u":
             return bool(self._doubts(cloud).min() >= BAND)

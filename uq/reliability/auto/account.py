@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from uq.arrays import Floats
 from uq.reliability.densities import squared_norms
@@ -74,7 +75,7 @@ def regions_sampled(
     return _listed(np.bincount(owners, weights, len(centres)), u[distances.argmin(axis=1)])
 
 
-def _listed(masses: Floats, points: Floats) -> list[Region]:
+def _listed(masses: NDArray[Any], points: Floats) -> list[Region]:
     shares = masses / masses.sum()
     order = np.argsort(-shares, kind="stable")
     return [Region(float(shares[row]), points[row]) for row in order if shares[row] > _LEAST_SHARE]

@@ -1,5 +1,7 @@
 """The first half of `auto`: calls that teach a belief where the event is."""
 
+import math
+
 import numpy as np
 
 from uq.arrays import Floats, Mask
@@ -69,7 +71,8 @@ class Learning:
     def searched_enough(self) -> bool:
         """Common events need no search: the checks would meet any region that matters."""
         found = len(self.design.searched(self.tracker.beta))
-        return found >= min(15, 5 * self.design.dimension) or self.tracker.beta < 1.5
+        dimension = self.design.dimension
+        return found >= (min(15, 5 * dimension) if dimension > 1 else 2) or self.tracker.beta < 1.5
 
     def learn(self, allowed: int) -> None:
         """Go on until the belief is sure, or has stopped gaining, or has had `allowed` calls."""
@@ -210,7 +213,7 @@ class Learning:
             if np.linalg.norm(moved - u) < _SETTLED:
                 return
             u = moved
-            outward = u * (1 + self._rng.uniform(0.2, 1.5, (300, 1)) / max(np.linalg.norm(u), 1))
+            outward = u * (1 + self._rng.uniform(0.2, 1.5, (300, 1)) / max(math.hypot(*u), 1))
             around = outward + self._rng.standard_normal(outward.shape)
             surest = np.argsort(np.maximum(alone.outlook(around).score, -1.5), kind="stable")
             design.add(around[surest[:size]], "probe")

@@ -221,7 +221,8 @@ class _Sampler:
 
 def _join(samples: list[WeightedSample]) -> WeightedSample:
     columns = zip(*((s.margin, s.unknown, s.weight) for s in samples), strict=True)
-    return WeightedSample(*map(np.concatenate, columns), _first_points(samples))
+    margin, unknown, weight = map(np.concatenate, columns)
+    return WeightedSample(margin, unknown, weight, _first_points(samples))
 
 
 def _first_points(samples: list[WeightedSample]) -> Floats:

@@ -100,7 +100,7 @@ class Checked:
         """The share of the probability that each wrong forecast moved."""
         checks = self.checks
         wrong = (checks.true <= threshold) != (checks.expected <= threshold)
-        return checks.weight[wrong] / len(wrong) / (self.probability(threshold) or 1)
+        return np.asarray(checks.weight[wrong] / len(wrong) / (self.probability(threshold) or 1))
 
     def _corrected(self, threshold: float, *, known: bool) -> Estimate:
         checks = self.checks

@@ -80,7 +80,7 @@ class Cloud(NamedTuple):
             return math.inf
         families = np.unique(self.family[inside], return_inverse=True)[1]
         shares = np.bincount(families, self.weight[inside] / total)
-        return math.sqrt(max(shares @ shares - 1 / self.families, self.families**-2))
+        return math.sqrt(max(float(shares @ shares) - 1 / self.families, self.families**-2))
 
     def quantile(self, tail: float, least_rank: int = 0) -> float:
         """The least margin that has the probability `tail` up to it."""

@@ -67,7 +67,7 @@ class Design:
     def searched(self, beta: float) -> Ints:
         """The far points that lie far enough out to find a region at the distance `beta`."""
         rows = self.rows_for("search")
-        return rows[np.linalg.norm(self.u[rows], axis=1) > 0.7 * self.search_radius(beta)]
+        return rows.compress(np.linalg.norm(self.u[rows], axis=1) > 0.7 * self.search_radius(beta))
 
     def search(self, beta: float, size: int, rng: np.random.Generator) -> None:
         """Far points in the emptiest directions, where a region that no margin leads to shows."""
