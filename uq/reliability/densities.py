@@ -96,6 +96,17 @@ def hedged(fitted: Mixture[Gaussian], loose_share: float) -> Mixture[Gaussian]:
     return Mixture(parts, np.concatenate([(1 - loose_share) * shares, loose_share * shares]))
 
 
+def overall(fitted: Mixture[Gaussian]) -> Gaussian:
+    """One round law over all the parts. It reaches the modes of an event that has hundreds."""
+    means = np.array([part.mean for part in fitted.parts])
+    centre = fitted.shares @ means
+    within = [
+        part.scale**2 + (part.stds**2 - part.scale**2).sum() / len(centre) for part in fitted.parts
+    ]
+    variance = fitted.shares @ (within + squared_norms(means - centre) / len(centre))
+    return Gaussian.round(centre, max(float(variance), 1) ** 0.5)
+
+
 @dataclass(frozen=True)
 class Kernels:
     """Equally heavy Gaussians at `centres`, with one width per input."""

@@ -67,6 +67,18 @@ def fit_steps(u: Floats, y: Floats, most: int, last: Steps | None = None) -> Ste
         if np.abs(residual).max() < 1e-8:
             real = np.abs(heights[1:]) > 1e-7
             rows, axes = np.array(steps)[real].T
-            before, after = places[rows, axes], places[rows + 1, axes]
+            before, after = places[_sure_ends(order, rows, axes), axes]
             return Steps(y.min() + unit * heights[0], axes, before, after, unit * heights[1:][real])
     return None
+
+
+def _sure_ends(order: Ints, rows: Ints, axes: Ints) -> Ints:
+    """The ranks on both sides of each step. A point next to two steps may be due to either."""
+    ends, sides = np.array([rows, rows + 1]), np.array([[-1], [1]])
+    unsure = np.zeros(len(order), dtype=bool)
+    while True:
+        unsure |= np.bincount(order[ends, axes].ravel(), minlength=len(order)) > 1
+        moved = np.clip(ends + sides * unsure[order[ends, axes]], 0, len(order) - 1)
+        if np.array_equal(moved, ends):
+            return ends
+        ends = moved

@@ -23,8 +23,10 @@ _LEARNING_SHARE = 0.68
 _MOST_LEARNED = 800  # points: the time of a fit grows with their cube
 _FEWEST_CHECKS = 20
 _FINEST_COV = 0.002  # the belief's own integral is not taken further
+_FUTILE_SHARE = 0.3  # of the error, the rest being that of the belief's own integral
 _WEIGHTY = 0.25  # of the probability, in one wrong forecast
 _MOST_RELEARNINGS = 2
+_USELESS_RISK = 5.0
 _SAMPLING_ROOM = 2000
 _SAMPLING_COV = 2.5  # of a single call, about what importance sampling achieves
 
@@ -48,6 +50,8 @@ def auto(state: Response, goal: Goal, options: AutoOptions, rng: np.random.Gener
             return _sample(design, goal, None, "the surrogate found no part of the event", rng)
         if learning.unexplained() and goal.max_calls - state.calls >= _SAMPLING_ROOM:
             return _sample(design, goal, learning, "the surrogate left failures unexplained", rng)
+        if learning.risk > _USELESS_RISK and goal.max_calls - state.calls >= _SAMPLING_ROOM:
+            return _sample(design, goal, learning, "the surrogate did not learn the output", rng)
         checker = Checker(design, learning.belief, learning.tracker.density, rng)
         evidence = checker.check(_first_checks(goal, goal.max_calls - state.calls))
         room = goal.max_calls - state.calls
@@ -62,10 +66,11 @@ def auto(state: Response, goal: Goal, options: AutoOptions, rng: np.random.Gener
         evidence = checker.refine(0.4 * max(wanted, _check_cov(evidence, goal, last)))
         history.append(last := _estimate(evidence, goal, state.calls))
         room, cov = goal.max_calls - state.calls, last.cov or 1.0
-        if not room or cov <= wanted:
+        reducible = _check_cov(evidence, goal, last)
+        if not room or cov <= wanted or reducible < _FUTILE_SHARE * cov:
             break
         missing = checker.count * ((cov / wanted) ** (2 if _erred(evidence, goal) else 1) * 1.1 - 1)
-        poor = checker.count >= 150 and cov * math.sqrt(checker.count) > _SAMPLING_COV
+        poor = checker.count >= 150 and reducible * math.sqrt(checker.count) > _SAMPLING_COV
         if poor and min(room, missing) >= _SAMPLING_ROOM:
             return _sample(design, goal, learning, "the checks found the surrogate poor", rng)
         size = min(max(missing, checker.count / 5), 2 * checker.count, checker.largest_batch)
@@ -118,7 +123,9 @@ def _sample(
 ) -> Sampled:
     """Cross-entropy, which starts from the regions that the calls so far have shown."""
     state = design.state
-    recipe = replace(CROSS_ENTROPY, start=learning.tracker.density) if learning else CROSS_ENTROPY
+    # A belief that knows next to nothing would only lead the sampling astray.
+    start = learning.tracker.density if learning and learning.risk < _USELESS_RISK else None
+    recipe = replace(CROSS_ENTROPY, start=start)
     sampled = importance_sample(state, goal, recipe, True, rng)
     account = Account(design, goal, sampled.history[-1])
     sample = sampled.evidence

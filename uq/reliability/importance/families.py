@@ -14,6 +14,7 @@ from uq.reliability.densities import (
     Mixture,
     hedged,
     log_sum,
+    overall,
     squared_norms,
 )
 from uq.reliability.mixture_fit import denoised, effective_size, fit_mixture, resample
@@ -21,10 +22,16 @@ from uq.reliability.mixture_fit import denoised, effective_size, fit_mixture, re
 Family = Callable[[Floats, Floats, np.random.Generator], Density]
 
 _KERNELS = 200
+_OVERALL_SHARES = ([0.1, 0.3], [0.5, 0.05])  # by the gain in log density per input
 
 
 def gaussian_mixture(u: Floats, weights: Floats, rng: np.random.Generator) -> Density:
-    return hedged(fit_mixture(u, weights, rng), loose_share=0.5)
+    fitted = fit_mixture(u, weights, rng)
+    safe, whole = hedged(fitted, loose_share=0.5), overall(fitted)
+    # Parts that gain little over one round law may stand for a few of many more modes.
+    gain = weights @ (fitted.log_density(u) - whole.log_density(u)) / u.shape[1]
+    share = float(np.interp(gain, *_OVERALL_SHARES))
+    return Mixture([safe, whole], [1 - share, share])
 
 
 def kernel_density(u: Floats, weights: Floats, rng: np.random.Generator) -> Density:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from uq.arrays import Floats
-from uq.reliability.densities import Gaussian, Mixture, hedged, squared_norms, standard
+from uq.reliability.densities import Gaussian, Mixture, hedged, overall, squared_norms, standard
 from uq.reliability.learning.belief import Belief
 from uq.reliability.learning.cloud import CREDIBLE, Cloud
 from uq.reliability.mixture_fit import effective_size, fit_mixture, tamed
@@ -61,11 +61,12 @@ class Tracker:
     def density(self) -> Mixture[Gaussian]:
         groups = [(Mixture([standard(self._dimension)], [1]), 0.05)]
         if self.fitted:
-            groups.append((hedged(self.fitted, loose_share=0.6), 0.72))
+            groups.append((hedged(self.fitted, loose_share=0.6), 0.6))
+            groups.append((Mixture([overall(self.fitted)], [1]), 0.2))
         if len(self.anchors):
             squares = squared_norms(self.anchors)
             around = [Gaussian.round(anchor) for anchor in self.anchors]
-            groups.append((Mixture(around, np.exp((squares.min() - squares) / 6)), 0.23))
+            groups.append((Mixture(around, np.exp((squares.min() - squares) / 6)), 0.15))
         parts = [part for group, _ in groups for part in group.parts]
         return Mixture(parts, np.concatenate([share * group.shares for group, share in groups]))
 
