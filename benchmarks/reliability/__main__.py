@@ -9,9 +9,9 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks.reliability import ours, peers, scores
-from benchmarks.reliability.problem import Outcome
+from benchmarks.reliability import peers, scores
 from benchmarks.reliability.problems import SETS, select
+from benchmarks.reliability.runs import outcome
 from uq import StudyError
 
 
@@ -26,35 +26,22 @@ def parse():
     add("--options", type=json.loads, help="our methods' options, as JSON")
     add("--target-cov", type=float, help="for our methods")
     add("--time-limit", type=int, default=60, help="processor seconds for a peer's run")
-    add("--cache", type=Path, help="a folder that keeps the peers' runs")
+    add("--cache", type=Path, help="a folder that keeps runs; empty it after a change of code")
     add("--brief", action="store_true", help="print one line per method")
     return parser.parse_args()
-
-
-def outcome(method, problem, seed, given):
-    if method not in peers.PEERS:
-        settings = {"options": given.options, "target_cov": given.target_cov}
-        return ours.run(method, problem, given.calls, seed, **settings)
-    name = f"{method}-{problem.name}-{given.calls}-{given.time_limit}-{seed}.json"
-    if given.cache and (given.cache / name).exists():
-        return Outcome(*json.loads((given.cache / name).read_text()))
-    found = peers.run(method, problem, given.calls, seed, time_limit=given.time_limit)
-    if given.cache:
-        given.cache.mkdir(parents=True, exist_ok=True)
-        (given.cache / name).write_text(json.dumps(found))
-    return found
 
 
 def main(given):
     problems = list(select(given.problems))
     seeds = range(given.first_seed, given.first_seed + given.seeds)
+    keys = {key: getattr(given, key) for key in ("options", "target_cov", "cache", "time_limit")}
     show = (lambda text: None) if given.brief else (lambda text: print(text, flush=True))
     for method in given.methods:
         show(f"\n{method}, {given.calls:,} calls, {given.seeds} seeds\n{scores.HEADING}")
         found = []
         for problem in problems:
             try:
-                outcomes = [outcome(method, problem, seed, given) for seed in seeds]
+                outcomes = [outcome(method, problem, given.calls, seed, **keys) for seed in seeds]
             except StudyError as refusal:
                 print(f"{problem.name:24}refused: {refusal}")
                 continue

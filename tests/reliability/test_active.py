@@ -139,6 +139,19 @@ def test_failed_calls_are_not_numbers_to_the_surrogate():
     assert agrees(run("ak-mcs", "y > 2", 80, model=crashing, on_failure="event"), 0.02275, 0.06)
 
 
+@pytest.mark.parametrize(
+    ("model", "event", "beta"),
+    [
+        (lambda x: np.maximum(x[:, 0] - 2.5, 0), "y > 1", 3.5),
+        (lambda x: x[:, 0].round(1), "y > 3", 3.05),
+    ],
+)
+def test_a_process_is_not_trusted_on_a_plateau_or_on_steps(model, event, beta):
+    result = run("ak-is", event, 120, model=model, dimension=4, cov=0.08)
+    assert covers(result.interval, stats.norm.sf(beta))
+    assert "plateaus or steps" in result.warnings[-1]
+
+
 def test_a_system_has_one_process_for_each_comparison():
     result = run("ak-sys", "3 - x1 < 0 or 1e6*(2.5 - x2) < 0", dimension=2)
     assert agrees(result, 1 - stats.norm.cdf(3) * stats.norm.cdf(2.5), 0.05)

@@ -123,6 +123,28 @@ def test_an_output_that_is_only_pass_or_fail():
     assert agrees(run("auto", "y == 1", 500, **keys), stats.norm.sf(6 / 3**0.5), 0.15)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_an_output_that_is_zero_until_near_the_event(seed):
+    keys = {"model": lambda x: np.maximum(x.sum(axis=1) / 2 - 2.5, 0), "dimension": 4, "cov": 0.05}
+    assert agrees(run("auto", "y > 1", 150, seed=seed, **keys), stats.norm.sf(3.5), 0.1)
+
+
+@pytest.mark.parametrize("method", ["auto", "ak-is", "ak-hdmr1"])
+def test_calls_that_fail_at_random_are_not_taken_for_a_small_region(method):
+    def model(x):
+        return np.where(np.mod(1e6 * x[:, 1], 1) < 0.05, np.nan, x[:, 0])
+
+    result = run(method, "y > 3", 110, model=model, dimension=2, cov=0.1, on_failure="event")
+    assert covers(result.interval, 0.05 + 0.95 * stats.norm.sf(3))
+    assert any("'retries'" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1e200])
+def test_outputs_of_any_scale(scale):
+    keys = {"model": lambda x: scale * x[:, 0], "dimension": 2, "cov": 0.08}
+    assert agrees(run("auto", f"y > {3 * scale}", 120, **keys), stats.norm.sf(3), 0.1)
+
+
 def test_failed_calls_are_never_safe():
     bound = run("auto", "y > 2", 400, model=crashing, on_failure="bound", cov=0.02)
     assert bound.interval == pytest.approx((0.01654, 0.02275), rel=0.1)

@@ -16,6 +16,7 @@ _BLUR = 0.003  # of a border, in units of the inputs
 _OFFSET = 3.0  # the prior deviation of its distance from the origin
 _SWEEPS = 60
 _PLANE_ADVANTAGE = 3.0  # a process has been tuned on the points that it is scored on
+_FORESEEN_SHARE = 0.5
 _CHOICES = Choices(("matern",), warps=False)
 
 
@@ -39,6 +40,8 @@ class Classifier(NamedTuple):
     surrogate: Surrogate
     """It is at most 0 on the side of the marked points."""
     fit: Fit | None = None
+    scattered: bool = False
+    """Many of the marked points could not have been foreseen from the others."""
 
 
 def classify(u: Floats, marked: Mask, last: Classifier | None = None) -> Classifier:
@@ -55,7 +58,9 @@ def classify(u: Floats, marked: Mask, last: Classifier | None = None) -> Classif
     found = fit(Data(u, signs), _CHOICES, last.fit if last else None)
     mean, std = found.kriging.leave_one_out()
     lead = log_ndtr(np.maximum(signs * mean / std, -4)).sum() - log_ndtr(plane_scores).sum()
-    return Classifier(Smooth(found) if lead > _PLANE_ADVANTAGE else plane, found)
+    foreseen = np.mean((mean if lead > _PLANE_ADVANTAGE else -plane_scores)[marked] < 0)
+    surrogate = Smooth(found) if lead > _PLANE_ADVANTAGE else plane
+    return Classifier(surrogate, found, bool(foreseen < _FORESEEN_SHARE))
 
 
 def fit_half_space(u: Floats, signs: Floats) -> tuple[HalfSpace, Floats]:

@@ -5,10 +5,20 @@ from typing import Self
 
 import numpy as np
 
-from uq.arrays import Floats
+from uq.arrays import Floats, Ints
 from uq.surrogates.forecast import Forecast, Surrogate
 
 _UNSEEN_LEVELS = 12  # beyond each end
+
+
+def are_levels(values: Floats, counts: Ints) -> bool:
+    """Whether outputs with these sorted values keep to a few, and do not just have a plateau."""
+    if len(values) <= 2:
+        return True
+    steps = np.diff(values) / np.diff(values).min()
+    evenly = steps.max() < 100 and np.allclose(steps, steps.round(), atol=1e-6, rtol=0)
+    repeat = len(values) - 1 <= 0.7 * (counts.sum() - counts.max())
+    return bool(len(values) <= counts.sum() / 3 and (evenly or repeat))
 
 
 @dataclass(frozen=True)

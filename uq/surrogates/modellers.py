@@ -7,7 +7,7 @@ import numpy as np
 from uq.arrays import Floats, Ints
 from uq.surrogates.classifier import Classifier, classify
 from uq.surrogates.forecast import Constant, Smooth, Surrogate
-from uq.surrogates.levels import Levels, Rounded, TwoValued
+from uq.surrogates.levels import Levels, Rounded, TwoValued, are_levels
 from uq.surrogates.likelihood import Data
 from uq.surrogates.partition import MAIN, SLIGHT, Partition, partition
 from uq.surrogates.pieces import Piece, Pieces, assemble
@@ -66,7 +66,7 @@ class FlexibleModeller:
         values, counts = np.unique(data.y, return_counts=True)
         if len(values) == 1:
             return Constant(float(values[0]))
-        if len(values) <= max(2, len(data.y) / 3):
+        if are_levels(values, counts):
             return self._levelled(data, values)
         is_flat = counts.max() >= max(3, _PLATEAU_SHARE * len(data.y))
         plateau = float(values[counts.argmax()]) if is_flat else None

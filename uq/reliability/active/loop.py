@@ -15,7 +15,7 @@ from uq.reliability.active.criteria import BatchRule, CriterionName, Pool, choos
 from uq.reliability.active.modelling import Modelling, Processes
 from uq.reliability.estimate import Estimate
 from uq.reliability.learning.belief import Belief, Learner
-from uq.reliability.learning.cloud import Cloud
+from uq.reliability.learning.cloud import CREDIBLE, Cloud
 from uq.reliability.learning.design import Design
 from uq.reliability.learning.tracker import Tracker
 from uq.reliability.mixture_fit import resample
@@ -28,8 +28,7 @@ _ROUGH_COV = 0.06
 _FORECASTS = 1.2e5  # over the sampling error that is aimed at, at most
 _MOST_FORECASTS = 2e7
 _FEWEST_HITS = 3
-# A process that fits a few points exactly does not know its own error.
-_FEWEST_LEARNED, _FEWEST_SPARE = 4, 14
+_FEWEST_FORESEEN, _FEWEST_SPARE = 4, 14
 _ALL_SIGNS_RIGHT = 0.99
 _POOL = 200
 _REDRAW_GROWTH = 1.2
@@ -65,12 +64,14 @@ class Loop:
     ) -> None:
         self.design, self._goal, self._recipe, self._rng = design, goal, recipe, rng
         self._modelling = recipe.modelling(design, allowed, rng)
-        self._learner = Learner(design, self._modelling.modellers)
+        self.learner = Learner(design, self._modelling.modellers)
         self.tracker = Tracker(design.dimension, rng)
         self.history: list[Estimate] = []
         self.wanted = goal.target_cov or recipe.default_cov
         self._population_seed = int(rng.integers(2**63))
         self._searched_to = 0.0
+        self._foreseen = 0
+        """How many calls in a row the belief has foreseen."""
         finite = design.margin[np.isfinite(design.margin)]
         self._refit(float(finite.min()) if goal.tail and len(finite) else 0.0)
 
@@ -81,6 +82,17 @@ class Loop:
     @property
     def has_seen_event(self) -> bool:
         return bool((self.design.margin <= self.belief.level).any())
+
+    @property
+    def is_tested(self) -> bool:
+        """Whether the belief has shown that it knows its own error, which few points cannot."""
+        enough = len(self.design) >= self.design.dimension + _FEWEST_SPARE
+        return enough and self._foreseen >= _FEWEST_FORESEEN and self.has_seen_event
+
+    @property
+    def has_searched(self) -> bool:
+        beta = min(self.tracker.beta, _FARTHEST)
+        return not self._recipe.explore or beta <= 1 or max(beta, 2) <= self._searched_to + 1
 
     def run(self, allowed: int) -> bool:
         """Learn until the stop holds, which gives True, or until `allowed` calls are made."""
@@ -93,7 +105,7 @@ class Loop:
             sure = self._is_sure("bounds" if confirmed else self._recipe.stop)
             blind = not view.rough.probability or (self.tracker.beta > _FARTHEST and not sure)
             if room <= 0:
-                return sure and not self._search_is_due()
+                return sure and self.has_searched
             if (sure or blind) and self._search(room, blind=blind):
                 continue
             if sure and cov == final:
@@ -110,7 +122,7 @@ class Loop:
             confirmed &= cov == final
 
     def _refit(self, level: float) -> None:
-        self.belief = self._learner.update(min(self.tracker.beta, _FARTHEST), level)
+        self.belief = self.learner.update(min(self.tracker.beta, _FARTHEST), level)
 
     def _draw(self, cov: float) -> View:
         design, tail = self.design, self._goal.tail
@@ -136,10 +148,7 @@ class Loop:
 
     def _is_sure(self, stop: Stop, cloud: Cloud | None = None) -> bool:
         cloud = cloud or self.cloud
-        tested = len(self.design.rows_for("learn")) >= _FEWEST_LEARNED
-        if not (self.has_seen_event and cloud.probability and tested):
-            return False
-        if len(self.design) < self.design.dimension + _FEWEST_SPARE:
+        if not (self.is_tested and cloud.probability):
             return False
         if stop == "bounds":
             error = replace(self.evidence, cloud=cloud).surrogate_cov(self.belief.level)
@@ -148,15 +157,11 @@ class Loop:
             return bool(self._doubts(cloud).min() >= BAND)
         return bool(log_ndtr(self._doubts(cloud)).sum() >= math.log(_ALL_SIGNS_RIGHT))
 
-    def _search_is_due(self) -> bool:
-        beta = min(self.tracker.beta, _FARTHEST)
-        return self._recipe.explore and beta > 1 and max(beta, 2) > self._searched_to + 1
-
     def _search(self, room: int, *, blind: bool) -> bool:
         """Far points, once the distance of the event is known. Without it, they go in strides."""
         if blind and self._recipe.explore and self._searched_to < _FARTHEST:
             self._searched_to = max(self._searched_to, 2) + _STRIDE
-        elif self._search_is_due() and not blind:
+        elif not (self.has_searched or blind):
             self._searched_to = max(self.tracker.beta, 2)
         else:
             return False
@@ -176,7 +181,7 @@ class Loop:
             pool = self._pool(size)
             kriging = self._modelling.kriging(self.belief, pool.u)
             rows = choose(pool, recipe.criterion, recipe.batch_rule, size, kriging)
-            design.add(self._modelling.place(pool.u[rows]), "learn")
+            self._call(self._modelling.place(pool.u[rows]))
             self._refit(self.belief.level)
             self.cloud = self.cloud.seen_by(self.belief)
             if self._is_sure(recipe.stop):
@@ -184,6 +189,16 @@ class Loop:
             if not self.cloud.probability:
                 break
         return False
+
+    def _call(self, u: Floats) -> None:
+        """A miss counts if the error did not allow for it, and it would move the probability."""
+        level, evidence, outlook = self.belief.level, self.evidence, self.belief.outlook(u)
+        true, errors = self.design.add(u, "learn").values, forecast_errors(outlook, level)
+        harmless = evidence.probability(level) * (1 + 2 * self.wanted)
+        for value, expected, error in zip(true, outlook.margin, errors, strict=True):
+            miss = abs(value - expected) if np.isfinite([value, expected]).all() else 0.0
+            gross = miss > CREDIBLE * error and evidence.probability(level + miss) > harmless
+            self._foreseen = 0 if gross else self._foreseen + 1
 
     def _pool(self, size: int) -> Pool:
         cloud, doubts = self.cloud, self._doubts(self.cloud)

@@ -26,6 +26,7 @@ from uq.surrogates.additive import cut_count
 
 MOST_CALLS = 1500  # the time of a fit grows with their cube
 _CHECKS, _FEWEST_CHECKS = 100, 40
+_PLATEAU_SHARE = 0.15
 _MOST_MISPLACED = 0.3  # of the probability, for an additive model to pass
 
 
@@ -59,18 +60,38 @@ def _kriged(
 ) -> Sampled:
     goal = replace(goal, max_calls=min(goal.max_calls, MOST_CALLS))
     loop = _loop(state, goal, _with(recipe, options), rng)
-    is_sure, history, doubts = loop.run(goal.max_calls), loop.history, []
-    if not loop.has_seen_event:
-        doubts = ["No call was in the event, so the surrogate alone vouches for any estimate."]
-    elif (cov := loop.cloud.cov()) > 3 * loop.wanted and (is_sure or not loop.cloud.probability):
+    is_sure, history = loop.run(goal.max_calls), loop.history
+    doubts = _faults(loop) or _plateaus(loop.design)
+    if doubts or not (loop.is_tested and loop.has_searched):
+        # Unlike a sampler's, this estimate may as well be far too high.
+        history[-1] = history[-1]._replace(low=0.0, high=1.0)
+    if (
+        not doubts
+        and loop.cloud.cov() > 3 * loop.wanted
+        and (is_sure or not loop.cloud.probability)
+    ):
         doubts = ["Too few of this method's candidates lie in the event. Use 'ak-ss' or 'auto'."]
-        if cov < 1:
-            return Sampled(loop.evidence, history, doubts, picture(loop.design, loop.belief))
-    elif not is_sure:
+    elif not doubts and not is_sure:
         doubts = [f"The surrogate was not yet sure after {state.calls:,} calls. Try method 'auto'."]
-    if doubts:
-        history[-1] = distrusted(history[-1])
     return Sampled(loop.evidence, history, doubts, picture(loop.design, loop.belief))
+
+
+def _faults(loop: Loop) -> list[str]:
+    if not loop.has_seen_event:
+        return ["No call was in the event, so the surrogate alone vouches for any estimate."]
+    return loop.learner.doubts()
+
+
+def _plateaus(design: Design) -> list[str]:
+    for rows in (np.arange(len(design)), design.rows_for("learn")):
+        rows = rows[np.unique(design.u[rows], axis=0, return_index=True)[1]]
+        counts = np.unique(design.margin[rows[~design.crashed[rows]]], return_counts=True)[1]
+        if counts.max(initial=0) >= max(3, _PLATEAU_SHARE * len(rows)):
+            return [
+                "The output has plateaus or steps, where a Gaussian process misjudges its own "
+                "error. Use method 'auto'."
+            ]
+    return []
 
 
 def fewest_additive_calls(order: int, dimension: int) -> int:
@@ -102,11 +123,9 @@ def _additive(
     checker.check(checks)
     evidence = checker.refine(loop.wanted / 3)
     threshold = threshold_of(evidence, goal)
-    last, doubts = evidence.estimate(threshold, state.calls), []
+    last, doubts = evidence.estimate(threshold, state.calls), _faults(loop)
     wrong = evidence.disagreements(threshold)
-    if not (loop.design.margin <= threshold).any():
-        doubts = ["No call was in the event, so the surrogate alone vouches for any estimate."]
-    elif wrong.sum() > _MOST_MISPLACED:
+    if not doubts and wrong.sum() > _MOST_MISPLACED:
         doubts = [
             f"The additive model failed its validation: it put {len(wrong)} of {checks} fresh "
             "calls on the wrong side, so the inputs interact. Use method 'auto'."

@@ -48,7 +48,9 @@ def auto(state: Response, goal: Goal, options: AutoOptions, rng: np.random.Gener
         learning.learn(allowed)
         if not learning.has_event:
             return _sample(design, goal, None, "the surrogate found no part of the event", rng)
-        if learning.unexplained() and goal.max_calls - state.calls >= _SAMPLING_ROOM:
+        if (
+            learning.unexplained() or learning.learner.doubts()
+        ) and goal.max_calls - state.calls >= _SAMPLING_ROOM:
             return _sample(design, goal, learning, "the surrogate left failures unexplained", rng)
         if learning.risk > _USELESS_RISK and goal.max_calls - state.calls >= _SAMPLING_ROOM:
             return _sample(design, goal, learning, "the surrogate did not learn the output", rng)
@@ -109,6 +111,8 @@ def _doubts(learning: Learning, checker: Checker, last: Estimate, threshold: flo
     advice = "The interval is widened. Raise max_calls."
     if not (learning.design.margin <= threshold).any():
         return [f"No call was in the event, so the estimate is an extrapolation. {advice}"]
+    if doubts := learning.learner.doubts():
+        return doubts
     if count := learning.unexplained():
         return [f"{count} far call(s) in the event belong to no region that is known. {advice}"]
     if checker.count < _FEWEST_CHECKS or not learning.searched_enough:

@@ -47,7 +47,7 @@ class Learning:
         choices = Choices(trend=(*TRENDS["quadratic"], *own_units(state.law)))
         self.modellers = [FlexibleModeller(choices) for _ in range(state.comparisons)]
         self.tracker = Tracker(dimension, rng)
-        self._learner = Learner(design, self.modellers)
+        self.learner = Learner(design, self.modellers)
         self._thorough = min(45 if (goal.target_cov or 0) >= 0.05 else 70, 10 * dimension)
         self._far_points = int(min(_SEARCH_SHARE * goal.max_calls, self._thorough))
         self._reach = 2.0
@@ -125,7 +125,7 @@ class Learning:
         self.belief, self.cloud = self.tracker.follow(self.belief, self.design.u, self._goal.tail)
 
     def _refit(self, level: float) -> None:
-        self.belief = self._learner.update(min(self.tracker.beta, _FARTHEST_SEARCH), level)
+        self.belief = self.learner.update(min(self.tracker.beta, _FARTHEST_SEARCH), level)
         self._learned = len(self.design)
 
     def _search(self, room: int) -> bool:
@@ -155,7 +155,7 @@ class Learning:
         design, level, found = self.design, self.belief.level, []
         inside = design.margin <= level
         for part, modeller in enumerate(self.modellers):
-            if not len(rows := np.flatnonzero(self._learner.known(part)[: self._learned])):
+            if not len(rows := np.flatnonzero(self.learner.known(part)[: self._learned])):
                 continue
             strays, fails = np.isinf(modeller.shortfalls), design.parts[part, rows] <= level
             surprises = np.where(inside[rows] & fails & ~strays, modeller.shortfalls, 0)
@@ -189,7 +189,7 @@ class Learning:
         bends = _unit(self._rng.standard_normal((3, dimension))) * [[1], [2], [3]]
         steps = np.vstack([axes, bends]) * self._rng.uniform(0.9, 1.1, (cost, 1))
         design.add(design.u[row] + _PROBE_STEP * steps, "probe")
-        rows, known = np.append(row, np.arange(-cost, 0) + len(design)), self._learner.known(part)
+        rows, known = np.append(row, np.arange(-cost, 0) + len(design)), self.learner.known(part)
         self.modellers[part].seeds.append((np.cumsum(known) - 1)[rows[known[rows]]])
         self._probed.append(row)
         self._refit(self.belief.level)

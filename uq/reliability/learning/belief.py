@@ -18,6 +18,7 @@ from uq.surrogates.modellers import Modeller
 
 _GRID = np.linspace(-12, 12, 4801)
 _SUREST = 1e6
+_MOST_CLASSIFIED = 1500
 
 
 class Outlook(NamedTuple):
@@ -69,10 +70,20 @@ class Learner:
     def __init__(self, design: Design, modellers: Sequence[Modeller]) -> None:
         self._design, self._modellers = design, modellers
         self._crash: Classifier | None = None
+        self._classified = 0
 
     def known(self, part: int) -> Mask:
         """The points that the modeller of a comparison is given."""
         return np.asarray(~np.isnan(self._design.parts[part]))
+
+    def doubts(self) -> list[str]:
+        """No belief can weigh failed calls that strike at random."""
+        if not (crash := self._crashes()) or not crash.scattered:
+            return []
+        return [
+            "The failed calls form no region, so they may be far more likely than the estimate. "
+            "The interval is widened. If they strike at random, set the model's 'retries'."
+        ]
 
     def update(self, beta: float, level: float) -> Belief:
         """`beta` tells how far from the origin points still matter."""
@@ -88,10 +99,15 @@ class Learner:
                 zip(self._modellers, design.parts, strict=True)
             )
         ]
-        if design.crashed.any():
-            self._crash = classify(design.u, design.crashed, self._crash)
-        crash = self._crash.surrogate if self._crash else None
-        return Belief(parts, design.combine, crash, level, level)
+        crash = self._crashes()
+        return Belief(parts, design.combine, crash.surrogate if crash else None, level, level)
+
+    def _crashes(self) -> Classifier | None:
+        """Of the first points only, as checks may follow by the thousand."""
+        u, crashed = self._design.u[:_MOST_CLASSIFIED], self._design.crashed[:_MOST_CLASSIFIED]
+        if crashed.any() and len(u) > self._classified:
+            self._crash, self._classified = classify(u, crashed, self._crash), len(u)
+        return self._crash
 
 
 def own_units(law: JointLaw) -> tuple[Terms, ...]:

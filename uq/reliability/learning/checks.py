@@ -18,7 +18,7 @@ from uq.estimation.samples import row_limit
 from uq.reliability.densities import Density, log_weights
 from uq.reliability.estimate import Estimate
 from uq.reliability.learning.belief import Belief
-from uq.reliability.learning.cloud import Cloud
+from uq.reliability.learning.cloud import NEGLIGIBLE, Cloud
 from uq.reliability.learning.design import Design
 from uq.reliability.mixture_fit import resample
 
@@ -94,7 +94,7 @@ class Checked:
     def integral_cov(self, threshold: float) -> float:
         """The sampling error of the belief's own probability."""
         own, squares = (sums[self.margin.searchsorted(threshold, "right")] for sums in self._sums)
-        return math.sqrt(max(squares / own**2 - 1 / self.points, 0)) if own else 0.0
+        return math.sqrt(max(squares / own**2 - 1 / self.points, 0)) if own > NEGLIGIBLE else 0.0
 
     def disagreements(self, threshold: float) -> Floats:
         """The share of the probability that each wrong forecast moved."""
@@ -109,7 +109,7 @@ class Checked:
         true = (checks.true <= threshold) & ~(checks.unknown & known)
         expected = (checks.expected <= threshold) & ~((checks.expected == -np.inf) & known)
         terms = checks.weight / len(true)
-        if not (unit := own + float(terms @ (true & ~expected))):
+        if (unit := own + float(terms @ (true & ~expected))) < NEGLIGIBLE:
             return Estimate(0, 0.0, 0.0, 1.0, None)
         terms, own, floor = terms / unit, own / unit, _UNSEEN_TERM / len(true)
         missed = _part(terms[true & ~expected], max(floor, self.unseen / len(true) / unit))

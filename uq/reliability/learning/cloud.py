@@ -11,6 +11,8 @@ from uq.arrays import Floats, Ints, Mask
 from uq.reliability.densities import Density, log_weights
 from uq.reliability.learning.belief import Belief, Outlook
 
+NEGLIGIBLE = 1e-100
+"""A smaller probability counts as 0. Its square would vanish."""
 CREDIBLE = 3.0
 """The largest error that is allowed for. The far tail of a forecast is not to be believed, and
 over all the safe space it would outweigh a rare event."""
@@ -65,7 +67,8 @@ class Cloud(NamedTuple):
 
     @property
     def probability(self) -> float:
-        return float(self.weight @ (self.outlook.score <= 0))
+        total = float(self.weight @ (self.outlook.score <= 0))
+        return total if total > NEGLIGIBLE else 0.0
 
     @property
     def risk(self) -> Floats:

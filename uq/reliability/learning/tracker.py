@@ -82,7 +82,7 @@ class Tracker:
                 cloud = cloud.seen_by(belief)
             if belief.level == before or (cloud.probability < 2 * tail and cloud.cov() < 0.15):
                 break
-        if cloud.probability > 1e-100:
+        if cloud.probability:
             self.beta = -float(ndtri(min(cloud.probability, 0.5)))
         return belief, cloud
 
