@@ -20,6 +20,12 @@ from uq.reliability.quantile import Tail
 from uq.sections import Share
 
 
+def check_probabilities(require: Requirement | None) -> None:
+    for key, limit in require or ():
+        if limit is not None and not 0 < limit < 1:
+            raise SpecError(f"must be a probability between 0 and 1, not {limit:g}", key)
+
+
 class _RareEvent(MethodChoice):
     """What both kinds share: a method with its options, and a goal."""
 
@@ -71,9 +77,7 @@ class Reliability(_RareEvent, json_schema_extra=partial(describe_methods, METHOD
     @field_validator("require")
     @classmethod
     def _limits_are_probabilities(cls, require: Requirement | None) -> Requirement | None:
-        for key, limit in require or ():
-            if limit is not None and not 0 < limit < 1:
-                raise SpecError(f"must be a probability between 0 and 1, not {limit:g}", key)
+        check_probabilities(require)
         return require
 
     @model_validator(mode="after")

@@ -20,11 +20,14 @@ def number(value: float | None, digits: int = 4) -> str:
     return f"{float(f'{value:.{digits}g}'):.15g}"
 
 
-def row(quantity: str, value: float | None, interval: Sequence[float] | None) -> Row:
+def row(quantity: str, value: float | None, interval: Sequence[float | None] | None) -> Row:
     """A value with as many digits as its interval supports."""
-    if value is None or interval is None:
+    if interval is None:
         return Row(quantity, number(value), "none")
     low, high = interval
+    if low is None or high is None:  # an open end
+        ends = "−∞" if low is None else number(low), "∞" if high is None else number(high)
+        return Row(quantity, number(value), f"[{ends[0]}, {ends[1]}]")
     size = max(abs(low), abs(high))
     digits = min(12, max(3, math.ceil(math.log10(size / (high - low))) + 2)) if high > low else 6
     return Row(quantity, number(value, digits), f"[{number(low, digits)}, {number(high, digits)}]")

@@ -8,7 +8,7 @@ from uq.errors import SpecError
 from uq.language import Event
 from uq.report import learning, zone
 from uq.report.figures import GREY, RED, Plot, label
-from uq.report.numbers import Row, number, row
+from uq.report.numbers import Row, row
 from uq.report.reliability import band, diagnostics, region_rows
 from uq.store.datasets import Dataset
 from uq.store.runs import StageRecord
@@ -20,10 +20,7 @@ if TYPE_CHECKING:
 def rows(stage: StageRecord) -> list[Row]:
     result = stage.result
     quantity = f"{result['level'] * 100:.14g}% quantile of {result['output']}"
-    if None not in result["interval"]:
-        return [row(quantity, result["value"], result["interval"]), *region_rows(result)]
-    low, high = (number(end) if end is not None else None for end in result["interval"])
-    return [Row(quantity, number(result["value"]), f"[{low or '−∞'}, {high or '∞'}]")]
+    return [row(quantity, result["value"], result["interval"]), *region_rows(result)]
 
 
 def plots(stage: StageRecord, dataset: Dataset) -> list[Plot]:

@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from uq.report import extremum, failures, propagation, quantile, reliability
+from uq.report import dependence, extremum, failures, propagation, quantile, reliability
 from uq.report.figures import Plot
 from uq.report.numbers import Row, number
 from uq.store.datasets import Dataset
@@ -20,6 +20,7 @@ class View(Protocol):
 VIEWS: dict[str, View] = {
     "propagation": propagation,
     "reliability": reliability,
+    "dependence": dependence,
     "quantile": quantile,
     "extremum": extremum,
 }

@@ -1,5 +1,6 @@
 """The kinds of analysis that a study can ask for."""
 
+from uq.dependence.analysis import WorstDependence
 from uq.estimation.contract import Analysis
 from uq.extremum.analysis import Extremum
 from uq.propagation.analysis import Propagation
@@ -8,6 +9,7 @@ from uq.reliability.analysis import Quantile, Reliability
 KINDS: dict[str, type[Analysis]] = {
     "propagation": Propagation,
     "reliability": Reliability,
+    "dependence": WorstDependence,
     "quantile": Quantile,
     "extremum": Extremum,
 }

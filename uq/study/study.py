@@ -7,6 +7,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from uq.dependence.analysis import WorstDependence
 from uq.errors import SpecError, under, unknown
 from uq.estimation.contract import Context
 from uq.inputs import JointLaw
@@ -116,6 +117,8 @@ class Study:
     def _prepare_analyses(self) -> None:
         for name, analysis in self.spec.analyses.items():
             with self.locating("analyses", name):
+                if isinstance(analysis, WorstDependence):
+                    analysis.prepare(self.law, self.dependence)
                 analysis.check_inputs(self.law)
                 if isinstance(analysis, Propagation):
                     analysis.prepare(self.law, self.runs)

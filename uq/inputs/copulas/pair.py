@@ -30,7 +30,7 @@ class Pair(Section):
 
     @field_validator("inputs", mode="before")
     @classmethod
-    def _has_two_inputs(cls, inputs: Any) -> Any:
+    def has_two_inputs(cls, inputs: Any) -> Any:
         if not isinstance(inputs, list | tuple) or len(inputs) != 2 or inputs[0] == inputs[1]:
             raise SpecError("expected the names of two different inputs, such as [load, span]")
         return inputs

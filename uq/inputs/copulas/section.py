@@ -32,6 +32,8 @@ class Dependence:
     pairs: Sequence[Pair] = ()
     """As they sit in the vine, if it is one."""
     warnings: Sequence[str] = ()
+    is_complete: bool = False
+    """Whether it settles every two inputs that it joins, and not only its `pairs`."""
 
 
 class CopulaSection(Section):
@@ -85,7 +87,9 @@ class Correlations(CopulaSection):
                     f"{', '.join(chosen)}. To correlate only some, list them under 'inputs'"
                 )
             matrix = np.array(self.correlation)
-            return Dependence([copula_with(matrix, self.measure, chosen, self.dof)])
+            return Dependence(
+                [copula_with(matrix, self.measure, chosen, self.dof)], is_complete=True
+            )
 
 
 class FittedVine(TableSource, CopulaSection):
@@ -116,7 +120,7 @@ class FittedVine(TableSource, CopulaSection):
         warnings = list(read.notes)
         if size < _FEW_ROWS:
             warnings.append(f"The copula is fitted to only {size} rows, too few to show its tails.")
-        return Dependence(*assemble(list(marginals), pairs), warnings)
+        return Dependence(*assemble(list(marginals), pairs), warnings, is_complete=True)
 
     def _columns(self, inputs: Inputs) -> dict[str, Column]:
         fitted = {

@@ -22,7 +22,7 @@ from uq.reliability.mixture_fit import denoised, effective_size, fit_mixture, re
 Family = Callable[[Floats, Floats, np.random.Generator], Density]
 
 _KERNELS = 200
-_OVERALL_SHARES = ([0.1, 0.3], [0.5, 0.05])  # by the gain in log density per input
+_GAINS, _OVERALL_SHARES = (0.1, 0.3), (0.5, 0.05)  # by the gain in log density per input
 
 
 def gaussian_mixture(u: Floats, weights: Floats, rng: np.random.Generator) -> Density:
@@ -30,7 +30,7 @@ def gaussian_mixture(u: Floats, weights: Floats, rng: np.random.Generator) -> De
     safe, whole = hedged(fitted, loose_share=0.5), overall(fitted)
     # Parts that gain little over one round law may stand for a few of many more modes.
     gain = weights @ (fitted.log_density(u) - whole.log_density(u)) / u.shape[1]
-    share = float(np.interp(gain, *_OVERALL_SHARES))
+    share = float(np.interp(float(gain), _GAINS, _OVERALL_SHARES))
     return Mixture([safe, whole], [1 - share, share])
 
 

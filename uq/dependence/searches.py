@@ -1,0 +1,178 @@
+"""Which copulas to try: a grid, or one pair after another (Benoumechiara and others, 2018)."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import permutations, product
+from typing import Annotated, Literal, NamedTuple, Protocol
+
+import numpy as np
+from pydantic import Field
+
+from uq.dependence.criterion import Score
+from uq.dependence.laws import ScoreLaw
+from uq.dependence.pooled import TRUSTED_SIZE
+from uq.dependence.space import Slot, Space, Trial
+from uq.errors import SpecError
+from uq.estimation.sobol import sobol_sequence
+from uq.inputs.copulas.pair import Pair
+from uq.sections import Count, Section
+
+MOST_TRIALS = 5000
+_MOST_REORDERED = 6
+_FINE, _FINALISTS = 19, 3
+
+
+class GreedyOptions(Section):
+    points: Annotated[Count, Field(ge=2, le=100)] = 7
+    """The values of tau at which each pair is screened."""
+
+
+class GridOptions(Section):
+    design: Literal["regular", "space-filling", "corners"] = "regular"
+    points: Annotated[Count, Field(ge=2)] | None = None
+    """For each pair of a regular grid, or in all for a space-filling one."""
+    structures: bool = False
+    """Try every vine that holds the pairs. It matters if they close a cycle."""
+
+
+class Scorer(Protocol):
+    def scores(self, laws: Sequence[ScoreLaw], share: float) -> list[Score]:
+        """`share` is the part of the remaining calls that these may use."""
+
+
+class Tried(NamedTuple):
+    step: int
+    law: ScoreLaw
+    score: Score
+
+
+class Record:
+    """It scores rounds of trials, whose sizes are `plan` at most, and keeps them all."""
+
+    def __init__(self, space: Space, scorer: Scorer, plan: Sequence[int]) -> None:
+        self._space, self._scorer = space, scorer
+        self._weights = [math.log(2 + size) for size in plan]
+        self.tried: dict[tuple[int, Trial], Tried] = {}
+        self.unsure = 0
+        """The most trials of a round that had too few points to be ruled out."""
+
+    def round(self, step: int, trials: Sequence[Trial]) -> list[Tried]:
+        """The worst first, among those whose estimates can be trusted."""
+        laws = []
+        for trial in dict.fromkeys(trials):
+            with suppress(SpecError):
+                laws.append(ScoreLaw(self._space, trial))
+        if not laws:
+            raise SpecError("no vine holds these pairs beside those under 'copula'", "pairs")
+        share = self._weights[0] / sum(self._weights)
+        del self._weights[0]
+        scores = self._scorer.scores(laws, share)
+        found = [Tried(step, law, score) for law, score in zip(laws, scores, strict=True)]
+        self.tried |= {(step, each.law.trial): each for each in found}
+        found.sort(key=lambda each: (each.score.size < TRUSTED_SIZE, -each.score.severity))
+        bar = found[0].score.notably_worse
+        vague = [s for s in scores if s.size < TRUSTED_SIZE and s.severity >= min(bar, s.most)]
+        self.unsure = max(self.unsure, sum(s.most > bar or s is found[0].score for s in vague))
+        return found
+
+
+class Greedy(NamedTuple):
+    space: Space
+    options: GreedyOptions
+    max_pairs: int
+
+    def plan(self) -> list[int]:
+        slots, sizes = self.space.slots, []
+        fine = max(len(slot.along(_FINE)) for slot in slots)
+        for step in range(min(self.max_pairs, len(slots))):
+            sizes.append(1 + sum(len(slot.along(self.options.points)) for slot in slots))
+            sizes += [1 + min(_FINALISTS, len(slots)) * fine] + [2 + step * fine] * (step > 0)
+        return sizes
+
+    def run(self, record: Record, rng: np.random.Generator) -> list[Tried]:
+        """The worst copula with one pair, with two, and so on while a pair adds enough."""
+        slots = {slot.inputs: slot for slot in self.space.slots}
+        path: list[Tried] = []
+        for step in range(1, min(self.max_pairs, len(slots)) + 1):
+            chosen = path[-1].law.trial if path else ()
+            free = [s for s in slots.values() if s.inputs not in [pair.inputs for pair in chosen]]
+            found = record.round(step, _extended(chosen, free, self.options.points))
+            ranked = [each.law.trial[-1].inputs for each in found if each.law.trial != chosen]
+            finalists = [slots[two] for two in list(dict.fromkeys(ranked))[:_FINALISTS]]
+            found = record.round(step, _extended(chosen, finalists, _FINE))
+            longer = [each.law.trial for each in found if each.law.trial != chosen]
+            if chosen and longer:  # beside the new pair, the earlier ones may be worst elsewhere
+                best = longer[0]
+                moved = [
+                    (*best[:place], pair, *best[place + 1 :])
+                    for place, old in enumerate(chosen)
+                    for pair in slots[old.inputs].along(_FINE)
+                    if pair.tau
+                ]
+                found = record.round(step, [chosen, best, *moved])
+            before = next(each.score for each in found if each.law.trial == chosen)
+            if found[0].score.severity <= before.notably_worse or found[0].law.trial == chosen:
+                break
+            path.append(found[0])
+        return path
+
+
+def _extended(chosen: Trial, slots: Sequence[Slot], count: int) -> list[Trial]:
+    pairs = [pair for slot in slots for pair in slot.along(count)]
+    return [chosen, *((*chosen, pair) for pair in pairs if pair.tau or pair.dof)]
+
+
+class Grid(NamedTuple):
+    space: Space
+    options: GridOptions
+
+    @property
+    def _points(self) -> int:
+        pairs = len(self.space.slots)
+        usual = {"regular": {1: _FINE, 2: 9}.get(pairs, 5), "space-filling": 64 * pairs}
+        return self.options.points or usual.get(self.options.design, 2)
+
+    def plan(self) -> list[int]:
+        size = self._points
+        if self.options.design != "space-filling":
+            size = math.prod(len(s.along(min(size, 10 * MOST_TRIALS))) for s in self.space.slots)
+        return [size * len(self._orders())]
+
+    def run(self, record: Record, rng: np.random.Generator) -> list[Tried]:
+        slots = self.space.slots
+        if self.options.design == "space-filling":
+            cube = sobol_sequence(len(slots), rng)(self._points)
+            trials = [
+                tuple(_drawn(slot, place, rng) for slot, place in zip(slots, point, strict=True))
+                for point in cube
+            ]
+        else:
+            trials = list(product(*(slot.along(self._points) for slot in slots)))
+        orders = self._orders()
+        return record.round(1, [tuple(t[k] for k in order) for order in orders for t in trials])[:1]
+
+    def _orders(self) -> list[tuple[int, ...]]:
+        """One order of the pairs for each vine. The earlier ones get the lower trees."""
+        slots = self.space.slots
+        if not self.options.structures:
+            return [tuple(range(len(slots)))]
+        if len(slots) > _MOST_REORDERED:
+            raise SpecError(
+                f"every structure can be tried for {_MOST_REORDERED} pairs at most, not "
+                f"{len(slots)}: list fewer under 'pairs', or use method 'greedy'",
+                "options",
+                "structures",
+            )
+        found: dict[frozenset[object], tuple[int, ...]] = {}
+        plain = [Slot(slot.inputs, (0, 0), ["gaussian"], slot.dof).at(0)[0] for slot in slots]
+        for order in permutations(range(len(slots))):
+            with suppress(SpecError):
+                placed = ScoreLaw(self.space, tuple(plain[k] for k in order)).pairs
+                found.setdefault(frozenset((pair.inputs, pair.given) for pair in placed), order)
+        return list(found.values())
+
+
+def _drawn(slot: Slot, place: float, rng: np.random.Generator) -> Pair:
+    pairs = slot.at(round(float(np.interp(place, [0, 1], slot.ends)), 3))
+    return pairs[rng.integers(len(pairs))]

@@ -1,0 +1,166 @@
+"""The three phases: the baseline, the search, and the confirmation of its winner."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from uq.arrays import Floats
+from uq.dependence.criterion import Criterion
+from uq.dependence.direct import ENOUGH_IN_TAIL, Direct
+from uq.dependence.laws import Mapped, ScoreLaw
+from uq.dependence.pooled import Pooled
+from uq.dependence.result import DependenceResult, Findings, conclude, value_of
+from uq.dependence.searches import Greedy, Grid, Record, Scorer, Tried
+from uq.dependence.surrogate import OnSurrogate
+from uq.estimation.contract import Evaluator, Outputs, Samples
+from uq.estimation.samples import row_limit
+from uq.inputs import JointLaw
+from uq.reliability.densities import Gaussian, Mixture, standard
+from uq.reliability.learning.design import Design
+from uq.reliability.problem import Goal
+
+Evaluation = Literal["auto", "direct", "reweighting", "surrogate"]
+
+DEFAULT_GOAL = Goal(max_calls=100_000, target_cov=0.02)
+FEWEST_PER_TRIAL, FEWEST_PER_ROUND = 64, 500
+_BASELINE_SHARE, _CONFIRMING_SHARE = 0.25, 0.35
+_AMPLE_CALLS = 2500  # for one estimate, before the search has its part
+_MOST_TO_ESTIMATE = 25_000
+_GOOD_PER_TRIAL, _GOOD_PER_ROUND = 2048, 5000
+_MOST_ADOPTED, _MOST_LEARNED = 200, 300
+_POOR_RISK = 0.15
+
+
+def search_calls(max_calls: int) -> int:
+    """What is sure to be left for the search."""
+    return (
+        max_calls
+        - _set_aside(max_calls, _BASELINE_SHARE)
+        - _set_aside(max_calls, _CONFIRMING_SHARE)
+    )
+
+
+def _set_aside(max_calls: int, share: float) -> int:
+    return int(min(share * max_calls, max(_AMPLE_CALLS, share * max_calls / 4), _MOST_TO_ESTIMATE))
+
+
+@dataclass
+class _Calls:
+    """An evaluator that counts, and that can answer once with outputs which are known."""
+
+    evaluate: Evaluator
+    count: int = 0
+    known: Outputs | None = None
+
+    def __call__(self, x: Floats) -> Outputs:
+        if self.known is not None:
+            outputs, self.known = self.known, None
+            return outputs
+        self.count += len(x)
+        return self.evaluate(x)
+
+
+class WorstCase:
+    """The baseline and the confirmation are estimates by `auto`, each on calls of its own."""
+
+    def __init__(
+        self,
+        evaluate: Evaluator,
+        criterion: Criterion,
+        search: Greedy | Grid,
+        goal: Goal,
+        rng: np.random.Generator,
+    ) -> None:
+        self._calls, self._criterion, self._search = _Calls(evaluate), criterion, search
+        self._goal, self._plan = goal, search.plan()
+        self._first_rng, self._rng, self._last_rng = rng.spawn(3)
+        self._independent = JointLaw(criterion.context.law.marginals)
+        self._state = criterion.state(self._calls, self._independent)
+        self._adopted = 0
+
+    def run(self, evaluation: Evaluation, *, frugal: bool) -> DependenceResult:
+        """If `frugal`, the budget is only a cap, and says nothing of what a call costs."""
+        criterion, goal = self._criterion, self._goal
+        first = replace(goal, max_calls=_set_aside(goal.max_calls, _BASELINE_SHARE))
+        baseline = criterion.estimate(self._calls, criterion.context.law, first, self._first_rng)
+        way = self._way(baseline, frugal) if evaluation == "auto" else evaluation
+        scorer = self._scorer(way, baseline)
+        record, path = self._searched(scorer)
+        poor = isinstance(scorer, OnSurrogate) and scorer.risk > _POOR_RISK
+        if poor and evaluation == "auto" and self._room >= 4 * FEWEST_PER_ROUND * len(self._plan):
+            way, poor = "reweighting", False
+            record, path = self._searched(self._scorer(way, baseline))
+        winner = path[-1].law if path else ScoreLaw(self._search.space, ())
+        phases = {"baseline": baseline.samples, "search": self._search_samples()}
+        worst = baseline
+        if path:
+            law = JointLaw(self._independent.marginals, winner.copulas)
+            calls = min(goal.max_calls - self._calls.count, _MOST_TO_ESTIMATE)
+            worst = criterion.estimate(
+                self._calls, law, replace(goal, max_calls=calls), self._last_rng
+            )
+            phases["confirmation"] = worst.samples
+        findings = Findings(way, record, path, winner, baseline, worst, poor)
+        return conclude(self._search, criterion, findings, phases, self._calls.count)
+
+    @property
+    def _room(self) -> int:
+        most = self._goal.max_calls
+        return most - self._calls.count - _set_aside(most, _CONFIRMING_SHARE)
+
+    def _tail(self, baseline: Any) -> float:
+        return self._criterion.tail or max(float(baseline.probability), 1e-9)
+
+    def _way(self, baseline: Any, frugal: bool) -> Evaluation:
+        """The fewer assumptions the better, as far as the budget goes."""
+        if frugal:
+            return "surrogate"
+        needed = max(_GOOD_PER_TRIAL, ENOUGH_IN_TAIL / self._tail(baseline))
+        if needed <= min(self._room / sum(self._plan), row_limit(self._independent.dimension)):
+            return "direct"
+        return "reweighting" if self._room >= _GOOD_PER_ROUND * len(self._plan) else "surrogate"
+
+    def _scorer(self, way: Evaluation, baseline: Any) -> Scorer:
+        state, criterion, rng = self._state, self._criterion, self._rng
+        if way == "direct":
+            size = 2 ** int(math.log2(self._room // sum(self._plan)))
+            return Direct(state, criterion, size, self._tail(baseline), rng)
+        if way == "reweighting":
+            points = min(self._room, 2 * row_limit(state.law.dimension))
+            return Pooled(
+                lambda z: state.at_standard(z).values, criterion, points, self._lead(baseline), rng
+            )
+        design = Design(state)
+        known, self._adopted = baseline.samples, min(baseline.calls, _MOST_ADOPTED)
+        self._calls.known = {name: each[: self._adopted] for name, each in known.outputs.items()}
+        scores = self._independent.scores(known.inputs[: self._adopted])
+        design.add(np.clip(scores, -12, 12), "start")
+        threshold = criterion.threshold(value_of(baseline))
+        start = self._lead(baseline), threshold if math.isfinite(threshold) else 0.0
+        return OnSurrogate(
+            design, criterion, min(self._room, _MOST_LEARNED), len(self._plan), start, rng
+        )
+
+    def _lead(self, baseline: Any) -> Mapped:
+        """Around the regions that the baseline has found."""
+        law, base = self._criterion.context.law, ScoreLaw(self._search.space, ())
+        parts, shares = [standard(law.dimension)], [0.2]
+        for region in baseline.details["regions"]:
+            z = law.scores(np.array([list(region["point"].values())]))
+            parts.append(Gaussian.round(base.to_standard(np.clip(z, -12, 12))[0]))
+            shares.append(math.sqrt(region["share"]))
+        return Mapped(base, Mixture(parts, shares))
+
+    def _searched(self, scorer: Scorer) -> tuple[Record, list[Tried]]:
+        record = Record(self._search.space, scorer, self._plan)
+        return record, self._search.run(record, self._rng)
+
+    def _search_samples(self) -> Samples:
+        """Without those of the baseline that the surrogate started from."""
+        kept, first = self._state.keeper.finish(), self._adopted
+        columns = {name: values[first:] for name, values in kept.columns.items()}
+        outputs = {name: values[first:] for name, values in kept.outputs.items()}
+        columns["call"] = columns["call"] - first
+        return Samples(kept.inputs[first:], outputs, columns, kept.note)
