@@ -69,8 +69,9 @@ def check(path: StudyArgument, overrides: SetOption = None) -> None:
     modelling = compute_inputs(study).result
     terminal = Terminal()
     terminal.line(f"{study.name} is valid.\n", "bold")
-    terminal.table(inputs.table(modelling))
-    terminal.line()
+    if modelling["inputs"]:
+        terminal.table(inputs.table(modelling))
+        terminal.line()
     stages = [
         (s.name, s.description, f"{s.analysis.budget:,}" if s.analysis else "0")
         for s in plan(study)

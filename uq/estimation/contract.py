@@ -102,6 +102,11 @@ class Analysis(Section):
     require: Requirement | None = None
 
     @property
+    def needs_model(self) -> bool:
+        """False for an analysis that works on a table alone."""
+        return True
+
+    @property
     @abstractmethod
     def budget(self) -> int:
         """The most calls that this analysis can ask for."""

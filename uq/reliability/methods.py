@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from uq.estimation.contract import Result
+from uq.extremes.draws import PEAKS
 from uq.reliability.active import methods as active
 from uq.reliability.approximation.form import FormOptions, SormOptions, form, sorm
 from uq.reliability.approximation.saddlepoint import SaddlepointOptions, saddlepoint
@@ -20,6 +21,7 @@ from uq.reliability.importance.methods import (
 )
 from uq.reliability.lines import LineOptions, directional_sampling, line_sampling
 from uq.reliability.monte_carlo import MonteCarloOptions, monte_carlo
+from uq.reliability.peaks import probability_from_peaks, quantile_from_peaks
 from uq.reliability.problem import Goal
 from uq.reliability.quantile import monte_carlo_quantile, quantile_by
 from uq.reliability.regions import ExploringOptions
@@ -72,6 +74,7 @@ METHODS = {
     "mean-shift": Method(partial(probability_by, "mean-shift", mean_shift), ExploringOptions, True),
     "line": Method(line_sampling, LineOptions),
     "directional": Method(directional_sampling, LineOptions),
+    **{name: Method(partial(probability_from_peaks, name), keys) for name, keys in PEAKS.items()},
     "form": Method(form, FormOptions, True, approximate=True, default_goal=_NO_TARGET),
     "sorm": Method(sorm, SormOptions, True, approximate=True, default_goal=_NO_TARGET),
     "saddlepoint": Method(
@@ -81,5 +84,6 @@ METHODS = {
 
 QUANTILE_METHODS = {
     "monte-carlo": Method(monte_carlo_quantile, MonteCarloOptions),
+    **{name: Method(partial(quantile_from_peaks, name), keys) for name, keys in PEAKS.items()},
     **_both_kinds(quantile_by),
 }

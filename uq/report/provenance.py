@@ -60,7 +60,7 @@ def print_lineage(run: RunRecord, traced: Mapping[str, Any]) -> None:
     file("study", traced["study"]["path"], traced["study"])
     for assignment in traced["study"]["overrides"]:
         fact("override", assignment)
-    fact("model", traced["model"]["fingerprint"])
+    fact("model", traced["model"]["fingerprint"] or "none")
     for name, kept in traced["model"]["files"].items():
         file("model file", name, kept)
     for stage, found in zip(run.stages, traced["stages"], strict=True):

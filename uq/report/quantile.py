@@ -29,7 +29,7 @@ def rows(stage: StageRecord) -> list[Row]:
 def plots(stage: StageRecord, dataset: Dataset) -> list[Plot]:
     result, table = stage.result, dataset.table("tail")
     found = []
-    if len(table["threshold"]):
+    if len(table.get("threshold", ())):
         caption = "Tail curve: the probability beyond other values"
         found.append(Plot(caption, partial(_tail, stage, table)))
     found += [*diagnostics(stage, dataset, ["weights"]), *learning.plots(dataset)]

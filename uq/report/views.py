@@ -2,7 +2,15 @@
 
 from typing import Protocol
 
-from uq.report import extremum, failures, propagation, quantile, reliability
+from uq.report import (
+    extremes,
+    extremes_evidence,
+    extremum,
+    failures,
+    propagation,
+    quantile,
+    reliability,
+)
 from uq.report.figures import Plot
 from uq.report.numbers import Row, number
 from uq.store.datasets import Dataset
@@ -22,6 +30,7 @@ VIEWS: dict[str, View] = {
     "reliability": reliability,
     "quantile": quantile,
     "extremum": extremum,
+    "extremes": extremes,
 }
 
 
@@ -30,12 +39,15 @@ def answer_rows(stage: StageRecord) -> list[Row]:
 
 
 def stage_plots(stage: StageRecord, dataset: Dataset) -> list[Plot]:
-    return [*VIEWS[stage.kind].plots(stage, dataset), *failures.plots(dataset)]
+    shared = [*extremes_evidence.plots(dataset), *failures.plots(dataset)]
+    return [*VIEWS[stage.kind].plots(stage, dataset), *shared]
 
 
 def effort(stage: StageRecord) -> str:
     """The method and its calls, in one line."""
     result = stage.result
+    if not result["calls"]:
+        return f"{result['method']}, no calls{' (read from the store)' if stage.reused else ''}"
     notes = ["read from the store" if stage.reused else f"{result['new_calls']:,} new"]
     if result["failed_calls"]:
         notes.append(f"{result['failed_calls']:,} failed")

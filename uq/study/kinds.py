@@ -1,6 +1,7 @@
 """The kinds of analysis that a study can ask for."""
 
 from uq.estimation.contract import Analysis
+from uq.extremes.analysis import Extremes
 from uq.extremum.analysis import Extremum
 from uq.propagation.analysis import Propagation
 from uq.reliability.analysis import Quantile, Reliability
@@ -10,4 +11,5 @@ KINDS: dict[str, type[Analysis]] = {
     "reliability": Reliability,
     "quantile": Quantile,
     "extremum": Extremum,
+    "extremes": Extremes,
 }

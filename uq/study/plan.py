@@ -56,7 +56,8 @@ def plan(study: Study) -> list[Stage]:
         description=f"the joint law of {study.law.dimension} input(s)",
         identity=identity,
     )
-    return [inputs, *(_analysis_stage(study, name, inputs) for name in study.spec.analyses)]
+    analyses = [_analysis_stage(study, name, inputs) for name in study.spec.analyses]
+    return [inputs, *analyses] if study.spec.inputs else analyses
 
 
 def _analysis_stage(study: Study, name: str, inputs: Stage) -> Stage:
@@ -71,6 +72,10 @@ def _analysis_stage(study: Study, name: str, inputs: Stage) -> Stage:
         **_identity(name, section, code),
         "data_files": data_files(analysis),
         "seed": study.spec.seed,
+    }
+    if not analysis.needs_model:
+        return Stage(name, analysis.kind, analysis.describe(), identity, analysis)
+    identity |= {
         "model": {
             "fingerprint": study.simulator.fingerprint,
             "reading": study.simulator.reading,

@@ -74,7 +74,7 @@ class StageRunner:
             **stage.identity,
             "key": stage.key,
             "parents": {name: self.datasets[name].checksum for name in parents},
-            "model_files": self.model["files"] if stage.analysis else {},
+            "model_files": self.model["files"] if "model" in stage.identity else {},
             "versions": versions(),
             "run_id": run_id,
         }

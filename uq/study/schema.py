@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, ValidationError
+from pydantic import BeforeValidator, Field, PlainValidator, ValidationError, model_validator
 
 from uq.errors import SpecError, unknown
 from uq.estimation.contract import Analysis
@@ -13,6 +13,7 @@ from uq.inputs.copulas.section import COPULAS, CopulaSection
 from uq.inputs.section import AnyInput, name_columns
 from uq.sections import Name, Parameter, Section, Whole, by_key, by_tag
 from uq.simulators import MODELS
+from uq.simulators.absent import NoModel
 from uq.simulators.section import Model
 from uq.study.kinds import KINDS
 
@@ -52,13 +53,24 @@ class StudyFile(Section, title="uq-pipeline study"):
         Annotated[Parameter, PlainValidator(_check_parameter, json_schema_input_type=Parameter)],
     ] = Field(default_factory=dict)
     """Fixed values, passed to the model like inputs."""
-    inputs: Annotated[dict[Name, AnyInput], Field(min_length=1), BeforeValidator(name_columns)]
+    inputs: Annotated[dict[Name, AnyInput], Field(min_length=1), BeforeValidator(name_columns)] = (
+        Field(default_factory=dict)
+    )
     copula: Annotated[CopulaSection, by_key(COPULAS)] | None = None
     """The dependence between inputs. Without it they are independent."""
-    model: Annotated[Model, by_key(MODELS)]
+    model: Annotated[Model, by_key(MODELS)] = Field(default_factory=NoModel)
     compute: Compute = Field(default_factory=Compute)
     analyses: dict[str, Annotated[Analysis, by_tag("kind", KINDS)]] = Field(min_length=1)
     """Run in order, each under its own name."""
+
+    @model_validator(mode="after")
+    def _has_what_it_needs(self) -> Self:
+        """Only a study whose analyses all work on tables can do without a model and inputs."""
+        needed = any(analysis.needs_model for analysis in self.analyses.values())
+        if needed or self.model_fields_set & {"inputs", "model", "copula"}:
+            for key in sorted({"inputs", "model"} - self.model_fields_set):
+                raise SpecError(_WORDING["missing"], key)
+        return self
 
 
 def json_schema() -> dict[str, Any]:

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from uq.execution.evaluator import Backend, StageEvaluator
 from uq.execution.failures import Failures
 from uq.hashing import hash_value
+from uq.inputs import JointLaw
 from uq.inputs.summary import kendall_taus, summarise
 from uq.store.datasets import Variable
 from uq.study.cautions import event_warnings
@@ -58,7 +59,9 @@ def compute_analysis(
         result = analysis.run(evaluate, study.context, stage_generator(study.spec.seed, name))
     warnings = [*result.warnings, *_failure_warning(evaluate.failures, evaluate.calls)]
     # Whoever reads only this answer must learn of these too.
-    warnings += event_warnings(result.samples, study.law, study.fits) + study.modelling_warnings()
+    if analysis.needs_model:
+        warnings += event_warnings(result.samples, study.law, study.fits)
+        warnings += study.modelling_warnings()
     if result.samples.note:
         warnings.append(result.samples.note)
     fields = {
@@ -70,7 +73,8 @@ def compute_analysis(
         "converged": result.converged,
         "warnings": warnings,
     }
-    variables = result_variables(result, study.law, evaluate.failures.kept)
+    law = study.law if analysis.needs_model else JointLaw({})
+    variables = result_variables(result, law, evaluate.failures.kept)
     new_calls = 0 if study.runs else evaluate.new_calls
     return Computed(_as_json(fields), variables, new_calls, result.samples.note)
 

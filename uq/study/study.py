@@ -119,6 +119,8 @@ class Study:
                 analysis.check_inputs(self.law)
                 if isinstance(analysis, Propagation):
                     analysis.prepare(self.law, self.runs)
+                elif not analysis.needs_model:
+                    analysis.check(self.context, ())
                 elif self.runs:
                     raise SpecError(
                         "this kind asks for new points, but the model is a table of runs: only "

@@ -27,10 +27,10 @@ class Shelf:
         return self._tables[file, sheet, decimal]
 
 
-class TableSource(Section):
+class OptionalTable(Section):
     """It reads its file as it is validated, from the `Shelf` that is pydantic's context."""
 
-    data: str
+    data: str | None = None
     """A CSV, TSV, text, xlsx or Parquet file."""
     sheet: str | None = None
     """The sheet of a workbook, where several have the columns."""
@@ -42,8 +42,9 @@ class TableSource(Section):
     @model_validator(mode="after")
     def _read(self, info: ValidationInfo) -> Self:
         shelf = info.context or Shelf(Path.cwd())
-        with under("data"):
-            self._table = shelf.fetch(self.data, self.sheet, self.decimal)
+        if self.data is not None:
+            with under("data"):
+                self._table = shelf.fetch(self.data, self.sheet, self.decimal)
         return self
 
     @property
@@ -51,13 +52,18 @@ class TableSource(Section):
         return self._table
 
 
+class TableSource(OptionalTable):
+    data: str
+    """A CSV, TSV, text, xlsx or Parquet file."""
+
+
 def data_files(*sections: Any) -> dict[str, str]:
     """The SHA-256 of each table named anywhere in these sections."""
-    return {source.data: source.table.digest for source in _sources(sections)}
+    return {source.data: source.table.digest for source in _sources(sections) if source.data}
 
 
-def _sources(value: Any) -> Iterator[TableSource]:
-    if isinstance(value, TableSource):
+def _sources(value: Any) -> Iterator[OptionalTable]:
+    if isinstance(value, OptionalTable):
         yield value
     if isinstance(value, BaseModel | dict):
         value = list(dict(value).values())

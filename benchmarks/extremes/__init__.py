@@ -1,0 +1,1 @@
+"""Coverage and accuracy of the methods of extremes."""

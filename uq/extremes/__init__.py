@@ -1,0 +1,1 @@
+"""Extreme values: tails beyond the data, in one output and in several."""

@@ -1,0 +1,241 @@
+"""`kind: extremes` in a study."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from pydantic import PrivateAttr
+
+from uq.errors import SpecError, under, unknown
+from uq.estimation.contract import Context, Evaluator, Result, Verdict
+from uq.extremes.finding import Finding
+from uq.extremes.joint.estimate import FEWEST_ROWS, Dependence, check_margins, joint_tail
+from uq.extremes.joint.events import by_comparisons, by_names
+from uq.extremes.joint.logistic import FAMILIES
+from uq.extremes.observations import (
+    Observations,
+    column_names,
+    from_model,
+    from_table,
+    only_column,
+)
+from uq.extremes.quantities import Side, sides_of, spell
+from uq.extremes.region import check_points, extreme_region
+from uq.extremes.section import ExtremesSection
+from uq.extremes.single import (
+    Question,
+    Series,
+    law_of_maxima,
+    peaks_over_threshold,
+    select_maxima,
+    select_peaks,
+)
+from uq.language import Event, Formula
+from uq.language.parser import Node, Variable
+from uq.tables.headings import Column
+
+_Work = Callable[[np.random.Generator], Finding]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExtremesResult(Result):
+    fields: Mapping[str, Any]
+
+    def answers(self) -> dict[str, Any]:
+        return dict(self.fields)
+
+
+class Extremes(ExtremesSection):
+    """Tails beyond the data: of the model's outputs, or of the columns of a table."""
+
+    package = __package__
+
+    _rows: Observations | None = PrivateAttr(None)
+
+    def describe(self) -> str:
+        subject = ", ".join(map(str, self.output or self.column)) or "the values"
+        source = f" in {self.data}" if self.data else ""
+        if self.method == "region":
+            return f"the region of {subject}{source} with mass {self.level!r}"
+        if self.event:
+            return f"P({self.event}){source} by {self.method}"
+        wanted = "the tail" if self.level is None else f"the {self.level!r} quantile"
+        return f"{wanted} of {subject}{source} by {self.method}"
+
+    def names(self) -> list[str]:
+        texts = [*self.output, *([self.event] if self.event else [])]
+        return list(dict.fromkeys(name for text in texts for name in Formula(text).names))
+
+    def verdict(self, result: Mapping[str, Any]) -> Verdict | None:
+        if not self.require:
+            return None
+        return self.require.judge(result["interval"])
+
+    def check(self, context: Context, outputs: Collection[str]) -> None:
+        """With a table, this also refuses values that cannot be fitted."""
+        if self.needs_model:
+            self._check_keys(context.constants, outputs, context.law.names)
+        elif self._rows is None:
+            self._work(self._table_rows(context.constants))
+
+    def run(self, evaluate: Evaluator, context: Context, rng: np.random.Generator) -> Result:
+        points, fitting = rng.spawn(2)
+        if self.needs_model:
+            varying = self._varying(context.constants)
+            self._check_keys(context.constants, varying or ["y"])  # before any call
+            rows = from_model(evaluate, context, self.budget, varying, points)
+            if rows.absent.all():
+                raise SpecError(f"all {self.budget:,} calls failed, so there is no tail to fit")
+        else:
+            rows = self._table_rows(context.constants)
+        found = self._work(rows)(fitting)
+        doubts = list(found.doubts)
+        if self.samples and self.samples > self.budget:
+            doubts.append(f"max_calls allowed only {self.budget:,} of {self.samples:,} samples.")
+        return ExtremesResult(
+            method=self.method,
+            fields={**self.model_dump(include={"level", "event"}, exclude_none=True)}
+            | found.answers,
+            calls=self.budget,
+            converged=not doubts,
+            warnings=(*doubts, *found.notes, *rows.notes),
+            samples=rows.samples,
+            tables=found.tables,
+        )
+
+    def _varying(self, constants: Mapping[str, float]) -> list[str]:
+        return [name for name in self.names() if name not in constants]
+
+    def _table_rows(self, constants: Mapping[str, float]) -> Observations:
+        if self._rows is None:
+            named = self._varying(constants)
+            with under("column" if self.column else "data"):
+                columns: Sequence[Column] = self.column or named or [only_column(self.table)]
+                rows = from_table(self.table, column_names(self.table, columns), constants)
+            self._check_keys(constants, rows.columns)
+            for name in rows.columns:
+                if named and name not in named:
+                    raise SpecError(f"nothing uses the column {name!r}", "column")
+            self._rows = rows
+        return self._rows
+
+    def _check_keys(
+        self, constants: Mapping[str, float], outputs: Collection[str], inputs: Collection[str] = ()
+    ) -> None:
+        for key, texts in (("output", self.output), ("event", [self.event] * bool(self.event))):
+            for formula in (Formula(str(text)) for text in texts):
+                with under(key):
+                    formula.check_names([*outputs, *inputs, *constants])
+                if set(formula.names) <= set(constants):
+                    raise SpecError(f"nothing varies in {formula.text}", key)
+        if self.method == "region":
+            self._check_region(outputs)
+            return
+        if not self.output and not self.event and len(outputs) > 1:
+            raise SpecError(f"say which 'output' is meant: {', '.join(outputs)}")
+        sides = self._sides(constants)
+        if margins := self._joint_names(sides, constants):
+            self._check_joint(margins)
+        elif getattr(self.options, "dependence", None):
+            raise SpecError("this needs an event on several outputs", "options", "dependence")
+        elif isinstance(self.threshold, dict):
+            raise SpecError("one quantity takes one number", "threshold")
+        elif sides and self.worse and (self.worse == "higher") != (sides[0].sign > 0):
+            raise SpecError("the event lies in the other tail", "worse")
+        for output in self.output if sides else ():
+            if spell(Formula(output).tree) not in (margins or [sides[0].name]):
+                raise SpecError(f"the event is not about {output}: remove this key", "output")
+
+    def _check_region(self, outputs: Collection[str]) -> None:
+        names = [spell(node) for node in self._quantities(outputs)]
+        if len(set(names)) < len(names):
+            raise SpecError("an axis is given twice", "output")
+        for index, point in enumerate(self.options.points if self.output or self.data else ()):
+            self._check_point(index, point, names)
+
+    def _check_point(self, index: int, point: Mapping[str, float], names: Sequence[str]) -> None:
+        if set(point) != set(names):
+            raise SpecError(
+                f"give a value for each of {', '.join(names)}", "options", "points", index
+            )
+
+    def _check_joint(self, margins: Sequence[str]) -> None:
+        if self.method == "gev":
+            raise SpecError("an event on several quantities needs method 'pot'", "method")
+        self._refuse("the event tells the tail of each quantity: remove this key", "worse")
+        for key in sorted({"estimator", "decluster"} & self.options.model_fields_set):
+            raise SpecError("a joint tail does not take this option", "options", key)
+        if self.options.dependence in FAMILIES and len(margins) > 2:
+            raise SpecError(
+                "the logistic models take two quantities: use de-haan-sinha or heffernan-tawn",
+                "options",
+                "dependence",
+            )
+        if self.needs_model and self.budget < FEWEST_ROWS:
+            raise SpecError(f"too few values: a joint tail needs at least {FEWEST_ROWS} calls")
+        if isinstance(self.threshold, float):
+            raise SpecError(f"give one for each quantity, as {{{margins[0]}: ...}}", "threshold")
+        for name in self.threshold or ():
+            if name not in margins:
+                raise SpecError(unknown("quantity", name, margins), "threshold", name)
+            if margins.count(name) > 1:
+                raise SpecError("one threshold cannot serve both tails", "threshold", name)
+
+    def _sides(self, constants: Mapping[str, float]) -> list[Side]:
+        with under("event"):
+            return sides_of(Event(self.event), constants) if self.event else []
+
+    def _joint_names(self, sides: Sequence[Side], constants: Mapping[str, float]) -> list[str]:
+        """The margins of a joint tail, or none if the question is about one quantity."""
+        names = [name for name, _ in dict.fromkeys((side.name, side.sign) for side in sides)]
+        if len(sides) == 1 and getattr(self.options, "dependence", None):
+            names = [name for name in Event(str(self.event)).names if name not in constants]
+        return names if len(names) > 1 else []
+
+    def _quantities(self, outputs: Collection[str]) -> list[Node]:
+        return [Formula(text).tree for text in self.output] or [*map(Variable, outputs)]
+
+    def _work(self, rows: Observations) -> _Work:
+        """The fit that is left to do, once the values are known to allow one."""
+        if self.method == "region":
+            axes = [rows.series(node, 1) for node in self._quantities(rows.columns)]
+            names = [axis.name for axis in axes]
+            for index, point in enumerate(self.options.points):
+                self._check_point(index, point, names)
+            check_points(np.column_stack([axis.values[~rows.absent] for axis in axes]), names)
+            return partial(extreme_region, axes, self.level or 0, self.options)
+        sides = self._sides(rows.constants)
+        if not self.event:
+            lower = (
+                self.worse == "lower" if self.worse else self.level is not None and self.level < 0.5
+            )
+            series = rows.series(self._quantities(rows.columns)[0], -1 if lower else 1)
+            tail = self.level if lower or self.level is None else 1 - self.level
+            return self._single(series, Question(tail=tail))
+        event = Event(self.event)
+        if len(sides) == 1 and self._joint_names(sides, rows.constants):
+            margins, holds = by_names(event, rows)
+        else:
+            margins, holds = by_comparisons(event, sides, rows)
+        if len(margins) == 1:
+            levels = np.array([[side.level for side in sides]])
+            return self._single(margins[0], Question(level=float(levels[0, holds(levels)].min())))
+        thresholds = [_turned((self.threshold or {}).get(m.name), m) for m in margins]
+        check_margins(margins, thresholds)
+        dependence: Dependence = self.options.dependence or "auto"
+        return partial(joint_tail, margins, holds, thresholds=thresholds, dependence=dependence)
+
+    def _single(self, series: Series, question: Question) -> _Work:
+        if self.method == "gev":
+            select_maxima(series, self.options.block)
+            return partial(law_of_maxima, series, question, self.options)
+        threshold, gap = _turned(self.threshold, series), self.options.decluster
+        select_peaks(series, threshold, gap)
+        keys = {"threshold": threshold, "estimator": self.options.estimator, "gap": gap}
+        return partial(peaks_over_threshold, series, question, **keys)
+
+
+def _turned(threshold: float | None, series: Series) -> float | None:
+    return None if threshold is None else series.sign * threshold

@@ -1,0 +1,228 @@
+"""Calling a model for the values of its tail: at random, or through a classifier.
+
+Points are in standard normal space. A `Measure` turns them into values of which higher is worse,
+and a failed call into +inf.
+"""
+
+from typing import Annotated, Protocol
+
+import numpy as np
+from pydantic import Field
+from scipy.special import expit, gammaincinv
+
+from uq.arrays import Floats
+from uq.errors import SpecError
+from uq.estimation.intervals import TAIL
+from uq.estimation.samples import row_limit
+from uq.extremes.classifier import OPEN, train_filter
+from uq.extremes.fit import TailFit, fit_peaks
+from uq.extremes.reading import (
+    NOTHING,
+    Reading,
+    Unseen,
+    counted,
+    failed_share,
+    order_statistics,
+    with_unseen,
+)
+from uq.extremes.single import Estimator
+from uq.extremes.threshold import FEWEST_VALUES, threshold_for, usual_count
+from uq.sections import Number, Section
+
+_FEWEST_FILTERED_CALLS = 100
+_MOST_PILOT_CALLS = 600
+_CHECK_SHARE = 0.15
+_TELLING_RANK = 10  # a rejected point is alarming once it would be among this many of the worst
+_NEGLIGIBLE = 0.2
+
+
+class Measure(Protocol):
+    def __call__(self, u: Floats, stratum: str) -> Floats: ...
+
+
+class DrawOptions(Section):
+    estimator: Estimator = "ml"
+    """How the tail is fitted."""
+
+
+class FilterOptions(DrawOptions):
+    share: Annotated[Number, Field(ge=0.005, le=0.5)] | None = None
+    """The tail that the classifier learns: by default 0.05, or 0.1 below 400 calls."""
+
+
+PEAKS = {"pot": DrawOptions, "filtered-evt": FilterOptions}
+"""The methods that other kinds of analysis build on these draws, with their options."""
+
+
+class Draws:
+    """Independent draws from the law. More draws extend fewer."""
+
+    def __init__(
+        self, measure: Measure, dimension: int, rng: np.random.Generator, *, failure_is_event: bool
+    ) -> None:
+        self.values = np.empty(0)
+        self.size = 0
+        """How many draws from the law the values were picked from."""
+        self._measure, self._dimension = measure, dimension
+        self._failure_is_event = failure_is_event
+        self._points, self._rng = rng.spawn(2)
+
+    def add(self, calls: int) -> None:
+        block = row_limit(self._dimension)
+        sizes = [min(block, calls - start) for start in range(0, calls, block)]
+        found = [self._measure(self._normal(size), "random") for size in sizes]
+        self.values, self.size = np.concatenate([self.values, *found]), self.size + calls
+
+    def fit(self, estimator: str) -> TailFit:
+        """Raises `Unfit` if the values allow none."""
+        finite, size = self._finite()
+        lowest = self._lowest_threshold(finite) if len(finite) >= FEWEST_VALUES else None
+        return fit_peaks(finite, self._rng, estimator=estimator, size=size, lowest=lowest)
+
+    def count(self, level: float) -> Reading:
+        """P(Y >= level) without a fit."""
+        finite, size = self._finite()
+        hits = int(np.count_nonzero(finite >= level))
+        return with_unseen(counted(hits, max(size, 1)), self.unseen(level))
+
+    def ranked(self, tail: float) -> Reading:
+        """A quantile without a fit. Failed calls rank first, but may have been harmless."""
+        value, _, high = order_statistics(np.sort(self.values), self.size, tail)
+        return Reading(value, order_statistics(self._finite()[0], self.size, tail)[1], high)
+
+    def unseen(self, level: float) -> Unseen:
+        """The probability beyond `level` that the finite values do not stand for."""
+        failed = int(np.count_nonzero(np.isposinf(self.values)))
+        return failed_share(failed, self.size, is_event=self._failure_is_event)
+
+    def warnings(self, level: float) -> tuple[list[str], list[str]]:
+        """Doubts and notes on the sample, for an answer at `level`."""
+        return [], []
+
+    def _finite(self) -> tuple[Floats, int]:
+        """The sorted values of the calls that did not fail, and the draws behind them."""
+        finite = np.sort(self.values[np.isfinite(self.values)])
+        return finite, self.size - len(self.values) + len(finite)
+
+    def _lowest_threshold(self, ordered: Floats) -> float | None:
+        return None
+
+    def _normal(self, size: int) -> Floats:
+        return self._points.standard_normal((size, self._dimension))
+
+
+class FilteredDraws(Draws):
+    """Calls go to the draws that a classifier accepts (Piera Martinez's thesis, section 3.5.9).
+
+    The rejected draws count as short of the threshold, which a sample of them checks. Half of that
+    sample, and of the pilot, comes from a wider law, as a lost region is rare and lies far out.
+    """
+
+    _filter = OPEN
+    _sure_above = -np.inf
+    _rejected = _rejected_weights = np.empty(0)
+    _check_draws = 0
+
+    def learn(self, max_calls: int, options: FilterOptions, level: float, tail: float) -> None:
+        """Run the pilot. The classifier's tail takes in `level`, or that probability, with room."""
+        calls = min(max(max_calls // 4, 30), _MOST_PILOT_CALLS)
+        u, weights = self._wide(calls)
+        values = self._measure(u, "pilot")
+        share = options.share or (0.05 if calls >= 100 else 0.1)
+        share = max(share, 4 * tail, 4 * float(np.average(values >= level, weights=weights)))
+        if share <= 0.5:
+            shares = [1 - share, 1 - share / 2]
+            inner, outer = np.quantile(values, shares, weights=weights, method="inverted_cdf")
+            self._filter = train_filter(u, values >= inner, values >= outer, share, self._rng)
+            self._sure_above = -np.inf if self._filter is OPEN else outer
+
+    def add(self, calls: int) -> None:
+        checks = 0 if self._filter is OPEN else int(_CHECK_SHARE * calls)
+        calls -= self._check(checks)
+        while calls:
+            u = self._normal(min(int(1.2 * calls / self._filter.share), row_limit(self._dimension)))
+            if len(rows := np.flatnonzero(self._filter.accepts(u))[:calls]):
+                self.values = np.append(self.values, self._measure(u[rows], "accepted"))
+            calls -= len(rows)
+            self.size += len(u) if calls else int(rows[-1]) + 1
+
+    def unseen(self, level: float) -> Unseen:
+        failed, lost = super().unseen(level), self._lost(level)
+        return Unseen(*(min(a + b, 1.0) for a, b in zip(failed, lost, strict=True)))
+
+    def warnings(self, level: float) -> tuple[list[str], list[str]]:
+        if self._filter is OPEN:
+            return [], ["No classifier could set the tail apart, so every draw was evaluated."]
+        level = min(level, float(np.sort(self.values)[-_TELLING_RANK]))
+        if not (count := np.count_nonzero(self._rejected >= level)):
+            return [], []
+        found = (
+            f"{count:,} of the {len(self._rejected):,} rejected points that were checked lie far "
+            "in the tail."
+        )
+        seen = np.count_nonzero(self.values >= level) / self.size
+        if self._lost(level).high < _NEGLIGIBLE * seen:
+            return [], [f"{found} They stand for little probability, which is included."]
+        return [
+            f"{found} The classifier has lost a region, which these few points measure only "
+            "roughly. Use a larger 'share', or another method."
+        ], []
+
+    def _lowest_threshold(self, ordered: Floats) -> float:
+        sure = len(ordered) - int(np.searchsorted(ordered, self._sure_above))
+        return threshold_for(ordered, min(max(sure, FEWEST_VALUES), usual_count(len(ordered))))
+
+    def _check(self, calls: int) -> int:
+        """Evaluate up to so many rejected points, and return how many there were."""
+        u, weights = self._wide(4 * calls)
+        if not calls or not len(rows := np.flatnonzero(~self._filter.accepts(u))[:calls]):
+            return 0
+        self._rejected = np.append(self._rejected, self._measure(u[rows], "rejected"))
+        self._rejected_weights = np.append(self._rejected_weights, weights[rows])
+        self._check_draws += int(rows[-1]) + 1 if len(rows) == calls else len(u)
+        return len(rows)
+
+    def _lost(self, level: float) -> Unseen:
+        """The rejected probability beyond `level`, with Fay and Feuer's gamma interval."""
+        hits = self._rejected >= level
+        if not (weights := self._rejected_weights[hits] / max(self._check_draws, 1)).any():
+            return NOTHING
+        sure = weights[np.isfinite(self._rejected[hits]) | self._failure_is_event]
+        high = _gamma_quantile(np.append(weights, weights.max()), 1 - TAIL)
+        return Unseen(float(weights.sum()), _gamma_quantile(sure, TAIL), high)
+
+    def _wide(self, size: int) -> tuple[Floats, Floats]:
+        """Draws from the law and from a wider one in turn, with their importance weights."""
+        spread = 1 + 1.5 / np.sqrt(self._dimension)
+        u = self._rng.standard_normal((size, self._dimension))
+        u[1::2] *= spread
+        log_ratio = self._dimension * np.log(spread) - (u**2).sum(axis=1) * (1 - spread**-2) / 2
+        return u, 2 * expit(log_ratio)
+
+
+def start_draws(
+    method: str,
+    measure: Measure,
+    dimension: int,
+    max_calls: int,
+    options: DrawOptions,
+    rng: np.random.Generator,
+    *,
+    failure_is_event: bool = False,
+    level: float = np.inf,
+    tail: float = 0,
+) -> Draws:
+    """Filtered draws if the options are a filter's, with the pilot run. Else plain ones."""
+    filtered = isinstance(options, FilterOptions)
+    if max_calls < (needed := _FEWEST_FILTERED_CALLS if filtered else FEWEST_VALUES):
+        raise SpecError(f"method {method!r} needs at least {needed} calls", "max_calls")
+    if not isinstance(options, FilterOptions):
+        return Draws(measure, dimension, rng, failure_is_event=failure_is_event)
+    draws = FilteredDraws(measure, dimension, rng, failure_is_event=failure_is_event)
+    draws.learn(max_calls, options, level, tail)
+    return draws
+
+
+def _gamma_quantile(weights: Floats, level: float) -> float:
+    total, squares = weights.sum(), weights @ weights
+    return float(gammaincinv(total**2 / squares, level) * squares / total) if squares else 0.0

@@ -1,0 +1,198 @@
+"""The probability of an event on several quantities."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from itertools import combinations
+from typing import Any, Literal, Protocol
+
+import numpy as np
+
+from uq.arrays import Floats
+from uq.estimation.contract import Table
+from uq.estimation.intervals import TAIL
+from uq.extremes.evidence import evidence_tables
+from uq.extremes.finding import Finding
+from uq.extremes.fit import TailFit, fit_peaks, lowest_threshold
+from uq.extremes.joint.conditional import Conditional
+from uq.extremes.joint.diagnostics import chi_curves, pair_tail
+from uq.extremes.joint.logistic import FAMILIES, Logistic
+from uq.extremes.joint.margins import FailureSet, Holds, above, quantile_curves, rank_scores
+from uq.extremes.joint.shifting import Shifting
+from uq.extremes.reading import FAILED_CALLS, Reading, against_count, counted, with_unseen
+from uq.extremes.series import order_warnings
+from uq.extremes.single import Series, describe_fit
+from uq.extremes.threshold import Unfit
+
+Dependence = Literal[
+    "auto",
+    "logistic",
+    "negative-logistic",
+    "asymmetric-logistic",
+    "de-haan-sinha",
+    "heffernan-tawn",
+]
+FEWEST_ROWS = 100
+_FEWEST_EXTREMES = 30
+_REPLICATES = 100
+_COST_OF_PARAMETER = 2.0  # in log-likelihood: about the 5% level of a test
+
+
+class Model(Protocol):
+    @property
+    def parameters(self) -> dict[str, float]: ...
+
+    def probability(self, failure: FailureSet) -> float: ...
+
+
+MODELS: dict[str, Callable[[Floats, float], Model]] = {
+    **{name: partial(Logistic.fit, family) for name, family in FAMILIES.items()},
+    "de-haan-sinha": Shifting,
+    "heffernan-tawn": Conditional.fit,
+}
+
+
+def check_margins(margins: Sequence[Series], thresholds: Sequence[float | None]) -> None:
+    for series, threshold in zip(margins, thresholds, strict=True):
+        values = series.usable()[0]
+        if len(values) < FEWEST_ROWS:
+            raise Unfit(
+                f"too few values: there are {len(values)}, and a joint tail needs at least "
+                f"{FEWEST_ROWS}"
+            )
+        try:
+            lowest_threshold(values, threshold, series.sign)
+        except Unfit as error:
+            raise Unfit(f"{series.name}: {error}", *error.key) from None
+
+
+def joint_tail(
+    margins: Sequence[Series],
+    holds: Holds,
+    rng: np.random.Generator,
+    *,
+    thresholds: Sequence[float | None] | None = None,
+    dependence: Dependence = "auto",
+) -> Finding:
+    """A row that is missing or failed must be so in every margin."""
+    thresholds = thresholds or [None] * len(margins)
+    check_margins(margins, thresholds)
+    values = np.array([series.values[np.isfinite(series.values)] for series in margins])
+    fits = [fit_peaks(row, rng, threshold=t) for row, t in zip(values, thresholds, strict=True)]
+    size = values.shape[1]
+    share = max(min(float(fit.best.rate) for fit in fits), _FEWEST_EXTREMES / size)
+    # Ties are broken at random, or the order of the rows would pass for dependence.
+    orders = np.array([np.lexsort((rng.random(size), row)) for row in values])
+    scores = rank_scores(orders, np.ones(size, dtype=np.intp))
+    pairs = {(i, j): pair_tail(scores[[i, j]], share) for i, j in combinations(range(len(fits)), 2)}
+    (i, j), weakest = min(pairs.items(), key=lambda item: (not item[1].fades, item[1].chi_bar))
+    doubts, notes = _margin_warnings(margins, fits)
+    if weakest.fades and dependence != "heffernan-tawn":
+        instead = "the logistic models" if dependence == "auto" else dependence
+        notes.append(
+            f"{margins[i].name} and {margins[j].name} are asymptotically independent (χ-bar is "
+            f"{weakest.chi_bar:.2f}, below 1), where {instead} would overstate joint extremes. "
+            "The conditional model of Heffernan and Tawn is used."
+        )
+    name = "heffernan-tawn" if weakest.fades else _choose(dependence, scores, share)
+    model = MODELS[name](scores, share)
+
+    curves = np.array([quantile_curves(fit) for fit in fits])
+    failures = [FailureSet(holds, list(curves[:, end])) for end in range(3)]
+    hits = int(np.count_nonzero(holds(values)))
+    if above(failures[0].entry) > share and hits:
+        reading = counted(hits, size)
+        notes.append("The event reaches short of the thresholds, so it is counted, not fitted.")
+    else:
+        draws = (np.bincount(rng.integers(size, size=size), None, size) for _ in range(_REPLICATES))
+        replicates = (MODELS[name](rank_scores(orders, counts), share) for counts in draws)
+        found = _estimate(model, replicates, Conditional.fit(scores, share), failures, share * size)
+        misfits = (f"{s.name}: {d}" for s, f in zip(margins, fits, strict=True) for d in f.doubts)
+        reading = against_count(found._replace(doubts=tuple(misfits)), hits, size)
+    unseen = margins[0].usable()[1]
+    reading = with_unseen(reading, unseen)
+    answers = {
+        "probability": reading.value,
+        "interval": (reading.low, reading.high),
+        "margins": [
+            {"output": series.name, **describe_fit(fit, series.sign), "excesses": len(fit.fitted)}
+            for series, fit in zip(margins, fits, strict=True)
+        ],
+        "dependence": {
+            "model": name,
+            "parameters": model.parameters,
+            "chi": weakest.chi,
+            "chi_bar": weakest.chi_bar,
+        },
+    }
+    notes += [FAILED_CALLS] * bool(unseen.value)
+    return Finding(answers, [*reading.doubts, *doubts], notes, _tables(margins, fits, scores))
+
+
+def _choose(dependence: Dependence, scores: Floats, share: float) -> str:
+    if dependence != "auto":
+        return dependence
+    if len(scores) > 2:
+        return "de-haan-sinha"
+    fits = {name: Logistic.fit(family, scores, share) for name, family in FAMILIES.items()}
+    return max(
+        fits, key=lambda n: fits[n].log_likelihood - _COST_OF_PARAMETER * len(fits[n].values)
+    )
+
+
+def _estimate(
+    model: Model,
+    replicates: Iterable[Model],
+    rival: Model,
+    failures: Sequence[FailureSet],
+    extremes: float,
+) -> Reading:
+    """The errors of the margins and of the dependence, added in squares on a logarithmic scale.
+
+    `failures` are the set by the best margins, by the lightest and by the heaviest. The `rival`
+    stands for a dependence that fades too slowly for the test to see.
+    """
+    value, lightest, heaviest = (
+        model.probability(failure) if failure.entry < np.inf else 0.0 for failure in failures
+    )
+    best, _, widest = failures
+    # A model fitted to some extremes cannot rule out a share that none of them would show.
+    unresolved = float(above(widest.entry)) * counted(0, int(extremes)).high
+    if best.entry == np.inf:
+        return Reading(0.0, 0.0, heaviest)
+    spread = np.quantile([other.probability(best) for other in replicates], [TAIL, 1 - TAIL])
+    least, most = np.sort([*spread, value, rival.probability(best)])[[0, -1]]
+    if value == 0:
+        return Reading(0.0, 0.0, max(heaviest, most, unresolved))
+    with np.errstate(divide="ignore"):
+        down = np.hypot(*np.log(np.array([lightest, least]) / value))
+        up = np.hypot(*np.log(np.array([max(heaviest, value), most]) / value))
+    high = min(max(value * np.exp(up), unresolved), 1)
+    return Reading(value, float(value * np.exp(-down)), float(high))
+
+
+def _margin_warnings(
+    margins: Sequence[Series], fits: Sequence[TailFit]
+) -> tuple[list[str], list[str]]:
+    doubts, notes = [], []
+    for series, fit in zip(margins, fits, strict=True):
+        if series.is_data:
+            advice = "Give one row for each independent episode."
+            serious, mild = order_warnings(series.name, series.values, fit.best.origin, advice)
+            doubts += serious
+            notes += mild
+    return doubts, notes
+
+
+def _tables(margins: Sequence[Series], fits: Sequence[TailFit], scores: Floats) -> dict[str, Table]:
+    parts: list[Mapping[str, Any]] = [
+        evidence_tables(series.name, fit, None, series.sign)
+        for series, fit in zip(margins, fits, strict=True)
+    ]
+    for i, j in combinations(range(len(fits)), 2):
+        curves, name = chi_curves(scores[[i, j]]), f"{margins[i].name} and {margins[j].name}"
+        parts.append({"chi": {"name": np.full(len(curves["tail"]), name, dtype=object), **curves}})
+    tables: dict[str, Table] = {}
+    for key in dict.fromkeys(key for part in parts for key in part):
+        alike = [part[key] for part in parts if key in part]
+        tables[key] = {column: np.concatenate([t[column] for t in alike]) for column in alike[0]}
+    return tables

@@ -1,0 +1,128 @@
+"""Answers read off a fitted tail, with all that the fit alone would overlook."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from uq.arrays import Floats
+from uq.estimation.intervals import binomial_bounds, quantile_ranks
+from uq.extremes.fit import TailFit
+
+REACH = 1000
+"""A fit is not trusted for probabilities below 1 / (REACH * size)."""
+
+
+class Reading(NamedTuple):
+    value: float
+    low: float
+    high: float
+    doubts: tuple[str, ...] = ()
+    """Any of these means that the answer has not converged."""
+    notes: tuple[str, ...] = ()
+
+
+class Unseen(NamedTuple):
+    """Probability beyond the level that the fitted values leave out, such as failed calls."""
+
+    value: float = 0.0
+    low: float = 0.0
+    high: float = 0.0
+
+
+NOTHING = Unseen()
+_COUNTED = "The answer lies short of the threshold, so it is counted and owes nothing to the fit."
+_TOO_FAR = (
+    f"The answer lies over {REACH:,} times farther out than the {{:,}} values reach. Whatever "
+    "else may happen that rarely has left no trace in them."
+)
+FAILED_CALLS = "The estimate counts failed calls as lying beyond every level, in the tail."
+
+
+def failed_share(failed: int, size: int, *, is_event: bool) -> Unseen:
+    """Failed calls are in the tail for sure only if failing is itself the event."""
+    if not failed:
+        return NOTHING
+    low, high = map(float, binomial_bounds(failed, size))
+    return Unseen(failed / size, low if is_event else 0.0, high)
+
+
+def counted(hits: int, size: int) -> Reading:
+    low, high = map(float, binomial_bounds(hits, size))
+    return Reading(hits / size, low, high)
+
+
+def read_probability(fit: TailFit, level: float, unseen: Unseen = NOTHING) -> Reading:
+    """P(Y >= level)."""
+    hits = len(fit.ordered) - int(np.searchsorted(fit.ordered, level))
+    if not fit.best.of_maxima and level <= fit.best.origin:
+        return with_unseen(counted(hits, fit.size)._replace(notes=(_COUNTED,)), unseen)
+    fitted = Reading(*fit.probability(level), fit.doubts)
+    return with_unseen(against_count(fitted, hits, fit.size), unseen)
+
+
+def against_count(fitted: Reading, hits: int, size: int) -> Reading:
+    """Hold a fitted probability to what counting the values in the event shows."""
+    value, low, high, doubts, notes = fitted
+    count = counted(hits, size)
+    if hits and (value == 0 or high < count.low or low > count.high):
+        doubt = f"The fit contradicts the {hits:,} values in the event, so they are counted."
+        return count._replace(doubts=(doubt, *doubts), notes=notes)
+    if value == 0:
+        doubt = (
+            "The fitted tail ends before the event. Light tails often feign such an endpoint, so "
+            f"there is only an upper bound: the probability is below {count.high:.2g}, as none of "
+            f"{size:,} values is in the event."
+        )
+        return Reading(0.0, 0.0, max(high, count.high), (doubt, *doubts), notes)
+    if value < (floor := 1 / (REACH * size)):
+        doubts = (_TOO_FAR.format(size), *doubts)
+    elif low == 0:
+        doubt = "The tail may end before the event, so only the interval's upper end is of use."
+        doubts = (doubt, *doubts)
+    if fitted.doubts:  # counting needs no fit
+        low, high = min(low, count.low), max(high, count.high)
+    return Reading(value, low, max(high, floor), doubts, notes)
+
+
+def with_unseen(reading: Reading, unseen: Unseen) -> Reading:
+    value, low, high = (
+        extra + (1 - extra) * own for own, extra in zip(reading[:3], unseen, strict=True)
+    )
+    return reading._replace(value=value, low=low * (1 - unseen.value), high=high)
+
+
+def read_quantile(fit: TailFit, tail: float, unseen: Unseen = NOTHING) -> Reading:
+    """The value exceeded with probability `tail`. At 0 it is the endpoint."""
+    value, low, high = (
+        quantile_of(fit, (tail - extra) / (1 - extra))[place] if extra <= tail else np.inf
+        for place, extra in enumerate(unseen)
+    )
+    if tail >= fit.best.rate and not fit.best.of_maxima and np.isfinite([low, high]).all():
+        return Reading(value, low, high, notes=(_COUNTED,))
+    doubts = []
+    if unseen.high > tail:
+        doubts.append("Values that the fit leaves out may fill this tail, so it has no bound.")
+    elif not tail and not np.isfinite(high):
+        doubts.append("The values do not show that the tail has an end, so there is no worst case.")
+    elif 0 < tail < 1 / (REACH * fit.size):
+        doubts.append(_TOO_FAR.format(fit.size))
+    return Reading(value, low, high, (*doubts, *fit.doubts))
+
+
+def quantile_of(fit: TailFit, tail: float) -> tuple[float, float, float]:
+    """By the fit beyond its threshold, and by order statistics short of it."""
+    if fit.best.of_maxima or tail < fit.best.rate:
+        return fit.quantile(tail)
+    return order_statistics(fit.ordered, fit.size, tail)
+
+
+def order_statistics(ordered: Floats, size: int, tail: float) -> tuple[float, float, float]:
+    """A quantile and its exact interval, from the highest values of a sample of `size`."""
+    first, last = quantile_ranks(tail, size)
+
+    def ranked(rank: int) -> float:
+        if 1 <= rank <= len(ordered):
+            return float(ordered[-rank])
+        return -np.inf if rank else np.inf
+
+    return ranked(int(np.ceil(tail * size))), ranked(last), ranked(first)

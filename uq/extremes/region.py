@@ -1,0 +1,157 @@
+"""The extreme minimum-volume region (Piera Martinez's thesis, section 2.3.5).
+
+A one-class SVM gives the shape of the region. A tail fitted to its scores gives the size, so that
+the region can hold more of the law than the points show.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+from scipy.special import logsumexp
+
+from uq.arrays import Floats, Mask
+from uq.estimation.contract import Table
+from uq.extremes.evidence import evidence_tables
+from uq.extremes.finding import Finding
+from uq.extremes.fit import TailFit, fit_peaks
+from uq.extremes.reading import FAILED_CALLS, NOTHING, Reading, Unseen, read_quantile
+from uq.extremes.series import order_warnings
+from uq.extremes.single import Series, describe_fit
+from uq.extremes.threshold import FEWEST_VALUES, Unfit
+from uq.sections import Number, Section
+
+_MOST_TRAINED = 1000
+_BLOCK = 2000
+_CELLS = 121
+_DRAWN = 2000
+
+
+class RegionOptions(Section):
+    points: Annotated[tuple[dict[str, Number], ...], Field(max_length=1000)] = ()
+    """Points to test, each with a value for every output."""
+
+
+@dataclass(frozen=True)
+class Remoteness:
+    """Minus the logarithm of the SVM's score. Far out it grows as half a squared distance."""
+
+    centre: Floats
+    spread: Floats
+    support: Floats
+    """Of shape (n, dimension), on standardised axes."""
+    weights: Floats
+
+    def __call__(self, points: Floats) -> Floats:
+        blocks = np.array_split((points - self.centre) / self.spread, len(points) // _BLOCK + 1)
+        return np.concatenate([-logsumexp(self.terms(block), axis=1) for block in blocks])
+
+    def terms(self, z: Floats) -> Floats:
+        """The logarithm of what each support point adds to the score of each standardised point."""
+        squares = (z**2).sum(axis=1)[:, None] + (self.support**2).sum(axis=1)
+        return np.asarray(np.log(self.weights) + z @ self.support.T - squares / 2)
+
+
+@dataclass(frozen=True)
+class Region:
+    """The points whose remoteness is at most `limit.value`."""
+
+    remoteness: Remoteness
+    limit: Reading
+    fit: TailFit
+
+    def contains(self, points: Floats) -> Mask:
+        """For points of shape (n, dimension)."""
+        return self.remoteness(points) <= self.limit.value
+
+
+def check_points(points: Floats, names: Sequence[str]) -> None:
+    if len(points) < FEWEST_VALUES:
+        raise Unfit(f"too few points: there are {len(points)}, and a region needs {FEWEST_VALUES}")
+    for name, column in zip(names, points.T, strict=True):
+        if not np.ptp(column):
+            raise Unfit(f"all values of {name} are the same: a region needs values that vary")
+
+
+def fit_region(
+    points: Floats, mass: float, rng: np.random.Generator, unseen: Unseen = NOTHING
+) -> Region:
+    """The region that holds `mass` of the law of independent points, of shape (n, dimension)."""
+    from sklearn.svm import OneClassSVM
+
+    centre, spread = points.mean(axis=0), points.std(axis=0)
+    trained = rng.permutation(len(points))[:_MOST_TRAINED]
+    z = (points[trained] - centre) / spread
+    machine = OneClassSVM(nu=0.5, gamma=0.5).fit(z)
+    weights = machine.dual_coef_[0] / machine.dual_coef_.sum()
+    remoteness = Remoteness(centre, spread, z[machine.support_], weights)
+    scores = remoteness(points)
+    # A support point would vouch for itself, as no new point can: score it by the others.
+    terms = remoteness.terms(remoteness.support)
+    np.fill_diagonal(terms, -np.inf)
+    scores[trained[machine.support_]] = np.log1p(-weights) - logsumexp(terms, axis=1)
+    fit = fit_peaks(scores, rng)
+    return Region(remoteness, read_quantile(fit, 1 - mass, unseen), fit)
+
+
+def extreme_region(
+    axes: Sequence[Series], mass: float, options: RegionOptions, rng: np.random.Generator
+) -> Finding:
+    """A row that is missing or failed must be so on every axis."""
+    names, usable = [axis.name for axis in axes], np.isfinite(axes[0].values)
+    points, unseen = np.column_stack([axis.values[usable] for axis in axes]), axes[0].usable()[1]
+    check_points(points, names)
+    region = fit_region(points, mass, rng, unseen)
+    limit, fitted = region.limit, describe_fit(region.fit, 1)
+    doubts, notes = list(limit.doubts), [*limit.notes, *[FAILED_CALLS] * bool(unseen.value)]
+    if axes[0].is_data:
+        advice = "Give one row for each independent episode."
+        scores = region.remoteness(points)
+        serious, mild = order_warnings("the table", scores, float(np.quantile(scores, 0.8)), advice)
+        doubts += serious
+        notes += mild
+    answers: dict[str, Any] = {
+        "outputs": names,
+        **{key: fitted[key] for key in ("shape", "shape_interval", "scale", "location")},
+        "value": limit.value,
+        "interval": (limit.low, limit.high),
+        "points": [_place(region, point, names) for point in options.points],
+    }
+    tables = evidence_tables("remoteness", region.fit, 1 - mass)
+    if len(names) == 2 and np.isfinite(limit.value):
+        sizes = [_area(region.remoteness, end) for end in limit[:3]]
+        answers["area"], answers["area_interval"] = sizes[0], sizes[1:]
+        # The outer contour of a heavy tail would dwarf the region.
+        tables["map"] = _map(region.remoteness, min(limit.high, 4 * limit.value))
+        drawn = points[np.argsort(region.remoteness(points))[::-1]]
+        # All of the farthest points, and a thinning of the crowd within.
+        step = len(points) // _DRAWN + 1
+        x, y = np.vstack([drawn[:_DRAWN], drawn[_DRAWN::step]]).T
+        tables["cloud"] = {"x": x, "y": y}
+    return Finding(answers, doubts, notes, tables)
+
+
+def _place(region: Region, point: Mapping[str, float], names: Sequence[str]) -> dict[str, Any]:
+    score = float(region.remoteness(np.array([[point[name] for name in names]]))[0])
+    value, low, high = region.limit[:3]
+    return {"point": dict(point), "inside": score <= value, "settled": not low < score <= high}
+
+
+def _map(remoteness: Remoteness, limit: float) -> Table:
+    """The remoteness on a grid. Beyond it no support point is near enough to reach `limit`."""
+    reach, support = np.sqrt(2 * max(limit, 0)), remoteness.support
+    edges = np.linspace(support.min(axis=0) - reach, support.max(axis=0) + reach, _CELLS)
+    x, y = (
+        grid.ravel() for grid in np.meshgrid(*(edges * remoteness.spread + remoteness.centre).T)
+    )
+    return {"x": x, "y": y, "remoteness": remoteness(np.column_stack([x, y]))}
+
+
+def _area(remoteness: Remoteness, limit: float) -> float:
+    if not np.isfinite(limit):
+        return max(limit, 0)
+    grid = _map(remoteness, limit)
+    cell = np.ptp(grid["x"]) * np.ptp(grid["y"]) / (_CELLS - 1) ** 2
+    return float(cell * np.count_nonzero(grid["remoteness"] <= limit))

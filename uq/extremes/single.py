@@ -1,0 +1,186 @@
+"""The tail of one quantity: `pot` and `gev`."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from uq.arrays import Floats
+from uq.estimation.contract import Interval
+from uq.extremes.evidence import evidence_tables
+from uq.extremes.finding import Finding
+from uq.extremes.fit import TailFit, check_maxima, fit_maxima, fit_peaks, lowest_threshold
+from uq.extremes.reading import (
+    FAILED_CALLS,
+    Reading,
+    Unseen,
+    failed_share,
+    read_probability,
+    read_quantile,
+)
+from uq.extremes.series import block_maxima, cluster_peaks, is_sorted, order_warnings
+from uq.extremes.threshold import FEWEST, Unfit, refuse_constant
+from uq.sections import Count, Section
+
+Estimator = Literal["ml", "pwm", "hill", "moment", "pickands"]
+
+
+class MaximaOptions(Section):
+    estimator: Literal["ml", "pwm"] = "ml"
+    """Maximum likelihood, or probability-weighted moments."""
+    block: Count | None = None
+    """The number of values in a block. Without it, each value is a maximum already."""
+
+
+@dataclass(frozen=True)
+class Series:
+    """One quantity, turned so that higher is worse. NaN is missing, and +inf is a failed call."""
+
+    name: str
+    values: Floats
+    sign: float = 1.0
+    """What turned it: 1 or -1."""
+    is_data: bool = False
+    """If so, the order of the values may mean something."""
+    failure_is_event: bool = False
+
+    def usable(self) -> tuple[Floats, Unseen]:
+        """The finite values, sorted, and the share of failed calls."""
+        finite = np.sort(self.values[np.isfinite(self.values)])
+        failed = int(np.count_nonzero(np.isposinf(self.values)))
+        return finite, failed_share(failed, len(finite) + failed, is_event=self.failure_is_event)
+
+
+@dataclass(frozen=True)
+class Question:
+    """At most one of the two, on the turned series."""
+
+    tail: float | None = None
+    """The value that is exceeded with this probability is wanted."""
+    level: float | None = None
+    """The probability of reaching this value is wanted."""
+
+
+def select_peaks(series: Series, threshold: float | None, gap: int | None) -> tuple[Floats, float]:
+    """The values to fit, and the lowest threshold. With a `gap`, one value for each cluster."""
+    values = series.usable()[0]
+    lowest = lowest_threshold(values, threshold, series.sign)
+    if not gap:
+        return values, lowest
+    _refuse_sorted(series, "decluster")
+    if len(peaks := cluster_peaks(series.values, lowest, gap)) < FEWEST:
+        raise Unfit(
+            f"too few clusters: there are {len(peaks)}, and a fit needs at least {FEWEST}. Use a "
+            "shorter gap, another threshold or more rows",
+            "options",
+            "decluster",
+        )
+    return peaks, lowest
+
+
+def peaks_over_threshold(
+    series: Series,
+    question: Question,
+    rng: np.random.Generator,
+    *,
+    threshold: float | None = None,
+    estimator: str = "ml",
+    gap: int | None = None,
+) -> Finding:
+    """`threshold` is on the turned series. `gap` rows without an excess end a cluster."""
+    values, lowest = select_peaks(series, threshold, gap)
+    size = int(np.isfinite(series.values).sum())
+    fit = fit_peaks(values, rng, threshold=threshold, estimator=estimator, size=size, lowest=lowest)
+    doubts: list[str] = []
+    notes: list[str] = []
+    if gap:
+        if (question.tail or 0) * size >= len(values) or (
+            question.level is not None and question.level <= lowest
+        ):
+            raise Unfit(
+                f"clusters are counted only beyond {series.sign * lowest:g}, and the answer lies "
+                "short of that: move the threshold inward, or do not decluster"
+            )
+        notes.append(
+            "Each cluster counts once: a probability here is the number of clusters per row, "
+            "which is one over the return period."
+        )
+    elif series.is_data:
+        advice = "options: {decluster: N} keeps one peak of excesses less than N + 1 rows apart."
+        doubts, notes = order_warnings(series.name, series.values, fit.best.origin, advice)
+    particular = {"threshold": series.sign * fit.best.origin + 0.0, "excesses": len(fit.fitted)}
+    return _conclude(series, fit, question, particular, doubts, notes)
+
+
+def select_maxima(series: Series, block: int | None) -> tuple[Series, list[str]]:
+    notes: list[str] = []
+    if block:
+        refuse_constant(series.usable()[0])
+        _refuse_sorted(series, "block")
+        maxima, notes = block_maxima(series.values, block)
+        series = replace(series, values=maxima)
+    check_maxima(series.usable()[0])
+    return series, notes
+
+
+def law_of_maxima(
+    series: Series, question: Question, options: MaximaOptions, rng: np.random.Generator
+) -> Finding:
+    """The question is about the maximum of a block."""
+    series, notes = select_maxima(series, options.block)
+    fit = fit_maxima(series.usable()[0], rng, estimator=options.estimator)
+    doubts: list[str] = []
+    if series.is_data:
+        advice = "Look for a trend, or take longer blocks."
+        doubts, remarks = order_warnings(series.name, series.values, None, advice)
+        notes += remarks
+    particular = {"block": options.block, "maxima": fit.size}
+    return _conclude(series, fit, question, particular, doubts, notes)
+
+
+def _refuse_sorted(series: Series, option: str) -> None:
+    if series.is_data and is_sorted(series.values):
+        raise Unfit("the rows are sorted: give them in the order measured", "options", option)
+
+
+def describe_fit(fit: TailFit, sign: float) -> dict[str, Any]:
+    location, scale = map(float, fit.best.parameters())
+    return {
+        "worse": "higher" if sign > 0 else "lower",
+        "shape": float(fit.best.shape),
+        "shape_interval": fit.span(lambda tails: tails.shape),
+        "scale": scale,
+        "location": sign * location + 0.0,
+    }
+
+
+def restore(reading: Reading, sign: float) -> tuple[float, Interval]:
+    """A value and its interval, turned back."""
+    low, high = sorted([sign * reading.low + 0.0, sign * reading.high + 0.0])
+    return sign * reading.value + 0.0, (low, high)
+
+
+def _conclude(
+    series: Series,
+    fit: TailFit,
+    question: Question,
+    particular: dict[str, Any],
+    doubts: list[str],
+    notes: list[str],
+) -> Finding:
+    unseen, tail = series.usable()[1], question.tail
+    answers = {"output": series.name, **describe_fit(fit, series.sign), **particular}
+    end = read_quantile(fit, 0, unseen)
+    answers["endpoint"], answers["endpoint_interval"] = restore(end, series.sign)
+    if question.level is not None:
+        reading = read_probability(fit, question.level, unseen)
+        answers["probability"] = tail = reading.value
+        answers["interval"] = reading.low, reading.high
+    elif tail is not None:
+        reading = read_quantile(fit, tail, unseen)
+        answers["value"], answers["interval"] = restore(reading, series.sign)
+    else:
+        reading, answers["interval"] = end._replace(doubts=fit.doubts), None
+    notes = [*reading.notes, *notes, *[FAILED_CALLS] * bool(unseen.value)]
+    tables = evidence_tables(series.name, fit, tail, series.sign)
+    return Finding(answers, [*reading.doubts, *doubts], notes, tables)

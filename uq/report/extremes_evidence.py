@@ -1,0 +1,92 @@
+"""The evidence for a fitted tail, in any analysis whose dataset holds it."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from uq.report.figures import BLUE, GREY, RED, Plot, label, logarithmic
+from uq.store.datasets import Dataset
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Columns = dict[str, Any]
+_MOST_PARTS = 4
+
+
+def parts(dataset: Dataset, table: str) -> Iterator[tuple[str, Columns]]:
+    """The rows of a table, by the quantity that they are about."""
+    columns = dataset.table(table)
+    for name in list(dict.fromkeys(columns.get("name", ())))[:_MOST_PARTS]:
+        yield name, {key: values[columns["name"] == name] for key, values in columns.items()}
+
+
+def plots(dataset: Dataset) -> list[Plot]:
+    found = []
+    scans, observed = dict(parts(dataset, "thresholds")), dict(parts(dataset, "qq"))
+    for name, levels in parts(dataset, "return"):
+        qq = observed[name]
+        found += [
+            Plot(
+                f"Return levels of {name}: the value passed once in so many draws",
+                partial(_return_levels, name, levels, qq),
+            ),
+            Plot(f"Q-Q plot of {name}: a tail that fits follows the line", partial(_qq, name, qq)),
+        ]
+        if scan := scans.get(name):
+            found += [
+                Plot(
+                    f"Mean excess of {name}: it is straight beyond a sound threshold",
+                    partial(_mean_excess, name, scan),
+                ),
+                Plot(
+                    f"Stability of the shape of {name}: it is level beyond a sound threshold",
+                    partial(_stability, name, scan),
+                ),
+            ]
+    return found
+
+
+def shade(axes: "Axes", x: Any, value: Any, low: Any, high: Any, **line: Any) -> None:
+    axes.fill_between(x, low, high, color=f"{BLUE}33", lw=0, label="95% interval")
+    axes.plot(x, value, color=BLUE, **line)
+
+
+def _return_levels(name: str, levels: Columns, qq: Columns, axes: "Axes") -> None:
+    shade(axes, *(levels[key] for key in ("period", "value", "low", "high")), label="fit")
+    axes.plot(qq["period"], qq["observed"], ".", color="black", ms=3, label="observed")
+    # The far end of a heavy tail's interval would flatten all the rest.
+    shown = np.concatenate([levels["value"], qq["observed"]])
+    low, high = axes.get_ylim()
+    axes.set_ylim(max(low, shown.min() - np.ptp(shown)), min(high, shown.max() + np.ptp(shown)))
+    logarithmic(axes, "x")
+    axes.set(xlabel="return period", ylabel=label(name))
+    axes.legend(loc="upper left" if levels["value"][-1] > levels["value"][0] else "lower left")
+
+
+def _qq(name: str, qq: Columns, axes: "Axes") -> None:
+    ends = qq["expected"][[0, -1]]
+    axes.plot(ends, ends, color=GREY, linewidth=0.8)
+    axes.plot(qq["expected"], qq["observed"], ".", color=BLUE, ms=4)
+    axes.set(xlabel="expected under the fit", ylabel=label(f"observed {name}"))
+
+
+def _mean_excess(name: str, scan: Columns, axes: "Axes") -> None:
+    mean, error = scan["mean_excess"], scan["mean_error"]
+    shade(axes, scan["value"], mean, mean - error, mean + error, marker=".")
+    _mark_threshold(name, scan, "mean excess", axes)
+
+
+def _stability(name: str, scan: Columns, axes: "Axes") -> None:
+    shade(axes, *(scan[key] for key in ("value", "shape", "shape_low", "shape_high")), marker=".")
+    axes.axhline(0, color=GREY, linewidth=0.8)
+    _mark_threshold(name, scan, "shape (positive is heavy)", axes)
+
+
+def _mark_threshold(name: str, scan: Columns, quantity: str, axes: "Axes") -> None:
+    for value, count in zip(*(scan[k][scan["chosen"]] for k in ("value", "excesses")), strict=True):
+        axes.axvline(value, color=RED, linestyle="--", lw=1, label=f"used: {count:,.0f} excesses")
+    axes.set(xlabel=label(f"threshold of {name}"), ylabel=quantity)
+    axes.legend()
