@@ -120,3 +120,12 @@ def test_a_signal_leaves_no_process_behind(home, number):
     if number != signal.SIGKILL:
         assert process.returncode == 130
         assert last_run(home)[:2] == ("CRASHED", {"inputs": "COMPLETED", "spread": "CRASHED"})
+
+
+def test_a_study_of_data_alone_has_one_task(home):
+    write("peaks.csv", "\n".join(["y", *(str((i * 0.618 % 1) ** 2) for i in range(200))]))
+    write("d.json", {"analyses": {"a": {"kind": "extremes", "data": "peaks.csv", "level": 0.999}}})
+    assert json.loads(cli("run", "d.json", "--json").stdout)["analyses"]["a"]["calls"] == 0
+    state, tasks, artifacts = last_run(home)
+    assert (state, tasks) == ("COMPLETED", {"a": "COMPLETED"})
+    assert [kind for kind, _ in artifacts].count("image") == 4

@@ -66,10 +66,10 @@ def check(path: StudyArgument, overrides: SetOption = None) -> None:
     from uq.study.study import load
 
     study = load(path, overrides=overrides or ())
-    modelling = compute_inputs(study).result
+    modelling = compute_inputs(study).result if study.spec.inputs else {}
     terminal = Terminal()
     terminal.line(f"{study.name} is valid.\n", "bold")
-    if modelling["inputs"]:
+    if modelling:
         terminal.table(inputs.table(modelling))
         terminal.line()
     stages = [
@@ -77,7 +77,7 @@ def check(path: StudyArgument, overrides: SetOption = None) -> None:
         for s in plan(study)
     ]
     terminal.table([("stage", "what it computes", "calls at most"), *stages])
-    for warning in modelling["warnings"]:
+    for warning in modelling.get("warnings", ()):
         terminal.line(f"warning: {warning}", "yellow")
     if study.simulator.outputs is None:
         terminal.line(

@@ -84,7 +84,8 @@ class Extremes(ExtremesSection):
         points, fitting = rng.spawn(2)
         if self.needs_model:
             varying = self._varying(context.constants)
-            self._check_keys(context.constants, varying or ["y"])  # before any call
+            if varying:  # `check` waits for a call if the outputs are not declared
+                self._check_keys(context.constants, varying)
             rows = from_model(evaluate, context, self.budget, varying, points)
             if rows.absent.all():
                 raise SpecError(f"all {self.budget:,} calls failed, so there is no tail to fit")
@@ -131,7 +132,7 @@ class Extremes(ExtremesSection):
                 if set(formula.names) <= set(constants):
                     raise SpecError(f"nothing varies in {formula.text}", key)
         if self.method == "region":
-            self._check_region(outputs)
+            self._check_region([spell(node) for node in self._quantities(outputs)])
             return
         if not self.output and not self.event and len(outputs) > 1:
             raise SpecError(f"say which 'output' is meant: {', '.join(outputs)}")
@@ -148,18 +149,13 @@ class Extremes(ExtremesSection):
             if spell(Formula(output).tree) not in (margins or [sides[0].name]):
                 raise SpecError(f"the event is not about {output}: remove this key", "output")
 
-    def _check_region(self, outputs: Collection[str]) -> None:
-        names = [spell(node) for node in self._quantities(outputs)]
+    def _check_region(self, names: Sequence[str]) -> None:
         if len(set(names)) < len(names):
             raise SpecError("an axis is given twice", "output")
-        for index, point in enumerate(self.options.points if self.output or self.data else ()):
-            self._check_point(index, point, names)
-
-    def _check_point(self, index: int, point: Mapping[str, float], names: Sequence[str]) -> None:
-        if set(point) != set(names):
-            raise SpecError(
-                f"give a value for each of {', '.join(names)}", "options", "points", index
-            )
+        for index, point in enumerate(self.options.points):
+            if set(point) != set(names):
+                listed = ", ".join(names)
+                raise SpecError(f"give a value for each of {listed}", "options", "points", index)
 
     def _check_joint(self, margins: Sequence[str]) -> None:
         if self.method == "gev":
@@ -202,8 +198,6 @@ class Extremes(ExtremesSection):
         if self.method == "region":
             axes = [rows.series(node, 1) for node in self._quantities(rows.columns)]
             names = [axis.name for axis in axes]
-            for index, point in enumerate(self.options.points):
-                self._check_point(index, point, names)
             check_points(np.column_stack([axis.values[~rows.absent] for axis in axes]), names)
             return partial(extreme_region, axes, self.level or 0, self.options)
         sides = self._sides(rows.constants)

@@ -187,9 +187,11 @@ def _by_estimator(
         Plausible(bootstrap_peaks(ESTIMATORS[name], tails, len(rung.values), size, rng), TAIL)
         for rung, tails in list(zip(rungs, found, strict=True))[first:][:_RUNGS_IN_INTERVAL:2]
     ]
+    # Hill's bootstrap takes a pure power for granted, which few tails are.
+    if losses[first] > REJECTED or name == "hill":
+        plausible += [Plausible(rung.plausible()) for rung in rungs[first:][:_RUNGS_IN_INTERVAL]]
     if losses[first] <= REJECTED:
         return found[first], plausible, []
-    plausible.append(Plausible(rungs[first].plausible()))
     doubt = (
         f"The data reject the {name} estimate of the shape, {found[first].shape:.3g}: maximum "
         f"likelihood gives {rungs[first].best.shape:.3g}. The interval spans both."

@@ -59,8 +59,8 @@ class Likelihood:
         ends = []
         for side in (-steps, steps):
             tried = np.clip(self._stretch + side, -_WIDEST_STRETCH, _WIDEST_STRETCH)
-            inside = np.flatnonzero(self._profile(tried) >= floor)
-            ends.append(tried[min(inside.max(initial=-1) + 1, len(tried) - 1)])
+            last = np.flatnonzero(self._profile(tried) >= floor).max(initial=-1)
+            ends.append(tried[min(last + 1, len(tried) - 1)])
         bend = self._bend(np.append(np.linspace(ends[0], ends[1], 100), self._stretch))
         factors = np.exp(np.linspace(-2.8, 2.8, 41) / np.sqrt(count))
         scale = self._best_scale(bend)[:, None] * factors

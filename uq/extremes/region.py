@@ -10,7 +10,6 @@ from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
-from scipy.special import logsumexp
 
 from uq.arrays import Floats, Mask
 from uq.estimation.contract import Table
@@ -18,13 +17,12 @@ from uq.extremes.evidence import evidence_tables
 from uq.extremes.finding import Finding
 from uq.extremes.fit import TailFit, fit_peaks
 from uq.extremes.reading import FAILED_CALLS, NOTHING, Reading, Unseen, read_quantile
+from uq.extremes.remoteness import Remoteness, learn_remoteness
 from uq.extremes.series import order_warnings
 from uq.extremes.single import Series, describe_fit
 from uq.extremes.threshold import FEWEST_VALUES, Unfit
 from uq.sections import Number, Section
 
-_MOST_TRAINED = 1000
-_BLOCK = 2000
 _CELLS = 121
 _DRAWN = 2000
 
@@ -32,26 +30,6 @@ _DRAWN = 2000
 class RegionOptions(Section):
     points: Annotated[tuple[dict[str, Number], ...], Field(max_length=1000)] = ()
     """Points to test, each with a value for every output."""
-
-
-@dataclass(frozen=True)
-class Remoteness:
-    """Minus the logarithm of the SVM's score. Far out it grows as half a squared distance."""
-
-    centre: Floats
-    spread: Floats
-    support: Floats
-    """Of shape (n, dimension), on standardised axes."""
-    weights: Floats
-
-    def __call__(self, points: Floats) -> Floats:
-        blocks = np.array_split((points - self.centre) / self.spread, len(points) // _BLOCK + 1)
-        return np.concatenate([-logsumexp(self.terms(block), axis=1) for block in blocks])
-
-    def terms(self, z: Floats) -> Floats:
-        """The logarithm of what each support point adds to the score of each standardised point."""
-        squares = (z**2).sum(axis=1)[:, None] + (self.support**2).sum(axis=1)
-        return np.asarray(np.log(self.weights) + z @ self.support.T - squares / 2)
 
 
 @dataclass(frozen=True)
@@ -79,19 +57,7 @@ def fit_region(
     points: Floats, mass: float, rng: np.random.Generator, unseen: Unseen = NOTHING
 ) -> Region:
     """The region that holds `mass` of the law of independent points, of shape (n, dimension)."""
-    from sklearn.svm import OneClassSVM
-
-    centre, spread = points.mean(axis=0), points.std(axis=0)
-    trained = rng.permutation(len(points))[:_MOST_TRAINED]
-    z = (points[trained] - centre) / spread
-    machine = OneClassSVM(nu=0.5, gamma=0.5).fit(z)
-    weights = machine.dual_coef_[0] / machine.dual_coef_.sum()
-    remoteness = Remoteness(centre, spread, z[machine.support_], weights)
-    scores = remoteness(points)
-    # A support point would vouch for itself, as no new point can: score it by the others.
-    terms = remoteness.terms(remoteness.support)
-    np.fill_diagonal(terms, -np.inf)
-    scores[trained[machine.support_]] = np.log1p(-weights) - logsumexp(terms, axis=1)
+    remoteness, scores = learn_remoteness(points, rng)
     fit = fit_peaks(scores, rng)
     return Region(remoteness, read_quantile(fit, 1 - mass, unseen), fit)
 
@@ -140,12 +106,9 @@ def _place(region: Region, point: Mapping[str, float], names: Sequence[str]) -> 
 
 
 def _map(remoteness: Remoteness, limit: float) -> Table:
-    """The remoteness on a grid. Beyond it no support point is near enough to reach `limit`."""
-    reach, support = np.sqrt(2 * max(limit, 0)), remoteness.support
-    edges = np.linspace(support.min(axis=0) - reach, support.max(axis=0) + reach, _CELLS)
-    x, y = (
-        grid.ravel() for grid in np.meshgrid(*(edges * remoteness.spread + remoteness.centre).T)
-    )
+    """The remoteness on a grid that holds the region up to `limit`."""
+    edges = np.linspace(*remoteness.box(limit), _CELLS)
+    x, y = (grid.ravel() for grid in np.meshgrid(*edges.T))
     return {"x": x, "y": y, "remoteness": remoteness(np.column_stack([x, y]))}
 
 

@@ -34,7 +34,6 @@ Dependence = Literal[
 FEWEST_ROWS = 100
 _FEWEST_EXTREMES = 30
 _REPLICATES = 100
-_COST_OF_PARAMETER = 2.0  # in log-likelihood: about the 5% level of a test
 
 
 class Model(Protocol):
@@ -84,7 +83,7 @@ def joint_tail(
     orders = np.array([np.lexsort((rng.random(size), row)) for row in values])
     scores = rank_scores(orders, np.ones(size, dtype=np.intp))
     pairs = {(i, j): pair_tail(scores[[i, j]], share) for i, j in combinations(range(len(fits)), 2)}
-    (i, j), weakest = min(pairs.items(), key=lambda item: (not item[1].fades, item[1].chi_bar))
+    (i, j), weakest = max(pairs.items(), key=lambda item: (item[1].fades, item[1].shortfall))
     doubts, notes = _margin_warnings(margins, fits)
     if weakest.fades and dependence != "heffernan-tawn":
         instead = "the logistic models" if dependence == "auto" else dependence
@@ -93,7 +92,9 @@ def joint_tail(
             f"{weakest.chi_bar:.2f}, below 1), where {instead} would overstate joint extremes. "
             "The conditional model of Heffernan and Tawn is used."
         )
-    name = "heffernan-tawn" if weakest.fades else _choose(dependence, scores, share)
+    name: str = "heffernan-tawn" if weakest.fades else dependence
+    if name == "auto":
+        name = weakest.family if len(fits) == 2 else "de-haan-sinha"
     model = MODELS[name](scores, share)
 
     curves = np.array([quantile_curves(fit) for fit in fits])
@@ -105,7 +106,9 @@ def joint_tail(
     else:
         draws = (np.bincount(rng.integers(size, size=size), None, size) for _ in range(_REPLICATES))
         replicates = (MODELS[name](rank_scores(orders, counts), share) for counts in draws)
-        found = _estimate(model, replicates, Conditional.fit(scores, share), failures, share * size)
+        rivals: list[Model] = [Conditional.fit(scores, share)]
+        rivals += [Shifting(scores, share)] * (not weakest.surely_fades)
+        found = _estimate(model, replicates, rivals, failures, share * size)
         misfits = (f"{s.name}: {d}" for s, f in zip(margins, fits, strict=True) for d in f.doubts)
         reading = against_count(found._replace(doubts=tuple(misfits)), hits, size)
     unseen = margins[0].usable()[1]
@@ -128,28 +131,17 @@ def joint_tail(
     return Finding(answers, [*reading.doubts, *doubts], notes, _tables(margins, fits, scores))
 
 
-def _choose(dependence: Dependence, scores: Floats, share: float) -> str:
-    if dependence != "auto":
-        return dependence
-    if len(scores) > 2:
-        return "de-haan-sinha"
-    fits = {name: Logistic.fit(family, scores, share) for name, family in FAMILIES.items()}
-    return max(
-        fits, key=lambda n: fits[n].log_likelihood - _COST_OF_PARAMETER * len(fits[n].values)
-    )
-
-
 def _estimate(
     model: Model,
     replicates: Iterable[Model],
-    rival: Model,
+    rivals: Sequence[Model],
     failures: Sequence[FailureSet],
     extremes: float,
 ) -> Reading:
     """The errors of the margins and of the dependence, added in squares on a logarithmic scale.
 
-    `failures` are the set by the best margins, by the lightest and by the heaviest. The `rival`
-    stands for a dependence that fades too slowly for the test to see.
+    `failures` are the set by the best margins, by the lightest and by the heaviest. The `rivals`
+    stand for the other kind of dependence, which a slow approach to the limit hides from the test.
     """
     value, lightest, heaviest = (
         model.probability(failure) if failure.entry < np.inf else 0.0 for failure in failures
@@ -160,7 +152,7 @@ def _estimate(
     if best.entry == np.inf:
         return Reading(0.0, 0.0, heaviest)
     spread = np.quantile([other.probability(best) for other in replicates], [TAIL, 1 - TAIL])
-    least, most = np.sort([*spread, value, rival.probability(best)])[[0, -1]]
+    least, most = np.sort([*spread, value, *(rival.probability(best) for rival in rivals)])[[0, -1]]
     if value == 0:
         return Reading(0.0, 0.0, max(heaviest, most, unresolved))
     with np.errstate(divide="ignore"):

@@ -66,6 +66,7 @@ class Logistic:
     family: Family
     values: Floats
     log_likelihood: float = np.nan
+    """Of the copula."""
 
     @classmethod
     def fit(cls, family: Family, scores: Floats, share: float) -> Self:
@@ -88,7 +89,7 @@ class Logistic:
         bounds = np.log([*family.bounds.values()])
         # Per point, or the first step would leap to a bound.
         found = minimize(lambda logs: cost(logs) / x.shape[1], np.log(family.start), bounds=bounds)
-        return cls(family, np.exp(found.x), -cost(found.x))
+        return cls(family, np.exp(found.x), float(x[exceeds].sum()) - cost(found.x))
 
     @property
     def parameters(self) -> dict[str, float]:

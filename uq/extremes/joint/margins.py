@@ -17,7 +17,7 @@ Holds = Callable[[Floats], Mask]
 
 _NEAREST, _FARTHEST = -14.0, 34.0
 _NODES = np.concatenate([np.linspace(_NEAREST, 1, 31), np.geomspace(1.2, _FARTHEST, 40)])
-_SCORES = np.linspace(_NEAREST, _FARTHEST, 2401)
+SCORES = np.linspace(_NEAREST, _FARTHEST, 2401)
 
 
 def above(score: Floats | float) -> Floats:
@@ -45,7 +45,7 @@ def quantile_curves(fit: TailFit) -> Floats:
 
     nodes = np.array([quantile_of(fit, float(tail)) for tail in above(_NODES)])
     nodes = np.maximum.accumulate(np.clip(nodes, fit.ordered[0], 1e100))
-    return np.asarray(PchipInterpolator(_NODES, nodes)(_SCORES).T)
+    return np.asarray(PchipInterpolator(_NODES, nodes)(SCORES).T)
 
 
 class FailureSet:
@@ -56,7 +56,7 @@ class FailureSet:
 
     def contains(self, scores: Floats) -> Mask:
         pairs = zip(scores, self._curves, strict=True)
-        return self._holds(np.array([np.interp(row, _SCORES, curve) for row, curve in pairs]))
+        return self._holds(np.array([np.interp(row, SCORES, curve) for row, curve in pairs]))
 
     @cached_property
     def entry(self) -> float:
@@ -67,7 +67,7 @@ class FailureSet:
     def staircase(self) -> tuple[Floats, Floats]:
         """For two quantities: edges of the first score, and the least second one between them."""
         corners = self._first(lambda score: np.array([score, [_NEAREST, _FARTHEST]]), 2)
-        edges = np.unique([*_SCORES, *corners, self.entry, np.inf])
+        edges = np.unique([*SCORES, *corners, self.entry, np.inf])
         middles = np.minimum((edges[:-1] + edges[1:]) / 2, _FARTHEST)
         return edges, self._first(lambda score: np.array([middles, score]), len(middles))
 
