@@ -151,3 +151,8 @@ def test_failed_calls_are_never_counted_as_safe(on_failure):
     assert found["endpoint"] == np.inf
     far = crashing.analyse(on_failure=on_failure, level=0.999)
     assert (far.answers()["interval"][1], far.converged) == (np.inf, False)
+
+
+def test_repeated_rows_do_not_narrow_the_interval(on_table):
+    once, often = (on_table(np.repeat(EXPONENTIAL, n), event="y > 5", threshold=3) for n in (1, 9))
+    assert np.ptp(often["interval"]) >= 0.8 * np.ptp(once["interval"])

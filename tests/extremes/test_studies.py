@@ -160,3 +160,9 @@ def test_only_tables_can_do_without_a_model(key):
     del given[key]
     with pytest.raises(uq.StudyError, match=f"{key}: this key is missing"):
         uq.load(given)
+
+
+def test_a_doubtful_quantile_meets_no_requirement(answer):
+    found = answer({"analyses": {"a": {**SEA, "level": 1 - 1e-9, "require": {"below": 1000}}}})
+    assert found["interval"][1] < 1000
+    assert (found["converged"], found["verdict"]) == (False, "undecided")

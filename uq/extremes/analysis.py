@@ -71,7 +71,9 @@ class Extremes(ExtremesSection):
     def verdict(self, result: Mapping[str, Any]) -> Verdict | None:
         if not self.require:
             return None
-        return self.require.judge(result["interval"])
+        # A doubtful probability falls back on counting. Beyond the values, a quantile cannot.
+        trusted = result["converged"] or self.event
+        return self.require.judge(result["interval"] if trusted else None)
 
     def check(self, context: Context, outputs: Collection[str]) -> None:
         """With a table, this also refuses values that cannot be fitted."""

@@ -5,7 +5,7 @@ the region can hold more of the law than the points show.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from uq.extremes.finding import Finding
 from uq.extremes.fit import TailFit, fit_peaks
 from uq.extremes.reading import FAILED_CALLS, NOTHING, Reading, Unseen, read_quantile
 from uq.extremes.remoteness import Remoteness, learn_remoteness
-from uq.extremes.series import order_warnings
+from uq.extremes.series import ONE_ROW_EACH, examine_order
 from uq.extremes.single import Series, describe_fit
 from uq.extremes.threshold import FEWEST_VALUES, Unfit
 from uq.sections import Number, Section
@@ -70,14 +70,11 @@ def extreme_region(
     points, unseen = np.column_stack([axis.values[usable] for axis in axes]), axes[0].usable()[1]
     check_points(points, names)
     region = fit_region(points, mass, rng, unseen)
-    limit, fitted = region.limit, describe_fit(region.fit, 1)
-    doubts, notes = list(limit.doubts), [*limit.notes, *[FAILED_CALLS] * bool(unseen.value)]
     if axes[0].is_data:
-        advice = "Give one row for each independent episode."
         scores = region.remoteness(points)
-        serious, mild = order_warnings("the table", scores, float(np.quantile(scores, 0.8)), advice)
-        doubts += serious
-        notes += mild
+        order = examine_order("the table", scores, float(np.quantile(scores, 0.8)), ONE_ROW_EACH)
+        region = replace(region, limit=order.apply(region.limit, is_probability=False))
+    limit, fitted = region.limit, describe_fit(region.fit, 1)
     answers: dict[str, Any] = {
         "outputs": names,
         **{key: fitted[key] for key in ("shape", "shape_interval", "scale", "location")},
@@ -96,7 +93,9 @@ def extreme_region(
         step = len(points) // _DRAWN + 1
         x, y = np.vstack([drawn[:_DRAWN], drawn[_DRAWN::step]]).T
         tables["cloud"] = {"x": x, "y": y}
-    return Finding(answers, doubts, notes, tables)
+    return Finding(
+        answers, limit.doubts, [*limit.notes, *[FAILED_CALLS] * bool(unseen.value)], tables
+    )
 
 
 def _place(region: Region, point: Mapping[str, float], names: Sequence[str]) -> dict[str, Any]:

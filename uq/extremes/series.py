@@ -3,13 +3,18 @@
 A missing value is NaN. It keeps its place, so that gaps and blocks keep their lengths.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from uq.arrays import Floats
+from uq.extremes.reading import Reading
 
 _STRONG_CORRELATION = 0.3
 _CLUSTERED_BELOW = 0.6
 _FULL_ENOUGH = 0.8
+_WIDENED = "The interval is widened for that, but only roughly."
+ONE_ROW_EACH = "Give one row for each independent episode."
 
 
 def is_sorted(series: Floats) -> bool:
@@ -33,26 +38,50 @@ def extremal_index(series: Floats, threshold: float) -> float:
     return float(min(1, 2 * np.mean(gaps - 1) ** 2 / np.mean((gaps - 1) * (gaps - 2))))
 
 
-def order_warnings(
-    name: str, series: Floats, threshold: float | None, advice: str
-) -> tuple[list[str], list[str]]:
-    """Doubts and notes on taking the rows as independent. Maxima have no `threshold`."""
+class Order(NamedTuple):
+    """What speaks against taking the rows as independent."""
+
+    doubts: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    redundancy: float = 1.0
+    """About how many rows tell as much as one independent row."""
+
+    def apply(self, reading: Reading, *, is_probability: bool) -> Reading:
+        """Add the warnings, and widen the interval as if there were fewer rows."""
+        value, low, high, doubts, notes = reading
+        factor = self.redundancy**0.5
+        if factor > 1 and is_probability:
+            low = value * (low / value) ** factor if value else 0.0
+            high = min(
+                high * self.redundancy, 1 if not value else value * (high / value) ** factor, 1
+            )
+        elif factor > 1 and np.isfinite(value):
+            low, high = value - factor * (value - low), value + factor * (high - value)
+        return Reading(value, low, high, (*doubts, *self.doubts), (*notes, *self.notes))
+
+
+def examine_order(name: str, series: Floats, threshold: float | None, advice: str) -> Order:
+    """Maxima have no `threshold`."""
     if is_sorted(series):
-        return [], [
+        note = (
             f"The rows of {name} are sorted, so it cannot be seen whether they were correlated in "
             "their first order. The interval takes them as independent."
-        ]
+        )
+        return Order(notes=(note,))
     correlation, size = serial_correlation(series), np.isfinite(series).sum()
     strong = abs(correlation) > max(_STRONG_CORRELATION, 3.5 / np.sqrt(size))
     found = f"Rows of {name} are correlated in order: {correlation:.2f} from each to the next."
     if threshold is None:
-        return [f"{found} The interval takes them as independent. {advice}"] * int(strong), []
+        if not strong:
+            return Order()
+        redundancy = max((1 + correlation) / (1 - correlation), 1)
+        return Order((f"{found} {_WIDENED} {advice}",), (), redundancy)
     index, count = extremal_index(series, threshold), np.count_nonzero(series > threshold)
     # For independent rows the index has a standard error of about 2 / sqrt(count).
     if index < _CLUSTERED_BELOW and (strong or index < 1 - 5 / np.sqrt(count)):
-        clusters = f"Their excesses come in clusters of about {1 / index:.2g}"
-        return [f"{found} {clusters}, so the interval is too narrow. {advice}"], []
-    return [], [f"{found} Their excesses hardly cluster, but check that. {advice}"] * int(strong)
+        clusters = f"Their excesses come in clusters of about {1 / index:.2g}."
+        return Order((f"{found} {clusters} {_WIDENED} {advice}",), (), 1 / index)
+    return Order(notes=(f"{found} Their excesses hardly cluster. {advice}",) * int(strong))
 
 
 def cluster_peaks(series: Floats, threshold: float, gap: int) -> Floats:

@@ -18,11 +18,15 @@ from uq.extremes.reading import (
     read_probability,
     read_quantile,
 )
-from uq.extremes.series import block_maxima, cluster_peaks, is_sorted, order_warnings
+from uq.extremes.series import Order, block_maxima, cluster_peaks, examine_order, is_sorted
 from uq.extremes.threshold import FEWEST, Unfit, refuse_constant
 from uq.sections import Count, Section
 
 Estimator = Literal["ml", "pwm", "hill", "moment", "pickands"]
+_PER_CLUSTER = (
+    "Each cluster counts once: a probability here is the number of clusters per row, which is one "
+    "over the return period."
+)
 
 
 class MaximaOptions(Section):
@@ -91,8 +95,7 @@ def peaks_over_threshold(
     values, lowest = select_peaks(series, threshold, gap)
     size = int(np.isfinite(series.values).sum())
     fit = fit_peaks(values, rng, threshold=threshold, estimator=estimator, size=size, lowest=lowest)
-    doubts: list[str] = []
-    notes: list[str] = []
+    order = Order()
     if gap:
         if (question.tail or 0) * size >= len(values) or (
             question.level is not None and question.level <= lowest
@@ -101,15 +104,12 @@ def peaks_over_threshold(
                 f"clusters are counted only beyond {series.sign * lowest:g}, and the answer lies "
                 "short of that: move the threshold inward, or do not decluster"
             )
-        notes.append(
-            "Each cluster counts once: a probability here is the number of clusters per row, "
-            "which is one over the return period."
-        )
+        order = Order(notes=(_PER_CLUSTER,))
     elif series.is_data:
-        advice = "options: {decluster: N} keeps one peak of excesses less than N + 1 rows apart."
-        doubts, notes = order_warnings(series.name, series.values, fit.best.origin, advice)
+        advice = "The option 'decluster' keeps one peak of each cluster."
+        order = examine_order(series.name, series.values, fit.best.origin, advice)
     particular = {"threshold": series.sign * fit.best.origin + 0.0, "excesses": len(fit.fitted)}
-    return _conclude(series, fit, question, particular, doubts, notes)
+    return _conclude(series, fit, question, particular, order, [])
 
 
 def select_maxima(series: Series, block: int | None) -> tuple[Series, list[str]]:
@@ -129,13 +129,12 @@ def law_of_maxima(
     """The question is about the maximum of a block."""
     series, notes = select_maxima(series, options.block)
     fit = fit_maxima(series.usable()[0], rng, estimator=options.estimator)
-    doubts: list[str] = []
+    order = Order()
     if series.is_data:
         advice = "Look for a trend, or take longer blocks."
-        doubts, remarks = order_warnings(series.name, series.values, None, advice)
-        notes += remarks
+        order = examine_order(series.name, series.values, None, advice)
     particular = {"block": options.block, "maxima": fit.size}
-    return _conclude(series, fit, question, particular, doubts, notes)
+    return _conclude(series, fit, question, particular, order, notes)
 
 
 def _refuse_sorted(series: Series, option: str) -> None:
@@ -165,7 +164,7 @@ def _conclude(
     fit: TailFit,
     question: Question,
     particular: dict[str, Any],
-    doubts: list[str],
+    order: Order,
     notes: list[str],
 ) -> Finding:
     unseen, tail = series.usable()[1], question.tail
@@ -173,14 +172,15 @@ def _conclude(
     end = read_quantile(fit, 0, unseen)
     answers["endpoint"], answers["endpoint_interval"] = restore(end, series.sign)
     if question.level is not None:
-        reading = read_probability(fit, question.level, unseen)
+        reading = order.apply(read_probability(fit, question.level, unseen), is_probability=True)
         answers["probability"] = tail = reading.value
         answers["interval"] = reading.low, reading.high
     elif tail is not None:
-        reading = read_quantile(fit, tail, unseen)
+        reading = order.apply(read_quantile(fit, tail, unseen), is_probability=False)
         answers["value"], answers["interval"] = restore(reading, series.sign)
     else:
-        reading, answers["interval"] = end._replace(doubts=fit.doubts), None
+        reading = order.apply(end._replace(doubts=fit.doubts), is_probability=False)
+        answers["interval"] = None
     notes = [*reading.notes, *notes, *[FAILED_CALLS] * bool(unseen.value)]
     tables = evidence_tables(series.name, fit, tail, series.sign)
-    return Finding(answers, [*reading.doubts, *doubts], notes, tables)
+    return Finding(answers, reading.doubts, notes, tables)

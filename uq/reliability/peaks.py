@@ -60,8 +60,9 @@ def quantile_from_peaks(
         if goal.reached(cov):
             break
     doubts, notes = draws.warnings(reading.value)
-    doubts += reading.doubts
-    if not doubts and not np.isfinite(reading[:3]).all():
+    if doubts := [*doubts, *reading.doubts]:
+        reading = reading._replace(high=np.inf)  # the tail may be far heavier than fitted
+    elif not np.isfinite(reading[:3]).all():
         doubts.append(f"{state.calls:,} calls do not bound the quantile on both sides.")
     elif goal.target_cov and not goal.reached(cov):
         doubts.append(

@@ -98,11 +98,11 @@ def plots(stage: StageRecord, dataset: Dataset) -> list[Plot]:
     for name, curves in parts(dataset, "chi"):
         found += [
             Plot(
-                f"χ of {name}: it levels off above 0 if their extremes come together",
+                f"χ of {name}: above 0 if dependence lasts",
                 partial(_chi, curves, "chi", "χ", 0),
             ),
             Plot(
-                f"χ-bar of {name}: it rises to 1 if their extremes come together",
+                f"χ-bar of {name}: near 1 if dependence lasts",
                 partial(_chi, curves, "chi_bar", "χ-bar", 1),
             ),
         ]
@@ -115,4 +115,4 @@ def _chi(curves: Columns, key: str, name: str, mark: float, axes: "Axes") -> Non
     logarithmic(axes, "x")
     floor = min(-0.05, float(np.min(curves[key])) - 0.05)
     axes.set(xlabel="return period of each", ylabel=name, ylim=(floor, 1.05))
-    axes.legend(loc="lower left")
+    axes.legend()

@@ -30,19 +30,19 @@ def plots(dataset: Dataset) -> list[Plot]:
         qq = observed[name]
         found += [
             Plot(
-                f"Return levels of {name}: the value passed once in so many draws",
+                f"Return levels of {name}",
                 partial(_return_levels, name, levels, qq),
             ),
-            Plot(f"Q-Q plot of {name}: a tail that fits follows the line", partial(_qq, name, qq)),
+            Plot(f"Q-Q plot of {name}: a good fit follows the line", partial(_qq, name, qq)),
         ]
         if scan := scans.get(name):
             found += [
                 Plot(
-                    f"Mean excess of {name}: it is straight beyond a sound threshold",
+                    f"Mean excess of {name}: straight if the fit holds",
                     partial(_mean_excess, name, scan),
                 ),
                 Plot(
-                    f"Stability of the shape of {name}: it is level beyond a sound threshold",
+                    f"Stability of the shape of {name}",
                     partial(_stability, name, scan),
                 ),
             ]
@@ -62,7 +62,7 @@ def _return_levels(name: str, levels: Columns, qq: Columns, axes: "Axes") -> Non
     low, high = axes.get_ylim()
     axes.set_ylim(max(low, shown.min() - np.ptp(shown)), min(high, shown.max() + np.ptp(shown)))
     logarithmic(axes, "x")
-    axes.set(xlabel="return period", ylabel=label(name))
+    axes.set(xlabel="return period, in rows, blocks or calls", ylabel=label(name))
     axes.legend(loc="upper left" if levels["value"][-1] > levels["value"][0] else "lower left")
 
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 def plots(stage: StageRecord, dataset: Dataset) -> list[Plot]:
     if not dataset.table("map"):
         return []
-    caption = "The region, between the inner and outer contours of its 95% interval"
+    caption = "The region, and the 95% interval of its edge"
     return [Plot(caption, partial(_map, stage.result, dataset))]
 
 

@@ -19,7 +19,7 @@ from uq.extremes.joint.logistic import FAMILIES, Logistic
 from uq.extremes.joint.margins import FailureSet, Holds, above, quantile_curves, rank_scores
 from uq.extremes.joint.shifting import Shifting
 from uq.extremes.reading import FAILED_CALLS, Reading, against_count, counted, with_unseen
-from uq.extremes.series import order_warnings
+from uq.extremes.series import ONE_ROW_EACH, Order, examine_order
 from uq.extremes.single import Series, describe_fit
 from uq.extremes.threshold import Unfit
 
@@ -84,7 +84,7 @@ def joint_tail(
     scores = rank_scores(orders, np.ones(size, dtype=np.intp))
     pairs = {(i, j): pair_tail(scores[[i, j]], share) for i, j in combinations(range(len(fits)), 2)}
     (i, j), weakest = max(pairs.items(), key=lambda item: (item[1].fades, item[1].shortfall))
-    doubts, notes = _margin_warnings(margins, fits)
+    notes = []
     if weakest.fades and dependence != "heffernan-tawn":
         instead = "the logistic models" if dependence == "auto" else dependence
         notes.append(
@@ -112,7 +112,7 @@ def joint_tail(
         misfits = (f"{s.name}: {d}" for s, f in zip(margins, fits, strict=True) for d in f.doubts)
         reading = against_count(found._replace(doubts=tuple(misfits)), hits, size)
     unseen = margins[0].usable()[1]
-    reading = with_unseen(reading, unseen)
+    reading = _worst_order(margins, fits).apply(with_unseen(reading, unseen), is_probability=True)
     answers = {
         "probability": reading.value,
         "interval": (reading.low, reading.high),
@@ -127,8 +127,8 @@ def joint_tail(
             "chi_bar": weakest.chi_bar,
         },
     }
-    notes += [FAILED_CALLS] * bool(unseen.value)
-    return Finding(answers, [*reading.doubts, *doubts], notes, _tables(margins, fits, scores))
+    notes += [*reading.notes, *[FAILED_CALLS] * bool(unseen.value)]
+    return Finding(answers, reading.doubts, notes, _tables(margins, fits, scores))
 
 
 def _estimate(
@@ -162,17 +162,13 @@ def _estimate(
     return Reading(value, float(value * np.exp(-down)), float(high))
 
 
-def _margin_warnings(
-    margins: Sequence[Series], fits: Sequence[TailFit]
-) -> tuple[list[str], list[str]]:
-    doubts, notes = [], []
-    for series, fit in zip(margins, fits, strict=True):
-        if series.is_data:
-            advice = "Give one row for each independent episode."
-            serious, mild = order_warnings(series.name, series.values, fit.best.origin, advice)
-            doubts += serious
-            notes += mild
-    return doubts, notes
+def _worst_order(margins: Sequence[Series], fits: Sequence[TailFit]) -> Order:
+    orders = [
+        examine_order(series.name, series.values, fit.best.origin, ONE_ROW_EACH)
+        for series, fit in zip(margins, fits, strict=True)
+        if series.is_data
+    ]
+    return max(orders, key=lambda order: (order.redundancy, len(order.notes)), default=Order())
 
 
 def _tables(margins: Sequence[Series], fits: Sequence[TailFit], scores: Floats) -> dict[str, Table]:
