@@ -65,7 +65,7 @@ def maxima(seeds: int = 200) -> Rows:
         yield estimator, size, *cells
 
 
-def joint(seeds: int = 40) -> Rows:
+def joint(seeds: int = 30) -> Rows:
     yield "Law", "Event", "Truth", "Coverage", "Estimate / truth", "Interval / truth", "Most often"
     both, either, far = "a > 3.3 and b > 3.3", "a > 8 or b > 9", "a > 8 and b > 8"
     problems = [
@@ -126,8 +126,32 @@ def filtered(seeds: int = 50) -> Rows:
             yield name, calls, method, f"{error:.2f}", covered, f"{converged:.2f}"
 
 
+def endpoints(seeds: int = 30) -> Rows:
+    yield "Problem", "Calls", "Method", "Mean", "Scatter", "Truth", "Coverage", "Converged"
+    problems = [
+        *(("T6", cases.SQUARED_SUM, cases.SQUARED_SUM_MAXIMUM, calls) for calls in (730, 10_040)),
+        *(("T7", cases.PI_CELL, cases.PI_CELL_MAXIMUM, calls) for calls in (200, 800)),
+    ]
+    for name, case, truth, calls in problems:
+        for method in ("pot", "filtered-evt"):
+            keys = {"kind": "extremum", "method": method, "max_calls": calls}
+            found = [case.analyse(seed, **keys) for seed in range(seeds)]
+            values = [one.value for one in found]
+            cells = f"{np.mean(values):.4g}", f"{np.std(values):.2g}", f"{truth:g}"
+            covered = coverage([one.interval for one in found], truth)
+            yield (
+                name,
+                calls,
+                method,
+                *cells,
+                covered,
+                f"{np.mean([f.converged for f in found]):.2f}",
+            )
+
+
 TABLES = {
-    table.__name__: table for table in (quantiles, estimators, maxima, joint, region, filtered)
+    table.__name__: table
+    for table in (quantiles, estimators, maxima, joint, region, filtered, endpoints)
 }
 
 

@@ -31,6 +31,8 @@ from uq.sections import Number, Section
 
 _FEWEST_FILTERED_CALLS = 100
 _MOST_PILOT_CALLS = 600
+_FEWEST_TAUGHT = 12
+_LEAST_SHARE = 0.005
 _CHECK_SHARE = 0.15
 _TELLING_RANK = 10  # a rejected point is alarming once it would be among this many of the worst
 _NEGLIGIBLE = 0.2
@@ -46,8 +48,8 @@ class DrawOptions(Section):
 
 
 class FilterOptions(DrawOptions):
-    share: Annotated[Number, Field(ge=0.005, le=0.5)] | None = None
-    """The tail that the classifier learns: by default 0.05, or 0.1 below 400 calls."""
+    share: Annotated[Number, Field(ge=_LEAST_SHARE, le=0.5)] | None = None
+    """The tail that the classifier learns: by default 0.05 or 0.1, and less for a worst case."""
 
 
 PEAKS = {"pot": DrawOptions, "filtered-evt": FilterOptions}
@@ -66,6 +68,7 @@ class Draws:
         self._measure, self._dimension = measure, dimension
         self._failure_is_event = failure_is_event
         self._points, self._rng = rng.spawn(2)
+        self._sure_above = -np.inf  # no draw with a higher value is left out
 
     def add(self, calls: int) -> None:
         block = row_limit(self._dimension)
@@ -73,10 +76,14 @@ class Draws:
         found = [self._measure(self._normal(size), "random") for size in sizes]
         self.values, self.size = np.concatenate([self.values, *found]), self.size + calls
 
-    def fit(self, estimator: str) -> TailFit:
+    def fit(self, estimator: str, *, for_endpoint: bool = False) -> TailFit:
         """Raises `Unfit` if the values allow none."""
         finite, size = self._finite()
-        lowest = self._lowest_threshold(finite) if len(finite) >= FEWEST_VALUES else None
+        # A threshold's bias grows with the distance from it, and is greatest at the endpoint.
+        usual = usual_count(len(finite)) // (2 if for_endpoint else 1)
+        sure = len(finite) - int(np.searchsorted(finite, self._sure_above))
+        count = min(max(min(usual, sure), FEWEST_VALUES), len(finite) // 2)
+        lowest = threshold_for(finite, count) if len(finite) >= FEWEST_VALUES else None
         return fit_peaks(finite, self._rng, estimator=estimator, size=size, lowest=lowest)
 
     def count(self, level: float) -> Reading:
@@ -104,9 +111,6 @@ class Draws:
         finite = np.sort(self.values[np.isfinite(self.values)])
         return finite, self.size - len(self.values) + len(finite)
 
-    def _lowest_threshold(self, ordered: Floats) -> float | None:
-        return None
-
     def _normal(self, size: int) -> Floats:
         return self._points.standard_normal((size, self._dimension))
 
@@ -119,7 +123,6 @@ class FilteredDraws(Draws):
     """
 
     _filter = OPEN
-    _sure_above = -np.inf
     _rejected = _rejected_weights = np.empty(0)
     _check_draws = 0
 
@@ -129,6 +132,10 @@ class FilteredDraws(Draws):
         u, weights = self._wide(calls)
         values = self._measure(u, "pilot")
         share = options.share or (0.05 if calls >= 100 else 0.1)
+        if not options.share and not tail and level == np.inf:
+            # An endpoint shows only in the very end of a tail: go as far as the pilot can teach.
+            farthest = weights[np.argsort(values)[-_FEWEST_TAUGHT:]].sum() / weights.sum()
+            share = float(np.clip(farthest, _LEAST_SHARE, share))
         share = max(share, 4 * tail, 4 * float(np.average(values >= level, weights=weights)))
         if share <= 0.5:
             shares = [1 - share, 1 - share / 2]
@@ -167,10 +174,6 @@ class FilteredDraws(Draws):
             f"{found} The classifier has lost a region, which these few points measure only "
             "roughly. Use a larger 'share', or another method."
         ], []
-
-    def _lowest_threshold(self, ordered: Floats) -> float:
-        sure = len(ordered) - int(np.searchsorted(ordered, self._sure_above))
-        return threshold_for(ordered, min(max(sure, FEWEST_VALUES), usual_count(len(ordered))))
 
     def _check(self, calls: int) -> int:
         """Evaluate up to so many rejected points, and return how many there were."""

@@ -11,6 +11,7 @@ from scipy.special import boxcox, exprel, gamma
 
 from uq.arrays import Floats
 from uq.extremes.tails import Tails
+from uq.extremes.threshold import Unfit
 
 Estimator = Callable[[Floats, float], tuple[Floats, Floats]]
 """From the peaks and their threshold to the shape and the scale."""
@@ -42,6 +43,10 @@ def moment(peaks: Floats, threshold: float) -> tuple[Floats, Floats]:
 
 def pickands(peaks: Floats, threshold: float) -> tuple[Floats, Floats]:
     median, upper = np.quantile(peaks - threshold, [0.5, 0.75], axis=-1)
+    if np.any(upper == median):
+        raise Unfit(
+            "too many ties: the median and upper quartile of the excesses are equal. Use ml"
+        )
     shape = np.log2((upper - median) / median)
     return shape, median / boxcox(2, shape)
 

@@ -30,6 +30,7 @@ class Unseen(NamedTuple):
 
 
 NOTHING = Unseen()
+_FEIGNED_SHAPE = -0.1  # at finite levels, a light tail without an end may have a shape this low
 _COUNTED = "The answer lies short of the threshold, so it is counted and owes nothing to the fit."
 _TOO_FAR = (
     f"The answer lies over {REACH:,} times farther out than the {{:,}} values reach. Whatever "
@@ -99,6 +100,8 @@ def read_quantile(fit: TailFit, tail: float, unseen: Unseen = NOTHING) -> Readin
     )
     if tail >= fit.best.rate and not fit.best.of_maxima and np.isfinite([low, high]).all():
         return Reading(value, low, high, notes=(_COUNTED,))
+    if not tail and fit.span(lambda tails: tails.shape)[1] > _FEIGNED_SHAPE:
+        high = np.inf
     doubts = []
     if unseen.high > tail:
         doubts.append("Values that the fit leaves out may fill this tail, so it has no bound.")

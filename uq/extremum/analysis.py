@@ -8,8 +8,10 @@ import numpy as np
 
 from uq.estimation.choices import MethodChoice, OneOutput, describe_methods
 from uq.estimation.contract import Context, Evaluator, Result, Verdict
+from uq.extremes.draws import PEAKS
 from uq.extremum import populations
 from uq.extremum.ego import EgoOptions, ego
+from uq.extremum.endpoints import fitted_endpoint
 from uq.extremum.search import Severity, Worse, refuse_unbounded
 from uq.inputs import JointLaw
 from uq.sections import Section
@@ -27,6 +29,7 @@ METHODS = {
     "cross-entropy": Method(populations.cross_entropy, populations.PopulationOptions, 5000),
     "annealing": Method(populations.annealing, populations.PopulationOptions, 5000),
     "monte-carlo": Method(populations.sample_maximum, populations.SampleOptions, 1000, False),
+    **{name: Method(partial(fitted_endpoint, name), keys, 2000) for name, keys in PEAKS.items()},
 }
 
 

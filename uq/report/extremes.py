@@ -48,10 +48,10 @@ def rows(stage: StageRecord) -> list[Row]:
 
 
 def open_row(
-    quantity: str, value: float | None, interval: Sequence[Any], infinite: str = "none"
+    quantity: str, value: float | None, interval: Sequence[Any] | None, infinite: str = "none"
 ) -> Row:
     """A row whose value or ends may be infinite, which JSON holds as null."""
-    if value is not None and None not in interval:
+    if interval is None or (value is not None and None not in interval):
         return row(quantity, value, interval)
     low, high = (number(end) if end is not None else None for end in interval)
     if value is None and infinite != "none":  # an end that is missing is where the value is

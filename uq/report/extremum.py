@@ -3,8 +3,9 @@
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from uq.report.extremes import open_row
 from uq.report.figures import BLUE, RED, Plot, label
-from uq.report.numbers import Row, number, row
+from uq.report.numbers import Row, number
 from uq.store.datasets import Dataset
 from uq.store.runs import StageRecord
 
@@ -19,7 +20,7 @@ def rows(stage: StageRecord) -> list[Row]:
     end = "highest" if result["worse"] == "higher" else "lowest"
     place = list(result["point"].items())[:_NAMED_INPUTS]
     return [
-        row(f"{end} value of {result['output']}", result["value"], result["interval"]),
+        open_row(f"{end} value of {result['output']}", result["value"], result["interval"]),
         *(Row(f"{name} at the worst point found", number(value, 6), "") for name, value in place),
     ]
 

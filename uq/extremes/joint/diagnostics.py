@@ -47,7 +47,7 @@ def pair_tail(pair: Floats, share: float) -> PairTail:
     together = int(np.count_nonzero(lesser > -np.log(share)))
     count = int(min(max(together, 15), 2.5 * np.sqrt(len(lesser))))
     eta = float(np.mean(lesser[-count:] - lesser[-count - 1]))
-    neither = np.mean((pair <= score_of(share)).all(axis=0))
+    neither = float(np.mean((pair <= score_of(share)).all(axis=0)))
     chi = float(np.clip(2 - np.log(max(neither, 1e-300)) / np.log1p(-share), 0, 1))
     merits = {
         name: Logistic.fit(family, pair, share).log_likelihood

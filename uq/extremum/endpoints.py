@@ -1,0 +1,52 @@
+"""The worst case as the endpoint of a fitted tail: `pot` and `filtered-evt`."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from uq.arrays import Floats
+from uq.extremes.draws import DrawOptions, start_draws
+from uq.extremes.evidence import evidence_tables
+from uq.extremes.reading import Reading, read_quantile
+from uq.extremes.single import restore
+from uq.extremes.threshold import Unfit
+from uq.extremum.search import ONLY_FOUND, ExtremumResult, Severity
+
+
+def fitted_endpoint(
+    method: str, state: Severity, max_calls: int, options: DrawOptions, rng: np.random.Generator
+) -> ExtremumResult:
+    """The value is extrapolated, so it lies beyond that at `point`, the worst one evaluated."""
+
+    def measure(u: Floats, stratum: str) -> Floats:
+        severity = state.at(state.law.from_standard(u), stratum=stratum)
+        return np.where(np.isnan(severity), np.inf, severity)
+
+    draws = start_draws(method, measure, state.law.dimension, max_calls, options, rng)
+    draws.add(max_calls - state.calls)
+    try:
+        fit = draws.fit(options.estimator, for_endpoint=True)
+    except Unfit as error:
+        return state.conclude(method, [f"No tail could be fitted ({error})."])
+    end = read_quantile(fit, 0)
+    doubts, notes = draws.warnings(np.inf)
+    doubts += end.doubts
+    if state.worst > end.high:
+        doubts.append("A point that the fit leaves out is worse than the fitted endpoint allows.")
+    found = state.conclude(method, doubts)
+    # An endpoint runs off to infinity as the shape nears 0, so it is told only if the shape does not.
+    if np.isfinite(fit.plausible[0].span(lambda tails: tails.quantile(0))[1]):
+        notes.append(f"The value is the end of a fitted tail. The worst found is {found.value:g}.")
+        value = max(end.value, state.worst)
+    else:
+        notes.append("This is the worst value found: a worse one may exist.")
+        value = state.worst
+    end = Reading(value, state.worst, end.high if found.converged else np.inf)
+    value, interval = restore(end, state.sign)
+    return replace(
+        found,
+        value=value,
+        interval=interval,
+        warnings=(*(warning for warning in found.warnings if warning != ONLY_FOUND), *notes),
+        tables={**found.tables, **evidence_tables(str(state.output), fit, None, state.sign)},
+    )
