@@ -104,7 +104,7 @@ def _start(
         goal.max_calls,
         options,
         rng,
-        failure_is_event=state._failure_is_event,
+        failure_is_event=state.failure_is_event,
         **aim,
     )
 
