@@ -11,8 +11,8 @@ import numpy as np
 from scipy import stats
 from scipy.special import ndtr
 
-from benchmarks.extremes import cases
-from benchmarks.extremes.cases import LAWS, Case
+from tests.extremes import cases
+from tests.extremes.cases import LAWS, Case
 from uq.extremes.fit import fit_maxima, fit_peaks
 from uq.extremes.reading import read_probability, read_quantile
 from uq.extremes.region import fit_region

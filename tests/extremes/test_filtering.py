@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.extremes.cases import WING, WING_EVENT, WING_PROBABILITY, Case
+from tests.extremes.cases import WING, WING_EVENT, WING_PROBABILITY, Case
 from tests.support import covers
 from uq.errors import SpecError
 from uq.extremes.classifier import Filter

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from benchmarks.extremes.cases import LAWS
+from tests.extremes.cases import LAWS
 from tests.support import covers
 from uq.extremes.estimators import ESTIMATORS
 from uq.extremes.fit import fit_maxima, fit_peaks

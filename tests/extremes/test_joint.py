@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.extremes import cases
-from benchmarks.extremes.cases import CABLE, CABLE_EVENT, CABLE_PROBABILITY, Case
+from tests.extremes import cases
+from tests.extremes.cases import CABLE, CABLE_EVENT, CABLE_PROBABILITY, Case
 from tests.support import covers
 from uq.errors import SpecError
 from uq.extremes.joint import margins

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from benchmarks.extremes.cases import Case
+from tests.extremes.cases import Case
 from tests.support import covers
 from uq.errors import SpecError
 from uq.extremes.series import cluster_peaks

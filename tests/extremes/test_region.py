@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.extremes.cases import Case, arc, normal_pair
+from tests.extremes.cases import Case, arc, normal_pair
 from tests.support import covers
 from uq.errors import SpecError
 from uq.extremes.region import fit_region

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.extremes import cases
-from benchmarks.extremes.cases import PI_CELL, SQUARED_SUM, Case
+from tests.extremes import cases
+from tests.extremes.cases import PI_CELL, SQUARED_SUM, Case
 from tests.support import covers, study
 from uq.extremes.fit import fit_peaks
 from uq.extremes.reading import read_quantile
