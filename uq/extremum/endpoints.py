@@ -12,6 +12,8 @@ from uq.extremes.single import restore
 from uq.extremes.threshold import Unfit
 from uq.extremum.search import ONLY_FOUND, ExtremumResult, Severity
 
+_HORIZON = 100
+
 
 def fitted_endpoint(
     method: str, state: Severity, max_calls: int, options: DrawOptions, rng: np.random.Generator
@@ -34,13 +36,13 @@ def fitted_endpoint(
     if state.worst > end.high:
         doubts.append("A point that the fit leaves out is worse than the fitted endpoint allows.")
     found = state.conclude(method, doubts)
-    # An endpoint runs off to infinity as the shape nears 0, so it is told only if the shape does not.
     if np.isfinite(fit.plausible[0].span(lambda tails: tails.quantile(0))[1]):
-        notes.append(f"The value is the end of a fitted tail. The worst found is {found.value:g}.")
-        value = max(end.value, state.worst)
-    else:
-        notes.append("This is the worst value found: a worse one may exist.")
-        value = state.worst
+        value, meaning = end.value, "the end of a fitted tail"
+    else:  # the endpoint runs off to infinity as the shape nears 0, but a far level stays put
+        value = float(fit.best.quantile(1 / (_HORIZON * fit.size)))
+        meaning = f"what {_HORIZON} times as many draws would reach, by a fitted tail"
+    notes.append(f"The value is {meaning}. The worst found is {found.value:g}.")
+    value = max(value, state.worst)
     end = Reading(value, state.worst, end.high if found.converged else np.inf)
     value, interval = restore(end, state.sign)
     return replace(
