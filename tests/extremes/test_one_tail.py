@@ -64,6 +64,13 @@ def test_a_false_endpoint_is_never_a_confident_zero(on_table):
         assert not found["converged"]
 
 
+def test_a_probability_beyond_reach_is_bounded_by_counting(on_table):
+    found = on_table(EXPONENTIAL**2, event="y > 1e5")
+    assert 0 < found["probability"] < 1e-7
+    assert found["interval"] == pytest.approx((0, 1 - 0.025 ** (1 / 3000)))
+    assert not found["converged"]
+
+
 def test_short_of_the_threshold_values_are_counted(on_table):
     assert on_table(NORMAL, event="y > 0.5")["probability"] == np.mean(NORMAL > 0.5)
     assert on_table(NORMAL, level=0.7)["value"] == pytest.approx(np.quantile(NORMAL, 0.7), abs=5e-3)
@@ -117,6 +124,12 @@ def test_a_doubtful_fit_has_not_converged(on_table, values, keys, message):
     found = on_table(values, **keys)
     assert message in found["said"]
     assert not found["converged"]
+
+
+def test_the_interval_of_a_misfit_does_not_rest_on_it(on_table):
+    found = on_table(NORMAL, threshold=-100, level=0.99)
+    assert covers(found["interval"], stats.norm.ppf(0.99))
+    assert (found["converged"], found["endpoint_interval"][1]) == (False, np.inf)
 
 
 def test_correlated_rows_get_a_warning(on_table):

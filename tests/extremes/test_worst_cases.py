@@ -24,8 +24,9 @@ BOTH = pytest.mark.parametrize("method", ["pot", "filtered-evt"])
     ids=["T6-pot", "T6-filtered", "T7-pot", "T7-filtered"],
 )
 def test_published_worst_cases(case, truth, method, calls, scatter):
-    found = [case.analyse(s, kind="extremum", method=method, max_calls=calls) for s in range(6)]
-    assert sum(covers(result.interval, truth) for result in found) >= 5
+    seeds = range(30 if calls <= 200 else 6)  # few calls scatter widely
+    found = [case.analyse(s, kind="extremum", method=method, max_calls=calls) for s in seeds]
+    assert np.mean([covers(result.interval, truth) for result in found]) >= 5 / 6
     assert np.median([abs(result.value - truth) for result in found]) < scatter
 
 

@@ -231,10 +231,7 @@ def _misfit(ordered: Floats, fitted_above: Floats, limit: float) -> list[str]:
     below = (ordered.searchsorted(ordered, "left") + ordered.searchsorted(ordered, "right")) / 2
     if np.sum((1 - fitted_above - below / len(ordered)) ** 2) <= limit:
         return []
-    return [
-        "The fitted law does not describe the values that it was fitted to: see the Q-Q plot. "
-        "The interval takes that law for granted."
-    ]
+    return ["The fitted law does not describe the values that it was fitted to: see the Q-Q plot."]
 
 
 def _clipping(ordered: Floats) -> list[str]:

@@ -71,18 +71,21 @@ def against_count(fitted: Reading, hits: int, size: int) -> Reading:
     if value == 0:
         doubt = (
             "The fitted tail ends before the event. Light tails often feign such an endpoint, so "
-            f"there is only an upper bound: the probability is below {count.high:.2g}, as none of "
-            f"{size:,} values is in the event."
+            f"there is only an upper bound, which rests on none of {size:,} values being in the "
+            "event."
         )
         return Reading(0.0, 0.0, max(high, count.high), (doubt, *doubts), notes)
-    if value < (floor := 1 / (REACH * size)):
+    floor = 1 / (REACH * size)
+    if value < floor:
         doubts = (_TOO_FAR.format(size), *doubts)
-    elif low == 0:
-        doubt = "The tail may end before the event, so only the interval's upper end is of use."
-        doubts = (doubt, *doubts)
-    if fitted.doubts:  # counting needs no fit
+    elif low < floor:
+        doubt = (
+            "The tail may fade or end before the event, so only the interval's upper end is of use."
+        )
+        doubts, low = (doubt, *doubts), 0.0
+    if fitted.doubts or value < floor:  # counting needs no fit
         low, high = min(low, count.low), max(high, count.high)
-    return Reading(value, low, max(high, floor), doubts, notes)
+    return Reading(value, low, high, doubts, notes)
 
 
 def with_unseen(reading: Reading, unseen: Unseen) -> Reading:
@@ -102,6 +105,9 @@ def read_quantile(fit: TailFit, tail: float, unseen: Unseen = NOTHING) -> Readin
         return Reading(value, low, high, notes=(_COUNTED,))
     if not tail and fit.span(lambda tails: tails.shape)[1] > _FEIGNED_SHAPE:
         high = np.inf
+    if fit.doubts:  # order statistics need no fit
+        least, most = order_statistics(fit.ordered, fit.size, tail)[1:] if tail else (low, np.inf)
+        low, high = min(low, least, fit.ordered[-1]), max(high, most)
     doubts = []
     if unseen.high > tail:
         doubts.append("Values that the fit leaves out may fill this tail, so it has no bound.")

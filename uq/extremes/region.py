@@ -19,7 +19,7 @@ from uq.extremes.fit import TailFit, fit_peaks
 from uq.extremes.reading import FAILED_CALLS, NOTHING, Reading, Unseen, read_quantile
 from uq.extremes.remoteness import Remoteness, learn_remoteness
 from uq.extremes.series import ONE_ROW_EACH, examine_order
-from uq.extremes.single import Series, describe_fit
+from uq.extremes.single import Series
 from uq.extremes.threshold import FEWEST_VALUES, Unfit
 from uq.sections import Number, Section
 
@@ -74,10 +74,9 @@ def extreme_region(
         scores = region.remoteness(points)
         order = examine_order("the table", scores, float(np.quantile(scores, 0.8)), ONE_ROW_EACH)
         region = replace(region, limit=order.apply(region.limit, is_probability=False))
-    limit, fitted = region.limit, describe_fit(region.fit, 1)
+    limit = region.limit
     answers: dict[str, Any] = {
         "outputs": names,
-        **{key: fitted[key] for key in ("shape", "shape_interval", "scale", "location")},
         "value": limit.value,
         "interval": (limit.low, limit.high),
         "points": [_place(region, point, names) for point in options.points],

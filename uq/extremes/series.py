@@ -79,7 +79,7 @@ def examine_order(name: str, series: Floats, threshold: float | None, advice: st
     index, count = extremal_index(series, threshold), np.count_nonzero(series > threshold)
     # For independent rows the index has a standard error of about 2 / sqrt(count).
     if index < _CLUSTERED_BELOW and (strong or index < 1 - 5 / np.sqrt(count)):
-        clusters = f"Their excesses come in clusters of about {1 / index:.2g}."
+        clusters = f"Their excesses come in clusters of about {1 / index:,.1f}."
         return Order((f"{found} {clusters} {_WIDENED} {advice}",), (), 1 / index)
     return Order(notes=(f"{found} Their excesses hardly cluster. {advice}",) * int(strong))
 
