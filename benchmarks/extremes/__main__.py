@@ -65,11 +65,18 @@ def maxima(seeds: int = 200) -> Rows:
         yield estimator, size, *cells
 
 
+def cable(seeds: int = 100) -> Rows:
+    yield "Mean estimate", "Coverage of 0.00770", "Interval / truth"
+    found = [cases.CABLE.analyse(seed, event=cases.CABLE_EVENT).answers() for seed in range(seeds)]
+    intervals, truth = [answer["interval"] for answer in found], cases.CABLE_PROBABILITY
+    mean = f"{np.mean([answer['probability'] for answer in found]):.5f}"
+    yield mean, coverage(intervals, truth), median_interval(intervals, truth)
+
+
 def joint(seeds: int = 30) -> Rows:
     yield "Law", "Event", "Truth", "Coverage", "Estimate / truth", "Interval / truth", "Most often"
     both, either, far = "a > 3.3 and b > 3.3", "a > 8 or b > 9", "a > 8 and b > 8"
     problems = [
-        ("cable", cases.CABLE, cases.CABLE_EVENT, cases.CABLE_PROBABILITY),
         ("logistic 0.5", cases.logistic_pair(0.5), either, cases.logistic_either(0.5, 8, 9)),
         *(
             (f"logistic {alpha}", cases.logistic_pair(alpha), far, cases.logistic_both(alpha, 8, 8))
@@ -151,7 +158,7 @@ def endpoints(seeds: int = 30) -> Rows:
 
 TABLES = {
     table.__name__: table
-    for table in (quantiles, estimators, maxima, joint, region, filtered, endpoints)
+    for table in (quantiles, estimators, maxima, cable, joint, region, filtered, endpoints)
 }
 
 

@@ -17,6 +17,13 @@ def coles():
 
 
 @pytest.fixture
+def no_evidence(monkeypatch):
+    """The tables behind the plots take longer than the answer, and a loop over seeds needs none."""
+    for module in ("reliability.peaks", "extremum.endpoints", "extremes.joint.estimate"):
+        monkeypatch.setattr(f"uq.{module}.evidence_tables", lambda *_: {})
+
+
+@pytest.fixture
 def on_table():
     """Analyse a file, or columns of values, without a store. The result has its JSON fields."""
 

@@ -19,6 +19,7 @@ def probability(case, method, event, calls, seed=0, **keys):
     )
 
 
+@pytest.mark.usefixtures("no_evidence")
 def test_t3_filtering_beats_plain_peaks_at_equal_calls():
     errors = {}
     for method in ("pot", "filtered-evt"):
@@ -57,6 +58,7 @@ def test_a_model_that_cannot_be_learnt_is_not_filtered():
 
 @BOTH
 @pytest.mark.parametrize("level", [1e-3, 0.3, 0.999])
+@pytest.mark.usefixtures("no_evidence")
 def test_a_quantile_in_either_tail(method, level):
     keys = {"kind": "quantile", "method": method, "level": level, "max_calls": 600}
     results = [PLANE.analyse(seed, **keys) for seed in range(4)]

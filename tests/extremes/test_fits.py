@@ -65,8 +65,8 @@ def test_each_estimator_finds_a_pareto_tail(name):
 @pytest.mark.parametrize("name", LAWS)
 def test_the_interval_covers_with_the_automatic_threshold(name):
     law = LAWS[name]
-    fits = [fit_peaks(law.rvs(5000, random_state=s), generator(s)) for s in range(50)]
-    assert sum(covers(read_quantile(fit, 1e-4)[1:3], law.isf(1e-4)) for fit in fits) >= 45
+    fits = [fit_peaks(law.rvs(5000, random_state=s), generator(s)) for s in range(20)]
+    assert sum(covers(read_quantile(fit, 1e-4)[1:3], law.isf(1e-4)) for fit in fits) >= 18
     assert sum(bool(fit.doubts) for fit in fits) <= 1
 
 

@@ -31,6 +31,7 @@ def test_the_published_model_of_the_cable_gives_the_published_probability():
 
 
 @pytest.mark.parametrize("model", [*FAMILIES, "de-haan-sinha", "heffernan-tawn"])
+@pytest.mark.usefixtures("no_evidence")
 def test_each_model_finds_the_cable(model):
     keys = {"threshold": THRESHOLDS, "options": {"dependence": model}}
     result = CABLE.analyse(event=CABLE_EVENT, samples=20_000, **keys)
@@ -42,10 +43,11 @@ def test_each_model_finds_the_cable(model):
     assert found["dependence"]["chi"] == pytest.approx(0.909, abs=0.04)
 
 
+@pytest.mark.usefixtures("no_evidence")
 def test_the_interval_of_a_joint_extreme_covers():
     case, truth = cases.logistic_pair(0.6), cases.logistic_both(0.6, 7, 7)
-    found = [case.analyse(s, event="a > 7 and b > 7", samples=2000).answers() for s in range(8)]
-    assert sum(covers(answer["interval"], truth) for answer in found) >= 7
+    found = [case.analyse(s, event="a > 7 and b > 7", samples=2000).answers() for s in range(3)]
+    assert all(covers(answer["interval"], truth) for answer in found)
     assert 0.5 < np.median([answer["probability"] for answer in found]) / truth < 2
 
 

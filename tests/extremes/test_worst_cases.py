@@ -23,6 +23,7 @@ BOTH = pytest.mark.parametrize("method", ["pot", "filtered-evt"])
     ],
     ids=["T6-pot", "T6-filtered", "T7-pot", "T7-filtered"],
 )
+@pytest.mark.usefixtures("no_evidence")
 def test_published_worst_cases(case, truth, method, calls, scatter):
     seeds = range(30 if calls <= 200 else 6)  # few calls scatter widely
     found = [case.analyse(s, kind="extremum", method=method, max_calls=calls) for s in seeds]
