@@ -144,7 +144,7 @@ def endpoints(seeds: int = 30) -> Rows:
             keys = {"kind": "extremum", "method": method, "max_calls": calls}
             found = [case.analyse(seed, **keys) for seed in range(seeds)]
             values = [one.value for one in found]
-            cells = f"{np.mean(values):.4g}", f"{np.std(values):.2g}", f"{truth:g}"
+            cells = f"{np.mean(values):.4g}", f"{float(f'{np.std(values):.2g}'):g}", f"{truth:g}"
             covered = coverage([one.interval for one in found], truth)
             yield (
                 name,

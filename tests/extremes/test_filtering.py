@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import uq
 from tests.extremes.cases import WING, WING_EVENT, WING_PROBABILITY, Case
-from tests.support import covers
-from uq.errors import SpecError
+from tests.support import covers, study
 from uq.extremes.classifier import Filter
 
 BOTH = pytest.mark.parametrize("method", ["pot", "filtered-evt"])
@@ -99,6 +99,8 @@ def test_values_without_a_tail_are_counted(method, model, expected):
 
 
 @BOTH
-def test_too_small_a_budget_is_refused_before_any_call(method):
-    with pytest.raises(SpecError, match="needs at least"):
-        probability(Case(1, None), method, "y > 3", 20)
+@pytest.mark.parametrize("keys", [{"kind": "reliability", "event": "y > 3"}, {"kind": "extremum"}])
+def test_too_small_a_budget_is_refused_on_loading(method, keys):
+    inputs = {"x": {"distribution": "uniform", "lower": 0, "upper": 1}}
+    with pytest.raises(uq.StudyError, match=r"max_calls: method .* needs at least"):
+        uq.load(study("x", {**keys, "method": method, "max_calls": 20}, inputs=inputs))

@@ -29,7 +29,7 @@ from uq.extremes.single import Estimator
 from uq.extremes.threshold import FEWEST_VALUES, threshold_for, usual_count
 from uq.sections import Number, Section
 
-_FEWEST_FILTERED_CALLS = 100
+_FEWEST_CALLS = {"pot": FEWEST_VALUES, "filtered-evt": 100}
 _MOST_PILOT_CALLS = 600
 _FEWEST_TAUGHT = 12
 _LEAST_SHARE = 0.005
@@ -203,6 +203,11 @@ class FilteredDraws(Draws):
         return u, 2 * expit(log_ratio)
 
 
+def refuse_few_calls(method: str, max_calls: int) -> None:
+    if max_calls < (needed := _FEWEST_CALLS.get(method, 0)):
+        raise SpecError(f"method {method!r} needs at least {needed} calls", "max_calls")
+
+
 def start_draws(
     method: str,
     measure: Measure,
@@ -216,9 +221,7 @@ def start_draws(
     tail: float = 0,
 ) -> Draws:
     """Filtered draws if the options are a filter's, with the pilot run. Else plain ones."""
-    filtered = isinstance(options, FilterOptions)
-    if max_calls < (needed := _FEWEST_FILTERED_CALLS if filtered else FEWEST_VALUES):
-        raise SpecError(f"method {method!r} needs at least {needed} calls", "max_calls")
+    refuse_few_calls(method, max_calls)
     if not isinstance(options, FilterOptions):
         return Draws(measure, dimension, rng, failure_is_event=failure_is_event)
     draws = FilteredDraws(measure, dimension, rng, failure_is_event=failure_is_event)

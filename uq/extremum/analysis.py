@@ -8,7 +8,7 @@ import numpy as np
 
 from uq.estimation.choices import MethodChoice, OneOutput, describe_methods
 from uq.estimation.contract import Context, Evaluator, Result, Verdict
-from uq.extremes.draws import PEAKS
+from uq.extremes.draws import PEAKS, refuse_few_calls
 from uq.extremum import populations
 from uq.extremum.ego import EgoOptions, ego
 from uq.extremum.endpoints import fitted_endpoint
@@ -54,6 +54,7 @@ class Extremum(OneOutput, MethodChoice, json_schema_extra=partial(describe_metho
     def check_inputs(self, law: JointLaw) -> None:
         if METHODS[self.method].needs_bounds:
             refuse_unbounded(law)
+        refuse_few_calls(self.method, self.budget)
 
     def run(self, evaluate: Evaluator, context: Context, rng: np.random.Generator) -> Result:
         state = Severity(evaluate, context.law, self.output, self.worse, context.constants)

@@ -10,6 +10,7 @@ from pydantic import field_validator, model_validator
 from uq.errors import SpecError, under
 from uq.estimation.choices import MethodChoice, OneOutput, describe_methods
 from uq.estimation.contract import Context, Evaluator, Requirement, Result, Verdict
+from uq.extremes.draws import refuse_few_calls
 from uq.inputs import JointLaw
 from uq.language import Event
 from uq.reliability.active.methods import refuse_budget
@@ -45,6 +46,7 @@ class _RareEvent(MethodChoice):
         if self.methods[self.method].approximate:
             refuse_steps(self.method, law)
         refuse_budget(self.method, law.dimension, self.budget)
+        refuse_few_calls(self.method, self.budget)
 
     def verdict(self, result: Mapping[str, Any]) -> Verdict | None:
         return self.require.judge(result["interval"]) if self.require else None
