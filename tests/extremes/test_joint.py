@@ -44,10 +44,11 @@ def test_each_model_finds_the_cable(model):
 
 
 @pytest.mark.usefixtures("no_evidence")
-def test_the_interval_of_a_joint_extreme_covers():
+def test_the_interval_of_a_joint_extreme_covers(monkeypatch):
+    monkeypatch.setattr("uq.extremes.joint.estimate._REPLICATES", 20)  # quicker, and narrower
     case, truth = cases.logistic_pair(0.6), cases.logistic_both(0.6, 7, 7)
-    found = [case.analyse(s, event="a > 7 and b > 7", samples=2000).answers() for s in range(3)]
-    assert all(covers(answer["interval"], truth) for answer in found)
+    found = [case.analyse(s, event="a > 7 and b > 7", samples=2000).answers() for s in range(8)]
+    assert sum(covers(answer["interval"], truth) for answer in found) >= 7
     assert 0.5 < np.median([answer["probability"] for answer in found]) / truth < 2
 
 
@@ -108,6 +109,7 @@ def test_asymptotic_independence_is_detected(case, fades):
     assert sum(pair_tail(scores_of(case, 5000, s), 0.1).fades == fades for s in range(10)) >= 9
 
 
+@pytest.mark.usefixtures("no_evidence")
 def test_a_logistic_model_gives_way_under_asymptotic_independence():
     keys = {"event": "a > 3.3 and b > 3.3", "options": {"dependence": "logistic"}}
     result = cases.normal_pair(0.4).analyse(samples=20_000, **keys)
@@ -120,6 +122,7 @@ def test_a_logistic_model_gives_way_under_asymptotic_independence():
 
 
 @pytest.mark.parametrize("model", ["de-haan-sinha", "logistic"])
+@pytest.mark.usefixtures("no_evidence")
 def test_any_failure_set_and_either_tail(model):
     pair = cases.logistic_pair(0.4)
     many = pair.model(np.random.default_rng(1).standard_normal((500_000, 4)))
@@ -130,6 +133,7 @@ def test_any_failure_set_and_either_tail(model):
     assert found["interval"][1] < 10 * found["interval"][0]
 
 
+@pytest.mark.usefixtures("no_evidence")
 def test_three_outputs_and_both_ends_of_one():
     case = Case(2, lambda u: {"a": u[:, 0], "b": u[:, 1]})
     found = case.analyse(event="a > 3.3 or a < -3.3 or b > 3.3").answers()

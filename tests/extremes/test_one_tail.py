@@ -15,6 +15,7 @@ EXPONENTIAL = -np.log(UNIFORM)
 
 
 @pytest.mark.parametrize("keys", [{}, {"method": "gev", "options": {"block": 30}}])
+@pytest.mark.usefixtures("no_evidence")
 def test_the_lower_tail_mirrors_the_upper(on_table, keys):
     upper, lower = on_table(NORMAL, level=0.999, **keys), on_table(-NORMAL, level=0.001, **keys)
     assert (lower["worse"], lower["shape"]) == ("lower", upper["shape"])
@@ -26,6 +27,7 @@ def test_the_lower_tail_mirrors_the_upper(on_table, keys):
     assert beyond["probability"] == pytest.approx(0.001)
 
 
+@pytest.mark.usefixtures("no_evidence")
 def test_a_level_of_blocks_is_that_of_their_maximum(on_table):
     found = on_table(EXPONENTIAL, method="gev", level=0.99, options={"block": 70})
     assert covers(found["interval"], stats.expon.ppf(0.99 ** (1 / 70)))
@@ -36,6 +38,7 @@ def test_a_level_of_blocks_is_that_of_their_maximum(on_table):
     )
 
 
+@pytest.mark.usefixtures("no_evidence")
 def test_an_event_may_compare_expressions(on_table):
     found = on_table({"load": NORMAL, "strength": 5 + NORMAL[::-1] / 2}, event="strength < load")
     assert found["output"] == "strength - load"
@@ -57,6 +60,7 @@ def test_an_endpoint_short_of_the_event_gives_a_bound(on_table):
     assert "only an upper bound" in found["said"]
 
 
+@pytest.mark.usefixtures("no_evidence")
 def test_a_false_endpoint_is_never_a_confident_zero(on_table):
     for level in (4.5, 5, 5.5, 6, 8):
         found = on_table(NORMAL, event=f"y > {level}")
@@ -71,6 +75,7 @@ def test_a_probability_beyond_reach_is_bounded_by_counting(on_table):
     assert not found["converged"]
 
 
+@pytest.mark.usefixtures("no_evidence")
 def test_short_of_the_threshold_values_are_counted(on_table):
     assert on_table(NORMAL, event="y > 0.5")["probability"] == np.mean(NORMAL > 0.5)
     assert on_table(NORMAL, level=0.7)["value"] == pytest.approx(np.quantile(NORMAL, 0.7), abs=5e-3)
@@ -132,6 +137,7 @@ def test_the_interval_of_a_misfit_does_not_rest_on_it(on_table):
     assert (found["converged"], found["endpoint_interval"][1]) == (False, np.inf)
 
 
+@pytest.mark.usefixtures("no_evidence")
 def test_correlated_rows_get_a_warning(on_table):
     found = on_table(signal.lfilter([1], [1, -0.9], NORMAL), level=0.999)
     assert "correlated in order" in found["said"]
@@ -150,6 +156,7 @@ def test_declustering_counts_each_storm_once(on_table):
     assert cluster_peaks(series, 1, gap=2).tolist() == [7, 6, 9]
 
 
+@pytest.mark.usefixtures("no_evidence")
 def test_missing_values_are_named(on_table):
     found = on_table(np.where(np.arange(3000) == 5, np.nan, NORMAL), level=0.999)
     assert "line 7 was left out" in found["said"]
@@ -166,6 +173,7 @@ def test_failed_calls_are_never_counted_as_safe(on_failure):
     assert (far.answers()["interval"][1], far.converged) == (np.inf, False)
 
 
+@pytest.mark.usefixtures("no_evidence")
 def test_repeated_rows_do_not_narrow_the_interval(on_table):
     once, often = (on_table(np.repeat(EXPONENTIAL, n), event="y > 5", threshold=3) for n in (1, 9))
     assert np.ptp(often["interval"]) >= 0.8 * np.ptp(once["interval"])

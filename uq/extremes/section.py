@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
+    AfterValidator,
     BeforeValidator,
     Field,
     PlainValidator,
@@ -95,7 +96,7 @@ class ExtremesSection(OptionalTable, Analysis, json_schema_extra=_describe_optio
     """The number of calls: by default `max_calls`, or else 5,000."""
     level: Annotated[Number, Field(ge=0, le=1)] | None = None
     """P(Y <= value), or the mass of a region. 1 and 0 ask for the endpoints."""
-    event: str | None = None
+    event: Annotated[str, AfterValidator(lambda text: Event(text).text)] | None = None
     """A condition whose probability is wanted."""
     worse: Literal["higher", "lower"] | None = None
     """The tail. By default the one that the level or the event lies in, or else the higher."""
@@ -112,11 +113,6 @@ class ExtremesSection(OptionalTable, Analysis, json_schema_extra=_describe_optio
     @classmethod
     def _parse_outputs(cls, outputs: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(Formula(output).text for output in outputs)
-
-    @field_validator("event")
-    @classmethod
-    def _parse_event(cls, event: str) -> str:
-        return Event(event).text
 
     @field_validator("options")
     @classmethod

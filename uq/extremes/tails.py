@@ -49,4 +49,5 @@ class Tails:
 def straighten(y: Any, bend: Any) -> Floats:
     """log(1 + bend * y) / bend: it takes a Pareto tail to an exponential one, and its end to ∞."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.asarray(np.where(bend == 0, y, np.log1p(np.maximum(bend * y, -1)) / bend))
+        bent = np.log1p(np.maximum(bend * y, -1)) / bend
+    return np.asarray(bent if np.all(bend) else np.where(bend == 0, y, bent))
