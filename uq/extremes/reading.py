@@ -112,7 +112,7 @@ def read_quantile(fit: TailFit, tail: float, unseen: Unseen = NOTHING) -> Readin
     if unseen.high > tail:
         doubts.append("Values that the fit leaves out may fill this tail, so it has no bound.")
     elif not tail and not np.isfinite(high):
-        doubts.append("The values do not show that the tail has an end, so there is no worst case.")
+        doubts.append("The values do not show that the tail ends, so they set it no bound.")
     elif 0 < tail < 1 / (REACH * fit.size):
         doubts.append(_TOO_FAR.format(fit.size))
     return Reading(value, low, high, (*doubts, *fit.doubts))
