@@ -43,12 +43,14 @@ def test_a_lost_region_shows(monkeypatch):
     assert set(result.samples.columns["stratum"]) == {"pilot", "accepted", "rejected"}
 
 
+@pytest.mark.usefixtures("no_evidence")
 def test_the_classifier_finds_both_sides():
     result = probability(Case(2, lambda u: {"y": abs(u[:, 0])}), "filtered-evt", "y > 3", 1000)
     assert result.converged
     assert covers(result.interval, 2 * stats.norm.sf(3))
 
 
+@pytest.mark.usefixtures("no_evidence")
 def test_a_model_that_cannot_be_learnt_is_not_filtered():
     noise = Case(2, lambda u: {"y": stats.norm.ppf(1e6 * u[:, 0] % 1)})
     result = probability(noise, "filtered-evt", "y > 3", 1000)
@@ -67,6 +69,7 @@ def test_a_quantile_in_either_tail(method, level):
 
 
 @BOTH
+@pytest.mark.usefixtures("no_evidence")
 def test_a_target_stops_it_early(method):
     result = probability(PLANE, method, "y > 2.5", 100_000, target_cov=0.15)
     assert result.converged

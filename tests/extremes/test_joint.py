@@ -14,6 +14,12 @@ from uq.extremes.joint.logistic import FAMILIES, Logistic
 THRESHOLDS = {name: margin[0] for name, margin in cases.CABLE_MARGINS.items()}
 
 
+@pytest.fixture
+def quick(no_evidence, monkeypatch):
+    """A short bootstrap gives narrower intervals, so it is no kinder to a check of coverage."""
+    monkeypatch.setattr("uq.extremes.joint.estimate._REPLICATES", 20)
+
+
 def scores_of(case, size, seed=0):
     outputs = case.model(np.random.default_rng(seed).standard_normal((size, case.dimension)))
     return margins.rank_scores(np.argsort([*outputs.values()]), np.ones(size, dtype=int))
@@ -43,9 +49,8 @@ def test_each_model_finds_the_cable(model):
     assert found["dependence"]["chi"] == pytest.approx(0.909, abs=0.04)
 
 
-@pytest.mark.usefixtures("no_evidence")
-def test_the_interval_of_a_joint_extreme_covers(monkeypatch):
-    monkeypatch.setattr("uq.extremes.joint.estimate._REPLICATES", 20)  # quicker, and narrower
+@pytest.mark.usefixtures("quick")
+def test_the_interval_of_a_joint_extreme_covers():
     case, truth = cases.logistic_pair(0.6), cases.logistic_both(0.6, 7, 7)
     found = [case.analyse(s, event="a > 7 and b > 7", samples=2000).answers() for s in range(8)]
     assert sum(covers(answer["interval"], truth) for answer in found) >= 7
@@ -133,7 +138,7 @@ def test_any_failure_set_and_either_tail(model):
     assert found["interval"][1] < 10 * found["interval"][0]
 
 
-@pytest.mark.usefixtures("no_evidence")
+@pytest.mark.usefixtures("quick")
 def test_three_outputs_and_both_ends_of_one():
     case = Case(2, lambda u: {"a": u[:, 0], "b": u[:, 1]})
     found = case.analyse(event="a > 3.3 or a < -3.3 or b > 3.3").answers()
@@ -148,6 +153,7 @@ def test_an_event_beyond_the_fitted_endpoints_gives_a_bound():
     assert not result.converged
 
 
+@pytest.mark.usefixtures("quick")
 def test_failed_calls_count_in_a_joint_event():
     def crashing(u):
         return {name: np.where(u[:, 2] > 2.054, np.nan, u[:, i]) for i, name in enumerate("ab")}

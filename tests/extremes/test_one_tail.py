@@ -45,6 +45,7 @@ def test_an_event_may_compare_expressions(on_table):
     assert covers(found["interval"], stats.norm.sf(5 / 1.25**0.5))
 
 
+@pytest.mark.usefixtures("no_evidence")
 def test_the_endpoint_is_the_level_one(on_table):
     found = on_table(UNIFORM, level=1)
     assert covers(found["interval"], 1)
@@ -163,6 +164,7 @@ def test_missing_values_are_named(on_table):
 
 
 @pytest.mark.parametrize("on_failure", ["bound", "event"])
+@pytest.mark.usefixtures("no_evidence")
 def test_failed_calls_are_never_counted_as_safe(on_failure):
     crashing = Case(2, lambda u: {"y": np.where(u[:, 1] > 2.326, np.nan, u[:, 0])})  # 1%
     found = crashing.analyse(on_failure=on_failure, event="y > 3").answers()
