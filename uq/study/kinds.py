@@ -2,6 +2,7 @@
 
 from uq.dependence.analysis import WorstDependence
 from uq.estimation.contract import Analysis
+from uq.extremes.analysis import Extremes
 from uq.extremum.analysis import Extremum
 from uq.propagation.analysis import Propagation
 from uq.reliability.analysis import Quantile, Reliability
@@ -12,4 +13,5 @@ KINDS: dict[str, type[Analysis]] = {
     "dependence": WorstDependence,
     "quantile": Quantile,
     "extremum": Extremum,
+    "extremes": Extremes,
 }
