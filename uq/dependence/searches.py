@@ -20,6 +20,7 @@ from uq.sections import Count, Section
 
 MOST_TRIALS = 5000
 _MOST_REORDERED = 6
+_WINNING_SIZE = 80
 _FINE, _FINALISTS = 19, 3
 
 
@@ -71,9 +72,9 @@ class Record:
         found = [Tried(step, law, score) for law, score in zip(laws, scores, strict=True)]
         self.tried |= {(step, each.law.trial): each for each in found}
         found.sort(key=lambda each: (each.score.size < TRUSTED_SIZE, -each.score.severity))
-        bar = found[0].score.notably_worse
-        vague = [s for s in scores if s.size < TRUSTED_SIZE and s.severity >= min(bar, s.most)]
-        self.unsure = max(self.unsure, sum(s.most > bar or s is found[0].score for s in vague))
+        best = found[0].score
+        rivals = sum(s.size < TRUSTED_SIZE and s.severity > best.notably_worse for s in scores)
+        self.unsure = max(self.unsure, rivals + (best.size < _WINNING_SIZE))
         return found
 
 
