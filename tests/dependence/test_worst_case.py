@@ -33,7 +33,8 @@ def test_a_sum_is_worst_at_the_bound(case, baseline, worst_value, evaluation, ca
     assert pairs == [("x1", "x2", 0.8)]
     assert covers(worst["interval"], worst_value)
     assert covers(result.fields["baseline"]["interval"], baseline)
-    assert result.calls == len(result.samples.inputs) <= calls
+    assert result.calls <= calls
+    assert np.array_equal(result.samples.columns["call"], np.arange(result.calls))
 
 
 @pytest.mark.parametrize("method", ["grid", "greedy"])

@@ -99,7 +99,7 @@ def conclude(
         calls=calls,
         converged=not doubts and found.baseline.converged and found.worst.converged,
         warnings=(*doubts, *passed_on, *_notes(search, opened)),
-        samples=_joined(phases),
+        samples=_joined(phases, [0, found.baseline.calls, calls - found.worst.calls]),
         tables=_tables(criterion, tried, len(search.space.known)),
     )
 
@@ -165,8 +165,7 @@ def _tables(criterion: Criterion, tried: Sequence[Tried], known: int) -> dict[st
     }
 
 
-def _joined(phases: Mapping[str, Samples]) -> Samples:
-    """`call` counts within each `phase`."""
+def _joined(phases: Mapping[str, Samples], first_calls: Sequence[int]) -> Samples:
     parts = [each for each in phases.values() if len(each.inputs)]
     names = dict.fromkeys(name for each in parts for name in each.outputs)
     outputs = {
@@ -177,6 +176,7 @@ def _joined(phases: Mapping[str, Samples]) -> Samples:
     columns = {key: np.concatenate([each.columns[key] for each in parts]) for key in shared}
     sizes = [len(each.inputs) for each in phases.values()]
     columns["phase"] = np.repeat(np.array(list(phases), dtype=object), sizes)
+    columns["call"] += np.repeat(first_calls[: len(sizes)], sizes)
     partial = any(each.note for each in parts)
     note = "The search used all its calls. The dataset keeps only some." if partial else None
     return Samples(np.vstack([each.inputs for each in parts]), outputs, columns, note)

@@ -1,0 +1,1 @@
+"""Design under uncertainty: optimal, robust and reliable designs."""

@@ -1,0 +1,110 @@
+"""`kind: design` in a study."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, PrivateAttr, model_validator
+
+from uq.design.problem import LawAt, Problem
+from uq.design.search import FEWEST_DIRECT_POINTS, screened_count
+from uq.design.section import Bounds, Constraint, Objective
+from uq.design.solving import share_out, solve
+from uq.errors import SpecError, under
+from uq.estimation.contract import Analysis, Context, Evaluator, Result, Verdict
+from uq.language import Formula
+from uq.reliability.problem import Goal
+from uq.sections import Name, Share
+
+_DEFAULT_CALLS = {"surrogate": 20_000, "direct": 10**7}
+_FEWEST_LEARNED, _FEWEST_PER_CHANCE, _FEWEST_PER_MOMENTS = 16, 60, 16
+_MOST_VARIABLES = 20
+
+
+class DesignSearch(Analysis):
+    """The values of some parameters, or means of inputs, that make the best design."""
+
+    package = __package__
+
+    kind: Literal["design"]
+    variables: dict[Name, Bounds] = Field(min_length=1, max_length=_MOST_VARIABLES)
+    """The bounds of each. The name of an input stands for its mean."""
+    objective: Objective | None = None
+    constraints: tuple[Constraint, ...] = ()
+    method: Literal["surrogate", "direct"] = "surrogate"
+    target_cov: Share = 0.04
+    """For the confirmation of each probability."""
+
+    _problem: Problem = PrivateAttr()
+
+    @model_validator(mode="after")
+    def _asks_something(self) -> Self:
+        if not (self.objective or self.constraints):
+            raise SpecError("give an 'objective', 'constraints' or both")
+        if self.require and not self.objective:
+            raise SpecError("it is judged on the objective, and there is none", "require")
+        return self
+
+    @property
+    def budget(self) -> int:
+        return self.max_calls or _DEFAULT_CALLS[self.method]
+
+    def describe(self) -> str:
+        return f"the {self._problem.formulation} design in {', '.join(self.variables)}, by {self.method}"
+
+    def formulas(self) -> dict[tuple[str | int, ...], Formula]:
+        """By their keys."""
+        found: dict[tuple[str | int, ...], Formula] = {
+            ("constraints", index): each.condition for index, each in enumerate(self.constraints)
+        }
+        if self.objective:
+            found["objective", "output"] = Formula(self.objective.output)
+        return found
+
+    def names(self) -> Collection[str]:
+        return list(dict.fromkeys(name for each in self.formulas().values() for name in each.names))
+
+    def prepare(self, context: Context, passed: Sequence[str], law_at: LawAt) -> None:
+        """`passed` are the variables that the model takes, after the inputs."""
+        self._problem = problem = Problem(
+            self.variables, passed, law_at, context, self.objective, self.constraints
+        )
+        fewest = _FEWEST_LEARNED
+        if self.method == "direct":
+            samples = problem.is_robust + sum(bool(each.event) for each in self.constraints)
+            fewest = 2 * screened_count(len(self.variables)) * (1 + samples * FEWEST_DIRECT_POINTS)
+
+        def is_enough(calls: int) -> bool:
+            budget = share_out(problem, self.method, calls)
+            moments = budget.moments >= _FEWEST_PER_MOMENTS or not problem.is_robust
+            chance = budget.chance >= _FEWEST_PER_CHANCE or not any(
+                c.event for c in self.constraints
+            )
+            return budget.search >= fewest and moments and chance
+
+        if not is_enough(self.budget):
+            needed = next(int(n) for n in np.geomspace(10, 1e8, 400) if is_enough(int(n)))
+            raise SpecError(
+                f"searching by method {self.method!r} and confirming the design take at least "
+                f"{needed:,} calls",
+                "max_calls",
+            )
+
+    def check(self, context: Context, outputs: Collection[str]) -> None:
+        for key, formula in self.formulas().items():
+            with under(*key):
+                formula.check_names([*outputs, *context.law.names, *context.constants])
+
+    def run(self, evaluate: Evaluator, context: Context, rng: np.random.Generator) -> Result:
+        needed = [n for n in self.names() if n not in (*context.law.names, *context.constants)]
+        goal = Goal(self.budget, self.target_cov)
+        return solve(evaluate, self._problem, self.method, needed, goal, rng)
+
+    def verdict(self, result: Mapping[str, Any]) -> Verdict | None:
+        if not self.require:
+            return None
+        objective = result["objective"]
+        if not result["feasible"]:
+            return "violated"
+        verdict = self.require.judge(objective["interval"] or [objective["value"]] * 2)
+        return verdict if result["converged"] else "undecided"

@@ -1,0 +1,183 @@
+"""The loss and the slack of a design, on common random numbers so that both are smooth in it."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from uq.arrays import Floats
+from uq.design import measures
+from uq.design.problem import Problem, means
+from uq.estimation.contract import Outputs
+from uq.estimation.sobol import sobol_sequence
+from uq.language import Formula
+from uq.reliability.densities import Density, Gaussian, Mixture, hedged, log_weights, standard
+from uq.reliability.mixture_fit import fit_mixture, tamed
+
+Respond = Callable[[Floats], Outputs]
+"""The model's arguments to its outputs, or to a surrogate's."""
+
+_COMMON_HITS = 80  # plain points serve an event that this many are in
+_WINDOW = 0.12  # of a quantile's kernel, in the log of the probability
+_ADAPTATIONS = 3
+
+
+class Assessment(NamedTuple):
+    """A failed call makes the loss or a slack NaN."""
+
+    loss: float
+    mean: float
+    std: float
+    slacks: Floats
+    """At least 0 where a constraint is kept: a margin, or its quantile at the allowed share."""
+
+
+class Sample(NamedTuple):
+    u: Floats
+    weight: Floats
+
+
+class Assessor:
+    """`samples` has the nominal point under "nominal", and standard points under other keys."""
+
+    def __init__(self, problem: Problem, size: int, rng: np.random.Generator) -> None:
+        self.problem, self._size, self._rng = problem, size, rng
+        objective, dimension = problem.objective, problem.context.law.dimension
+        self._output = Formula(objective.output) if objective else None
+        self._events = [each.condition for each in problem.constraints]
+        self._scales: dict[int, Floats] = {}
+        self.keys: list[str | int] = [
+            "nominal"
+            if not each.probability
+            else "plain"
+            if each.probability * size >= _COMMON_HITS
+            else index
+            for index, each in enumerate(problem.constraints)
+        ]
+        """For each constraint, the sample that it is judged on."""
+        self.objective_key = "plain" if problem.is_robust else "nominal" if objective else None
+        self.samples: dict[str | int, Sample] = {}
+        for key in dict.fromkeys(k for k in (self.objective_key, *self.keys) if k is not None):
+            if key == "nominal":
+                self.samples[key] = Sample(np.zeros((1, dimension)), np.ones(1))
+                continue
+            tail = problem.constraints[key].probability if isinstance(key, int) else None
+            spread = math.sqrt(1 + float(ndtri(tail or 0.5)) ** 2 / dimension)
+            u = spread * ndtri(sobol_sequence(dimension, rng)(size))
+            self.samples[key] = self._weighted(Gaussian.round(np.zeros(dimension), spread), u)
+
+    @property
+    def cost(self) -> int:
+        """The points of one assessment."""
+        return sum(len(sample.u) for sample in self.samples.values())
+
+    @property
+    def adapts(self) -> bool:
+        return any(isinstance(key, int) for key in self.samples)
+
+    def points(self, design: Floats) -> dict[str | int, Floats]:
+        law = self.problem.law(design)
+        return {
+            key: self.problem.arguments(
+                design, means(law) if key == "nominal" else law.from_standard(u)
+            )
+            for key, (u, _) in self.samples.items()
+        }
+
+    def assess(self, design: Floats, respond: Respond) -> Assessment:
+        points = self.points(design)
+        outputs = respond(np.vstack(list(points.values())))
+        return self.judge(design, points, outputs)
+
+    def judge(
+        self, design: Floats, points: dict[str | int, Floats], outputs: Outputs
+    ) -> Assessment:
+        """`outputs` are those at all the `points`, one sample after another."""
+        own = self.split(points, outputs)
+        slacks = []
+        for index, (key, constraint) in enumerate(
+            zip(self.keys, self.problem.constraints, strict=True)
+        ):
+            margins = self.margins(index, design, points[key], own[key])
+            if constraint.probability:
+                slacks.append(_quantile(margins, self.samples[key].weight, constraint.probability))
+            else:
+                slacks.append(-float(margins[0]))
+        objective, key = self.problem.objective, self.objective_key
+        if not (objective and self._output and key):
+            return Assessment(0.0, 0.0, 0.0, np.array(slacks))
+        named = self.problem.named(design, points[key], own[key])
+        values = np.where(_failed(own[key], len(points[key])), np.nan, self._output(named))
+        centre = float(values[0])
+        if not objective.robustness:
+            return Assessment(
+                float(measures.distance(objective, values)[0]), centre, 0.0, np.array(slacks)
+            )
+        moments = measures.terms(objective, values, centre).mean(axis=1)
+        mean, std = measures.mean_and_std(moments, centre)
+        return Assessment(
+            float(measures.loss(objective, moments, centre)),
+            float(mean),
+            float(std),
+            np.array(slacks),
+        )
+
+    def split(self, points: dict[str | int, Floats], outputs: Outputs) -> dict[str | int, Outputs]:
+        ends = np.cumsum([len(each) for each in points.values()])
+        return {
+            key: {name: values[end - len(points[key]) : end] for name, values in outputs.items()}
+            for key, end in zip(points, ends, strict=True)
+        }
+
+    def margins(self, index: int, design: Floats, arguments: Floats, outputs: Outputs) -> Floats:
+        """At most 0 where the condition of a constraint is true, and NaN for a failed call."""
+        event = self._events[index]
+        parts = event.margins(self.problem.named(design, arguments, outputs), len(arguments))
+        if index not in self._scales:  # once, or the margin would not be one function
+            sizes = np.nanmean(
+                np.abs(np.hstack([parts, 0 * np.ones((len(parts), 1))])), axis=1, keepdims=True
+            )
+            self._scales[index] = np.where((sizes > 0) & (len(parts) > 1), sizes, 1)
+        return np.where(
+            _failed(outputs, len(arguments)), np.nan, event.combine(parts / self._scales[index])
+        )
+
+    def adapt(self, design: Floats, respond: Respond) -> None:
+        """Move the points of each rare constraint to its tail at this design, by cross-entropy."""
+        dimension = self.problem.context.law.dimension
+        for index in (key for key in self.samples if isinstance(key, int)):
+            tail = self.problem.constraints[index].probability or 0
+            for _ in range(_ADAPTATIONS):
+                arguments, (u, weight) = self.points(design)[index], self.samples[index]
+                margins = np.nan_to_num(
+                    self.margins(index, design, arguments, respond(arguments)), nan=-np.inf
+                )
+                order = np.argsort(margins, kind="stable")
+                count = int(np.cumsum(weight[order]).searchsorted(2 * tail))
+                rows = order[: max(count, len(order) // 20, 2)]
+                fitted = fit_mixture(u[rows], tamed(np.log(weight[rows] + 1e-300)), self._rng)
+                density: Density = Mixture([hedged(fitted, 0.8), standard(dimension)], [0.9, 0.1])
+                self.samples[index] = self._weighted(density, density.draw(self._size, self._rng))
+
+    @staticmethod
+    def _weighted(density: Density, u: Floats) -> Sample:
+        return Sample(u, np.exp(log_weights(density, u)) / len(u))
+
+
+def _failed(outputs: Outputs, size: int) -> Floats:
+    return np.asarray(
+        sum((~np.isfinite(values) for values in outputs.values()), np.zeros(size)) > 0
+    )
+
+
+def _quantile(margins: Floats, weights: Floats, tail: float) -> float:
+    """A kernel mean of the margins around it, which has fewer corners than one order statistic."""
+    order = np.argsort(np.nan_to_num(margins, nan=-np.inf), kind="stable")
+    weights = weights[order]
+    places = np.log((np.cumsum(weights) - weights / 2) / tail + 1e-300)
+    width = max(_WINDOW, 1.5 * float(np.abs(places).min()))
+    near = np.abs(places) < 2 * width
+    kernel = weights[near] * np.exp(-places[near]) * (1 - (places[near] / (2 * width)) ** 2) ** 2
+    return float(kernel @ margins[order[near]] / kernel.sum())

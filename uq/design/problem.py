@@ -1,0 +1,77 @@
+"""A design problem. Designs are points of the unit cube, which spans the variables' bounds."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from uq.arrays import Floats
+from uq.design.section import Constraint, Objective
+from uq.estimation.contract import Context, Outputs
+from uq.inputs import JointLaw
+
+LawAt = Callable[[Mapping[str, float]], JointLaw]
+"""The values of the variables to the law of the inputs."""
+
+_FORMULATIONS = (
+    ("", "optimal", "robust"),
+    ("admissible", "optimal admissible", "robust admissible"),
+    ("reliable", "RBDO", "RBRDO"),
+)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The model's arguments are the inputs, and then the variables in `passed`."""
+
+    bounds: Mapping[str, tuple[float, float]]
+    passed: Sequence[str]
+    law_at: LawAt
+    context: Context
+    objective: Objective | None
+    constraints: Sequence[Constraint]
+
+    @property
+    def is_robust(self) -> bool:
+        return bool(self.objective and self.objective.robustness)
+
+    @property
+    def is_random(self) -> bool:
+        return self.is_robust or any(each.event for each in self.constraints)
+
+    @property
+    def formulation(self) -> str:
+        rows = [2 if each.event else 1 for each in self.constraints]
+        return _FORMULATIONS[max(rows, default=0)][bool(self.objective) + self.is_robust]
+
+    def values(self, design: Floats) -> dict[str, float]:
+        pairs = zip(self.bounds.items(), np.clip(design, 0, 1).tolist(), strict=True)
+        return {name: low + share * (high - low) for (name, (low, high)), share in pairs}
+
+    def constants(self, design: Floats) -> dict[str, float]:
+        """A variable that names an input is that input's mean, and no constant."""
+        moved = {k: v for k, v in self.values(design).items() if k not in self.context.law.names}
+        return {**self.context.constants, **moved}
+
+    def law(self, design: Floats) -> JointLaw:
+        return self.law_at(self.values(design))
+
+    def arguments(self, design: Floats, x: Floats) -> Floats:
+        values = self.values(design)
+        return np.hstack([x, np.tile([values[name] for name in self.passed], (len(x), 1))])
+
+    def named(
+        self, design: Floats, arguments: Floats, outputs: Outputs
+    ) -> dict[str, Floats | float]:
+        """Every value that a formula may name."""
+        inputs = dict(zip(self.context.law.names, arguments.T, strict=False))
+        return {**self.constants(design), **inputs, **outputs}
+
+
+def means(law: JointLaw) -> Floats:
+    """As one point. An input without a mean is at its median."""
+    found = [(each.moments()[0], each) for each in law.marginals.values()]
+    return np.array(
+        [[m if math.isfinite(m) else each.from_standard(np.zeros(1))[0] for m, each in found]]
+    )

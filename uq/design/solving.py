@@ -1,0 +1,141 @@
+"""A design study from its budget to its result."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from uq.arrays import Floats
+from uq.design.confirmation import Confirmation
+from uq.design.problem import Problem
+from uq.design.search import Found, directly, on_surrogate
+from uq.estimation.contract import Evaluator, Outputs, Result, Table
+from uq.estimation.samples import SampleKeeper
+from uq.reliability.problem import Goal
+
+_CONFIRMING_SHARE = 0.6
+_PER_CHANCE, _PER_MOMENTS = 3000, {"surrogate": 64, "direct": 16_384}
+
+
+@dataclass(frozen=True, kw_only=True)
+class DesignResult(Result):
+    fields: dict[str, Any]
+
+    def answers(self) -> dict[str, Any]:
+        return self.fields
+
+
+class Budget(NamedTuple):
+    search: int
+    chance: int
+    """To confirm each constraint on a probability."""
+    moments: int
+    """To confirm a robust objective."""
+
+
+def share_out(problem: Problem, method: str, max_calls: int) -> Budget:
+    chances = sum(bool(each.event) for each in problem.constraints)
+    share = _CONFIRMING_SHARE * (max_calls - 1)
+    moments = int(min(_PER_MOMENTS[method], share / (1 + 3 * chances))) * problem.is_robust
+    chance = int(min(_PER_CHANCE, (share - moments) / max(chances, 1)))
+    return Budget(max_calls - 1 - moments - chances * chance, chance, moments)
+
+
+def solve(
+    evaluate: Evaluator,
+    problem: Problem,
+    method: str,
+    needed: Collection[str],
+    goal: Goal,
+    rng: np.random.Generator,
+) -> DesignResult:
+    keeper = SampleKeeper(problem.context.law.dimension + len(problem.passed))
+
+    def kept(arguments: Floats) -> Outputs:
+        keeper.add(arguments, outputs := evaluate(arguments))
+        return outputs
+
+    budget = share_out(problem, method, goal.max_calls)
+    searching, confirming = rng.spawn(2)
+    if method == "direct":
+        found = directly(kept, problem, budget.search, searching)
+    else:
+        found = on_surrogate(kept, problem, needed, budget.search, searching)
+    solution, objective = found.solution, problem.objective
+    confirmation = Confirmation(kept, problem, solution.best, confirming)
+    each_chance = Goal(budget.chance, goal.target_cov)
+    constraints = [confirmation.constraint(each, each_chance) for each in problem.constraints]
+    fields = {
+        "formulation": problem.formulation,
+        "optimum": problem.values(solution.best),
+        "feasible": solution.feasible,
+        "objective": objective
+        and confirmation.objective(objective, budget.moments, found.emulator),
+        "constraints": constraints,
+        **_others(problem, found),
+    }
+    doubts = [*_verdicts(solution.feasible, constraints), *found.doubts, *confirmation.doubts]
+    notes = [
+        f"P({each['event']}) cannot be told from its limit. For a design that is sure to meet it, "
+        f"ask for a probability of {each['limit'] ** 2 / each['interval'][1] * 0.9:.2g}."
+        for each in constraints
+        if each["verdict"] == "undecided" and not doubts
+    ]
+    return DesignResult(
+        method=method,
+        fields=fields,
+        calls=keeper.calls,
+        converged=not doubts,
+        warnings=(*doubts, *notes),
+        samples=keeper.finish(),
+        tables=_tables(problem, found),
+    )
+
+
+def _verdicts(feasible: bool, constraints: list[dict[str, Any]]) -> list[str]:
+    broken = [
+        repr(each.get("holds") or f"P({each['event']}) <= {each['limit']:g}")
+        for each in constraints
+        if each["verdict"] == "violated"
+    ]
+    if not feasible:
+        breaks = f", and it breaks {', '.join(broken)}" if broken else ""
+        return [f"No design within the bounds keeps every constraint. This is the nearest{breaks}."]
+    return [f"On true calls, this design breaks {', '.join(broken)}."] * bool(broken)
+
+
+def _others(problem: Problem, found: Found) -> dict[str, Any]:
+    designs = found.solution.others
+    if not designs:
+        return {}
+    values = [problem.values(design) for design in designs]
+    if problem.objective is None:
+        names = problem.bounds
+        return {
+            "ranges": {n: [min(v[n] for v in values), max(v[n] for v in values)] for n in names}
+        }
+    assessed = map(found.optimiser.at, designs)
+    return {
+        "front": [
+            {"design": each, "mean": at.mean, "std": at.std}
+            for each, at in zip(values, assessed, strict=True)
+        ]
+    }
+
+
+def _tables(problem: Problem, found: Found) -> dict[str, Table]:
+    """`tried` has the designs of the last optimisation, one row for each variable of each."""
+    optimiser, names = found.optimiser, list(problem.bounds)
+    designs = [np.frombuffer(key) for key in optimiser.seen]
+    assessed = list(optimiser.seen.values())
+    return {
+        "tried": {
+            "design": np.repeat(np.arange(len(designs)), len(names)),
+            "variable": np.array(names * len(designs), dtype=object),
+            "value": np.ravel([list(problem.values(design).values()) for design in designs]),
+            "mean": np.repeat([each.mean for each in assessed], len(names)),
+            "std": np.repeat([each.std for each in assessed], len(names)),
+            "feasible": np.repeat([(each.slacks >= 0).all() for each in assessed], len(names)),
+        }
+    }
