@@ -7,7 +7,7 @@ generator. It returns an immutable `Result`, and the same one for the same gener
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,6 +54,14 @@ class Result:
         raise NotImplementedError
 
 
+class Earlier(NamedTuple):
+    """The stage that an analysis builds on."""
+
+    samples: Samples
+    result: Mapping[str, Any]
+    """Its JSON fields."""
+
+
 @dataclass(frozen=True)
 class Context:
     """What an analysis needs to know of the rest of its study."""
@@ -61,6 +69,8 @@ class Context:
     law: JointLaw
     constants: Mapping[str, float]
     on_failure: str
+    earlier: Earlier | None = None
+    """The stage of the analysis's `source`, while it runs."""
 
 
 class Requirement(Section):
@@ -105,6 +115,11 @@ class Analysis(Section):
     def needs_model(self) -> bool:
         """False for an analysis that works on a table alone."""
         return True
+
+    @property
+    def source(self) -> str | None:
+        """The name of an earlier analysis whose samples this one uses."""
+        return None
 
     @property
     @abstractmethod

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, PrivateAttr, ValidationInfo, WithJsonSchema, model_validator
 
+from uq.arrays import Floats
 from uq.errors import SpecError, under, unknown
 from uq.estimation.contract import Analysis, Context, Evaluator, Requirement, Verdict
 from uq.inputs import JointLaw
@@ -81,6 +82,11 @@ class Propagation(Analysis):
                 f"the moment method needs {self.budget:,} calls for {law.dimension} inputs",
                 "max_calls",
             )
+
+    @property
+    def rows(self) -> Floats | None:
+        """The points, if they come from a table."""
+        return self._given.values[: self.budget] if self._given else None
 
     @property
     def _wanted(self) -> int | None:

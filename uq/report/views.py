@@ -11,6 +11,7 @@ from uq.report import (
     propagation,
     quantile,
     reliability,
+    sensitivity,
 )
 from uq.report.figures import Plot
 from uq.report.numbers import Row, number
@@ -33,6 +34,7 @@ VIEWS: dict[str, View] = {
     "quantile": quantile,
     "extremum": extremum,
     "extremes": extremes,
+    "sensitivity": sensitivity,
 }
 
 

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from uq.estimation.contract import Result, Table
+from uq.estimation.contract import Earlier, Result, Samples, Table
 from uq.execution.failures import FailedCall
 from uq.inputs import JointLaw
 from uq.inputs.fitting import Fit
 from uq.inputs.summary import density_curves, quantile_pairs
-from uq.store.datasets import Variable
+from uq.store.datasets import Dataset, Variable
 
 _DRAWS = 500
 
@@ -61,6 +61,15 @@ def result_variables(
             "failure_folder": _text("failure", folders),
         }
     return variables
+
+
+def read_back(dataset: Dataset) -> Earlier:
+    """The samples and the result that `result_variables` and its stage stored."""
+    columns = dataset.table("sample")
+    inputs, values = columns.pop("inputs"), columns.pop("outputs")
+    outputs = dict(zip(dataset["output"].tolist(), values.T, strict=True))
+    samples = Samples(inputs, outputs, columns, dataset.attributes.get("samples_note"))
+    return Earlier(samples, dataset.attributes["result"])
 
 
 def _table(name: str, table: Table) -> dict[str, Variable]:

@@ -6,6 +6,7 @@ from uq.extremes.analysis import Extremes
 from uq.extremum.analysis import Extremum
 from uq.propagation.analysis import Propagation
 from uq.reliability.analysis import Quantile, Reliability
+from uq.sensitivity.analysis import Sensitivity
 
 KINDS: dict[str, type[Analysis]] = {
     "propagation": Propagation,
@@ -14,4 +15,5 @@ KINDS: dict[str, type[Analysis]] = {
     "quantile": Quantile,
     "extremum": Extremum,
     "extremes": Extremes,
+    "sensitivity": Sensitivity,
 }

@@ -56,11 +56,14 @@ def plan(study: Study) -> list[Stage]:
         description=f"the joint law of {study.law.dimension} input(s)",
         identity=identity,
     )
-    analyses = [_analysis_stage(study, name, inputs) for name in study.spec.analyses]
-    return [inputs, *analyses] if study.spec.inputs else analyses
+    analyses: dict[str, Stage] = {}
+    for name, analysis in study.spec.analyses.items():
+        source = analyses[analysis.source] if analysis.source else None
+        analyses[name] = _analysis_stage(study, name, inputs, source)
+    return [inputs, *analyses.values()] if study.spec.inputs else [*analyses.values()]
 
 
-def _analysis_stage(study: Study, name: str, inputs: Stage) -> Stage:
+def _analysis_stage(study: Study, name: str, inputs: Stage, source: Stage | None) -> Stage:
     analysis, model = study.spec.analyses[name], study.spec.model
     # A requirement is judged on the stored result, so changing it reruns nothing.
     section = analysis.model_dump(mode="json", exclude={"require"})
@@ -68,7 +71,7 @@ def _analysis_stage(study: Study, name: str, inputs: Stage) -> Stage:
         n: study.constants[n] for n in analysis.names() if n in study.constants
     }
     code = code_hash(analysis.package.removeprefix("uq."), *_AROUND_EVERY_METHOD)
-    identity = {
+    identity: dict[str, Any] = {
         **_identity(name, section, code),
         "data_files": data_files(analysis),
         "seed": study.spec.seed,
@@ -84,7 +87,10 @@ def _analysis_stage(study: Study, name: str, inputs: Stage) -> Stage:
         },
         "parent_keys": {inputs.name: inputs.key},
     }
-    return Stage(name, analysis.kind, analysis.describe(), identity, analysis, (inputs,))
+    if source:
+        identity["parent_keys"]["samples"] = source.key
+    parents = (inputs, source) if source else (inputs,)
+    return Stage(name, analysis.kind, analysis.describe(), identity, analysis, parents)
 
 
 def _identity(name: str, section: Any, code: str) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from uq.report.progress import progress_bar
 from uq.store import Store
 from uq.store.datasets import DamagedDataset, Dataset, discard_dataset, read_dataset, write_dataset
 from uq.store.runs import RunRecord, StageRecord, now, running, save_run
+from uq.study.contents import read_back
 from uq.study.plan import Stage, plan, versions
 from uq.study.stages import compute_analysis, compute_inputs
 from uq.study.study import Study
@@ -64,12 +65,13 @@ class StageRunner:
         return path.name, new_calls
 
     def _compute(self, stage: Stage, run_id: str) -> tuple[Dataset, int]:
+        parents = [self.store.dataset(parent.name, parent.key).name for parent in stage.parents]
         if stage.analysis is None:
             computed = compute_inputs(self.study)
         else:
+            earlier = read_back(self.datasets[parents[-1]]) if stage.analysis.source else None
             with progress_bar(stage.name, stage.analysis.budget) as advance:
-                computed = compute_analysis(self.study, stage.name, self._backend, advance)
-        parents = [self.store.dataset(parent.name, parent.key).name for parent in stage.parents]
+                computed = compute_analysis(self.study, stage.name, self._backend, advance, earlier)
         lineage = {
             **stage.identity,
             "key": stage.key,

@@ -3,11 +3,13 @@
 import json
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from uq.estimation.contract import Earlier
 from uq.execution.evaluator import Backend, StageEvaluator
 from uq.execution.failures import Failures
 from uq.hashing import hash_value
@@ -42,7 +44,11 @@ def compute_inputs(study: Study) -> Computed:
 
 
 def compute_analysis(
-    study: Study, name: str, backend: Backend, progress: Callable[[int], None]
+    study: Study,
+    name: str,
+    backend: Backend,
+    progress: Callable[[int], None],
+    earlier: Earlier | None = None,
 ) -> Computed:
     analysis = study.spec.analyses[name]
     given = {*study.law.names, *study.constants}
@@ -54,9 +60,10 @@ def compute_analysis(
         check_outputs=lambda outputs: _check_analyses(study, outputs),
         progress=progress,
     )
+    context = replace(study.context, earlier=earlier)
     # The last digits of linear algebra depend on its number of threads.
     with threadpool_limits(1), study.locating("analyses", name):
-        result = analysis.run(evaluate, study.context, stage_generator(study.spec.seed, name))
+        result = analysis.run(evaluate, context, stage_generator(study.spec.seed, name))
     warnings = [*result.warnings, *_failure_warning(evaluate.failures, evaluate.calls)]
     # Whoever reads only this answer must learn of these too.
     if analysis.needs_model:

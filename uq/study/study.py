@@ -9,13 +9,14 @@ from pydantic import ValidationError
 
 from uq.dependence.analysis import WorstDependence
 from uq.errors import SpecError, under, unknown
-from uq.estimation.contract import Context
+from uq.estimation.contract import Analysis, Context
 from uq.inputs import JointLaw
 from uq.inputs.copulas.section import Dependence
 from uq.inputs.marginal import Marginal
 from uq.inputs.section import FittedInput
 from uq.language import numeric
 from uq.propagation.analysis import Propagation
+from uq.sensitivity.analysis import Sensitivity
 from uq.simulators.runs import RunsModel
 from uq.simulators.section import Surroundings
 from uq.study.document import Document
@@ -115,6 +116,7 @@ class Study:
         return marginals
 
     def _prepare_analyses(self) -> None:
+        earlier: dict[str, Analysis] = {}
         for name, analysis in self.spec.analyses.items():
             with self.locating("analyses", name):
                 if isinstance(analysis, WorstDependence):
@@ -124,12 +126,15 @@ class Study:
                     analysis.prepare(self.law, self.runs)
                 elif not analysis.needs_model:
                     analysis.check(self.context, ())
+                elif isinstance(analysis, Sensitivity):
+                    analysis.prepare(self.law, self.runs, earlier)
                 elif self.runs:
                     raise SpecError(
                         "this kind asks for new points, but the model is a table of runs: only "
-                        "propagation can use it",
+                        "propagation and sensitivity can use it",
                         "kind",
                     )
+            earlier[name] = analysis
 
     def _refuse_misspelt_overrides(self, used: Collection[str]) -> None:
         for name in self.spec.parameters:

@@ -1,0 +1,1 @@
+"""The accuracy, coverage and speed of the sensitivity indices."""

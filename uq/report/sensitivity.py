@@ -1,0 +1,134 @@
+"""How sensitivity indices are shown."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from uq.arrays import Floats
+from uq.report.figures import BLUE, GREY, RED, Plot, label
+from uq.report.numbers import Row, number, row
+from uq.store.datasets import Dataset
+from uq.store.runs import StageRecord
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Indices = Mapping[str, Mapping[str, Any]]
+
+_MOST_BARS = 20
+_MOST_SCATTERS = 4
+_TITLES = {
+    "first": "first-order index",
+    "total": "total index",
+    "shapley": "Shapley effect",
+    "group_delta": "group delta",
+    "delta_shapley": "delta-Shapley value",
+    "target": "target index",
+    "conditional": "conditional index",
+    "mu_star": "mean absolute effect",
+    "sigma": "spread of the effects",
+    "dgsm": "derivative-based measure",
+    "hsic": "HSIC",
+    "cramer_von_mises": "Cramér–von Mises index",
+    "quantile_contrast": "quantile contrast",
+}
+
+
+def _ranking(indices: Indices) -> tuple[list[str], list[str]]:
+    """The names above their noise floors, largest first, and the others in the study's order."""
+    above = [
+        name
+        for name, index in indices.items()
+        if index["noise_floor"] is not None and index["value"] > index["noise_floor"]
+    ]
+    above.sort(key=lambda name: -indices[name]["value"])
+    return above, [name for name in indices if name not in above]
+
+
+def rows(stage: StageRecord) -> list[Row]:
+    result, found = stage.result, []
+    if "probability" in result:
+        found.append(row(f"P({result['event']})", result["probability"], result["interval"]))
+    for kind, indices in result["indices"].items():
+        ranked, others = _ranking(indices)
+        for rank, name in enumerate(ranked + others, 1):
+            index = indices[name]
+            remark = f" (rank {rank})" if name in ranked else " (within noise)"
+            quantity = f"{_TITLES.get(kind, kind)} of {name}{remark if index['interval'] else ''}"
+            found.append(_index_row(quantity, index["value"], index["interval"]))
+    if "surrogate_error" in result:
+        error = number(result["surrogate_error"], 2)
+        found.append(Row("variance that the surrogate leaves unexplained", error, "none"))
+    return found
+
+
+def _index_row(quantity: str, value: float | None, interval: list[float] | None) -> Row:
+    if value is not None and interval and interval[1] > interval[0]:
+        # Digits far below the interval's width are rounding noise.
+        places = 2 - int(np.floor(np.log10(interval[1] - interval[0])))
+        value, interval = round(value, places), [round(end, places) for end in interval]
+    return row(quantity, value, interval)
+
+
+def plots(stage: StageRecord, dataset: Dataset) -> list[Plot]:
+    result, found = stage.result, []
+    leading: dict[str, int] = {}
+    for kind, indices in result["indices"].items():
+        if any(index["value"] is not None for index in indices.values()):
+            title = _TITLES.get(kind, kind)
+            caption = f"{title[0].upper()}{title[1:]}, with 95% intervals"
+            if len(indices) > _MOST_BARS:
+                caption += f": {_MOST_BARS} of {len(indices)}"
+            found.append(Plot(caption, partial(_bars, title, indices)))
+        for rank, name in enumerate(_ranking(indices)[0] if kind != "group_delta" else ()):
+            leading[name] = min(rank, leading.get(name, rank))
+    if scatter := dataset.table("scatter"):
+        columns = dict(zip(dataset["input"], scatter["inputs"].T, strict=True))
+        where = ", within the event" if "probability" in result else ""
+        found += [
+            Plot(
+                f"{result['output']} against {name}{where}",
+                partial(_scatter, name, columns[name], result["output"], scatter["output"]),
+            )
+            for name in sorted(leading, key=leading.__getitem__)[:_MOST_SCATTERS]
+        ]
+    return found
+
+
+def _bars(title: str, indices: Indices, axes: "Axes") -> None:
+    ranked, others = _ranking(indices)
+    names = (ranked + others)[:_MOST_BARS]
+    shown, places = [indices[name] for name in names], np.arange(len(names))
+    colors = [BLUE if name in ranked else GREY for name in names]
+    axes.barh(places, [index["value"] for index in shown], 0.65, color=colors, alpha=0.6)
+    if all(index["interval"] for index in shown):
+        low, high = np.transpose([index["interval"] for index in shown])
+        axes.errorbar(
+            (low + high) / 2,
+            places,
+            xerr=(high - low) / 2,
+            fmt="none",
+            color="k",
+            capsize=2,
+            linewidth=1,
+        )
+        floors = [index["noise_floor"] for index in shown]
+        axes.vlines(floors, places - 0.45, places + 0.45, RED, linewidth=1, label="noise floor")
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97))
+    texts = [label(name if len(name) <= 22 else f"{name[:21]}…") for name in names]
+    axes.set_yticks(places, texts)
+    axes.set(xlabel=title, xlim=(0, None), ylim=(len(names) - 0.4, -0.6))
+    left = max(0.14, 0.04 + 0.016 * max(map(len, texts)))
+    axes.set_position((left, 0.15, 0.97 - left, 0.77))
+
+
+def _scatter(name: str, x: Floats, output: str, y: Floats, axes: "Axes") -> None:
+    axes.plot(x, y, ".", color=BLUE, alpha=0.35, markersize=3)
+    if len(x) >= 100:
+        classes = np.array_split(np.argsort(x), min(20, len(x) // 25))
+        medians = np.array([(np.median(x[part]), np.median(y[part])) for part in classes])
+        axes.plot(*medians.T, "o", color=RED, markersize=3, label="median of a class")
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97))
+    axes.set(xlabel=label(name), ylabel=label(output))

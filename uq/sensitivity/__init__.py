@@ -1,0 +1,1 @@
+"""Which inputs drive an output, and which drive an event."""

@@ -1,0 +1,244 @@
+"""`kind: sensitivity` in a study."""
+
+from collections.abc import Collection, Mapping
+from functools import partial
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
+
+from uq.arrays import Floats
+from uq.errors import SpecError, under, unknown
+from uq.estimation.contract import Analysis, Context, Evaluator, Samples, Verdict
+from uq.inputs import JointLaw
+from uq.language import Event, Formula
+from uq.propagation.analysis import Propagation
+from uq.propagation.designs import DESIGNS
+from uq.propagation.given import departure
+from uq.reliability.analysis import Reliability
+from uq.reliability.importance.methods import CLIMBING
+from uq.sections import Section, choose, describe_methods
+from uq.sensitivity.index import SensitivityResult
+from uq.sensitivity.methods import METHODS, measure
+from uq.sensitivity.paths import dependent_inputs, linked_atoms
+from uq.sensitivity.subject import FEWEST_DRAWS, Given, Needs, Subject
+from uq.tables import Columns, TableSource
+
+_WEIGHTED = (*CLIMBING, "importance", "mean-shift")
+
+
+class Sensitivity(Analysis, json_schema_extra=partial(describe_methods, METHODS)):
+    """Which inputs drive an output, or an event."""
+
+    package = __package__
+
+    kind: Literal["sensitivity"]
+    output: str | None = None
+    """An output, or an expression such as `hypot(east, north)`."""
+    event: str | None = None
+    """A condition such as `margin <= 0`."""
+    method: str = "sobol"
+    """By default `failure` for an event, and otherwise `sobol`."""
+    options: Any = Field(default_factory=dict, validate_default=True)
+    samples_from: str | None = None
+    """An earlier analysis, whose samples are used in place of new calls."""
+
+    _calls: int = PrivateAttr(0)
+    _rows: Columns | None = PrivateAttr(None)
+    _replicated: bool = PrivateAttr(False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_for_an_event(cls, given: Any) -> Any:
+        if isinstance(given, Mapping) and given.get("event") and given.get("method") is None:
+            return {**given, "method": "failure"}
+        return given
+
+    @field_validator("output", "event")
+    @classmethod
+    def _parse(cls, text: str, info: ValidationInfo) -> str:
+        return (Event if info.field_name == "event" else Formula)(text).text
+
+    @field_validator("method")
+    @classmethod
+    def _find_method(cls, method: str) -> str:
+        choose("method", method, METHODS)
+        return method
+
+    @field_validator("options")
+    @classmethod
+    def _read_options(cls, options: Any, info: ValidationInfo) -> Section:
+        method = METHODS.get(info.data.get("method", ""))  # none if it was refused
+        return method.options.model_validate(options or {}) if method else Section()
+
+    @model_validator(mode="after")
+    def _uses_its_keys(self) -> Self:
+        if self.method == "failure":
+            if not self.event:
+                raise SpecError("method 'failure' needs an 'event'", "method")
+            for key, limit in self.require or ():
+                if limit is not None and not 0 < limit < 1:
+                    raise SpecError("must be a probability between 0 and 1", "require", key)
+        elif self.event and self.output:
+            raise SpecError("give 'output' or 'event': only method 'failure' takes both", "event")
+        elif self.require:
+            raise SpecError("only method 'failure' has an answer to judge", "require")
+        if self.samples_from and self.max_calls:
+            raise SpecError("with 'samples_from' there are no calls: remove this key", "max_calls")
+        return self
+
+    @property
+    def source(self) -> str | None:
+        return self.samples_from
+
+    @property
+    def budget(self) -> int:
+        return self._calls
+
+    def prepare(
+        self, law: JointLaw, runs: TableSource | None, earlier: Mapping[str, Analysis]
+    ) -> None:
+        """Settle where the points come from. `runs` stands in for the model."""
+        needs: Needs = self.options.needs(law.dimension)
+        self._check_law(law, needs)
+        if (runs or self.samples_from) and needs.own_points:
+            raise SpecError(
+                f"{self._way} needs points of its own, and cannot use "
+                f"{'a table of runs' if runs else 'earlier samples'}",
+                "samples_from" if self.samples_from else "method",
+            )
+        for key in sorted({"sampler", "shapley"} & self.options.model_fields_set):
+            if runs or self.samples_from:
+                raise SpecError("this needs new calls, and none are made", "options", key)
+        if self.samples_from:
+            with under("samples_from"):
+                self._check_source(choose("earlier analysis", self.samples_from, earlier), law)
+        elif runs:
+            self._rows = runs.table.read(law.names)
+            self._calls = min(len(self._rows.values), self.max_calls or len(self._rows.values))
+            _check_rows(self._rows.values[: self._calls], law)
+        else:
+            self._calls = self.max_calls or needs.usual_calls
+            if self._calls < needs.fewest_calls:
+                problem = f"{self._way} needs at least {needs.fewest_calls:,} calls here"
+                raise SpecError(problem, "max_calls")
+
+    @property
+    def _way(self) -> str:
+        chosen = "estimator" in self.options.model_fields_set
+        return f"estimator {self.options.estimator!r}" if chosen else f"method {self.method!r}"
+
+    def _check_law(self, law: JointLaw, needs: Needs) -> None:
+        if needs.independence and (linked := dependent_inputs(law)):
+            what = "Sobol' indices need" if self.method == "sobol" else f"{self._way} needs"
+            raise SpecError(
+                f"{what} independent inputs, but a copula joins {', '.join(linked)}: use method "
+                "'shapley', which holds for dependent ones",
+                "method",
+            )
+        for name, marginal in law.marginals.items():
+            if needs.continuity and len(marginal.atoms[0]):
+                raise SpecError(f"{self._way} needs continuous inputs, and {name} is not", "method")
+        if needs.conditioning and (atoms := linked_atoms(law)):
+            raise SpecError(
+                f"{atoms[0]} is both discrete and dependent, so the others cannot be drawn given "
+                "it: use method 'delta', without groups",
+                "method",
+            )
+        for group, members in getattr(self.options, "groups", {}).items():
+            for name in members:
+                if name not in law.names:
+                    raise SpecError(unknown("input", name, law.names), "options", "groups", group)
+                if members.count(name) > 1:
+                    raise SpecError(f"{name} is listed twice", "options", "groups", group)
+
+    def _check_source(self, source: Analysis, law: JointLaw) -> None:
+        if isinstance(source, Sensitivity) and source.method != "failure":
+            needs = source.options.needs(law.dimension)
+            mixed = source.method == "shapley" or getattr(source.options, "estimator", "") == "auto"
+            if source.samples_from or source._rows or not (needs.own_points or mixed):
+                self._replicated = source._replicated or not (source.samples_from or source._rows)
+                return
+        elif isinstance(source, Propagation) and source.method == "sampling":
+            if source.rows is not None:
+                _check_rows(source.rows, law)
+            elif source.budget < FEWEST_DRAWS:
+                raise SpecError(f"at least {FEWEST_DRAWS} samples are needed")
+            self._replicated = source.rows is None and source.design in DESIGNS
+            return
+        elif isinstance(source, Reliability):
+            if source.method == "monte-carlo":
+                return
+            if source.method in _WEIGHTED and self.method == "failure":
+                if source.event.split() != (self.event or "").split():
+                    raise SpecError(f"its points were drawn for another event, {source.event!r}")
+                return
+        raise SpecError(
+            f"the points of {self.samples_from!r} are not plain draws of the inputs. Those of a "
+            "propagation by sampling or of 'monte-carlo' are. Method 'failure' can also use the "
+            f"weighted points of {', '.join(_WEIGHTED)}"
+        )
+
+    def describe(self) -> str:
+        where = f", on the samples of {self.samples_from}" if self.samples_from else ""
+        return f"what drives {self.event or self.output or 'the output'}, by {self.method}{where}"
+
+    @property
+    def _formulas(self) -> dict[tuple[str, ...], Formula]:
+        texts: dict[tuple[str, ...], str | None] = {
+            ("output",): self.output,
+            ("event",): self.event,
+            ("options", "weight"): getattr(self.options, "weight", None),
+        }
+        return {key: Formula(text) for key, text in texts.items() if text}
+
+    def names(self) -> Collection[str]:
+        return list(dict.fromkeys(n for formula in self._formulas.values() for n in formula.names))
+
+    def check(self, context: Context, outputs: Collection[str]) -> None:
+        for key, formula in self._formulas.items():
+            with under(*key):
+                known = [*outputs, *context.law.names, *context.constants]
+                formula.check_names(known, "output" if key == ("output",) else "name")
+        if not self._formulas and len(outputs) > 1:
+            raise SpecError(f"say which 'output' is meant: {', '.join(outputs)}")
+
+    def run(
+        self, evaluate: Evaluator, context: Context, rng: np.random.Generator
+    ) -> SensitivityResult:
+        subject = Subject(
+            evaluate,
+            context.law,
+            self.budget,
+            output=self.output,
+            event=self.event,
+            constants=context.constants,
+            on_failure=context.on_failure,
+            given=self._given(evaluate, context),
+        )
+        return measure(self.method, subject, self.options, rng)
+
+    def _given(self, evaluate: Evaluator, context: Context) -> Given | None:
+        if self._rows:
+            x = self._rows.values[: self.budget]
+            return Given(Samples(x, evaluate(x), {"call": np.arange(len(x))}, None))
+        if not context.earlier:
+            return None
+        samples, result = context.earlier
+        self.check(context, samples.outputs)  # no call will show the outputs' names
+        same = result.get("event", "").split() == (self.event or "").split()
+        rare_event = result if same and result["kind"] == "reliability" else None
+        return Given(samples, self._replicated, rare_event)
+
+    def verdict(self, result: Mapping[str, Any]) -> Verdict | None:
+        return self.require.judge(result["interval"]) if self.require else None
+
+
+def _check_rows(x: Floats, law: JointLaw) -> None:
+    if len(x) < FEWEST_DRAWS:
+        raise SpecError(f"at least {FEWEST_DRAWS} rows are needed, and there are {len(x)}")
+    if cause := departure(x, law):
+        raise SpecError(
+            f"the rows are not a sample of the law of the inputs: {cause}. Indices depend on that "
+            "law: declare the one that the rows were drawn from, or fit it to them"
+        )

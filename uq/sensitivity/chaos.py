@@ -1,0 +1,201 @@
+"""A sparse polynomial chaos, grown term by term.
+
+Written here because an honest error needs the selection of terms repeated for each fold, and
+OpenTURNS' selection by LARS takes seconds for each fit once there are a thousand points.
+docs/sensitivity.md has the figures.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations_with_replacement, groupby, islice
+
+import numpy as np
+
+from uq.arrays import Floats, Ints, Mask
+from uq.inputs import JointLaw
+from uq.inputs.marginal import Marginal
+from uq.sensitivity.subject import Draws
+
+Term = tuple[tuple[int, int], ...]
+"""Pairs of an input's place and its degree, in the order of the inputs. The constant has none."""
+
+_DEGREE = 14
+_HEAVIEST_KURTOSIS = 6
+_MOST_POINTS = 4096
+_MOST_TERMS = 150
+_CANDIDATES = 1800
+_SHORTLIST = 120
+_ROUNDS = 8
+_SEEN = 0.1  # of a term's variance: with less in the sample, it would be an extrapolation
+_PARTS = 4
+
+
+class Polynomials:
+    """Orthonormal under an input's law: in the input, or in its normal score if a tail is heavy."""
+
+    def __init__(self, marginal: Marginal) -> None:
+        scores = np.linspace(-8, 8, 1601)
+        nodes, masses = marginal.atoms
+        if discrete := masses.sum() > 1 - 1e-9:
+            masses = masses / masses.sum()
+        else:
+            with np.errstate(all="ignore"):
+                nodes = marginal.from_standard(scores)
+            scores, nodes = scores[np.isfinite(nodes)], nodes[np.isfinite(nodes)]
+            masses = np.exp(-(scores**2) / 2) / np.exp(-(scores**2) / 2).sum()
+        with np.errstate(all="ignore"):
+            offsets = nodes - masses @ nodes
+            light = masses @ offsets**4 <= _HEAVIEST_KURTOSIS * (masses @ offsets**2) ** 2
+        self._mapped = None if discrete or light or len(marginal.atoms[0]) else marginal
+        nodes = scores if self._mapped else nodes
+        # Stieltjes' recurrence.
+        self._steps: list[tuple[float, float]] = []
+        before, current, norm = np.zeros(len(nodes)), np.ones(len(nodes)), 0.0
+        for _ in range(min(_DEGREE, len(np.unique(nodes)) - 1)):
+            centre = float(masses @ (nodes * current**2))
+            following = (nodes - centre) * current - norm * before
+            norm = math.sqrt(masses @ following**2)
+            self._steps.append((centre, norm))
+            before, current = current, following / norm
+
+    def __call__(self, x: Floats, degree: int) -> Floats:
+        """One row for each degree from 0. Those that a discrete law lacks are 0."""
+        t = np.clip(self._mapped.to_standard(x), -9, 9) if self._mapped else x
+        values, last = np.zeros((degree + 1, len(x))), 0.0
+        values[0] = 1
+        for k, (centre, norm) in enumerate(self._steps[:degree]):
+            values[k + 1] = ((t - centre) * values[k] - last * values[k - 1]) / norm
+            last = norm
+        return values
+
+
+@dataclass(frozen=True)
+class Chaos:
+    families: Sequence[Polynomials]
+    terms: Sequence[Term]
+    coefficients: Floats
+
+    def __call__(self, x: Floats) -> Floats:
+        """At points of shape (..., inputs)."""
+        return self.sums(x, np.ones((1, len(self.terms)), dtype=bool)).reshape(x.shape[:-1])
+
+    def sums(self, x: Floats, chosen: Mask) -> Floats:
+        """For each row of `chosen`, the sum of those terms at each point."""
+        points, degrees = x.reshape(-1, x.shape[-1]), self.degrees.max(axis=0)
+        sums = []
+        for block in np.array_split(points, len(points) // 4096 + 1):
+            tables = [
+                family(np.ascontiguousarray(column), degree)
+                for family, column, degree in zip(self.families, block.T, degrees, strict=True)
+            ]
+            sums.append((chosen * self.coefficients) @ _values(tables, self.terms))
+        return np.hstack(sums)
+
+    @property
+    def degrees(self) -> Ints:
+        """Of shape (terms, inputs)."""
+        degrees = np.zeros((len(self.terms), len(self.families)), dtype=np.intp)
+        for row, term in zip(degrees, self.terms, strict=True):
+            for place, degree in term:
+                row[place] = degree
+        return degrees
+
+
+def cross_fits(law: JointLaw, draws: Draws) -> Iterator[tuple[Chaos, Draws]]:
+    """For each quarter of the folds, a chaos fitted to the others, and that quarter."""
+    for part in range(_PARTS):
+        held_out = draws.fold % _PARTS == part
+        if held_out.any():
+            yield fit_chaos(law, draws.x[~held_out], draws.y[~held_out]), draws.take(held_out)
+
+
+def fit_chaos(law: JointLaw, x: Floats, y: Floats) -> Chaos:
+    """Each round adds the most promising neighbours of the terms so far, and selects anew."""
+    x, y = x[:_MOST_POINTS], y[:_MOST_POINTS]
+    families = [Polynomials(marginal) for marginal in law.marginals.values()]
+    tables = [family(column, _DEGREE) for family, column in zip(families, x.T, strict=True)]
+    candidates = _lowest_terms(law.dimension, min(_CANDIDATES, 2 * len(y)))
+    best, residual = Chaos(families, [()], np.array([y.mean()])), y - y.mean()
+    least = math.inf
+    for _ in range(_ROUNDS):
+        if residual @ residual <= 1e-20 * (y @ y):
+            break
+        pool = [*best.terms, *_shortlist(tables, candidates, residual)]
+        values = _values(tables, pool)
+        # What the best of so many useless terms would gain (Foster and George, 1994).
+        chosen, cost = _select(values, y, price=2 * math.log(len(candidates) + len(pool)))
+        if cost > least - 0.02 * len(y):
+            break
+        coefficients = np.asarray(np.linalg.lstsq(values[chosen].T, y)[0], dtype=float)
+        best, least = Chaos(families, [pool[k] for k in chosen], coefficients), cost
+        residual = y - coefficients @ values[chosen]
+        leading = [best.terms[k] for k in np.argsort(-np.abs(coefficients))]
+        fresh = dict.fromkeys(islice(_neighbours(leading, law.dimension), _CANDIDATES))
+        fresh |= dict.fromkeys(candidates[: _CANDIDATES // 4])
+        candidates = [term for term in fresh if term not in best.terms]
+    return best
+
+
+def _lowest_terms(dimension: int, count: int) -> list[Term]:
+    """Every input alone, then products of rising degree."""
+    alone: list[Term] = [((place, k),) for k in (1, 2, 3, 4) for place in range(dimension)]
+    products = (
+        tuple((place, len(list(repeats))) for place, repeats in groupby(places))
+        for degree in range(2, _DEGREE + 1)
+        for places in combinations_with_replacement(range(dimension), degree)
+    )
+    return list(dict.fromkeys([*alone, *islice(products, count)]))
+
+
+def _neighbours(terms: Sequence[Term], dimension: int) -> Iterator[Term]:
+    for term in terms:
+        for place in range(dimension):
+            # Two steps as well, since a symmetric model has only every other degree.
+            for step in (1, 2):
+                degrees = dict(term)
+                degrees[place] = degrees.get(place, 0) + step
+                if degrees[place] <= _DEGREE:
+                    yield tuple(sorted(degrees.items()))
+
+
+def _values(tables: Sequence[Floats], terms: Sequence[Term]) -> Floats:
+    values = np.ones((len(terms), tables[0].shape[1]))
+    for row, term in zip(values, terms, strict=True):
+        for place, degree in term:
+            row *= tables[place][degree]
+    return values
+
+
+def _shortlist(tables: Sequence[Floats], terms: Sequence[Term], residual: Floats) -> list[Term]:
+    gains = np.zeros(len(terms))
+    for start in range(0, len(terms), 32):
+        values = _values(tables, terms[start : start + 32])
+        squares = np.einsum("ij,ij->i", values, values)
+        seen = squares > _SEEN * len(residual)
+        gains[start : start + 32] = seen * (values @ residual) ** 2 / (squares + 1e-300)
+    return [terms[k] for k in np.argsort(-gains, kind="stable")[:_SHORTLIST] if gains[k]]
+
+
+def _select(values: Floats, y: Floats, price: float) -> tuple[list[int], float]:
+    """Forward selection from the constant on, cut where the penalised likelihood is best."""
+    gram, shared, left = values @ values.T, values @ y, float(y @ y)
+    norms, rounding = np.diag(gram).copy(), 1e-13 * left
+    steps = min(_MOST_TERMS, len(y) // 2, len(values))
+    factors, order, costs, pick = np.zeros((steps, len(values))), [], [], 0
+    for step in range(steps):
+        factors[step] = (gram[pick] - factors[:step, pick] @ factors[:step]) / np.sqrt(norms[pick])
+        gain = shared[pick] / np.sqrt(norms[pick])
+        shared, norms, left = (
+            shared - gain * factors[step],
+            norms - factors[step] ** 2,
+            left - gain**2,
+        )
+        order.append(pick)
+        costs.append(len(y) * math.log(max(left, rounding) / (len(y) - step)) + price * step)
+        # A term that the others nearly span would get a wild coefficient.
+        free = norms > 1e-3 * np.diag(gram)
+        if left <= rounding or not free.any():
+            break
+        pick = int(np.argmax(np.where(free, shared**2 / np.where(free, norms, 1), -1)))
+    return order[: int(np.argmin(costs)) + 1], min(costs)

@@ -1,0 +1,195 @@
+"""How far a sample's law P lies from a reference Q, without trusting a fitted density.
+
+A Csiszár divergence is the largest value of E_P[g] - E_Q[h] over pairs of functions made from a
+guess at the ratio dP/dQ (Nguyen, Wainwright and Jordan, 2010). For the total variation, which is
+Borgonovo's delta, both just mark where the ratio exceeds 1. A poor guess costs little, and on
+points that it was not fitted to it can only give too low a value. On its own points it gains
+about as much from their noise as it loses on others. The two values bracket the divergence.
+
+Written here because SALib integrates a smoothed density of the raw output, which heavy tails and
+sharp edges defeat. docs/sensitivity.md has the figures.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtr
+
+from uq.arrays import Floats, Ints, Mask
+from uq.estimation.intervals import student_factor
+from uq.sensitivity.index import FOLDS, Bracket
+from uq.sensitivity.ranks import Pairs
+
+Grid = NDArray[np.floating[Any]]
+Divergence = Literal["total-variation", "kullback-leibler", "hellinger", "chi-squared"]
+
+_WITNESSES: dict[Divergence, Callable[[Grid], tuple[Grid, Grid]]] = {
+    "total-variation": lambda root: ((root > 1).astype(root.dtype),) * 2,
+    "kullback-leibler": lambda root: (2 * np.log(root), root**2 - 1),
+    "hellinger": lambda root: (0.5 - 0.5 / root, root / 2 - 0.5),
+    "chi-squared": lambda root: (2 * root**2 - 2, root**4 - 1),
+}
+"""From the square root of the ratio to g and h."""
+
+_CELLS = 128
+_WIDTHS = 2.0 ** -np.arange(6)  # of the kernels, relative to the widest
+_BASES = 4  # how many of the widest kernels a guess may start from
+_PLAIN = 2  # the kernel that shows what sharpening has gained
+_SIGNIFICANT = 9  # a detail is kept beyond 3 standard deviations
+_HOLE_POINTS = 12  # an empty disc that should hold this many points is no accident
+_SCORE_EDGES = np.linspace(-9, 9, 901)
+
+
+class _Scores(NamedTuple):
+    held_out: float
+    own: float
+    margin: float
+
+    @property
+    def value(self) -> float:
+        # Near independence the gain on a guess's own points is all noise, and hides no loss.
+        real = np.clip(self.held_out / max(self.own, 1e-12), 0, 1)
+        return float(self.held_out + real * (self.own - self.held_out) / 2)
+
+    @property
+    def merit(self) -> float:
+        return self.held_out - 0.15 * (self.own - self.held_out)
+
+
+def from_independence(pairs: Pairs, divergence: Divergence = "total-variation") -> Bracket:
+    """The divergence of the law of two ranks from the product of its margins."""
+    size = effective_size(pairs.weight)
+    folds = _Folds((pairs.tables(_CELLS, _CELLS) / pairs.weight.sum()).astype(np.float32), size)
+    kernels = _rank_kernels()
+    found = folds.divergence(divergence, kernels, kernels, _holes(folds.fitting > 0, size))
+    return found.widened(0, abs(found.value) / _CELLS)
+
+
+def from_normal(
+    scores: Floats, fold: Ints, weight: Floats, divergence: Divergence = "total-variation"
+) -> Bracket:
+    """The divergence of a weighted sample's law from the standard normal one."""
+    cells = len(_SCORE_EDGES) + 1
+    place = fold * cells + np.searchsorted(_SCORE_EDGES, scores)
+    tables = np.bincount(place, weight / weight.sum(), FOLDS * cells).reshape(FOLDS, cells, 1)
+    half = np.diff(ndtr(_SCORE_EDGES[: cells // 2]), prepend=0)
+    folds = _Folds(tables.astype(float), effective_size(weight), np.r_[half, half[::-1]])
+    kernels = _score_kernels()
+    found = folds.divergence(divergence, kernels, [np.ones((1, 1))] * len(kernels), None)
+    return found.widened(0, abs(found.value) / cells)
+
+
+class _Folds:
+    """Stacks of tables. Each layer is fitted without one fold, and the last to all of them."""
+
+    def __init__(self, tables: Grid, size: float, known_rows: Grid | None = None) -> None:
+        tables = tables[tables.any(axis=(1, 2))]
+        whole = tables.sum(axis=0, keepdims=True)
+        self._shares, self._size = tables.sum(axis=(1, 2), dtype=float), size
+        self.fitting = _normalised(np.concatenate([np.maximum(whole - tables, 0), whole]))
+        self._p = _normalised(np.concatenate([tables, whole]))
+        self._rows, self._columns = self.fitting.sum(axis=2), self.fitting.sum(axis=1)
+        if known_rows is None:
+            # Each fold's own share in the error of the margins belongs to its scatter.
+            self._q = _outer(self._p.sum(axis=2) - self._rows, self._columns)
+            self._q += _outer(self._rows, self._p.sum(axis=1))
+        else:
+            self._rows = np.broadcast_to(known_rows, self._rows.shape)
+            self._q = _outer(self._rows, self._columns)
+
+    def divergence(
+        self, name: Divergence, down: Sequence[Grid], across: Sequence[Grid], holes: Mask | None
+    ) -> Bracket:
+        smoothed = [self._smooth(*kernels) for kernels in zip(down, across, strict=True)]
+        guesses = []
+        for base in range(_BASES):
+            root = smoothed[base][0].copy()
+            for finer, noise in smoothed[base + 1 :]:
+                detail = finer - root
+                root += detail * np.maximum(1 - noise / (detail * detail + 1e-12), 0)
+            guesses.append(self._score(name, root if holes is None else root * ~holes))
+        best = max(guesses, key=lambda scores: scores.merit)
+        # An edge that finer kernels sharpened is still somewhat blurred.
+        blur = max(best.value - self._score(name, smoothed[_PLAIN][0]).value, 0) / 2
+        ends = sorted([best.held_out, best.own])
+        # The folds' errors are linked through their guesses, most of all near independence.
+        linked = min(best.margin / 2, (ends[1] - ends[0]) / 2)
+        return Bracket(best.value, ends[0] - best.margin - linked, ends[1] + best.margin + blur)
+
+    def _smooth(self, down: Grid, across: Grid) -> tuple[Grid, Grid]:
+        """The root of the ratio, and the least square of a real detail in it."""
+        rows, columns = self._rows @ down + 1e-30, self._columns @ across
+        ratio = down @ self.fitting @ across
+        ratio /= _outer(rows, columns) + 1e-30
+        spread = _outer(
+            (self._rows[-1:] @ down**2) / (rows[-1:] ** 2 + 1e-30),
+            (self._columns[-1:] @ across**2) / (columns[-1:] ** 2 + 1e-30),
+        )
+        return np.sqrt(ratio), spread * (_SIGNIFICANT / 4 / self._size)
+
+    def _score(self, name: Divergence, root: Grid) -> _Scores:
+        on_p, on_q = _WITNESSES[name](np.maximum(root, min(0.5, 2 / self._size**0.5)))
+        *folds, own = np.einsum("fij,fij->f", self._p, on_p) - np.einsum(
+            "fij,fij->f", self._q, on_q
+        )
+        mean = float(self._shares @ folds)
+        degrees = max(effective_size(self._shares) - 1, 0.5)
+        error = np.sqrt(np.sum((self._shares * (np.array(folds) - mean)) ** 2) * (1 + 1 / degrees))
+        return _Scores(mean, float(own), student_factor(degrees) * float(error) + 1 / self._size)
+
+
+def effective_size(weight: Floats) -> float:
+    return float(weight.sum() ** 2 / (weight @ weight))
+
+
+def _normalised(stack: Grid) -> Grid:
+    return np.asarray(stack / stack.sum(axis=(1, 2), keepdims=True))
+
+
+def _outer(rows: Grid, columns: Grid) -> Grid:
+    return rows[:, :, None] * columns[:, None, :]
+
+
+def _kernels(places: Floats, widest: float) -> list[Floats]:
+    # Cut off, as denormal numbers are slow.
+    distances = [np.abs(places[:, None] - places) / (widest * width) for width in _WIDTHS]
+    return [np.exp(-(np.minimum(far, 5) ** 2) / 2) * (far < 5) for far in distances]
+
+
+@cache
+def _rank_kernels() -> list[Grid]:
+    """Narrower towards the ends, where a copula changes fastest."""
+    places = np.arcsin((2 * np.arange(_CELLS) + 1) / _CELLS - 1) / np.pi
+    return [kernel.astype(np.float32) for kernel in _kernels(places, 0.12)]
+
+
+@cache
+def _score_kernels() -> list[Floats]:
+    return _kernels(np.arange(len(_SCORE_EDGES) + 1.0), 24)
+
+
+def _holes(occupied: Mask, size: float) -> Mask:
+    """The cells inside empty discs. They follow a sharp edge more closely than a kernel can."""
+    radius = max(1, round(_CELLS * (_HOLE_POINTS / np.pi / size) ** 0.5 - 0.5))
+    centres = ~_dilated(occupied, radius)
+    # Half of a disc at the border lies outside.
+    inner = np.arange(_CELLS) - radius // 2
+    inside = (inner >= 0) & (inner[::-1] >= 0)
+    return _dilated(centres & np.outer(inside, inside), radius)
+
+
+def _dilated(marked: Mask, radius: int) -> Mask:
+    """By a disc, row by row, which needs no import of scipy.ndimage."""
+    padded = np.pad(marked, ((0, 0), (radius, radius), (radius, radius)))
+    grown, strip, reach = np.zeros_like(marked), padded[:, :, radius:-radius].copy(), 0
+    for rise in range(radius, -1, -1):
+        while (reach + 1) ** 2 + rise**2 <= radius * (radius + 1):
+            reach += 1
+            for start in (radius - reach, radius + reach):
+                strip |= padded[:, :, start : start + _CELLS]
+        for start in (radius - rise, radius + rise):
+            grown |= strip[:, start : start + _CELLS]
+    return grown

@@ -1,0 +1,115 @@
+"""Delta by its definition: hold some inputs, draw the others, and see how far the output moves."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from uq.arrays import Floats, Ints
+from uq.inputs import JointLaw
+from uq.sensitivity.chaos import Chaos, fit_chaos
+from uq.sensitivity.index import FOLDS, Bracket, of_means, stacked
+from uq.sensitivity.paths import walk
+from uq.sensitivity.ranks import uniform_ranks
+from uq.sensitivity.subject import Draws, Subject, standardised
+
+_WIDEST_GAP = 9  # in mean gaps: a wider one is empty space, whatever its neighbours say
+_REFERENCE_POINTS = 2**15
+INNER_POINTS = 256
+
+
+def shifts(y: Floats, reference: Floats) -> Floats:
+    """The total variation between each sample along the last axis, and the sorted `reference`.
+
+    In the reference's ranks, it is the mass less the length of the gaps that are short. A gap is
+    judged by its neighbours alone, which errs low, and with them, which errs high. The last axis
+    of the result holds both.
+    """
+    levels = (np.arange(len(reference)) + 0.5) / len(reference)
+    ranks = np.interp(np.sort(y), reference, levels)
+    count, reach = y.shape[-1] + 1, round(y.shape[-1] ** 0.5)
+    edges = np.concatenate([0 * ranks[..., :1], ranks, 0 * ranks[..., :1] + 1], axis=-1) * count
+    gaps = np.diff(edges)
+    fits = gaps < _WIDEST_GAP
+    # Empty space says nothing of the density beside it.
+    excess = np.where(fits, 1 - gaps, 0)
+    summed = np.concatenate([0 * excess[..., :1], np.cumsum(excess, axis=-1)], axis=-1)
+    at = np.arange(count)
+    span = np.minimum(reach, np.minimum(at, at[::-1]) + 2)
+    around = summed[..., np.minimum(at + span + 1, count)] - summed[..., np.maximum(at - span, 0)]
+    judged = [np.sum(excess * short, axis=-1) for short in (around > excess, around > 0)]
+    return np.asarray(np.stack(judged, axis=-1) / count)
+
+
+def inner_points(
+    law: JointLaw,
+    place: Ints,
+    size: int,
+    rng: np.random.Generator,
+    steps: Sequence[int] | None = None,
+) -> Floats:
+    """`size` paths from one new point for each order, of shape (orders, steps, size, inputs)."""
+    starts = np.repeat(law.sample(len(place), rng), size, axis=0)
+    points = walk(law, starts, np.repeat(place, size, axis=0), rng, steps)
+    return points.reshape(len(place), size, -1, law.dimension).swapaxes(1, 2)
+
+
+def holding(group: Sequence[int], dimension: int, count: int) -> Ints:
+    """`count` orders that begin with `group`."""
+    order = [*group, *(place for place in range(dimension) if place not in group)]
+    return np.tile(np.argsort(order), (count, 1))
+
+
+def bracket_of(both: Floats) -> Bracket:
+    """From the `shifts` at independent points."""
+    found = of_means(lambda mean: mean, both, np.arange(len(both)) % FOLDS)
+    low, high = found.value
+    return Bracket(low + np.clip(low / high, 0, 1) * (high - low) / 2, found.low[0], found.high[1])
+
+
+def on_the_model(subject: Subject, rng: np.random.Generator) -> tuple[Bracket, Draws]:
+    """Each input's delta, and the plain sample that it was measured against."""
+    law = subject.law
+    calls = subject.max_calls // (law.dimension + 1)
+    draws, outer = subject.draws(rng, calls), max(FOLDS, round(calls**0.5 / 2))
+    reference, found = np.sort(draws.y), []
+    for index, name in enumerate(law.names):
+        place = holding([index], law.dimension, outer)
+        y = subject.at(inner_points(law, place, calls // outer, rng, [1])[:, 0])
+        found.append(bracket_of(shifts(y[subject.complete(y, f"loops for {name}")], reference)))
+    # The reference has an error of its own, and a loop sees nothing beyond its outermost points.
+    error = 0.5 / len(reference) ** 0.5
+    return stacked(found).widened(error, error + 2 * outer / calls), draws
+
+
+@dataclass(frozen=True)
+class StandIn:
+    """A polynomial chaos of the output, or of its normal scores, which have the same deltas."""
+
+    chaos: Chaos
+    error: float
+    """The share of the variance that it leaves unexplained, on points that it did not see."""
+    reference: Floats
+    """A large, sorted sample of it."""
+
+    def shifts(self, x: Floats, rng: np.random.Generator) -> Floats:
+        """The two `shifts`, and then the first again with noise of the size of the error."""
+        y, noise = self.chaos(x), self.error**0.5
+        blurred = np.sort(self.reference + noise * rng.standard_normal(len(self.reference)))
+        # All steps of a path share their noise, as they share their other random numbers.
+        noisy = shifts(y + noise * rng.standard_normal((len(y), 1, y.shape[2])), blurred)
+        return np.concatenate([shifts(y, self.reference), noisy[..., :1]], axis=-1)
+
+
+def stand_in(law: JointLaw, draws: Draws, rng: np.random.Generator) -> StandIn:
+    held_out, fits = draws.fold % 4 == 0, []
+    for y in (standardised(draws.y), ndtri(uniform_ranks(draws.y, rng))):
+        chaos = fit_chaos(law, draws.x[~held_out], y[~held_out])
+        residual = y[held_out] - chaos(draws.x[held_out])
+        # Against the bulk of the values: a heavy tail's variance would make any error look small.
+        bulk = min(1.0, float(np.ptp(np.quantile(y, [0.16, 0.84])) / 2) ** 2) or 1.0
+        fits.append((float(np.mean(residual**2)) / bulk, bulk, chaos))
+    error, bulk, chaos = min(fits, key=lambda fit: fit[0])
+    chaos = Chaos(chaos.families, chaos.terms, chaos.coefficients / bulk**0.5)
+    return StandIn(chaos, min(error, 1.0), np.sort(chaos(law.sample(_REFERENCE_POINTS, rng))))

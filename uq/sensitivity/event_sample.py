@@ -1,0 +1,136 @@
+"""The probability of an event, and a weighted sample of the inputs within it, from one run."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from uq.arrays import Floats, Ints
+from uq.estimation.contract import Outputs, Samples
+from uq.reliability.estimate import ReliabilityResult, conclude
+from uq.reliability.genealogy import Descent
+from uq.reliability.methods import METHODS
+from uq.reliability.monte_carlo import binomial_estimate
+from uq.reliability.problem import Goal, LimitState, Margins
+from uq.reliability.subset import SubsetOptions, subset
+from uq.sensitivity.index import FOLDS
+from uq.sensitivity.subject import Given, Subject
+
+Sampler = Literal["cross-entropy", "nais", "subset", "monte-carlo"]
+
+_FIELDS = ("event", "probability", "interval", "cov", "beta")
+_TAG = 2**28 - 1
+
+
+class EventSample(NamedTuple):
+    x: Floats
+    outputs: Outputs
+    weight: Floats
+    fold: Ints
+
+
+class Located(NamedTuple):
+    fields: Mapping[str, Any]
+    """The probability, as a reliability analysis gives it."""
+    doubts: list[str]
+    sample: EventSample
+
+
+class TaggedState(LimitState):
+    """Writes each call's number into the last bits of its margin, if that is in the event.
+
+    Splitting reports its particles by their margins, and this leads back to their points.
+    """
+
+    def at(self, x: Floats, **columns: Any) -> Margins:
+        calls = self.calls + np.arange(len(x))
+        margins, unknown = super().at(x, **columns)
+        bits = np.clip(margins, -1e300, -1e-300).view(np.int64) & ~_TAG | calls & _TAG
+        return Margins(np.where(margins <= 0, bits.view(np.float64), margins), unknown)
+
+
+def limit_state(subject: Subject, kind: type[LimitState] = LimitState) -> LimitState:
+    """It keeps its calls with the subject's."""
+    state = kind(
+        subject.evaluate,
+        subject.law,
+        subject.event or "",
+        constants=subject.constants,
+        on_failure=subject.on_failure,
+    )
+    state.keeper = subject.keeper
+    return state
+
+
+def by_sampling(
+    subject: Subject, sampler: Sampler, calls: int, rng: np.random.Generator
+) -> Located:
+    if sampler != "subset":
+        method = METHODS[sampler]
+        result = method.run(limit_state(subject), Goal(calls), method.options(), rng)
+        assert isinstance(result, ReliabilityResult)
+        return _located(result, _weighted(result.samples, rng))
+    state = limit_state(subject, TaggedState)
+    descent, history, doubts, _ = subset(state, Goal(calls), SubsetOptions(), rng)
+    assert isinstance(descent, Descent)
+    result = conclude(sampler, state, Goal(calls), history, doubts=doubts, tables={})
+    return _located(result, _particles(descent, result.samples))
+
+
+def from_given(subject: Subject, given: Given, rng: np.random.Generator) -> Located:
+    if earlier := given.rare_event:
+        doubts = ["The analysis whose samples these are did not converge."]
+        fields = {key: earlier[key] for key in _FIELDS}
+        return Located(fields, doubts * (not earlier["converged"]), _weighted(given.samples, rng))
+    plain = given.plain()
+    state = LimitState(
+        lambda x: plain.outputs,
+        subject.law,
+        subject.event or "",
+        constants=subject.constants,
+        on_failure=subject.on_failure,
+    )
+    margins, unknown = state.at(plain.inputs)
+    rows = np.flatnonzero(margins <= 0)
+    estimate = binomial_estimate(len(rows), int(unknown.sum()), len(margins))
+    result = conclude("given", state, Goal(len(margins)), [estimate], tables={})
+    return _located(
+        result, _rows(plain, rows, np.ones(len(rows)), given.folds(len(margins), rng)[rows])
+    )
+
+
+def _located(result: ReliabilityResult, sample: EventSample) -> Located:
+    answers = result.answers()
+    doubts = [] if result.converged else list(result.warnings)
+    return Located({key: answers[key] for key in _FIELDS}, doubts, sample)
+
+
+def _rows(samples: Samples, rows: Ints, weight: Floats, fold: Ints) -> EventSample:
+    outputs = {name: values[rows] for name, values in samples.outputs.items()}
+    return EventSample(samples.inputs[rows], outputs, weight, fold)
+
+
+def _weighted(samples: Samples, rng: np.random.Generator) -> EventSample:
+    """Independent points. Those that only guided a sampler have no weight."""
+    logs = samples.columns.get("log_weight", np.zeros(len(samples.inputs)))
+    rows = np.flatnonzero(samples.columns["in_event"].astype(bool) & np.isfinite(logs))
+    weight = np.exp(logs[rows] - logs[rows].max(initial=-np.inf))
+    return _rows(samples, rows, weight, rng.permutation(len(rows)) % FOLDS)
+
+
+def _particles(descent: Descent, samples: Samples) -> EventSample:
+    """Relatives share a fold, and copies become one heavier point: both would mimic dependence."""
+    parts, first_root = [], 0
+    for run in descent.runs:
+        level = [level for level in run.levels if level.ceiling > 0][-1]
+        hit = level.margin <= 0
+        weight = np.full(hit.sum(), level.mass * run.roots / len(hit))
+        parts.append(
+            (level.margin[hit].view(np.int64) & _TAG, weight, first_root + level.root[hit])
+        )
+        first_root += run.roots
+    calls, weights, roots = map(np.concatenate, zip(*parts, strict=True))
+    calls, first, copy_of = np.unique(calls, return_index=True, return_inverse=True)
+    weights, family = np.bincount(copy_of, weights), np.unique(roots[first], return_inverse=True)[1]
+    _, rows, kept = np.intersect1d(samples.columns["call"], calls, return_indices=True)
+    return _rows(samples, rows, np.asarray(weights[kept], dtype=float), family[kept] % FOLDS)

@@ -1,0 +1,176 @@
+"""Which inputs bring an event about, and which decide how bad it is (Derennes, chapter 5)."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+from pydantic import field_validator
+
+from uq.arrays import Floats
+from uq.errors import SimulationError
+from uq.inputs.marginal import Marginal, normal_score
+from uq.language import Event, Formula
+from uq.sensitivity.delta import blur_notes
+from uq.sensitivity.divergence import Divergence, effective_size, from_independence, from_normal
+from uq.sensitivity.event_sample import EventSample, Sampler, by_sampling, from_given, limit_state
+from uq.sensitivity.index import FOLDS, POSITIVE, SHARE, Findings, Index, of_means, stacked
+from uq.sensitivity.paths import increments, linked_atoms, random_orders, walk
+from uq.sensitivity.ranks import each_input, ranked
+from uq.sensitivity.subject import Draws, Needs, Options, Subject, failed_calls
+
+_PATH_SHARE = 0.2  # of the calls
+_FEWEST_PATHS = 2 * FOLDS
+_FEWEST_POINTS = 20
+_FEWEST_FOLDS = 3
+_ENOUGH_POINTS = 200
+
+
+class FailureOptions(Options):
+    sampler: Sampler = "cross-entropy"
+    """The reliability method that finds the event."""
+    divergence: Divergence = "total-variation"
+    weight: str | None = None
+    """A formula, nowhere negative, by which the points of the event count."""
+    shapley: bool = True
+    """Spend a fifth of the calls on the Shapley effects of the event."""
+
+    @field_validator("weight")
+    @classmethod
+    def _parse_weight(cls, weight: str) -> str:
+        return Formula(weight).text
+
+    def needs(self, dimension: int) -> Needs:
+        return Needs(usual_calls=25_000, fewest_calls=500)
+
+
+def failure(subject: Subject, options: FailureOptions, rng: np.random.Generator) -> Findings:
+    paths, notes = _paths_afforded(subject) if options.shapley else (0, [])
+    if subject.given:
+        fields, doubts, sample = from_given(subject, subject.given, rng)
+    else:
+        calls = subject.max_calls - paths * (subject.law.dimension - 1)
+        fields, doubts, sample = by_sampling(subject, options.sampler, calls, rng)
+    fields = {**fields, "divergence": options.divergence}
+    crashed = failed_calls(sample.outputs, len(sample.x))
+    if crashed.any() and subject.on_failure != "event":
+        doubts.append(
+            f"{np.average(crashed, weights=sample.weight):.0%} of the event is failed calls, which "
+            "may have been safe. The indices count them in it, and their intervals do not allow "
+            "for the other side."
+        )
+    weight = _weights(subject, sample, options.weight)
+    y = _severity(subject, sample)
+    unknown = dict.fromkeys(subject.law.names, Index(None, None, None))
+    indices = {"target": unknown, "conditional": unknown}
+    if not _suffices(weight, sample):
+        doubts.append("Too few independent points lie in the event to give any index.")
+        return Findings(indices, doubts, notes, fields)
+    if (size := effective_size(weight)) < _ENOUGH_POINTS:
+        doubts.append(
+            f"The indices rest on only about {size:.0f} points in the event, so smoothing lowers "
+            "them by more than their intervals may allow for."
+        )
+    limits = SHARE if options.divergence in ("total-variation", "hellinger") else POSITIVE
+    indices["target"] = stacked(
+        from_normal(_scores(marginal, column, rng), sample.fold, weight, options.divergence)
+        for marginal, column in zip(subject.law.marginals.values(), sample.x.T, strict=True)
+    ).indices(subject.law.names, 0, limits)
+
+    weight = np.where(np.isfinite(y), weight, 0)
+    draws, counted = Draws(sample.x, y, sample.fold).take(weight > 0), weight[weight > 0]
+    if _suffices(weight, sample) and np.ptp(draws.y):
+        shown = rng.choice(len(counted), len(counted), p=counted / counted.sum())
+        subject.show(draws.x[shown], draws.y[shown])
+        indices["conditional"] = each_input(
+            partial(from_independence, divergence=options.divergence),
+            ranked(draws, rng, counted),
+            subject.law.names,
+            rng,
+            weight=counted,
+            limits=limits,
+        )
+        notes += blur_notes(indices["conditional"])
+    else:
+        notes.append(f"Within the event, {subject.name} has no variance: no conditional indices.")
+    if paths and fields["probability"] < 1:
+        indices["shapley"] = _shapley(subject, sample, fields, paths, rng)
+    return Findings(indices, doubts, notes, fields)
+
+
+def _paths_afforded(subject: Subject) -> tuple[int, list[str]]:
+    steps = subject.law.dimension - 1
+    if not steps or subject.given:
+        return 0, []
+    if atoms := linked_atoms(subject.law):
+        return 0, [f"There are no Shapley effects, as {atoms[0]} is both discrete and dependent."]
+    if (paths := int(_PATH_SHARE * subject.max_calls) // steps) < _FEWEST_PATHS:
+        needed = round(_FEWEST_PATHS * steps / _PATH_SHARE)
+        return 0, [f"Shapley effects of the event would need max_calls of {needed:,} or more."]
+    return paths, []
+
+
+def _suffices(weight: Floats, sample: EventSample) -> bool:
+    if not weight.any():
+        return False
+    folds = np.asarray(np.bincount(sample.fold, weight), dtype=float)
+    return effective_size(weight) >= _FEWEST_POINTS and effective_size(folds) >= _FEWEST_FOLDS
+
+
+def _weights(subject: Subject, sample: EventSample, formula: str | None) -> Floats:
+    if not formula:
+        return sample.weight
+    factor = np.nan_to_num(subject.formula(formula, sample.x, sample.outputs))
+    if np.any(factor < 0):
+        raise SimulationError(f"the weight {formula!r} is negative in part of the event")
+    return np.asarray(sample.weight * factor / (factor.max(initial=0) or 1))
+
+
+def _severity(subject: Subject, sample: EventSample) -> Floats:
+    """The output if one is named or the event has just one, and otherwise the event's margin."""
+    event = Event(subject.event or "")
+    named = [name for name in event.names if name not in subject.constants]
+    if text := subject.output or (named[0] if len(named) == 1 else None):
+        subject.name = text
+        return subject.formula(text, sample.x, sample.outputs)
+    subject.name = "the margin of the event"
+    values: dict[str, Any] = {
+        **subject.constants,
+        **subject.law.columns(sample.x),
+        **sample.outputs,
+    }
+    return event.combine(event.margins(values, len(sample.x)))
+
+
+def _scores(marginal: Marginal, x: Floats, rng: np.random.Generator) -> Floats:
+    """Standard normal under the input's own law: an atom is spread over its probability."""
+    below, above = marginal.tails(x)
+    mass = np.where(np.isin(x, marginal.atoms[0]), marginal.density(x), 0)
+    offset = mass * (rng.random(len(x)) - 0.5)
+    return normal_score(np.maximum(below + offset, 0), np.maximum(above - offset, 0))
+
+
+def _shapley(
+    subject: Subject,
+    sample: EventSample,
+    found: Mapping[str, Any],
+    count: int,
+    rng: np.random.Generator,
+) -> dict[str, Index]:
+    """Shapley effects of the event's indicator (Il Idrissi, Chabridon and Iooss, 2021).
+
+    Keep some inputs of a point in the event, and draw the others anew. If it stays in the event
+    with probability q, those inputs explain (q - p) / (1 - p) of the variance.
+    """
+    law, p = subject.law, found["probability"]
+    rows = rng.choice(len(sample.x), count, p=sample.weight / sample.weight.sum())
+    place = random_orders(count, law.dimension, rng)
+    state, stays = limit_state(subject), []
+    for block in np.array_split(np.arange(count), count * law.dimension**2 // 2**21 + 1):
+        x = walk(law, sample.x[rows[block]], place[block], rng, range(1, law.dimension))
+        margins = state.at(x.reshape(-1, law.dimension)).values
+        stays.append(margins.reshape(len(block), -1) <= 0)
+    along = np.c_[np.full(count, p), np.vstack(stays), np.ones(count)]
+    shares = of_means(lambda mean: mean / (1 - p), increments(along, place), sample.fold[rows])
+    error = np.ptp(found["interval"]) / 2 / (1 - p) / law.dimension + 2 / count
+    return shares.widened(error, error).indices(law.names)

@@ -1,0 +1,60 @@
+"""The table of methods, and the step from what one finds to a result."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from uq.sensitivity.contrasts import QuantileOptions, cramer_von_mises, quantile_contrast
+from uq.sensitivity.delta import DeltaOptions, delta
+from uq.sensitivity.delta_shapley import DeltaShapleyOptions, delta_shapley
+from uq.sensitivity.failure import FailureOptions, failure
+from uq.sensitivity.hsic import HsicOptions, hsic
+from uq.sensitivity.index import Findings, Index, SensitivityResult, Undefined
+from uq.sensitivity.screening import DerivativeOptions, MorrisOptions, dgsm, morris
+from uq.sensitivity.shapley import ShapleyOptions, shapley
+from uq.sensitivity.sobol import SobolOptions, sobol
+from uq.sensitivity.subject import Options, Subject
+
+
+class Method(NamedTuple):
+    run: Callable[[Subject, Any, np.random.Generator], Findings]
+    options: type[Options]
+    indices: tuple[str, ...]
+    """The indices that are listed as unknown where it finds none."""
+
+
+METHODS = {
+    "sobol": Method(sobol, SobolOptions, ("first", "total")),
+    "shapley": Method(shapley, ShapleyOptions, ("shapley",)),
+    "delta": Method(delta, DeltaOptions, ("delta",)),
+    "delta-shapley": Method(delta_shapley, DeltaShapleyOptions, ("delta_shapley",)),
+    "failure": Method(failure, FailureOptions, ("target", "conditional")),
+    "morris": Method(morris, MorrisOptions, ("mu_star", "sigma")),
+    "dgsm": Method(dgsm, DerivativeOptions, ("dgsm",)),
+    "hsic": Method(hsic, HsicOptions, ("hsic",)),
+    "cramer-von-mises": Method(cramer_von_mises, Options, ("cramer_von_mises",)),
+    "quantile-contrast": Method(quantile_contrast, QuantileOptions, ("quantile_contrast",)),
+}
+
+
+def measure(
+    method: str, subject: Subject, options: Options, rng: np.random.Generator
+) -> SensitivityResult:
+    try:
+        found = METHODS[method].run(subject, options, rng)
+    except Undefined as reason:
+        unknown = dict.fromkeys(subject.law.names, Index(None, None, None))
+        found = Findings(dict.fromkeys(METHODS[method].indices, unknown), [str(reason)])
+    doubts = [*found.doubts, *subject.doubts]
+    return SensitivityResult(
+        method=method,
+        output=subject.name,
+        indices=found.indices,
+        fields=found.fields,
+        calls=subject.keeper.calls,
+        converged=not doubts,
+        warnings=tuple(dict.fromkeys([*doubts, *found.notes])),
+        samples=subject.samples(),
+        tables={"scatter": subject.scatter} if subject.scatter else {},
+    )

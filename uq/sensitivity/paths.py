@@ -1,0 +1,130 @@
+"""Drawing some inputs anew, given the others.
+
+A path starts from a point and an order of the inputs. Its step k keeps the first k inputs of that
+order and draws the rest from their conditional law. All steps share their random numbers, so an
+input that does not matter changes nothing from one step to the next.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from uq.arrays import Floats, Ints
+from uq.inputs import JointLaw
+from uq.inputs.copulas.copula import Copula
+from uq.inputs.copulas.elliptical import GaussianCopula
+
+_DEGREES = 4  # of the Student proposals, whose tails must be the heavier
+_LEAST_MOVES = 8
+_MOST_MOVES = 200
+_STUCK = 0.002
+
+
+def dependent_inputs(law: JointLaw) -> list[str]:
+    return [
+        name
+        for copula in law.copulas
+        if not isinstance(copula, GaussianCopula) or np.triu(copula.correlation, 1).any()
+        for name in copula.names
+    ]
+
+
+def linked_atoms(law: JointLaw) -> list[str]:
+    """Inputs whose value does not tell their place in a copula, so that they cannot be held."""
+    return [name for name in dependent_inputs(law) if len(law.marginals[name].atoms[0])]
+
+
+def free_points(law: JointLaw) -> int:
+    """How many points of paths a surrogate can be given in a few seconds."""
+    gaussian = all(isinstance(copula, GaussianCopula) for copula in law.copulas)
+    return 2**19 if gaussian else 2**16
+
+
+def random_orders(count: int, dimension: int, rng: np.random.Generator) -> Ints:
+    """Each input's place in each order."""
+    return rng.permuted(np.tile(np.arange(dimension), (count, 1)), axis=1)
+
+
+def increments(along: Floats, place: Ints) -> Floats:
+    """What each input adds to values along paths, of shape (n, inputs + 1), as it is kept."""
+    return np.take_along_axis(np.diff(along, axis=1), place, axis=1)
+
+
+def walk(
+    law: JointLaw,
+    x: Floats,
+    place: Ints,
+    rng: np.random.Generator,
+    steps: Sequence[int] | None = None,
+) -> Floats:
+    """The points of these steps, by default of all, with the shape (n, steps, inputs)."""
+    counts = np.arange(law.dimension + 1) if steps is None else np.array(steps)
+    kept = place[:, None, :] < counts[:, None]
+    fresh = law.sample(len(x), rng)
+    points = np.where(kept, x[:, None], fresh[:, None])
+    for copula in law.copulas:
+        block = [law.names.index(name) for name in copula.names]
+        marginals = [law.marginals[name] for name in copula.names]
+        z = np.column_stack([m.to_standard(x[:, i]) for m, i in zip(marginals, block, strict=True)])
+        held = kept[:, :, block].sum(axis=2)
+        scores = _redraw(copula, np.clip(z, -30, 30), np.argsort(place[:, block]), held, rng)
+        for marginal, i, drawn in zip(marginals, block, scores.transpose(2, 0, 1), strict=True):
+            free = ~kept[:, :, i]
+            points[:, :, i][free] = marginal.from_standard(drawn[free])
+    return points
+
+
+def _redraw(copula: Copula, z: Floats, order: Ints, held: Ints, rng: np.random.Generator) -> Floats:
+    """One copula's scores at each step, of which `held` tells how many of its inputs stay."""
+    size, gaussian = z.shape[1], isinstance(copula, GaussianCopula)
+    if isinstance(copula, GaussianCopula):
+        matrix = copula.correlation
+    else:
+        matrix = np.asarray(np.corrcoef(copula.from_standard(rng.standard_normal((1000, size))).T))
+    # In the order of a path, column k of the Cholesky factor is what input k brings that is new.
+    root = np.linalg.cholesky(matrix[order[:, :, None], order[:, None, :]])
+    news = np.take_along_axis(z, order, axis=1)
+    for k in range(size):
+        news[:, k] -= np.einsum("nj,nj->n", root[:, k, :k], news[:, :k])
+        news[:, k] /= root[:, k, k]
+    root = np.take_along_axis(root, np.argsort(order)[:, :, None], axis=1)
+    states = np.repeat(z[:, None], size + 1, axis=1)
+    if gaussian:
+        changes = (root * (rng.standard_normal(z.shape) - news)[:, None]).transpose(0, 2, 1)
+        states[:, :size] += np.cumsum(changes[:, ::-1], axis=1)[:, ::-1]
+    else:
+        states[:, 0] = copula.from_standard(rng.standard_normal(z.shape))
+        for count in range(1, size):
+            if (rows := (held == count).any(axis=1)).any():
+                states[rows, count] = _metropolis(copula, root[rows], news[rows], count, rng)
+    return np.take_along_axis(states, held[:, :, None], axis=1)
+
+
+def _metropolis(
+    copula: Copula, root: Floats, news: Floats, held: int, rng: np.random.Generator
+) -> Floats:
+    """A vine can be conditioned exactly in a few orders only.
+
+    The chains start in their own law, so they need only forget their start. With independent
+    proposals that takes an accepted move or two.
+    """
+    free = news.shape[1] - held
+
+    def scores_and_weight(at: Floats) -> tuple[Floats, Floats]:
+        z = np.einsum("nij,nj->ni", root, at)
+        proposal = -(_DEGREES + free) / 2 * np.log1p(np.sum(at[:, held:] ** 2, axis=1) / _DEGREES)
+        density = copula.log_density(np.clip(z, -30, 30)) - np.sum(z**2, axis=1) / 2
+        return z, density - proposal
+
+    z, weight = scores_and_weight(news)
+    stuck = np.ones(len(z), dtype=bool)
+    for move in range(_MOST_MOVES):
+        if move >= _LEAST_MOVES and stuck.mean() <= _STUCK:
+            break
+        scale = np.sqrt(_DEGREES / rng.chisquare(_DEGREES, (len(z), 1)))
+        trial = np.c_[news[:, :held], scale * rng.standard_normal((len(z), free))]
+        trial_z, trial_weight = scores_and_weight(trial)
+        accepted = trial_weight > weight - rng.exponential(size=len(z))
+        z[accepted], weight[accepted] = trial_z[accepted], trial_weight[accepted]
+        stuck &= ~accepted
+    return z

@@ -1,0 +1,100 @@
+"""Shapley effects, from random orders of the inputs (Castro and others, 2009; Goda, 2021).
+
+The cost grows with the number of inputs, and not with that of their groups. Paths through a
+polynomial chaos are free, and the model's own calls correct them. No library that we use has
+these effects for dependent inputs.
+"""
+
+import numpy as np
+
+from uq.arrays import Floats, Ints
+from uq.inputs import JointLaw
+from uq.sensitivity.chaos import Chaos, cross_fits, fit_chaos
+from uq.sensitivity.index import FOLDS, Bracket, Findings, fold_sums, of_means
+from uq.sensitivity.paths import free_points, increments, random_orders, walk
+from uq.sensitivity.subject import Draws, Needs, Options, Subject, standardised
+from uq.sensitivity.surrogate_shares import corrected_shares, fit_doubts
+
+_FEWEST_PATHS = 4 * FOLDS
+_MOST_VALUES = 2**21
+
+
+class ShapleyOptions(Options):
+    """This method has no options."""
+
+    def needs(self, dimension: int) -> Needs:
+        return Needs(max(5000, 256 * (dimension + 1)), conditioning=True)
+
+
+def shapley(subject: Subject, options: ShapleyOptions, rng: np.random.Generator) -> Findings:
+    law = subject.law
+    paths = 0 if subject.given else subject.max_calls // 2 // (law.dimension + 1)
+    paths *= paths >= _FEWEST_PATHS
+    draws = subject.draws(rng, subject.max_calls - paths * (law.dimension + 1))
+    subject.doubt_heavy_tail(draws.y)
+    if paths:
+        shares = _with_paths(subject, draws, paths, rng)
+        return Findings({"shapley": shares.indices(law.names)}, fields={"estimator": "paths"})
+    shares, error = _from_sample(law, draws._replace(y=standardised(draws.y)), rng)
+    fields = {"estimator": "chaos", "surrogate_error": error}
+    return Findings({"shapley": shares.indices(law.names)}, fit_doubts(error), fields=fields)
+
+
+def _gains(y: Floats, place: Ints) -> Floats:
+    """Half the squared change from a path's start estimates the variance that is left."""
+    return increments(-((y - y[:, -1:]) ** 2) / 2, place)
+
+
+def _blocks(count: int, dimension: int) -> list[Ints]:
+    return np.array_split(np.arange(count), count * dimension**2 // _MOST_VALUES + 1)
+
+
+def _free_gains(law: JointLaw, chaos: Chaos, points: int, rng: np.random.Generator) -> Floats:
+    """The surrogate's own effects, times its variance, once for each fold."""
+    count = max(points // (law.dimension + 1) // FOLDS, 16) * FOLDS
+    gains = []
+    for rows in _blocks(count, law.dimension):
+        place = random_orders(len(rows), law.dimension, rng)
+        gains.append(_gains(chaos(walk(law, law.sample(len(rows), rng), place, rng)), place))
+    return fold_sums(np.vstack(gains), np.arange(count) % FOLDS) * (FOLDS / count)
+
+
+def _with_paths(subject: Subject, draws: Draws, count: int, rng: np.random.Generator) -> Bracket:
+    """The surrogate is a control variate, so the estimate is sound however poor it is."""
+    law, centre = subject.law, np.median(draws.y)
+    unit = np.abs(draws.y - centre).max()
+    chaos = fit_chaos(law, draws.x, (draws.y - centre) / unit)
+    blocks = []
+    for rows in _blocks(count, law.dimension):
+        place = random_orders(len(rows), law.dimension, rng)
+        x = walk(law, law.sample(len(rows), rng), place, rng)
+        blocks.append((_gains((subject.at(x) - centre) / unit, place), _gains(chaos(x), place)))
+    true, cheap = map(np.vstack, zip(*blocks, strict=True))
+    whole = subject.complete(true, "paths", FOLDS)
+    true, cheap, fold = true[whole], cheap[whole], np.arange(whole.sum()) % FOLDS
+    terms = true - cheap + _free_gains(law, chaos, free_points(law), rng)[fold]
+    if terms.var(axis=0).sum() > true.var(axis=0).sum() > 0:
+        terms = true
+    shares = of_means(lambda mean: mean / max(mean.sum(), 1e-300), terms, fold)
+    return shares.widened(*[1 / len(draws.y)] * 2)
+
+
+def _from_sample(law: JointLaw, draws: Draws, rng: np.random.Generator) -> tuple[Bracket, float]:
+    parts, residuals, folds = [], [], []
+    for chaos, held_out in cross_fits(
+        law, draws.take(np.arange(len(draws.y))[: free_points(law) // 8])
+    ):
+        free = _free_gains(law, chaos, free_points(law) // 4, rng)
+        # Each of the quarter's folds gets a share of the free paths, and so of their error.
+        names, which = np.unique(held_out.fold, return_inverse=True)
+        free = np.array([part.mean(axis=0) for part in np.array_split(free, len(names))])[which]
+        for rows in _blocks(len(held_out.y), law.dimension):
+            place = random_orders(len(rows), law.dimension, rng)
+            along = chaos(walk(law, held_out.x[rows], place, rng))
+            residuals.append(held_out.y[rows] - along[:, -1])
+            parts.append(free[rows] + 2 * residuals[-1][:, None] * increments(along, place))
+        folds.append(held_out.fold)
+    terms = np.vstack(parts)
+    return corrected_shares(
+        terms, terms.sum(axis=1), np.concatenate(residuals), np.concatenate(folds)
+    )

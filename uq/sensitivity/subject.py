@@ -1,0 +1,196 @@
+"""What a sensitivity method is given: one quantity of a model, and the calls it may spend."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from uq.arrays import Floats, Ints, Mask
+from uq.errors import SimulationError
+from uq.estimation.contract import Evaluator, Outputs, Samples, Table
+from uq.estimation.samples import SampleKeeper, row_limit
+from uq.inputs import JointLaw
+from uq.language import Formula
+from uq.propagation.designs import sobol
+from uq.sections import Section
+from uq.sensitivity.index import FOLDS, Undefined
+from uq.text import describe_point
+
+FEWEST_DRAWS = 4 * FOLDS
+_SHOWN_POINTS = 1000
+
+
+class Needs(NamedTuple):
+    """What a method asks of its study."""
+
+    usual_calls: int = 5000
+    fewest_calls: int = FEWEST_DRAWS
+    own_points: bool = False
+    """It cannot work on a sample that it is given."""
+    independence: bool = False
+    continuity: bool = False
+    conditioning: bool = False
+    """It draws some inputs given the others."""
+
+
+class Options(Section):
+    """This method has no options."""
+
+    def needs(self, dimension: int) -> Needs:
+        return Needs()
+
+
+class Draws(NamedTuple):
+    """A sample of the inputs and of the quantity."""
+
+    x: Floats
+    y: Floats
+    fold: Ints
+
+    def take(self, rows: Mask | Ints) -> Self:
+        return type(self)(self.x[rows], self.y[rows], self.fold[rows])
+
+
+@dataclass(frozen=True)
+class Given:
+    """Points that were evaluated before."""
+
+    samples: Samples
+    replicated: bool = False
+    """They come from one of our designs. Otherwise they are independent of each other."""
+    rare_event: Mapping[str, Any] | None = None
+    """The result of the reliability analysis that drew them."""
+
+    def plain(self) -> Samples:
+        """Without the later points that were kept only for lying in an event."""
+        x, columns = self.samples.inputs, self.samples.columns
+        rows = columns["call"] == np.arange(len(x))
+        outputs = {name: values[rows] for name, values in self.samples.outputs.items()}
+        return Samples(x[rows], outputs, {"call": columns["call"][rows]}, None)
+
+    def folds(self, size: int, rng: np.random.Generator) -> Ints:
+        dealt = np.arange(size) % FOLDS
+        # The rows of a table may be sorted, or follow a pattern.
+        return dealt if self.replicated else rng.permutation(dealt)
+
+
+class Subject:
+    """`output` is a formula, and by default the only output. An `event` alone counts as 1 or 0."""
+
+    def __init__(
+        self,
+        evaluate: Evaluator,
+        law: JointLaw,
+        max_calls: int,
+        *,
+        output: str | None = None,
+        event: str | None = None,
+        constants: Mapping[str, float] | None = None,
+        on_failure: str = "bound",
+        given: Given | None = None,
+    ) -> None:
+        self.evaluate, self.law, self.max_calls, self.given = evaluate, law, max_calls, given
+        self.output, self.event, self.on_failure = output, event, on_failure
+        self.constants = dict(constants or {})
+        self.name = output or event or ""
+        self.keeper = SampleKeeper(law.dimension)
+        self.doubts: list[str] = []
+        self.scatter: Table | None = None
+
+    def at(self, x: Floats) -> Floats:
+        """The quantity at points of shape (..., inputs). It is NaN where a call fails."""
+        points, limit = x.reshape(-1, self.law.dimension), row_limit(self.law.dimension)
+        values = []
+        for start in range(0, len(points), limit):
+            outputs = self.evaluate(batch := points[start : start + limit])
+            self.keeper.add(batch, outputs)
+            values.append(self._quantity(batch, outputs))
+        return np.concatenate(values).reshape(x.shape[:-1])
+
+    def draws(self, rng: np.random.Generator, size: int | None = None) -> Draws:
+        """The given sample, or else new points. It leaves out failed calls."""
+        if self.given:
+            samples = self.given.plain()
+            x, y = samples.inputs, self._quantity(samples.inputs, samples.outputs)
+            fold = self.given.folds(len(x), rng)
+        else:
+            cube = np.vstack(list(sobol(size or self.max_calls, self.law.dimension, rng)))
+            x = self.law.from_uniform(cube)
+            y, fold = self.at(x), np.arange(len(x)) % FOLDS
+        draws = Draws(x, y, fold).take(self.complete(y[:, None], "points", FEWEST_DRAWS // 2))
+        self.show(draws.x, draws.y)
+        self.require_variance(draws.y)
+        return draws
+
+    def complete(self, y: Floats, what: str, fewest: int = 4) -> Mask:
+        """Which rows of `y`, each a group of calls, have no failed call."""
+        whole = np.asarray(np.isfinite(y).all(axis=1))
+        if lost := len(y) - int(whole.sum()):
+            self.doubts.append(
+                f"Failed calls left out {lost:,} of {len(y):,} {what}. The indices and their "
+                "intervals describe the rest, and may be far off if failures have a pattern."
+            )
+        if whole.sum() < fewest:
+            raise Undefined(f"Too few {what} are left to give any index.")
+        return whole
+
+    def require_variance(self, y: Floats) -> None:
+        if np.ptp(y) <= 4 * np.spacing(np.abs(y).max()):
+            raise Undefined(
+                f"{self.name} has no variance: it was {y.flat[0]:.6g} at all {y.size:,} points, "
+                "so no input has an index."
+                + " For a rare event, use method 'failure'."
+                * bool(self.event)
+            )
+
+    def doubt_heavy_tail(self, y: Floats) -> None:
+        squares = standardised(y) ** 2
+        if (share := squares.max() / squares.sum()) > max(0.05, 20 / y.size):
+            self.doubts.append(
+                f"One value carries {share:.0%} of the variance of {self.name}, so the intervals "
+                "may be too narrow. Method 'delta' does not mind a heavy tail."
+            )
+
+    def show(self, x: Floats, y: Floats) -> None:
+        """Keep some of a sample for the report's scatter plots."""
+        self.scatter = {"inputs": x[:_SHOWN_POINTS], "output": y[:_SHOWN_POINTS]}
+
+    def samples(self) -> Samples:
+        if not self.given:
+            return self.keeper.finish()
+        return replace(self.given.samples, note=None)
+
+    def formula(self, text: str, x: Floats, outputs: Outputs) -> Floats:
+        """A formula's values at evaluated points, with NaN for the failed calls."""
+        failed = failed_calls(outputs, len(x))
+        if failed.all():
+            return np.full(len(x), np.nan)
+        values = Formula(text)({**self.constants, **self.law.columns(x), **outputs})
+        if (undefined := np.flatnonzero(~np.isfinite(values) & ~failed)).size:
+            point = dict(zip(self.law.names, x[undefined[0]].tolist(), strict=True))
+            raise SimulationError(f"{text!r} is not defined at {describe_point(point)}", point)
+        return np.where(failed, np.nan, values)
+
+    def _quantity(self, x: Floats, outputs: Outputs) -> Floats:
+        if text := self.output or self.event:
+            values = self.formula(text, x, outputs)
+            counts = self.on_failure == "event" and not self.output
+            return np.nan_to_num(values, nan=1.0) if counts else values
+        self.name = next(iter(outputs), "the output")
+        return np.asarray(outputs.get(self.name, np.full(len(x), np.nan)))
+
+
+def failed_calls(outputs: Outputs, size: int) -> Mask:
+    """A call that merely lacks one of the outputs has not failed."""
+    ran = np.zeros(size, dtype=bool)
+    for values in outputs.values():
+        ran |= np.isfinite(values)
+    return ~ran
+
+
+def standardised(y: Floats) -> Floats:
+    """With mean 0 and variance 1, whatever the offset and the units."""
+    centred = y - np.median(y)
+    centred /= np.abs(centred).max()
+    return np.asarray((centred - centred.mean()) / centred.std())

@@ -1,0 +1,42 @@
+"""Shares of variance from a surrogate, corrected on points that it was not fitted to.
+
+Each share is a quadratic form Q of the model f. With a surrogate s and the residual r = f - s,
+Q(f) = Q(s) + 2 Q(s, r) + Q(r). The second part is a mean over the held-out points. The third is
+unknown, but lies between 0 and the variance of r.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from uq.arrays import Floats, Ints
+from uq.sensitivity.index import Bracket, of_means
+
+_POOR_FIT = 0.1
+
+
+def corrected_shares(
+    parts: Floats, explained: Floats, residual: Floats, fold: Ints
+) -> tuple[Bracket, float]:
+    """The shares, and that of the residual.
+
+    For each point, `parts` has the first two parts of each share, and `explained` has those of
+    the whole variance.
+    """
+    terms = np.c_[parts, (residual - residual.mean()) ** 2, explained]
+    shares = of_means(lambda mean: mean[:-1] / (max(mean[-1], 0) + mean[-2]), terms, fold)
+    error, most = min(float(shares.value[-1]), 1), shares.high[-1]
+    value, low, high = (values[:-1] for values in shares)
+    # The residual is taken to be shared like the rest. No fit can vouch for what no point has seen.
+    value = np.minimum(value / max(1 - error, 0.5), value + error)
+    unseen = 1 / len(fold)
+    return Bracket(value, np.minimum(low, value) - unseen, high + most + unseen), error
+
+
+def fit_doubts(error: float) -> Sequence[str]:
+    if error <= _POOR_FIT:
+        return ()
+    return [
+        f"The polynomial chaos leaves {error:.0%} of the variance unexplained, which could belong "
+        "to any input. The intervals allow for that."
+    ]
