@@ -162,7 +162,7 @@ E = Case(
         "target": (0.2093, 0.9991),
         "conditional": (0.0010, 0.4196),
         "mu_star": (1, 2 / math.pi**0.5),
-        "sigma": (0, (2 - 4 / math.pi) ** 0.5),
+        "sigma": (0, 2**0.5),
         "shapley": _quadratic_event_shares(),
     },
     "y > 15",

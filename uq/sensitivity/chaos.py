@@ -27,7 +27,9 @@ _MOST_TERMS = 150
 _CANDIDATES = 1800
 _SHORTLIST = 120
 _ROUNDS = 8
-_SEEN = 0.1  # of a term's variance: with less in the sample, it would be an extrapolation
+_SEEN = 0.5  # of a term's variance must show in the sample, besides what other terms explain
+_SEEN_IF_DEPENDENT = 0.05  # as the terms of dependent inputs explain each other
+_DECISIVE = 0.3  # of the variance that is left
 _PARTS = 4
 
 
@@ -95,11 +97,7 @@ class Chaos:
     @property
     def degrees(self) -> Ints:
         """Of shape (terms, inputs)."""
-        degrees = np.zeros((len(self.terms), len(self.families)), dtype=np.intp)
-        for row, term in zip(degrees, self.terms, strict=True):
-            for place, degree in term:
-                row[place] = degree
-        return degrees
+        return _degrees(self.terms, len(self.families))
 
 
 def cross_fits(law: JointLaw, draws: Draws) -> Iterator[tuple[Chaos, Draws]]:
@@ -117,21 +115,30 @@ def fit_chaos(law: JointLaw, x: Floats, y: Floats) -> Chaos:
     tables = [family(column, _DEGREE) for family, column in zip(families, x.T, strict=True)]
     candidates = _lowest_terms(law.dimension, min(_CANDIDATES, 2 * len(y)))
     best, residual = Chaos(families, [()], np.array([y.mean()])), y - y.mean()
-    least = math.inf
+    least, seen = math.inf, _SEEN_IF_DEPENDENT if law.copulas else _SEEN
     for _ in range(_ROUNDS):
         if residual @ residual <= 1e-20 * (y @ y):
             break
-        pool = [*best.terms, *_shortlist(tables, candidates, residual)]
+        # A high term may only stand in for a lower one, which then gets another chance.
+        lower = islice(_neighbours(best.terms, law.dimension, (-1, -2)), _SHORTLIST)
+        pool = list(dict.fromkeys([*best.terms, *lower, *_shortlist(tables, candidates, residual)]))
         values = _values(tables, pool)
         # What the best of so many useless terms would gain (Foster and George, 1994).
-        chosen, cost = _select(values, y, price=2 * math.log(len(candidates) + len(pool)))
+        chosen, cost = _select(
+            values,
+            _degrees(pool, law.dimension).max(axis=1),
+            y,
+            2 * math.log(len(candidates) + len(pool)),
+            seen,
+        )
         if cost > least - 0.02 * len(y):
             break
         coefficients = np.asarray(np.linalg.lstsq(values[chosen].T, y)[0], dtype=float)
         best, least = Chaos(families, [pool[k] for k in chosen], coefficients), cost
         residual = y - coefficients @ values[chosen]
         leading = [best.terms[k] for k in np.argsort(-np.abs(coefficients))]
-        fresh = dict.fromkeys(islice(_neighbours(leading, law.dimension), _CANDIDATES))
+        # Two steps as well, since a symmetric model has only every other degree.
+        fresh = dict.fromkeys(islice(_neighbours(leading, law.dimension, (1, 2)), _CANDIDATES))
         fresh |= dict.fromkeys(candidates[: _CANDIDATES // 4])
         candidates = [term for term in fresh if term not in best.terms]
     return best
@@ -148,15 +155,22 @@ def _lowest_terms(dimension: int, count: int) -> list[Term]:
     return list(dict.fromkeys([*alone, *islice(products, count)]))
 
 
-def _neighbours(terms: Sequence[Term], dimension: int) -> Iterator[Term]:
+def _neighbours(terms: Sequence[Term], dimension: int, steps: Sequence[int]) -> Iterator[Term]:
     for term in terms:
         for place in range(dimension):
-            # Two steps as well, since a symmetric model has only every other degree.
-            for step in (1, 2):
+            for step in steps:
                 degrees = dict(term)
                 degrees[place] = degrees.get(place, 0) + step
-                if degrees[place] <= _DEGREE:
-                    yield tuple(sorted(degrees.items()))
+                if 0 <= degrees[place] <= _DEGREE:
+                    yield tuple(sorted(pair for pair in degrees.items() if pair[1]))
+
+
+def _degrees(terms: Sequence[Term], dimension: int) -> Ints:
+    degrees = np.zeros((len(terms), dimension), dtype=np.intp)
+    for row, term in zip(degrees, terms, strict=True):
+        for place, degree in term:
+            row[place] = degree
+    return degrees
 
 
 def _values(tables: Sequence[Floats], terms: Sequence[Term]) -> Floats:
@@ -172,12 +186,14 @@ def _shortlist(tables: Sequence[Floats], terms: Sequence[Term], residual: Floats
     for start in range(0, len(terms), 32):
         values = _values(tables, terms[start : start + 32])
         squares = np.einsum("ij,ij->i", values, values)
-        seen = squares > _SEEN * len(residual)
+        seen = squares > _SEEN_IF_DEPENDENT * len(residual)
         gains[start : start + 32] = seen * (values @ residual) ** 2 / (squares + 1e-300)
     return [terms[k] for k in np.argsort(-gains, kind="stable")[:_SHORTLIST] if gains[k]]
 
 
-def _select(values: Floats, y: Floats, price: float) -> tuple[list[int], float]:
+def _select(
+    values: Floats, degrees: Ints, y: Floats, price: float, seen: float
+) -> tuple[list[int], float]:
     """Forward selection from the constant on, cut where the penalised likelihood is best."""
     gram, shared, left = values @ values.T, values @ y, float(y @ y)
     norms, rounding = np.diag(gram).copy(), 1e-13 * left
@@ -193,9 +209,12 @@ def _select(values: Floats, y: Floats, price: float) -> tuple[list[int], float]:
         )
         order.append(pick)
         costs.append(len(y) * math.log(max(left, rounding) / (len(y) - step)) + price * step)
-        # A term that the others nearly span would get a wild coefficient.
-        free = norms > 1e-3 * np.diag(gram)
-        if left <= rounding or not free.any():
+        if left <= rounding:
             break
-        pick = int(np.argmax(np.where(free, shared**2 / np.where(free, norms, 1), -1)))
+        gains = np.where(norms > 1e-6 * len(y), shared**2 / np.maximum(norms, 1e-300), 0)
+        # What a term adds to the others may lie mostly where there are no points. Such terms fit
+        # a jump by cancelling each other, and are wild in the tails. Only a decisive one may enter.
+        gains *= (norms > seen * len(y)) | (gains > _DECISIVE * left)
+        if not gains[pick := int(np.argmax(gains / np.maximum(degrees, 1)))]:
+            break
     return order[: int(np.argmin(costs)) + 1], min(costs)

@@ -4,11 +4,14 @@ The deltas of groups come from a double loop on a surrogate. A vine for each gro
 misses interactions, and then inputs that do nothing seem to matter.
 """
 
+import math
+
 import numpy as np
 
+from uq.propagation.designs import sobol
 from uq.sensitivity.double_loop import INNER_POINTS, inner_points, stand_in
 from uq.sensitivity.index import FOLDS, Bracket, Findings, Undefined, of_means
-from uq.sensitivity.paths import free_points, increments, random_orders
+from uq.sensitivity.paths import free_points, increments
 from uq.sensitivity.ranks import tied_share
 from uq.sensitivity.subject import Needs, Options, Subject
 
@@ -31,19 +34,19 @@ def delta_shapley(
     if len(surrogate.chaos.terms) == 1:
         raise Undefined(f"No polynomial follows {subject.name}. Method 'delta' needs none.")
     size = law.dimension
-    count = max(2 * FOLDS, 4 * free_points(law) // (INNER_POINTS * (size + 1)))
-    orders = random_orders(-(-count // size), size, rng)
-    # With all its rotations, an order puts each input once in each place.
-    place = ((orders[:, None] + np.arange(size)[:, None]) % size).reshape(-1, size)
-    gains = []
-    for block in np.array_split(place, len(place) * INNER_POINTS * size**2 // _AT_ONCE + 1):
-        along = surrogate.shifts(inner_points(law, block, INNER_POINTS, rng), rng)
-        gains.append(np.stack([increments(each, block) for each in along.transpose(2, 0, 1)], 1))
-    fold = np.arange(len(place)) // (size if len(orders) >= FOLDS // 2 else 1) % FOLDS
+    count = 2 ** max(6, round(math.log2(4 * free_points(law) / INNER_POINTS / (size + 1))))
+    # Sobol' points spread both the starts and the orders evenly.
+    cube = np.vstack(list(sobol(count, 2 * size, rng)))
+    gains, fold = [], np.arange(count) % FOLDS
+    for block in np.array_split(cube, count * INNER_POINTS * size**2 // _AT_ONCE + 1):
+        x, place = law.from_uniform(block[:, :size]), block[:, size:].argsort().argsort()
+        along = surrogate.shifts(inner_points(law, x, place, INNER_POINTS, rng), rng)
+        gains.append(np.stack([increments(each, place) for each in along.transpose(2, 0, 1)], 1))
     found = of_means(lambda mean: mean / mean.sum(axis=1, keepdims=True), np.vstack(gains), fold)
     low, high, noisy = found.value
     # What the smoothing and the surrogate's error do to the values, they may have done already.
     bias = np.abs(high - low) / 2 + np.abs(noisy - low) + surrogate.error + 1 / len(draws.y)
+    bias += np.abs(low) * 4 / INNER_POINTS  # a loop sees nothing beyond its outermost points
     shares = Bracket(*(ends[:2].mean(axis=0) for ends in found)).widened(bias, bias)
     doubts = []
     if surrogate.error > _POOR_FIT:

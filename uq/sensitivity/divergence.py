@@ -116,7 +116,8 @@ class _Folds:
         blur = max(best.value - self._score(name, smoothed[_PLAIN][0]).value, 0) / 2
         ends = sorted([best.held_out, best.own])
         # The folds' errors are linked through their guesses, most of all near independence.
-        linked = min(best.margin / 2, (ends[1] - ends[0]) / 2)
+        chance = self._size**-0.5
+        linked = chance * np.exp(-((ends[0] / chance / 6) ** 2))
         return Bracket(best.value, ends[0] - best.margin - linked, ends[1] + best.margin + blur)
 
     def _smooth(self, down: Grid, across: Grid) -> tuple[Grid, Grid]:

@@ -44,13 +44,14 @@ def shifts(y: Floats, reference: Floats) -> Floats:
 
 def inner_points(
     law: JointLaw,
+    x: Floats,
     place: Ints,
     size: int,
     rng: np.random.Generator,
     steps: Sequence[int] | None = None,
 ) -> Floats:
-    """`size` paths from one new point for each order, of shape (orders, steps, size, inputs)."""
-    starts = np.repeat(law.sample(len(place), rng), size, axis=0)
+    """`size` paths from each point, of shape (points, steps, size, inputs)."""
+    starts = np.repeat(x, size, axis=0)
     points = walk(law, starts, np.repeat(place, size, axis=0), rng, steps)
     return points.reshape(len(place), size, -1, law.dimension).swapaxes(1, 2)
 
@@ -76,7 +77,9 @@ def on_the_model(subject: Subject, rng: np.random.Generator) -> tuple[Bracket, D
     reference, found = np.sort(draws.y), []
     for index, name in enumerate(law.names):
         place = holding([index], law.dimension, outer)
-        y = subject.at(inner_points(law, place, calls // outer, rng, [1])[:, 0])
+        y = subject.at(
+            inner_points(law, law.sample(outer, rng), place, calls // outer, rng, [1])[:, 0]
+        )
         found.append(bracket_of(shifts(y[subject.complete(y, f"loops for {name}")], reference)))
     # The reference has an error of its own, and a loop sees nothing beyond its outermost points.
     error = 0.5 / len(reference) ** 0.5

@@ -75,7 +75,10 @@ def _by_surrogate(
     law: JointLaw, surrogate: StandIn, group: Sequence[int], rng: np.random.Generator
 ) -> Bracket:
     place = holding(group, law.dimension, free_points(law) // INNER_POINTS // 4 // FOLDS)
-    points = (inner_points(law, place, INNER_POINTS, rng, [len(group)]) for _ in range(FOLDS))
+    points = (
+        inner_points(law, law.sample(len(place), rng), place, INNER_POINTS, rng, [len(group)])
+        for _ in range(FOLDS)
+    )
     means = np.array([surrogate.shifts(x, rng).mean(axis=(0, 1)) for x in points])
     found = of_means(lambda mean: mean, means, np.arange(FOLDS))
     low, high, noisy = found.value
