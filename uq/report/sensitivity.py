@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from uq.arrays import Floats
+from uq.report import reliability
 from uq.report.figures import BLUE, GREY, RED, Plot, label
 from uq.report.numbers import Row, number, row
 from uq.store.datasets import Dataset
@@ -48,9 +49,8 @@ def _ranking(indices: Indices) -> tuple[list[str], list[str]]:
 
 
 def rows(stage: StageRecord) -> list[Row]:
-    result, found = stage.result, []
-    if "probability" in result:
-        found.append(row(f"P({result['event']})", result["probability"], result["interval"]))
+    result = stage.result
+    found = reliability.rows(stage) if "probability" in result else []
     for kind, indices in result["indices"].items():
         ranked, others = _ranking(indices)
         for rank, name in enumerate(ranked + others, 1):

@@ -1,6 +1,7 @@
 """`kind: sensitivity` in a study."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, Self
 
@@ -216,7 +217,13 @@ class Sensitivity(Analysis, json_schema_extra=partial(describe_methods, METHODS)
             on_failure=context.on_failure,
             given=self._given(evaluate, context),
         )
-        return measure(self.method, subject, self.options, rng)
+        result = measure(self.method, subject, self.options, rng)
+        if not self._rows:
+            return result
+        notes = [*self._rows.notes, "The intervals take the rows as independent draws."]
+        if self.budget < (rows := len(self._rows.values)):
+            notes.append(f"Only the first {self.budget:,} of the table's {rows:,} rows were used.")
+        return replace(result, warnings=(*result.warnings, *notes))
 
     def _given(self, evaluate: Evaluator, context: Context) -> Given | None:
         if self._rows:

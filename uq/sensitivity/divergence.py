@@ -132,7 +132,10 @@ class _Folds:
         return np.sqrt(ratio), spread * (_SIGNIFICANT / 4 / self._size)
 
     def _score(self, name: Divergence, root: Grid) -> _Scores:
-        on_p, on_q = _WITNESSES[name](np.maximum(root, min(0.5, 2 / self._size**0.5)))
+        # A ratio of 0 would let one stray point ruin the value.
+        least = min(0.5, 2 / self._size**0.5)
+        on_p, on_q = _WITNESSES[name](np.maximum(root, least))
+        on_q[-1] = _WITNESSES[name](np.maximum(root[-1], 1e-9))[1]
         *folds, own = np.einsum("fij,fij->f", self._p, on_p) - np.einsum(
             "fij,fij->f", self._q, on_q
         )

@@ -83,21 +83,23 @@ def _redraw(copula: Copula, z: Floats, order: Ints, held: Ints, rng: np.random.G
         matrix = np.asarray(np.corrcoef(copula.from_standard(rng.standard_normal((1000, size))).T))
     # In the order of a path, column k of the Cholesky factor is what input k brings that is new.
     root = np.linalg.cholesky(matrix[order[:, :, None], order[:, None, :]])
-    news = np.take_along_axis(z, order, axis=1)
+    each = np.arange(len(z))[:, None]
+    news = z[each, order]
     for k in range(size):
         news[:, k] -= np.einsum("nj,nj->n", root[:, k, :k], news[:, :k])
         news[:, k] /= root[:, k, k]
-    root = np.take_along_axis(root, np.argsort(order)[:, :, None], axis=1)
+    root = root[each, np.argsort(order)]
     states = np.repeat(z[:, None], size + 1, axis=1)
     if gaussian:
-        changes = (root * (rng.standard_normal(z.shape) - news)[:, None]).transpose(0, 2, 1)
-        states[:, :size] += np.cumsum(changes[:, ::-1], axis=1)[:, ::-1]
+        changes = root * (rng.standard_normal(z.shape) - news)[:, None]
+        for k in reversed(range(size)):
+            states[:, k] = states[:, k + 1] + changes[:, :, k]
     else:
         states[:, 0] = copula.from_standard(rng.standard_normal(z.shape))
         for count in range(1, size):
             if (rows := (held == count).any(axis=1)).any():
                 states[rows, count] = _metropolis(copula, root[rows], news[rows], count, rng)
-    return np.take_along_axis(states, held[:, :, None], axis=1)
+    return states[each, held]
 
 
 def _metropolis(

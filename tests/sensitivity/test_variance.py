@@ -1,0 +1,121 @@
+import numpy as np
+import pytest
+from scipy import special
+
+from benchmarks.sensitivity.cases import ISHIGAMI, JUMP, PAIR, TWENTY, B, C, Case, normals
+from tests.sensitivity.checks import coverage, covered, ranked, says, values, with_model
+from uq.inputs import JointLaw
+from uq.inputs.copulas.assembly import assemble
+from uq.inputs.copulas.pair import Pair
+from uq.inputs.discrete import Discrete
+from uq.inputs.laws import Lognormal, Normal
+from uq.sensitivity.paths import walk
+
+BOTH = ("first", "total")
+
+
+@pytest.mark.parametrize(("offset", "unit"), [(0, 1), (1e9, 1), (0, 1e-170)])
+@pytest.mark.parametrize(("estimator", "calls"), [("pick-freeze", 81920), ("chaos", 200)])
+def test_ishigami_whatever_the_offset_and_the_unit(estimator, calls, offset, unit):
+    case = with_model(ISHIGAMI, lambda x: offset + unit * ISHIGAMI.model(x))
+    result = case.run("sobol", calls, estimator=estimator)
+    assert values(result, "first") == pytest.approx([0.3139, 0.4424, 0], abs=0.01)
+    assert values(result, "total") == pytest.approx([0.5576, 0.4424, 0.2437], abs=0.01)
+    assert (result.calls, result.converged) == (calls, True)
+    assert ranked(result, "first") == ["x1", "x2"]
+
+
+@pytest.mark.parametrize(
+    ("case", "estimator", "calls", "seeds", "kinds"),
+    [
+        (ISHIGAMI, "pick-freeze", 2560, 100, BOTH),
+        (ISHIGAMI, "ranks", 1000, 40, ["first"]),
+        (JUMP, "chaos", 400, 20, BOTH),
+    ],
+)
+def test_sobol_intervals_cover(case, estimator, calls, seeds, kinds):
+    assert coverage(case, "sobol", calls, seeds, kinds, estimator=estimator) >= 0.9
+
+
+def test_the_default_estimator_suits_the_points():
+    runs = [(200, False), (5120, False), (200, True)]
+    chosen = [ISHIGAMI.run("sobol", n, given=given).fields["estimator"] for n, given in runs]
+    assert chosen == ["chaos", "pick-freeze", "ranks"]
+
+
+def test_the_chaos_owns_up_to_a_model_that_it_cannot_follow():
+    result = with_model(JUMP, lambda x: np.sin(30 * x[:, 0])).run("sobol", 300)
+    assert (result.converged, says(result, "unexplained")) == (False, True)
+    assert covered(result, "first", [1, 0, 0, 0]).all()
+
+
+def test_the_chaos_takes_discrete_and_skewed_inputs():
+    coin = Discrete(np.array([0.0, 1.0]), np.array([0.5, 0.5]))
+    case = Case(JointLaw({"a": coin, "b": Lognormal(0, 0.6)}), lambda x: x[:, 0] * x[:, 1], {})
+    mean, square = np.exp(0.18), np.exp(0.72)
+    first = np.array([mean**2, square - mean**2]) / 4 / (square / 2 - mean**2 / 4)
+    result = case.run("sobol", 500)
+    assert values(result, "first") == pytest.approx(first, abs=0.01)
+    assert values(result, "total") == pytest.approx(1 - first[::-1], abs=0.01)
+
+
+def test_an_idle_input_has_an_interval_with_some_width():
+    index = JUMP.run("sobol", 6000).indices["total"]["x4"]
+    assert index.value == index.interval[0] == 0 < index.interval[1] < 0.01
+
+
+def test_failed_calls_drop_whole_groups():
+    rng = np.random.default_rng(1)
+    case = with_model(
+        ISHIGAMI, lambda x: np.where(rng.random(len(x)) < 0.02, np.nan, 100 + ISHIGAMI.model(x))
+    )
+    result = case.run("sobol", 40_000)
+    lost = np.isnan(result.samples.outputs["y"]).reshape(-1, 5).any(axis=1).sum()
+    assert says(result, f"left out {lost} of 8,000 pick-freeze groups")
+    assert values(result, "total") == pytest.approx(ISHIGAMI.truth["total"], abs=0.03)
+    assert not result.converged
+
+
+def test_a_heavy_tail_is_named():
+    assert says(C.run("sobol", 6000), "One value carries")
+
+
+@pytest.mark.parametrize("given", [False, True])
+def test_shapley_effects_of_dependent_inputs(given):
+    pair, four = (case.run("shapley", 5000, given=given) for case in (PAIR, B))
+    assert values(pair, "shapley") == pytest.approx([0.68, 0.32], abs=0.01)
+    assert values(four, "shapley") == pytest.approx([0.2074, 0.2623, 0.2804, 0.2499], abs=0.01)
+
+
+def test_shapley_effects_of_twenty_inputs():
+    result = TWENTY.run("shapley", 5000)
+    assert values(result, "shapley") == pytest.approx(TWENTY.truth["shapley"], abs=0.015)
+    assert ranked(result, "shapley") == [f"x{k}" for k in range(1, 7)]
+
+
+@pytest.mark.parametrize("given", [False, True])
+def test_shapley_intervals_cover_where_the_surrogate_is_poor(given):
+    assert coverage(JUMP, "shapley", 2000, 8, ["shapley"], given=given) >= 0.9
+
+
+def test_shapley_effects_under_a_clayton_copula():
+    pairs = [Pair(inputs=("a", "b"), family="clayton", tau=0.5)]
+    law = JointLaw({name: Normal(0, 1) for name in "ab"}, assemble("ab", pairs).copulas)
+    # The conditional quantiles of Clayton's copula, whose parameter is 2 here.
+    v = (np.arange(2000) + 0.5) / 2000
+    means = special.ndtri(((v[:, None] ** (-2 / 3) - 1) / v**2 + 1) ** -0.5).mean(axis=0)
+    half = means.var() / 2
+    result = Case(law, lambda x: x[:, 0], {}).run("shapley", 1000)
+    assert values(result, "shapley") == pytest.approx([1 - half, half], abs=0.015)
+
+
+def test_a_path_keeps_some_inputs_and_draws_the_others_given_them():
+    matrix = np.array([[1, 0.8, 0.3], [0.8, 1, -0.2], [0.3, -0.2, 1]])
+    start, place = np.tile([0.5, 2.0, -1.0], (20_000, 1)), np.tile([1, 2, 0], (20_000, 1))
+    points = walk(normals(1, 1, 1, correlation=matrix), start, place, np.random.default_rng(0))
+    assert np.cov(points[:, 0].T) == pytest.approx(matrix, abs=0.04)
+    assert points[:, 1].mean(axis=0) == pytest.approx([-0.3, 0.2, -1], abs=0.03)
+    slopes = np.linalg.solve(matrix[::2, ::2], matrix[::2, 1])
+    assert points[:, 2].mean(axis=0) == pytest.approx([0.5, slopes @ [0.5, -1], -1], abs=0.01)
+    assert points[:, 2, 1].var() == pytest.approx(1 - slopes @ matrix[::2, 1], rel=0.05)
+    assert (points[:, 3] == start).all()
