@@ -59,7 +59,7 @@ def _by_neighbours(
 
     found = jackknife(partial(index, reach), fold)
     # Neighbours differ a little in the input. Twice as many show what that costs.
-    blur = abs(found.value - index(2 * reach, np.ones(len(y), dtype=bool)))
+    blur = 2 * abs(found.value - index(2 * reach, np.ones(len(y), dtype=bool)))
     return found.widened(1 / len(y), blur + 1 / len(y))
 
 

@@ -16,6 +16,7 @@ from uq.sensitivity.ranks import Statistic, each_input, ranked, tied_share
 from uq.sensitivity.subject import Needs, Options, Subject
 
 _BLURRED = 0.02
+_ENOUGH_POINTS = 500
 
 
 class DeltaOptions(Options):
@@ -67,6 +68,11 @@ def delta(subject: Subject, options: DeltaOptions, rng: np.random.Generator) -> 
             check, found = found, each_input(statistic, ranks, law.names, rng)
             notes = ["The intervals leave out this estimator's smoothing bias, so they often miss."]
             doubts += _disagreement(found, check)
+    if len(draws.y) < _ENOUGH_POINTS:
+        doubts.append(
+            f"With fewer than {_ENOUGH_POINTS} points, smoothing may lower a large delta by more "
+            "than its interval allows for."
+        )
     if (tied := tied_share(draws.y)) > 0.05:
         notes.append(f"{tied:.0%} of the values of {subject.name} are tied, so no delta reaches 1.")
         if options.estimator == "double-loop":

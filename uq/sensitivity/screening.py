@@ -75,6 +75,7 @@ def dgsm(subject: Subject, options: DerivativeOptions, rng: np.random.Generator)
     """
     law = subject.law
     _, y, fold = _steps(subject, lambda a, b: law.from_standard(ndtri(a) + options.step), rng)
+    subject.require_variance(y[:, 0])
     y = standardised(y)
     terms = np.c_[((y[:, 1:] - y[:, :1]) / options.step) ** 2, y[:, 0], y[:, 0] ** 2]
     found = of_means(lambda mean: mean[:-2] / max(mean[-1] - mean[-2] ** 2, 1e-12), terms, fold)
