@@ -33,6 +33,7 @@ TRIALS = [
     Trial("ISHIGAMI", "sobol", 5120, {"estimator": "pick-freeze"}),
     Trial("ISHIGAMI", "sobol", 200, {"estimator": "chaos"}),
     Trial("ISHIGAMI", "sobol", 5000, {"estimator": "ranks"}),
+    Trial("EIGHT", "sobol", 16384, {"estimator": "ranks"}, slow=True),
     Trial("JUMP", "sobol", 500, {"estimator": "chaos"}),
     *(Trial(case, "delta", 5000) for case in "ABCEG"),
     *(Trial(case, "delta", 5000, given=True) for case in "BE"),

@@ -91,6 +91,7 @@ def linear(slopes: Sequence[float], correlation: Floats | None = None) -> Case:
     rest = [0.0] * (size - related)
     truth = {
         "delta": [gaussian_delta(share) for share in alone],
+        "first": alone,
         "cramer_von_mises": 3 / np.pi * np.arcsin((1 + alone) / 2) - 0.5,
         "quantile_contrast": 1 - np.sqrt(np.maximum(1 - alone, 0)),
         "shapley": shapley_values(explained, related) + rest,
@@ -184,4 +185,5 @@ JUMP = Case(
         "shapley": (1 / 6, 1 / 2, 1 / 3, 0),
     },
 )
+EIGHT = linear([3, 2, 2, 2, 1, 0, 0, 0])
 TWENTY = linear([3, 2.5, 2, 1.5, 1, 0.5] + [0] * 14, _decaying(20, 6))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from benchmarks.sensitivity.cases import ISHIGAMI, JUMP, PAIR, TWENTY, B, C, Case, normals
+from benchmarks.sensitivity.cases import EIGHT, ISHIGAMI, JUMP, PAIR, TWENTY, B, C, Case, normals
 from tests.sensitivity.checks import coverage, covered, ranked, says, values, with_model
 from uq.inputs import JointLaw
 from uq.inputs.copulas.assembly import assemble
@@ -35,6 +35,11 @@ def test_ishigami_whatever_the_offset_and_the_unit(estimator, calls, offset, uni
 )
 def test_sobol_intervals_cover(case, estimator, calls, seeds, kinds):
     assert coverage(case, "sobol", calls, seeds, kinds, estimator=estimator) >= 0.9
+
+
+def test_ranks_are_not_biased_by_the_pattern_of_sobol_points():
+    result = EIGHT.run("sobol", 16384, estimator="ranks")
+    assert values(result, "first") == pytest.approx(EIGHT.truth["first"], abs=0.008)
 
 
 def test_the_default_estimator_suits_the_points():

@@ -54,7 +54,13 @@ def _by_neighbours(
 
     def index(reach: int, used: Mask) -> float:
         kept = np.r_[0, np.cumsum(used[ascending])][place][used] / used.sum() if rerank else y[used]
-        near = np.mean([loss(kept[lag:] - kept[:-lag]).mean() for lag in range(1, reach + 1)])
+        # Neighbours from one Sobol' sequence differ in the other inputs more than by chance.
+        own, total, count = fold[used], 0.0, 0
+        for lag in range(1, reach + 1):
+            apart = own[lag:] != own[:-lag]
+            total += float(loss(kept[lag:] - kept[:-lag]) @ apart)
+            count += int(np.count_nonzero(apart))
+        near = total / max(count, 1)
         return float(1 - near / spread) if (spread := between_any(kept)) else 0.0
 
     found = jackknife(partial(index, reach), fold)

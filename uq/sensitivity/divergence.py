@@ -56,7 +56,8 @@ class _Scores(NamedTuple):
 
     @property
     def merit(self) -> float:
-        return self.held_out - 0.15 * (self.own - self.held_out)
+        """A rough guess must do clearly better, or it would often win by luck."""
+        return self.held_out - 0.4 * (self.own - self.held_out)
 
 
 def from_independence(pairs: Pairs, divergence: Divergence = "total-variation") -> Bracket:
