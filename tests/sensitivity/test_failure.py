@@ -20,7 +20,7 @@ def test_one_run_gives_the_probability_and_all_indices(case, sampler):
     for kind in KINDS:
         errors = [values(result, kind) - case.truth[kind] for result in results]
         assert np.sqrt(np.mean(np.square(errors), axis=0)).max() <= 0.05
-    assert np.mean([covered(r, kind, case.truth[kind]) for r in results for kind in KINDS]) >= 0.88
+    assert np.mean([covered(r, kind, case.truth[kind]) for r in results for kind in KINDS]) >= 0.9
     for result in results:
         assert result.fields["probability"] == pytest.approx(case.probability, rel=0.25)
         assert result.calls <= 25_000

@@ -20,7 +20,7 @@ def drivers(method, **keys):
 
 def study(model="2 * a + b", copula=None, **analyses):
     return {
-        "inputs": {name: NORMAL for name in "abc"},
+        "inputs": dict.fromkeys("abc", NORMAL),
         "copula": copula,
         "model": model if isinstance(model, dict) else {"formula": model},
         "analyses": analyses,

@@ -1,7 +1,7 @@
 """A sparse polynomial chaos, grown term by term.
 
 Written here because an honest error needs the selection of terms repeated for each fold, and
-OpenTURNS' selection by LARS takes seconds for each fit once there are a thousand points.
+OpenTURNS' selection by LARS is far slower once there are over a thousand points.
 docs/sensitivity.md has the figures.
 """
 

@@ -1,7 +1,7 @@
 """Indices from any sample: how much knowing one input lessens a loss in guessing the output.
 
-Written here because no library has the last two, and OpenTURNS' rank estimator has no interval
-that holds for our designs.
+Written here because the rank estimators of OpenTURNS and SciPy take the points for independent,
+which those of our designs are not.
 """
 
 from collections.abc import Callable

@@ -1,8 +1,7 @@
 """Shapley effects, from random orders of the inputs (Castro and others, 2009; Goda, 2021).
 
 The cost grows with the number of inputs, and not with that of their groups. Paths through a
-polynomial chaos are free, and the model's own calls correct them. No library that we use has
-these effects for dependent inputs.
+polynomial chaos are free, and the model's own calls correct them.
 """
 
 import numpy as np

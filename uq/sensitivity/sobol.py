@@ -1,6 +1,6 @@
 """Sobol' indices of first order, and total ones.
 
-Pick-freeze is written here because SciPy's turns failed calls into zeros, and because its
+Pick-freeze is written here because SciPy's gives indices of 0 after a failed call, and because its
 bootstrap, like SALib's, takes Sobol' points for independent ones.
 """
 
