@@ -92,19 +92,6 @@ def choose(what: str, word: object, table: Mapping[str, _T], *key: str) -> _T:
     return table[word]
 
 
-def describe_methods(methods: Mapping[str, Any], schema: dict[str, Any]) -> None:
-    """Tell a section's JSON Schema of its methods, and of the `options` section of each."""
-    schema["properties"]["method"]["enum"] = list(methods)
-    schema["properties"]["options"] = {"type": "object", "description": "The method's options."}
-    schema["allOf"] = [
-        {
-            "if": {"properties": {"method": {"const": name}}, "required": ["method"]},
-            "then": {"properties": {"options": method.options.model_json_schema()}},
-        }
-        for name, method in methods.items()
-    ]
-
-
 def one_of(sections: Mapping[str, type[Section]], pick: Callable[[Mapping[str, Any]], str]) -> Any:
     """Annotations for a field that holds one of several sections, chosen by `pick`.
 

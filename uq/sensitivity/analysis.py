@@ -6,10 +6,11 @@ from functools import partial
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
+from pydantic import PrivateAttr, field_validator, model_validator
 
 from uq.arrays import Floats
 from uq.errors import SpecError, under, unknown
+from uq.estimation.choices import MethodChoice, OneOutput, describe_methods
 from uq.estimation.contract import Analysis, Context, Evaluator, Samples, Verdict
 from uq.inputs import JointLaw
 from uq.language import Event, Formula
@@ -18,7 +19,7 @@ from uq.propagation.designs import DESIGNS
 from uq.propagation.given import departure
 from uq.reliability.analysis import Reliability
 from uq.reliability.importance.methods import CLIMBING
-from uq.sections import Section, choose, describe_methods
+from uq.sections import choose
 from uq.sensitivity.index import SensitivityResult
 from uq.sensitivity.methods import METHODS, measure
 from uq.sensitivity.paths import dependent_inputs, linked_atoms
@@ -28,19 +29,17 @@ from uq.tables import Columns, TableSource
 _WEIGHTED = (*CLIMBING, "importance", "mean-shift")
 
 
-class Sensitivity(Analysis, json_schema_extra=partial(describe_methods, METHODS)):
+class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_methods, METHODS)):
     """Which inputs drive an output, or an event."""
 
     package = __package__
+    methods = METHODS
 
     kind: Literal["sensitivity"]
-    output: str | None = None
-    """An output, or an expression such as `hypot(east, north)`."""
     event: str | None = None
     """A condition such as `margin <= 0`."""
     method: str = "sobol"
     """By default `failure` for an event, and otherwise `sobol`."""
-    options: Any = Field(default_factory=dict, validate_default=True)
     samples_from: str | None = None
     """An earlier analysis, whose samples are used in place of new calls."""
 
@@ -55,22 +54,10 @@ class Sensitivity(Analysis, json_schema_extra=partial(describe_methods, METHODS)
             return {**given, "method": "failure"}
         return given
 
-    @field_validator("output", "event")
+    @field_validator("event")
     @classmethod
-    def _parse(cls, text: str, info: ValidationInfo) -> str:
-        return (Event if info.field_name == "event" else Formula)(text).text
-
-    @field_validator("method")
-    @classmethod
-    def _find_method(cls, method: str) -> str:
-        choose("method", method, METHODS)
-        return method
-
-    @field_validator("options")
-    @classmethod
-    def _read_options(cls, options: Any, info: ValidationInfo) -> Section:
-        method = METHODS.get(info.data.get("method", ""))  # none if it was refused
-        return method.options.model_validate(options or {}) if method else Section()
+    def _parse_event(cls, event: str) -> str:
+        return Event(event).text
 
     @model_validator(mode="after")
     def _uses_its_keys(self) -> Self:
@@ -101,7 +88,6 @@ class Sensitivity(Analysis, json_schema_extra=partial(describe_methods, METHODS)
     ) -> None:
         """Settle where the points come from. `runs` stands in for the model."""
         needs: Needs = self.options.needs(law.dimension)
-        self._check_law(law, needs)
         if (runs or self.samples_from) and needs.own_points:
             raise SpecError(
                 f"{self._way} needs points of its own, and cannot use "
@@ -129,7 +115,8 @@ class Sensitivity(Analysis, json_schema_extra=partial(describe_methods, METHODS)
         chosen = "estimator" in self.options.model_fields_set
         return f"estimator {self.options.estimator!r}" if chosen else f"method {self.method!r}"
 
-    def _check_law(self, law: JointLaw, needs: Needs) -> None:
+    def check_inputs(self, law: JointLaw) -> None:
+        needs: Needs = self.options.needs(law.dimension)
         if needs.independence and (linked := dependent_inputs(law)):
             what = "Sobol' indices need" if self.method == "sobol" else f"{self._way} needs"
             raise SpecError(

@@ -71,10 +71,10 @@ def by_sampling(
         assert isinstance(result, ReliabilityResult)
         return _located(result, _weighted(result.samples, rng))
     state = limit_state(subject, TaggedState)
-    descent, history, doubts, _ = subset(state, Goal(calls), SubsetOptions(), rng)
-    assert isinstance(descent, Descent)
-    result = conclude(sampler, state, Goal(calls), history, doubts=doubts, tables={})
-    return _located(result, _particles(descent, result.samples))
+    run = subset(state, Goal(calls), SubsetOptions(), rng)
+    assert isinstance(run.evidence, Descent)
+    result = conclude(sampler, state, Goal(calls), run.history, doubts=run.doubts, tables={})
+    return _located(result, _particles(run.evidence, result.samples))
 
 
 def from_given(subject: Subject, given: Given, rng: np.random.Generator) -> Located:
