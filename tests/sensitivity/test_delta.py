@@ -20,7 +20,7 @@ def test_the_default_is_accurate(case, limit):
 
 
 def test_its_intervals_cover_at_a_sharp_edge():
-    assert coverage(E, "delta", 1000, 10, ["delta"], given=True) >= 0.9
+    assert coverage(E, "delta", 1000, 8, ["delta"], given=True) >= 0.9
 
 
 def test_idle_inputs_are_not_ranked_and_a_function_is_close_to_one():

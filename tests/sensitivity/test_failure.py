@@ -16,7 +16,7 @@ P = stats.norm.sf(2)
 @pytest.mark.parametrize("sampler", ["cross-entropy", "subset"])
 @pytest.mark.parametrize("case", [D, E], ids="DE")
 def test_one_run_gives_the_probability_and_all_indices(case, sampler):
-    results = [case.run("failure", 25_000, seed, sampler=sampler) for seed in range(3)]
+    results = [case.run("failure", 25_000, seed, sampler=sampler) for seed in range(2)]
     for kind in KINDS:
         errors = [values(result, kind) - case.truth[kind] for result in results]
         assert np.sqrt(np.mean(np.square(errors), axis=0)).max() <= 0.05

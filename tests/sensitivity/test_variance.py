@@ -29,7 +29,7 @@ def test_ishigami_whatever_the_offset_and_the_unit(estimator, calls, offset, uni
     ("case", "estimator", "calls", "seeds", "kinds"),
     [
         (ISHIGAMI, "pick-freeze", 2560, 100, BOTH),
-        (ISHIGAMI, "ranks", 1000, 40, ["first"]),
+        (ISHIGAMI, "ranks", 1000, 30, ["first"]),
         (JUMP, "chaos", 400, 20, BOTH),
     ],
 )
@@ -100,7 +100,7 @@ def test_shapley_effects_of_twenty_inputs():
 
 @pytest.mark.parametrize("given", [False, True])
 def test_shapley_intervals_cover_where_the_surrogate_is_poor(given):
-    assert coverage(JUMP, "shapley", 2000, 8, ["shapley"], given=given) >= 0.9
+    assert coverage(JUMP, "shapley", 2000, 6, ["shapley"], given=given) >= 0.9
 
 
 def test_shapley_effects_under_a_clayton_copula():

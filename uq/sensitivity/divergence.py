@@ -77,9 +77,10 @@ def from_normal(
     place = fold * cells + np.searchsorted(_SCORE_EDGES, scores)
     tables = np.bincount(place, weight / weight.sum(), FOLDS * cells).reshape(FOLDS, cells, 1)
     half = np.diff(ndtr(_SCORE_EDGES[: cells // 2]), prepend=0)
-    folds = _Folds(tables.astype(float), effective_size(weight), np.r_[half, half[::-1]])
-    kernels = _score_kernels()
-    found = folds.divergence(divergence, kernels, [np.ones((1, 1))] * len(kernels), None)
+    masses, size = np.r_[half, half[::-1]], effective_size(weight)
+    folds, kernels = _Folds(tables.astype(float), size, masses), _score_kernels()
+    holes = np.array([_gaps(layer[:, 0] > 0, masses * size) for layer in folds.fitting])[:, :, None]
+    found = folds.divergence(divergence, kernels, [np.ones((1, 1))] * len(kernels), holes)
     return found.widened(0, abs(found.value) / cells)
 
 
@@ -102,7 +103,7 @@ class _Folds:
             self._q = _outer(self._rows, self._columns)
 
     def divergence(
-        self, name: Divergence, down: Sequence[Grid], across: Sequence[Grid], holes: Mask | None
+        self, name: Divergence, down: Sequence[Grid], across: Sequence[Grid], holes: Mask
     ) -> Bracket:
         smoothed = [self._smooth(*kernels) for kernels in zip(down, across, strict=True)]
         guesses = []
@@ -111,7 +112,7 @@ class _Folds:
             for finer, noise in smoothed[base + 1 :]:
                 detail = finer - root
                 root += detail * np.maximum(1 - noise / (detail * detail + 1e-12), 0)
-            guesses.append(self._score(name, root if holes is None else root * ~holes))
+            guesses.append(self._score(name, root * ~holes))
         best = max(guesses, key=lambda scores: scores.merit)
         # An edge that finer kernels sharpened is still somewhat blurred.
         blur = max(best.value - self._score(name, smoothed[_PLAIN][0]).value, 0) / 2
@@ -134,7 +135,7 @@ class _Folds:
 
     def _score(self, name: Divergence, root: Grid) -> _Scores:
         # A ratio of 0 would let one stray point ruin the value.
-        least = min(0.5, 2 / self._size**0.5)
+        least = min(0.5, self._size**-0.5)
         on_p, on_q = _WITNESSES[name](np.maximum(root, least))
         on_q[-1] = _WITNESSES[name](np.maximum(root[-1], 1e-9))[1]
         *folds, own = np.einsum("fij,fij->f", self._p, on_p) - np.einsum(
@@ -174,6 +175,14 @@ def _rank_kernels() -> list[Grid]:
 @cache
 def _score_kernels() -> list[Floats]:
     return _kernels(np.arange(len(_SCORE_EDGES) + 1.0), 24)
+
+
+def _gaps(occupied: Mask, expected: Floats) -> Mask:
+    """The cells in long empty stretches of a line."""
+    stretch = np.cumsum(occupied)
+    return np.asarray(
+        ~occupied & (np.bincount(stretch, expected * ~occupied)[stretch] > _HOLE_POINTS)
+    )
 
 
 def _holes(occupied: Mask, size: float) -> Mask:
