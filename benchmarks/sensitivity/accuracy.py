@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.sensitivity import cases
+from benchmarks.sensitivity import cases, unseen
 
 
 class Trial(NamedTuple):
@@ -37,6 +37,7 @@ TRIALS = [
     Trial("JUMP", "sobol", 500, {"estimator": "chaos"}),
     *(Trial(case, "delta", 5000) for case in "ABCEG"),
     *(Trial(case, "delta", 5000, given=True) for case in "BE"),
+    *(Trial(case, "delta", 5000, given=True) for case in ("PRODUCT", "WAVE", "BOX", "LARGER")),
     *(
         Trial(case, "delta", 5000, {"estimator": estimator}, slow=True)
         for estimator in ("max-entropy", "kernel", "partition")
@@ -52,6 +53,7 @@ TRIALS = [
         for sampler in ("cross-entropy", "subset")
         for case in "DE"
     ),
+    *(Trial(case, "failure", 25_000, slow=True) for case in ("TEN", "TAILS")),
     Trial("A", "cramer-von-mises", 5000),
     Trial("A", "quantile-contrast", 5000),
     Trial("ISHIGAMI", "dgsm", 1024),
@@ -60,7 +62,8 @@ TRIALS = [
 
 
 def rows(trial: Trial, seeds: int) -> Iterator[list[str]]:
-    case, start = getattr(cases, trial.case), time.process_time()
+    case = getattr(cases, trial.case, None) or unseen.CASES[trial.case]()
+    start = time.process_time()
     results = [
         case.run(trial.method, trial.calls, seed, given=trial.given, **trial.options)
         for seed in range(seeds)
