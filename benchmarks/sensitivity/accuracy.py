@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.sensitivity import cases, unseen
+from benchmarks.sensitivity import awkward, cases
 
 
 class Trial(NamedTuple):
@@ -34,7 +34,11 @@ TRIALS = [
     Trial("ISHIGAMI", "sobol", 200, {"estimator": "chaos"}),
     Trial("ISHIGAMI", "sobol", 5000, {"estimator": "ranks"}),
     Trial("EIGHT", "sobol", 16384, {"estimator": "ranks"}, slow=True),
-    Trial("JUMP", "sobol", 500, {"estimator": "chaos"}),
+    *(Trial(case, "sobol", 6144, {"estimator": "pick-freeze"}) for case in ("JUMP", "HEAVY")),
+    *(
+        Trial(case, "sobol", 300, {"estimator": "chaos"})
+        for case in ("JUMP", "KINK", "PLATEAU", "RIDGE")
+    ),
     *(Trial(case, "delta", 5000) for case in "ABCEG"),
     *(Trial(case, "delta", 5000, given=True) for case in "BE"),
     *(Trial(case, "delta", 5000, given=True) for case in ("PRODUCT", "WAVE", "BOX", "LARGER")),
@@ -46,6 +50,7 @@ TRIALS = [
     *(Trial(case, "delta", 50_000, {"estimator": "double-loop"}) for case in "AE"),
     *(Trial(case, "shapley", 5000) for case in ("PAIR", "B", "JUMP")),
     Trial("B", "shapley", 5000, given=True),
+    Trial("KINK", "shapley", 1000, given=True),
     Trial("TWENTY", "shapley", 5000, slow=True),
     *(Trial(case, "delta-shapley", 5000, slow=True) for case in ("B", "TWENTY")),
     *(
@@ -53,7 +58,7 @@ TRIALS = [
         for sampler in ("cross-entropy", "subset")
         for case in "DE"
     ),
-    *(Trial(case, "failure", 25_000, slow=True) for case in ("TEN", "TAILS")),
+    *(Trial(case, "failure", 25_000) for case in ("TEN", "TAILS")),
     Trial("A", "cramer-von-mises", 5000),
     Trial("A", "quantile-contrast", 5000),
     Trial("ISHIGAMI", "dgsm", 1024),
@@ -62,7 +67,7 @@ TRIALS = [
 
 
 def rows(trial: Trial, seeds: int) -> Iterator[list[str]]:
-    case = getattr(cases, trial.case, None) or unseen.CASES[trial.case]()
+    case = getattr(cases, trial.case, None) or awkward.CASES[trial.case]()
     start = time.process_time()
     results = [
         case.run(trial.method, trial.calls, seed, given=trial.given, **trial.options)

@@ -158,13 +158,14 @@ class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_me
             if source.method == "monte-carlo":
                 return
             if source.method in _WEIGHTED and self.method == "failure":
-                if source.event.split() != (self.event or "").split():
+                if not self._is_about(source.event):
                     raise SpecError(f"its points were drawn for another event, {source.event!r}")
                 return
         raise SpecError(
-            f"the points of {self.samples_from!r} are not plain draws of the inputs. Those of a "
-            "propagation by sampling or of 'monte-carlo' are. Method 'failure' can also use the "
-            f"weighted points of {', '.join(_WEIGHTED)}"
+            f"the points of {self.samples_from!r} ({source.describe()}) are not plain draws of the "
+            "inputs. Remove this key to make new calls, or name a propagation by sampling or a "
+            "reliability analysis by 'monte-carlo'. Method 'failure' can also use the weighted "
+            f"points of {', '.join(_WEIGHTED)}"
         )
 
     def describe(self) -> str:
@@ -220,9 +221,11 @@ class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_me
             return None
         samples, result = context.earlier
         self.check(context, samples.outputs)  # no call will show the outputs' names
-        same = result.get("event", "").split() == (self.event or "").split()
-        rare_event = result if same and result["kind"] == "reliability" else None
-        return Given(samples, self._replicated, rare_event)
+        same = result["kind"] == "reliability" and self._is_about(result["event"])
+        return Given(samples, self._replicated, result if same else None)
+
+    def _is_about(self, event: str) -> bool:
+        return "".join(event.split()) == "".join((self.event or "").split())
 
     def verdict(self, result: Mapping[str, Any]) -> Verdict | None:
         return self.require.judge(result["interval"]) if self.require else None

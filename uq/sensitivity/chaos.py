@@ -20,7 +20,12 @@ from uq.sensitivity.subject import Draws
 Term = tuple[tuple[int, int], ...]
 """Pairs of an input's place and its degree, in the order of the inputs. The constant has none."""
 
+EXACT_FIT = 1e-6
+"""A chaos that misses less of the variance, on points that it has not seen, knows the tails too."""
+
 _DEGREE = 14
+_HARMLESS = 1e-4  # of the variance
+_EDGE_POINTS = 6  # lie beyond each end of the curved part of a straightened polynomial
 _HEAVIEST_KURTOSIS = 6
 _MOST_POINTS = 4096
 _MOST_TERMS = 150
@@ -28,15 +33,19 @@ _CANDIDATES = 1800
 _SHORTLIST = 120
 _ROUNDS = 8
 _SEEN = 0.5  # of a term's variance must show in the sample, besides what other terms explain
+_SEEN_IF_WARY = 0.25  # of the variance of a term less its fit by the others
 _SEEN_IF_DEPENDENT = 0.05  # as the terms of dependent inputs explain each other
 _DECISIVE = 0.3  # of the variance that is left
-_PARTS = 4
+PARTS = 4
 
 
 class Polynomials:
-    """Orthonormal under an input's law: in the input, or in its normal score if a tail is heavy."""
+    """Orthonormal under an input's law: in the input, or in its normal score if a tail is heavy.
 
-    def __init__(self, marginal: Marginal) -> None:
+    Over the share `straight` of the law at each end, they go on as straight lines.
+    """
+
+    def __init__(self, marginal: Marginal, straight: float = 0.0) -> None:
         scores = np.linspace(-8, 8, 1601)
         nodes, masses = marginal.atoms
         if discrete := masses.sum() > 1 - 1e-9:
@@ -51,7 +60,28 @@ class Polynomials:
             light = masses @ offsets**4 <= _HEAVIEST_KURTOSIS * (masses @ offsets**2) ** 2
         self._mapped = None if discrete or light or len(marginal.atoms[0]) else marginal
         nodes = scores if self._mapped else nodes
-        # Stieltjes' recurrence.
+        self._edges, self._whitening = np.empty(0), np.eye(_DEGREE + 1)
+        shares = np.minimum([straight, 5 * straight], 0.25)
+        places = np.searchsorted(np.cumsum(masses), np.r_[shares, 1 - shares[::-1]])
+        edges = nodes.take(places, mode="clip")
+        if not straight or np.any(np.diff(edges) <= 0):
+            self._orthogonalise(nodes, masses)
+            return
+        self._orthogonalise(np.clip(nodes, edges[0], edges[-1]), masses)
+        self._edges, size = edges, len(self._steps) + 1
+        values = self._values(nodes, size - 1)
+        root = np.linalg.cholesky(values * masses @ values.T)
+        self._whitening[:size, :size] = np.linalg.inv(root)
+
+    def __call__(self, x: Floats, degree: int) -> Floats:
+        """One row for each degree from 0. Those that a discrete law lacks are 0."""
+        values = self._values(
+            np.clip(self._mapped.to_standard(x), -9, 9) if self._mapped else x, degree
+        )
+        return self._whitening[: degree + 1, : degree + 1] @ values if len(self._edges) else values
+
+    def _orthogonalise(self, nodes: Floats, masses: Floats) -> None:
+        """Stieltjes' recurrence."""
         self._steps: list[tuple[float, float]] = []
         before, current, norm = np.zeros(len(nodes)), np.ones(len(nodes)), 0.0
         for _ in range(min(_DEGREE, len(np.unique(nodes)) - 1)):
@@ -61,10 +91,19 @@ class Polynomials:
             self._steps.append((centre, norm))
             before, current = current, following / norm
 
-    def __call__(self, x: Floats, degree: int) -> Floats:
-        """One row for each degree from 0. Those that a discrete law lacks are 0."""
-        t = np.clip(self._mapped.to_standard(x), -9, 9) if self._mapped else x
-        values, last = np.zeros((degree + 1, len(x))), 0.0
+    def _values(self, t: Floats, degree: int) -> Floats:
+        if not len(self._edges):
+            return self._curved(t, degree)
+        inside = np.clip(t, self._edges[0], self._edges[-1])
+        values, beyond = self._curved(inside, degree), np.flatnonzero(t != inside)
+        # Chords, since a tangent at the last points would follow their noise.
+        slopes = np.diff(self._curved(self._edges, degree)) / np.diff(self._edges)
+        excess = (t - inside)[beyond]
+        values[:, beyond] += slopes[:, np.where(excess < 0, 0, 2)] * excess
+        return values
+
+    def _curved(self, t: Floats, degree: int) -> Floats:
+        values, last = np.zeros((degree + 1, len(t))), 0.0
         values[0] = 1
         for k, (centre, norm) in enumerate(self._steps[:degree]):
             values[k + 1] = ((t - centre) * values[k] - last * values[k - 1]) / norm
@@ -99,23 +138,47 @@ class Chaos:
         """Of shape (terms, inputs)."""
         return _degrees(self.terms, len(self.families))
 
+    @property
+    def sobol_terms(self) -> Mask:
+        """The terms of each first-order index, of each total one, and last of the variance."""
+        involved = self.degrees.T > 0
+        return np.vstack([involved & (involved.sum(axis=0) == 1), involved, involved.any(axis=0)])
+
 
 def cross_fits(law: JointLaw, draws: Draws) -> Iterator[tuple[Chaos, Draws]]:
     """For each quarter of the folds, a chaos fitted to the others, and that quarter."""
-    for part in range(_PARTS):
-        held_out = draws.fold % _PARTS == part
+    for part in range(PARTS):
+        held_out = draws.fold % PARTS == part
         if held_out.any():
             yield fit_chaos(law, draws.x[~held_out], draws.y[~held_out]), draws.take(held_out)
 
 
 def fit_chaos(law: JointLaw, x: Floats, y: Floats) -> Chaos:
-    """Each round adds the most promising neighbours of the terms so far, and selects anew."""
+    """Of true polynomials if the points pin them down, and otherwise of straightened ones.
+
+    Polynomials that follow a kink or a plateau can be wild beyond the last point. Most of their
+    variance is then out there, where held-out points do not show it either.
+    """
     x, y = x[:_MOST_POINTS], y[:_MOST_POINTS]
-    families = [Polynomials(marginal) for marginal in law.marginals.values()]
+    chaos, residual, seen = _grow(law, x, y, 0)
+    # An error in the terms shows in the residual with at least the share `seen` of its variance.
+    if residual.var() <= _HARMLESS * seen * y.var():
+        return chaos
+    return _grow(law, x, y, _EDGE_POINTS / len(y))[0]
+
+
+def _grow(law: JointLaw, x: Floats, y: Floats, straight: float) -> tuple[Chaos, Floats, float]:
+    """The chaos, its residual, and the least mean square of a sum of its terms whose own is 1.
+
+    Each round adds the most promising neighbours of the terms so far, and selects anew.
+    """
+    families = [Polynomials(marginal, straight) for marginal in law.marginals.values()]
     tables = [family(column, _DEGREE) for family, column in zip(families, x.T, strict=True)]
     candidates = _lowest_terms(law.dimension, min(_CANDIDATES, 2 * len(y)))
     best, residual = Chaos(families, [()], np.array([y.mean()])), y - y.mean()
-    least, seen = math.inf, _SEEN_IF_DEPENDENT if law.copulas else _SEEN
+    # The variance of a sum of terms is known only for independent inputs.
+    least, wary = math.inf, bool(straight) and not law.copulas
+    seen = _SEEN_IF_DEPENDENT if law.copulas else _SEEN_IF_WARY if wary else _SEEN
     for _ in range(_ROUNDS):
         if residual @ residual <= 1e-20 * (y @ y):
             break
@@ -130,6 +193,7 @@ def fit_chaos(law: JointLaw, x: Floats, y: Floats) -> Chaos:
             y,
             2 * math.log(len(candidates) + len(pool)),
             seen,
+            wary=wary,
         )
         if cost > least - 0.02 * len(y):
             break
@@ -141,7 +205,8 @@ def fit_chaos(law: JointLaw, x: Floats, y: Floats) -> Chaos:
         fresh = dict.fromkeys(islice(_neighbours(leading, law.dimension, (1, 2)), _CANDIDATES))
         fresh |= dict.fromkeys(candidates[: _CANDIDATES // 4])
         candidates = [term for term in fresh if term not in best.terms]
-    return best
+    values = _values(tables, best.terms)
+    return best, residual, float(np.linalg.eigvalsh(values @ values.T / len(y))[0])
 
 
 def _lowest_terms(dimension: int, count: int) -> list[Term]:
@@ -192,13 +257,14 @@ def _shortlist(tables: Sequence[Floats], terms: Sequence[Term], residual: Floats
 
 
 def _select(
-    values: Floats, degrees: Ints, y: Floats, price: float, seen: float
+    values: Floats, degrees: Ints, y: Floats, price: float, seen: float, *, wary: bool
 ) -> tuple[list[int], float]:
     """Forward selection from the constant on, cut where the penalised likelihood is best."""
     gram, shared, left = values @ values.T, values @ y, float(y @ y)
     norms, rounding = np.diag(gram).copy(), 1e-13 * left
     steps = min(_MOST_TERMS, len(y) // 2, len(values))
     factors, order, costs, pick = np.zeros((steps, len(values))), [], [], 0
+    slopes = np.zeros_like(factors)  # of each term on the chosen ones
     for step in range(steps):
         factors[step] = (gram[pick] - factors[:step, pick] @ factors[:step]) / np.sqrt(norms[pick])
         gain = shared[pick] / np.sqrt(norms[pick])
@@ -214,7 +280,12 @@ def _select(
         gains = np.where(norms > 1e-6 * len(y), shared**2 / np.maximum(norms, 1e-300), 0)
         # What a term adds to the others may lie mostly where there are no points. Such terms fit
         # a jump by cancelling each other, and are wild in the tails. Only a decisive one may enter.
-        gains *= (norms > seen * len(y)) | (gains > _DECISIVE * left)
+        if wary:
+            slopes[step] = factors[step] / factors[step, pick]
+            slopes[:step] -= np.outer(slopes[:step, pick], slopes[step])
+            gains *= norms > seen * len(y) * (1 + np.sum(slopes[: step + 1] ** 2, axis=0))
+        else:
+            gains *= (norms > seen * len(y)) | (gains > _DECISIVE * left)
         if not gains[pick := int(np.argmax(gains / np.maximum(degrees, 1)))]:
             break
     return order[: int(np.argmin(costs)) + 1], min(costs)

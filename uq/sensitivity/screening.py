@@ -14,7 +14,7 @@ from scipy.special import ndtri
 from uq.arrays import Floats, Ints
 from uq.sections import Positive
 from uq.sensitivity.index import FOLDS, POSITIVE, Bracket, Findings, of_means
-from uq.sensitivity.sobol import one_at_a_time, paired_points
+from uq.sensitivity.pick_freeze import one_at_a_time, paired_points
 from uq.sensitivity.subject import Needs, Options, Subject, standardised
 
 _FEW_GROUPS = 30
@@ -102,7 +102,7 @@ def _steps(
     x, steps, y = map(np.vstack, zip(*blocks, strict=True))
     whole = subject.complete(y, "groups of steps")
     subject.show(x[whole], y[whole, 0])
-    subject.require_variance(y[whole])
+    subject.require_variety(y[whole], "groups of steps")
     if whole.sum() < _FEW_GROUPS:
         subject.doubts.append(f"With under {_FEW_GROUPS} steps per input, the intervals are rough.")
     return steps[whole], y[whole], np.flatnonzero(whole) % FOLDS

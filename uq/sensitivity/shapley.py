@@ -8,7 +8,7 @@ import numpy as np
 
 from uq.arrays import Floats, Ints
 from uq.inputs import JointLaw
-from uq.sensitivity.chaos import Chaos, cross_fits, fit_chaos
+from uq.sensitivity.chaos import EXACT_FIT, Chaos, cross_fits, fit_chaos
 from uq.sensitivity.index import FOLDS, Bracket, Findings, fold_sums, of_means
 from uq.sensitivity.paths import free_points, increments, random_orders, walk
 from uq.sensitivity.subject import Draws, Needs, Options, Subject, standardised
@@ -30,11 +30,12 @@ def shapley(subject: Subject, options: ShapleyOptions, rng: np.random.Generator)
     paths = 0 if subject.given else subject.max_calls // 2 // (law.dimension + 1)
     paths *= paths >= _FEWEST_PATHS
     draws = subject.draws(rng, subject.max_calls - paths * (law.dimension + 1))
-    subject.doubt_heavy_tail(draws.y)
     if paths:
         shares = _with_paths(subject, draws, paths, rng)
         return Findings({"shapley": shares.indices(law.names)}, fields={"estimator": "paths"})
     shares, error = _from_sample(law, draws._replace(y=standardised(draws.y)), rng)
+    if error > EXACT_FIT:
+        subject.doubt_heavy_tail(draws.y)
     fields = {"estimator": "chaos", "surrogate_error": error}
     return Findings({"shapley": shares.indices(law.names)}, fit_doubts(error), fields=fields)
 
@@ -71,6 +72,8 @@ def _with_paths(subject: Subject, draws: Draws, count: int, rng: np.random.Gener
     true, cheap = map(np.vstack, zip(*blocks, strict=True))
     whole = subject.complete(true, "paths", FOLDS)
     true, cheap, fold = true[whole], cheap[whole], np.arange(whole.sum()) % FOLDS
+    if np.sum((true - cheap) ** 2) >= EXACT_FIT * np.sum(true**2):
+        subject.doubt_heavy_tail(draws.y)
     terms = true - cheap + _free_gains(law, chaos, free_points(law), rng)[fold]
     if terms.var(axis=0).sum() > true.var(axis=0).sum() > 0:
         terms = true

@@ -13,12 +13,18 @@ from uq.estimation.samples import SampleKeeper, row_limit
 from uq.inputs import JointLaw
 from uq.language import Formula
 from uq.propagation.designs import sobol
+from uq.reliability.weights import pareto_shape
 from uq.sections import Section
 from uq.sensitivity.index import FOLDS, Undefined
 from uq.text import describe_point
 
 FEWEST_DRAWS = 4 * FOLDS
 _SHOWN_POINTS = 1000
+_FEWEST_EXCEPTIONS = 10
+_ENOUGH_EXCEPTIONS = 50
+_HARMLESS_SHARE = 0.005
+_POINTS_FOR_A_TAIL = 400
+_HEAVIEST_TAIL = 0.5  # beyond this Pareto shape, the squares have no variance
 
 
 class Needs(NamedTuple):
@@ -120,7 +126,7 @@ class Subject:
             y, fold = self.at(x), np.arange(len(x)) % FOLDS
         draws = Draws(x, y, fold).take(self.complete(y[:, None], "points", FEWEST_DRAWS // 2))
         self.show(draws.x, draws.y)
-        self.require_variance(draws.y)
+        self.require_variety(draws.y, "points")
         return draws
 
     def complete(self, y: Floats, what: str, fewest: int = 4) -> Mask:
@@ -139,18 +145,43 @@ class Subject:
         if np.ptp(y) <= 4 * np.spacing(np.abs(y).max()):
             raise Undefined(
                 f"{self.name} has no variance: it was {y.flat[0]:.6g} at all {y.size:,} points, "
-                "so no input has an index."
-                + " For a rare event, use method 'failure'."
-                * bool(self.event)
+                f"so no input has an index.{self._hint}"
             )
 
+    def require_variety(self, y: Floats, what: str) -> None:
+        """An output that is nearly always the same rests on the few rows where it is not."""
+        self.require_variance(y)
+        usual = np.median(y)
+        count = int((y != usual).reshape(len(y), -1).any(axis=1).sum())
+        if count >= min(_ENOUGH_EXCEPTIONS, len(y) / 4):
+            return
+        seen = f"{self.name} differs from {usual:.6g} in only {count} of {len(y):,} {what}"
+        if count < _FEWEST_EXCEPTIONS:
+            raise Undefined(f"{seen}, too few to give any index.{self._hint}")
+        self.doubts.append(f"{seen}, so the intervals may be too narrow.{self._hint}")
+
+    @property
+    def _hint(self) -> str:
+        return " For a rare event, use method 'failure'." if self.event else ""
+
     def doubt_heavy_tail(self, y: Floats) -> None:
-        squares = standardised(y) ** 2
-        if (share := squares.max() / squares.sum()) > max(0.05, 20 / y.size):
-            self.doubts.append(
-                f"One value carries {share:.0%} of the variance of {self.name}, so the intervals "
-                "may be too narrow. Method 'delta' does not mind a heavy tail."
-            )
+        """A sample that lacks the far values looks the most precise, but its tail's shape tells."""
+        squares = standardised(y).ravel() ** 2
+        share = squares.max() / squares.sum()
+        # Calls that share inputs repeat their values, and a fit would take those for an end.
+        distinct = np.unique(squares)
+        if share > max(0.05, 20 / y.size):
+            sign = f"One value carries {share:.0%} of the variance of {self.name}"
+        elif (
+            share > _HARMLESS_SHARE
+            and len(distinct) >= _POINTS_FOR_A_TAIL
+            and pareto_shape(distinct) > _HEAVIEST_TAIL
+        ):
+            sign = f"{self.name} has a heavy tail, which may hold variance that no call has seen"
+        else:
+            return
+        advice = self._hint or " Method 'delta' does not mind a heavy tail."
+        self.doubts.append(f"{sign}, so the intervals may be too narrow.{advice}")
 
     def show(self, x: Floats, y: Floats) -> None:
         """Keep some of a sample for the report's scatter plots."""

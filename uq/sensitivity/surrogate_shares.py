@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from uq.arrays import Floats, Ints
+from uq.sensitivity.chaos import PARTS
 from uq.sensitivity.index import Bracket, of_means
 
 _POOR_FIT = 0.1
@@ -24,12 +25,18 @@ def corrected_shares(
     the whole variance.
     """
     terms = np.c_[parts, (residual - residual.mean()) ** 2, explained]
-    shares = of_means(lambda mean: mean[:-1] / (max(mean[-1], 0) + mean[-2]), terms, fold)
+    shares, by_fit = (
+        of_means(lambda mean: mean[:-1] / (max(mean[-1], 0) + mean[-2]), terms, groups)
+        for groups in (fold, fold % PARTS)
+    )
+    # The folds that share a surrogate share its flaws too.
+    shares = Bracket(shares.value, *np.sort([*shares[1:], *by_fit[1:]], axis=0)[[0, -1]])
     error, most = min(float(shares.value[-1]), 1), shares.high[-1]
     value, low, high = (values[:-1] for values in shares)
     # The residual is taken to be shared like the rest. No fit can vouch for what no point has seen.
     value = np.minimum(value / max(1 - error, 0.5), value + error)
-    unseen = 1 / len(fold)
+    # Beyond the points the surrogate itself may be too large, by about as much as it errs on them.
+    unseen = 1 / len(fold) + error
     return Bracket(value, np.minimum(low, value) - unseen, high + most + unseen), error
 
 

@@ -1,4 +1,4 @@
-"""Models on which no constant of an estimator was chosen. Their indices come from quadrature."""
+"""Models with kinks, plateaus, edges and heavy tails. Their indices come from quadrature."""
 
 from collections.abc import Callable
 
@@ -8,6 +8,8 @@ from scipy.special import ndtr, ndtri
 from benchmarks.sensitivity.cases import Case, linear, normals
 from uq.arrays import Floats
 
+Model = Callable[[Floats, Floats], Floats]
+
 _BINS = 1000
 
 
@@ -15,7 +17,7 @@ def _nodes(count: int) -> Floats:
     return ndtri((np.arange(count) + 0.5) / count)
 
 
-def deltas(model: Callable[[Floats, Floats], Floats]) -> list[float]:
+def deltas(model: Model) -> list[float]:
     """By the definition, for two standard normal inputs, in equally likely bins of the output."""
     held, free = _nodes(1000), _nodes(20_000)
     edges = np.quantile(model(_nodes(2001)[:, None], _nodes(2000)), np.arange(1, _BINS) / _BINS)
@@ -27,8 +29,19 @@ def deltas(model: Callable[[Floats, Floats], Floats]) -> list[float]:
     return [delta(lambda x: model(x, free)), delta(lambda x: model(free, x))]
 
 
-def _pair(model: Callable[[Floats, Floats], Floats]) -> Case:
+def by_delta(model: Model) -> Case:
     return Case(normals(1, 1), lambda x: model(*x.T), {"delta": deltas(model)})
+
+
+def by_variance(model: Model) -> Case:
+    z = (np.arange(1000) + 0.5) / 50 - 10
+    mass = np.exp(-(z**2) / 2) / np.exp(-(z**2) / 2).sum()
+    y = model(z[:, None], z)
+    y -= mass @ y @ mass
+    first = np.array([y @ mass, mass @ y]) ** 2 @ mass / (mass @ y**2 @ mass)
+    total = 1 - first[::-1]
+    truth = {"first": first, "total": total, "shapley": (first + total) / 2}
+    return Case(normals(1, 1), lambda x: model(*x.T), truth)
 
 
 def _beyond(slopes: list[float], beta: float, sides: int) -> Case:
@@ -49,10 +62,14 @@ def _beyond(slopes: list[float], beta: float, sides: int) -> Case:
 
 
 CASES: dict[str, Callable[[], Case]] = {
-    "PRODUCT": lambda: _pair(lambda a, b: a * b),
-    "WAVE": lambda: _pair(lambda a, b: np.sin(4 * a) + b / 2),
-    "BOX": lambda: _pair(lambda a, b: ndtr(a) + 2 * ndtr(b)),
-    "LARGER": lambda: _pair(np.maximum),
+    "PRODUCT": lambda: by_delta(lambda a, b: a * b),
+    "WAVE": lambda: by_delta(lambda a, b: np.sin(4 * a) + b / 2),
+    "BOX": lambda: by_delta(lambda a, b: ndtr(a) + 2 * ndtr(b)),
+    "LARGER": lambda: by_delta(np.maximum),
+    "KINK": lambda: by_variance(lambda a, b: np.abs(a) + b),
+    "PLATEAU": lambda: by_variance(lambda a, b: np.tanh(a + b / 2)),
+    "RIDGE": lambda: by_variance(np.maximum),
+    "HEAVY": lambda: by_variance(lambda a, b: np.exp(a) + 2 * np.sign(b)),
     "TEN": lambda: _beyond([5, 4, 3, 2, 1, 1, 1, 0, 0, 0], 4, 1),
     "TAILS": lambda: _beyond([3, 2, 1, 0], 3.5, 2),
 }

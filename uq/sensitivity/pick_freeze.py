@@ -1,0 +1,87 @@
+"""Sobol' indices from groups of calls that share all inputs but one.
+
+Written here because SciPy's gives indices of 0 after a failed call, and because its bootstrap,
+like SALib's, takes Sobol' points for independent ones.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from uq.arrays import Floats, Ints
+from uq.estimation.samples import row_limit
+from uq.inputs import JointLaw
+from uq.propagation import designs
+from uq.sensitivity.chaos import EXACT_FIT, PARTS, fit_chaos
+from uq.sensitivity.index import FOLDS, Bracket, of_means
+from uq.sensitivity.subject import Subject, standardised
+
+_USEFUL_FIT = 1e-4  # a poorer chaos may be wild where there are no points
+
+
+def paired_points(count: int, dimension: int, rng: np.random.Generator) -> Iterator[Floats]:
+    """Two points of the unit cube for each group of calls, in blocks of shape (2, n, inputs)."""
+    most = max(1, row_limit(dimension) // (dimension + 2))
+    for block in designs.sobol(count, 2 * dimension, rng):
+        for start in range(0, len(block), most):
+            yield np.array(np.hsplit(block[start : start + most], 2))
+
+
+def one_at_a_time(base: Floats, other: Floats) -> Floats:
+    """Each base point, and then it with each input in turn taken from `other`."""
+    swapped = np.eye(base.shape[1] + 1, base.shape[1], -1, dtype=bool)
+    return np.where(swapped, other[:, None], base[:, None])
+
+
+def pick_freeze(subject: Subject, rng: np.random.Generator) -> Bracket:
+    """Saltelli's estimator of first order (2010), and then Jansen's of the total (1999)."""
+    law, blocks, pairs = subject.law, [], []
+    for cubes in paired_points(subject.max_calls // (law.dimension + 2), law.dimension, rng):
+        pairs.append(np.stack([law.from_uniform(cube) for cube in cubes[::-1]], axis=1))
+        blocks.append(subject.at(_groups(pairs[-1])))
+    y = np.vstack(blocks)
+    whole = subject.complete(y, "pick-freeze groups", FOLDS)
+    x, y, fold = np.vstack(pairs)[whole], y[whole], np.flatnonzero(whole) % FOLDS
+    subject.show(x[:, 1], y[:, 1])
+    subject.require_variety(y, "pick-freeze groups")
+    y = standardised(y)
+    terms, error = _terms(y), 1.0
+    # A chaos knows nothing of where calls fail, and would fill that part in.
+    if whole.all() and (control := _control(law, x, y, fold)):
+        luck, error = control
+        terms -= luck
+    if error > EXACT_FIT:
+        subject.doubt_heavy_tail(y)
+    shares = of_means(lambda mean: mean[:-2] / max(mean[-1] - mean[-2] ** 2, 1e-12), terms, fold)
+    # No chaos can vouch for what no group has seen.
+    return shares.unless_flat(len(y)) if error == 1 else shares.widened(*[1 / len(y)] * 2)
+
+
+def _groups(pairs: Floats) -> Floats:
+    return np.hstack([pairs[:, :1], one_at_a_time(pairs[:, 1], pairs[:, 0])])
+
+
+def _terms(y: Floats) -> Floats:
+    """Their means are the first-order variances, the total ones, the mean and the mean square."""
+    change = y[:, 2:] - y[:, 1:2]
+    return np.asarray(np.c_[y[:, :1] * change, change**2 / 2, y.mean(axis=1), (y**2).mean(axis=1)])
+
+
+def _control(law: JointLaw, x: Floats, y: Floats, fold: Ints) -> tuple[Floats, float] | None:
+    """How far the terms of a chaos stray from their known means, and its error, if that is small.
+
+    The model's terms stray alike. A group's chaos is fitted to other groups, so it adds no bias.
+    """
+    luck, errors = np.empty((len(y), 2 * law.dimension + 2)), []
+    for part in range(PARTS):
+        own = fold % PARTS == part
+        chaos = fit_chaos(law, x[~own].reshape(-1, law.dimension), y[~own, :2].ravel())
+        errors.append(float(np.mean((chaos(x[own]) - y[own, :2]) ** 2)))
+        if errors[-1] > _USEFUL_FIT:
+            return None
+        squares = chaos.coefficients**2
+        known = np.r_[chaos.sobol_terms[:-1] @ squares, chaos.coefficients[0], squares.sum()]
+        blocks = own.sum() * (law.dimension + 2) // row_limit(law.dimension) + 1
+        for rows in np.array_split(np.flatnonzero(own), blocks):
+            luck[rows] = _terms(chaos(_groups(x[rows]))) - known
+    return luck, max(errors)
