@@ -39,6 +39,7 @@ TRIALS = [
         Trial(case, "sobol", 300, {"estimator": "chaos"})
         for case in ("JUMP", "KINK", "PLATEAU", "RIDGE")
     ),
+    Trial("RIDGE", "sobol", 1500, {"estimator": "chaos"}, slow=True),
     *(Trial(case, "delta", 5000) for case in "ABCEG"),
     *(Trial(case, "delta", 5000, given=True) for case in "BE"),
     *(Trial(case, "delta", 5000, given=True) for case in ("PRODUCT", "WAVE", "BOX", "LARGER")),

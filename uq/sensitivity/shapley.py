@@ -12,7 +12,7 @@ from uq.sensitivity.chaos import EXACT_FIT, Chaos, cross_fits, fit_chaos
 from uq.sensitivity.index import FOLDS, Bracket, Findings, fold_sums, of_means
 from uq.sensitivity.paths import free_points, increments, random_orders, walk
 from uq.sensitivity.subject import Draws, Needs, Options, Subject, standardised
-from uq.sensitivity.surrogate_shares import corrected_shares, fit_doubts
+from uq.sensitivity.surrogate_shares import corrected_shares, discord, fit_doubts
 
 _FEWEST_PATHS = 4 * FOLDS
 _MOST_VALUES = 2**21
@@ -83,9 +83,8 @@ def _with_paths(subject: Subject, draws: Draws, count: int, rng: np.random.Gener
 
 def _from_sample(law: JointLaw, draws: Draws, rng: np.random.Generator) -> tuple[Bracket, float]:
     parts, residuals, folds = [], [], []
-    for chaos, held_out in cross_fits(
-        law, draws.take(np.arange(len(draws.y))[: free_points(law) // 8])
-    ):
+    fits = list(cross_fits(law, draws.take(np.arange(len(draws.y))[: free_points(law) // 8])))
+    for chaos, held_out in fits:
         free = _free_gains(law, chaos, free_points(law) // 4, rng)
         # Each of the quarter's folds gets a share of the free paths, and so of their error.
         names, which = np.unique(held_out.fold, return_inverse=True)
@@ -97,6 +96,7 @@ def _from_sample(law: JointLaw, draws: Draws, rng: np.random.Generator) -> tuple
             parts.append(free[rows] + 2 * residuals[-1][:, None] * increments(along, place))
         folds.append(held_out.fold)
     terms = np.vstack(parts)
+    apart = discord(law, [chaos for chaos, _ in fits], rng)
     return corrected_shares(
-        terms, terms.sum(axis=1), np.concatenate(residuals), np.concatenate(folds)
+        terms, terms.sum(axis=1), np.concatenate(residuals), np.concatenate(folds), apart
     )

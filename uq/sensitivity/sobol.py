@@ -9,7 +9,7 @@ from uq.sensitivity.contrasts import first_by_ranks
 from uq.sensitivity.index import Bracket, Findings, Index
 from uq.sensitivity.pick_freeze import pick_freeze
 from uq.sensitivity.subject import FEWEST_DRAWS, Needs, Options, Subject, standardised
-from uq.sensitivity.surrogate_shares import corrected_shares, fit_doubts
+from uq.sensitivity.surrogate_shares import corrected_shares, discord, fit_doubts
 
 _ENOUGH_GROUPS = 512
 
@@ -38,7 +38,8 @@ def sobol(subject: Subject, options: SobolOptions, rng: np.random.Generator) -> 
         subject.doubt_heavy_tail(draws.y)
         return Findings({"first": first_by_ranks(subject, draws, rng)}, fields=fields)
     parts, residuals, folds = [], [], []
-    for chaos, held_out in cross_fits(subject.law, draws._replace(y=standardised(draws.y))):
+    fits = list(cross_fits(subject.law, draws._replace(y=standardised(draws.y))))
+    for chaos, held_out in fits:
         chosen = chaos.sobol_terms
         residuals.append(held_out.y - chaos(held_out.x))
         parts.append(
@@ -46,8 +47,9 @@ def sobol(subject: Subject, options: SobolOptions, rng: np.random.Generator) -> 
         )
         folds.append(held_out.fold)
     terms = np.vstack(parts)
+    apart = discord(subject.law, [chaos for chaos, _ in fits], rng)
     shares, error = corrected_shares(
-        terms[:, :-1], terms[:, -1], np.concatenate(residuals), np.concatenate(folds)
+        terms[:, :-1], terms[:, -1], np.concatenate(residuals), np.concatenate(folds), apart
     )
     if error > EXACT_FIT:
         subject.doubt_heavy_tail(draws.y)

@@ -10,19 +10,28 @@ from collections.abc import Sequence
 import numpy as np
 
 from uq.arrays import Floats, Ints
-from uq.sensitivity.chaos import PARTS
+from uq.estimation.samples import row_limit
+from uq.inputs import JointLaw
+from uq.sensitivity.chaos import PARTS, Chaos
 from uq.sensitivity.index import Bracket, of_means
+from uq.sensitivity.paths import free_points
 
 _POOR_FIT = 0.1
 
 
+def discord(law: JointLaw, fits: Sequence[Chaos], rng: np.random.Generator) -> float:
+    """The variance between fits. Free points reach corners that no held-out point does."""
+    x = law.sample(min(free_points(law) // 16, row_limit(law.dimension)), rng)
+    return float(np.var([chaos(x) for chaos in fits], axis=0, ddof=1).mean())
+
+
 def corrected_shares(
-    parts: Floats, explained: Floats, residual: Floats, fold: Ints
+    parts: Floats, explained: Floats, residual: Floats, fold: Ints, apart: float
 ) -> tuple[Bracket, float]:
     """The shares, and that of the residual.
 
     For each point, `parts` has the first two parts of each share, and `explained` has those of
-    the whole variance.
+    the whole variance. `apart` is the `discord` of the fits.
     """
     terms = np.c_[parts, (residual - residual.mean()) ** 2, explained]
     shares, by_fit = (
@@ -35,8 +44,8 @@ def corrected_shares(
     value, low, high = (values[:-1] for values in shares)
     # The residual is taken to be shared like the rest. No fit can vouch for what no point has seen.
     value = np.minimum(value / max(1 - error, 0.5), value + error)
-    # Beyond the points the surrogate itself may be too large, by about as much as it errs on them.
-    unseen = 1 / len(fold) + error
+    # Fits share most of their points, so they are further from the model than from each other.
+    unseen = 1 / len(fold) + PARTS * apart
     return Bracket(value, np.minimum(low, value) - unseen, high + most + unseen), error
 
 
