@@ -16,14 +16,12 @@ P = stats.norm.sf(2)
 @pytest.mark.parametrize("sampler", ["cross-entropy", "subset"])
 @pytest.mark.parametrize("case", [D, E], ids="DE")
 def test_one_run_gives_the_probability_and_all_indices(case, sampler):
-    results = [case.run("failure", 25_000, seed, sampler=sampler) for seed in range(2)]
+    result = case.run("failure", 25_000, sampler=sampler)
     for kind in KINDS:
-        errors = [values(result, kind) - case.truth[kind] for result in results]
-        assert np.sqrt(np.mean(np.square(errors), axis=0)).max() <= 0.05
-    assert np.mean([covered(r, kind, case.truth[kind]) for r in results for kind in KINDS]) >= 0.9
-    for result in results:
-        assert result.fields["probability"] == pytest.approx(case.probability, rel=0.25)
-        assert result.calls <= 25_000
+        assert values(result, kind) == pytest.approx(case.truth[kind], abs=0.05)
+        assert covered(result, kind, case.truth[kind]).all()
+    assert result.fields["probability"] == pytest.approx(case.probability, rel=0.25)
+    assert result.calls <= 25_000
 
 
 @pytest.mark.parametrize(

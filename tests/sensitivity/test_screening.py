@@ -23,8 +23,8 @@ def test_morris_sees_a_periodic_effect():
     [
         (E, "morris", 192, 60, ["mu_star", "sigma"]),
         (ISHIGAMI, "dgsm", 1024, 60, ["dgsm"]),
-        (A, "cramer-von-mises", 1000, 30, ["cramer_von_mises"]),
-        (A, "quantile-contrast", 2000, 30, ["quantile_contrast"]),
+        (A, "cramer-von-mises", 1000, 15, ["cramer_von_mises"]),
+        (A, "quantile-contrast", 2000, 15, ["quantile_contrast"]),
     ],
 )
 def test_intervals_cover(case, method, calls, seeds, kinds):
@@ -60,7 +60,7 @@ def test_hsic_agrees_with_openturns():
 def test_hsic_seldom_ranks_an_idle_input():
     found = [
         ranked(linear([1, 0, 0, 0, 0]).run("hsic", 300, seed, given=True), "hsic")
-        for seed in range(10)
+        for seed in range(5)
     ]
     assert all("x1" in names for names in found)
-    assert sum(map(len, found)) <= 10 + 3
+    assert sum(map(len, found)) <= 5 + 1

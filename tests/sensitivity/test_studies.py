@@ -63,7 +63,7 @@ def test_earlier_samples_are_reused_without_calls_and_are_a_parent():
 @pytest.mark.parametrize(
     "source",
     [
-        reliability("y > 4", 5000, method="cross-entropy"),
+        reliability("y>4", 5000, method="cross-entropy"),
         monte_carlo("y > 4", 30_000),
         propagation(30_000),
     ],
@@ -131,6 +131,16 @@ def test_failed_calls_are_counted_and_an_event_can_stand_for_the_output(answer):
                 s=drivers("failure", event="y > 3", samples_from="p"),
             ),
             "another event",
+        ),
+        *(
+            (
+                study(
+                    p=reliability("y > 4", 999, method=method),
+                    s=drivers("failure", event="y > 4", samples_from="p"),
+                ),
+                rf"s\.samples_from: .* by {method}\) are not plain draws",
+            )
+            for method in ("auto", "form", "subset", "line")
         ),
         (study(RUNS, s=drivers("delta")), "not a sample of the law"),
         (study(RUNS, s=drivers("sobol", options={"estimator": "pick-freeze"})), "table of runs"),

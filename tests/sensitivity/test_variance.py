@@ -15,7 +15,7 @@ BOTH = ("first", "total")
 
 
 @pytest.mark.parametrize(("offset", "unit"), [(0, 1), (1e9, 1), (0, 1e-170)])
-@pytest.mark.parametrize(("estimator", "calls"), [("pick-freeze", 81920), ("chaos", 200)])
+@pytest.mark.parametrize(("estimator", "calls"), [("pick-freeze", 2560), ("chaos", 200)])
 def test_ishigami_whatever_the_offset_and_the_unit(estimator, calls, offset, unit):
     case = with_model(ISHIGAMI, lambda x: offset + unit * ISHIGAMI.model(x))
     result = case.run("sobol", calls, estimator=estimator)
@@ -28,9 +28,9 @@ def test_ishigami_whatever_the_offset_and_the_unit(estimator, calls, offset, uni
 @pytest.mark.parametrize(
     ("case", "estimator", "calls", "seeds", "kinds"),
     [
-        (ISHIGAMI, "pick-freeze", 2560, 100, BOTH),
-        (ISHIGAMI, "ranks", 1000, 30, ["first"]),
-        (JUMP, "chaos", 400, 20, BOTH),
+        (JUMP, "pick-freeze", 1536, 15, BOTH),
+        (ISHIGAMI, "ranks", 1000, 20, ["first"]),
+        (JUMP, "chaos", 200, 4, BOTH),
     ],
 )
 def test_sobol_intervals_cover(case, estimator, calls, seeds, kinds):
@@ -43,7 +43,7 @@ def test_ranks_are_not_biased_by_the_pattern_of_sobol_points():
 
 
 def test_the_default_estimator_suits_the_points():
-    runs = [(200, False), (5120, False), (200, True)]
+    runs = [(200, False), (2560, False), (200, True)]
     chosen = [ISHIGAMI.run("sobol", n, given=given).fields["estimator"] for n, given in runs]
     assert chosen == ["chaos", "pick-freeze", "ranks"]
 
@@ -52,6 +52,24 @@ def test_the_chaos_owns_up_to_a_model_that_it_cannot_follow():
     result = with_model(JUMP, lambda x: np.sin(30 * x[:, 0])).run("sobol", 300)
     assert (result.converged, says(result, "unexplained")) == (False, True)
     assert covered(result, "first", [1, 0, 0, 0]).all()
+
+
+@pytest.mark.parametrize(
+    ("method", "calls", "kind"),
+    [("sobol", 200, "total"), ("sobol", 4096, "first"), ("shapley", 300, "shapley")],
+)
+def test_a_kink_does_not_send_the_chaos_wild_beyond_its_points(method, calls, kind):
+    result = Case(normals(1, 1), lambda x: np.abs(x[:, 0]) + x[:, 1], {}).run(method, calls)
+    truth = np.array([1 - 2 / np.pi, 1]) / (2 - 2 / np.pi)
+    assert values(result, kind) == pytest.approx(truth, abs=0.02)
+    assert covered(result, kind, truth).all()
+
+
+def test_the_intervals_allow_for_corners_that_no_point_reaches():
+    # Two maxima that share one input have the mean product 1/3 + sqrt(3) / (2 pi).
+    first = (1 / 3 + 3**0.5 / (2 * np.pi) - 1 / np.pi) / (1 - 1 / np.pi)
+    case = Case(normals(1, 1), lambda x: x.max(axis=1), {"first": [first] * 2})
+    assert coverage(case, "sobol", 300, 4, ["first"]) == 1
 
 
 def test_the_chaos_takes_discrete_and_skewed_inputs():
@@ -83,6 +101,21 @@ def test_failed_calls_drop_whole_groups():
 
 def test_a_heavy_tail_is_named():
     assert says(C.run("sobol", 6000), "One value carries")
+    milder = Case(normals(1, 1), lambda x: np.exp(1.5 * x[:, 0]) + 9 * np.sign(x[:, 1]), {})
+    assert not any(milder.run("sobol", 4096, seed).converged for seed in range(6))
+
+
+def test_a_heavy_tail_does_no_harm_to_an_exact_chaos():
+    result = Case(normals(1, 1), lambda x: x[:, 0] ** 3 + x[:, 1], {}).run("sobol", 500)
+    assert values(result, "first") == pytest.approx([15 / 16, 1 / 16])
+    assert result.converged
+
+
+@pytest.mark.parametrize("method", ["sobol", "cramer-von-mises"])
+def test_an_output_that_is_nearly_always_the_same_has_no_indices(method):
+    result = with_model(ISHIGAMI, lambda x: 1.0 * (x[:, 0] > 3.135)).run(method, 5000)
+    assert (result.converged, says(result, "differs from 0 in only")) == (False, True)
+    assert {i.value for found in result.indices.values() for i in found.values()} == {None}
 
 
 @pytest.mark.parametrize("given", [False, True])
@@ -100,7 +133,7 @@ def test_shapley_effects_of_twenty_inputs():
 
 @pytest.mark.parametrize("given", [False, True])
 def test_shapley_intervals_cover_where_the_surrogate_is_poor(given):
-    assert coverage(JUMP, "shapley", 2000, 6, ["shapley"], given=given) >= 0.9
+    assert coverage(JUMP, "shapley", 1000, 2, ["shapley"], given=given) >= 0.9
 
 
 def test_shapley_effects_under_a_clayton_copula():

@@ -12,7 +12,7 @@ from uq.sensitivity.chaos import EXACT_FIT, Chaos, cross_fits, fit_chaos
 from uq.sensitivity.index import FOLDS, Bracket, Findings, fold_sums, of_means
 from uq.sensitivity.paths import free_points, increments, random_orders, walk
 from uq.sensitivity.subject import Draws, Needs, Options, Subject, standardised
-from uq.sensitivity.surrogate_shares import corrected_shares, discord, fit_doubts
+from uq.sensitivity.surrogate_shares import corrected_shares, fit_doubts, guesswork
 
 _FEWEST_PATHS = 4 * FOLDS
 _MOST_VALUES = 2**21
@@ -96,7 +96,7 @@ def _from_sample(law: JointLaw, draws: Draws, rng: np.random.Generator) -> tuple
             parts.append(free[rows] + 2 * residuals[-1][:, None] * increments(along, place))
         folds.append(held_out.fold)
     terms = np.vstack(parts)
-    apart = discord(law, [chaos for chaos, _ in fits], rng)
+    guessed = guesswork(law, fits, rng)
     return corrected_shares(
-        terms, terms.sum(axis=1), np.concatenate(residuals), np.concatenate(folds), apart
+        terms, terms.sum(axis=1), np.concatenate(residuals), np.concatenate(folds), guessed
     )

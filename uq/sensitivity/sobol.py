@@ -9,7 +9,7 @@ from uq.sensitivity.contrasts import first_by_ranks
 from uq.sensitivity.index import Bracket, Findings, Index
 from uq.sensitivity.pick_freeze import pick_freeze
 from uq.sensitivity.subject import FEWEST_DRAWS, Needs, Options, Subject, standardised
-from uq.sensitivity.surrogate_shares import corrected_shares, discord, fit_doubts
+from uq.sensitivity.surrogate_shares import corrected_shares, fit_doubts, guesswork
 
 _ENOUGH_GROUPS = 512
 
@@ -47,9 +47,9 @@ def sobol(subject: Subject, options: SobolOptions, rng: np.random.Generator) -> 
         )
         folds.append(held_out.fold)
     terms = np.vstack(parts)
-    apart = discord(subject.law, [chaos for chaos, _ in fits], rng)
+    guessed = guesswork(subject.law, fits, rng)
     shares, error = corrected_shares(
-        terms[:, :-1], terms[:, -1], np.concatenate(residuals), np.concatenate(folds), apart
+        terms[:, :-1], terms[:, -1], np.concatenate(residuals), np.concatenate(folds), guessed
     )
     if error > EXACT_FIT:
         subject.doubt_heavy_tail(draws.y)

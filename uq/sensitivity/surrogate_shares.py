@@ -12,26 +12,34 @@ import numpy as np
 from uq.arrays import Floats, Ints
 from uq.estimation.samples import row_limit
 from uq.inputs import JointLaw
-from uq.sensitivity.chaos import PARTS, Chaos
+from uq.sensitivity.chaos import EXACT_FIT, PARTS, Chaos
 from uq.sensitivity.index import Bracket, of_means
 from uq.sensitivity.paths import free_points
+from uq.sensitivity.subject import Draws
 
 _POOR_FIT = 0.1
 
 
-def discord(law: JointLaw, fits: Sequence[Chaos], rng: np.random.Generator) -> float:
-    """The variance between fits. Free points reach corners that no held-out point does."""
+def guesswork(
+    law: JointLaw, fits: Sequence[tuple[Chaos, Draws]], rng: np.random.Generator
+) -> float:
+    """The variance that fits may have made up, in corners which only free points reach."""
     x = law.sample(min(free_points(law) // 16, row_limit(law.dimension)), rng)
-    return float(np.var([chaos(x) for chaos in fits], axis=0, ddof=1).mean())
+    values, seen = np.array([chaos(x) for chaos, _ in fits]), np.hstack([d.y for _, d in fits])
+    # Fits share most of their points, so they are further from the model than from each other.
+    apart = PARTS * float(values.var(axis=0, ddof=1).mean())
+    if apart < EXACT_FIT:
+        return apart
+    return apart + float(np.mean(values**2 - np.clip(values, seen.min(), seen.max()) ** 2))
 
 
 def corrected_shares(
-    parts: Floats, explained: Floats, residual: Floats, fold: Ints, apart: float
+    parts: Floats, explained: Floats, residual: Floats, fold: Ints, guessed: float
 ) -> tuple[Bracket, float]:
     """The shares, and that of the residual.
 
     For each point, `parts` has the first two parts of each share, and `explained` has those of
-    the whole variance. `apart` is the `discord` of the fits.
+    the whole variance. `guessed` is the `guesswork` of the fits.
     """
     terms = np.c_[parts, (residual - residual.mean()) ** 2, explained]
     shares, by_fit = (
@@ -44,8 +52,7 @@ def corrected_shares(
     value, low, high = (values[:-1] for values in shares)
     # The residual is taken to be shared like the rest. No fit can vouch for what no point has seen.
     value = np.minimum(value / max(1 - error, 0.5), value + error)
-    # Fits share most of their points, so they are further from the model than from each other.
-    unseen = 1 / len(fold) + PARTS * apart
+    unseen = 1 / len(fold) + guessed
     return Bracket(value, np.minimum(low, value) - unseen, high + most + unseen), error
 
 
