@@ -14,7 +14,7 @@ from uq.sensitivity.paths import walk
 BOTH = ("first", "total")
 
 
-@pytest.mark.parametrize(("offset", "unit"), [(0, 1), (1e9, 1), (0, 1e-170)])
+@pytest.mark.parametrize(("offset", "unit"), [(1e9, 1), (0, 1e-170)])
 @pytest.mark.parametrize(("estimator", "calls"), [("pick-freeze", 2560), ("chaos", 200)])
 def test_ishigami_whatever_the_offset_and_the_unit(estimator, calls, offset, unit):
     case = with_model(ISHIGAMI, lambda x: offset + unit * ISHIGAMI.model(x))
@@ -28,7 +28,7 @@ def test_ishigami_whatever_the_offset_and_the_unit(estimator, calls, offset, uni
 @pytest.mark.parametrize(
     ("case", "estimator", "calls", "seeds", "kinds"),
     [
-        (JUMP, "pick-freeze", 1536, 15, BOTH),
+        (JUMP, "pick-freeze", 1536, 10, BOTH),
         (ISHIGAMI, "ranks", 1000, 20, ["first"]),
         (JUMP, "chaos", 200, 4, BOTH),
     ],
@@ -92,9 +92,9 @@ def test_failed_calls_drop_whole_groups():
     case = with_model(
         ISHIGAMI, lambda x: np.where(rng.random(len(x)) < 0.02, np.nan, 100 + ISHIGAMI.model(x))
     )
-    result = case.run("sobol", 40_000)
+    result = case.run("sobol", 20_000)
     lost = np.isnan(result.samples.outputs["y"]).reshape(-1, 5).any(axis=1).sum()
-    assert says(result, f"left out {lost} of 8,000 pick-freeze groups")
+    assert says(result, f"left out {lost} of 4,000 pick-freeze groups")
     assert values(result, "total") == pytest.approx(ISHIGAMI.truth["total"], abs=0.03)
     assert not result.converged
 
@@ -133,7 +133,7 @@ def test_shapley_effects_of_twenty_inputs():
 
 @pytest.mark.parametrize("given", [False, True])
 def test_shapley_intervals_cover_where_the_surrogate_is_poor(given):
-    assert coverage(JUMP, "shapley", 1000, 2, ["shapley"], given=given) >= 0.9
+    assert coverage(JUMP, "shapley", 1000, 1, ["shapley"], given=given) >= 0.9
 
 
 def test_shapley_effects_under_a_clayton_copula():

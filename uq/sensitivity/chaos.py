@@ -14,7 +14,7 @@ import numpy as np
 
 from uq.arrays import Floats, Ints, Mask
 from uq.inputs import JointLaw
-from uq.inputs.marginal import Marginal
+from uq.sensitivity.polynomials import DEGREE, Polynomials
 from uq.sensitivity.subject import Draws
 
 Term = tuple[tuple[int, int], ...]
@@ -22,11 +22,11 @@ Term = tuple[tuple[int, int], ...]
 
 EXACT_FIT = 1e-6
 """A chaos that misses less of the variance, on points that it has not seen, knows the tails too."""
+PARTS = 4
+"""How many fits there are, each without one part of the points."""
 
-_DEGREE = 14
 _HARMLESS = 1e-4  # of the variance
 _EDGE_POINTS = 6  # lie beyond each end of the curved part of a straightened polynomial
-_HEAVIEST_KURTOSIS = 6
 _MOST_POINTS = 4096
 _MOST_TERMS = 150
 _CANDIDATES = 1800
@@ -36,79 +36,6 @@ _SEEN = 0.5  # of a term's variance must show in the sample, besides what other 
 _SEEN_IF_WARY = 0.25  # of the variance of a term less its fit by the others
 _SEEN_IF_DEPENDENT = 0.05  # as the terms of dependent inputs explain each other
 _DECISIVE = 0.3  # of the variance that is left
-PARTS = 4
-
-
-class Polynomials:
-    """Orthonormal under an input's law: in the input, or in its normal score if a tail is heavy.
-
-    Over the share `straight` of the law at each end, they go on as straight lines.
-    """
-
-    def __init__(self, marginal: Marginal, straight: float = 0.0) -> None:
-        scores = np.linspace(-8, 8, 1601)
-        nodes, masses = marginal.atoms
-        if discrete := masses.sum() > 1 - 1e-9:
-            masses = masses / masses.sum()
-        else:
-            with np.errstate(all="ignore"):
-                nodes = marginal.from_standard(scores)
-            scores, nodes = scores[np.isfinite(nodes)], nodes[np.isfinite(nodes)]
-            masses = np.exp(-(scores**2) / 2) / np.exp(-(scores**2) / 2).sum()
-        with np.errstate(all="ignore"):
-            offsets = nodes - masses @ nodes
-            light = masses @ offsets**4 <= _HEAVIEST_KURTOSIS * (masses @ offsets**2) ** 2
-        self._mapped = None if discrete or light or len(marginal.atoms[0]) else marginal
-        nodes = scores if self._mapped else nodes
-        self._edges, self._whitening = np.empty(0), np.eye(_DEGREE + 1)
-        shares = np.minimum([straight, 5 * straight], 0.25)
-        places = np.searchsorted(np.cumsum(masses), np.r_[shares, 1 - shares[::-1]])
-        edges = nodes.take(places, mode="clip")
-        if not straight or np.any(np.diff(edges) <= 0):
-            self._orthogonalise(nodes, masses)
-            return
-        self._orthogonalise(np.clip(nodes, edges[0], edges[-1]), masses)
-        self._edges, size = edges, len(self._steps) + 1
-        values = self._values(nodes, size - 1)
-        root = np.linalg.cholesky(values * masses @ values.T)
-        self._whitening[:size, :size] = np.linalg.inv(root)
-
-    def __call__(self, x: Floats, degree: int) -> Floats:
-        """One row for each degree from 0. Those that a discrete law lacks are 0."""
-        values = self._values(
-            np.clip(self._mapped.to_standard(x), -9, 9) if self._mapped else x, degree
-        )
-        return self._whitening[: degree + 1, : degree + 1] @ values if len(self._edges) else values
-
-    def _orthogonalise(self, nodes: Floats, masses: Floats) -> None:
-        """Stieltjes' recurrence."""
-        self._steps: list[tuple[float, float]] = []
-        before, current, norm = np.zeros(len(nodes)), np.ones(len(nodes)), 0.0
-        for _ in range(min(_DEGREE, len(np.unique(nodes)) - 1)):
-            centre = float(masses @ (nodes * current**2))
-            following = (nodes - centre) * current - norm * before
-            norm = math.sqrt(masses @ following**2)
-            self._steps.append((centre, norm))
-            before, current = current, following / norm
-
-    def _values(self, t: Floats, degree: int) -> Floats:
-        if not len(self._edges):
-            return self._curved(t, degree)
-        inside = np.clip(t, self._edges[0], self._edges[-1])
-        values, beyond = self._curved(inside, degree), np.flatnonzero(t != inside)
-        # Chords, since a tangent at the last points would follow their noise.
-        slopes = np.diff(self._curved(self._edges, degree)) / np.diff(self._edges)
-        excess = (t - inside)[beyond]
-        values[:, beyond] += slopes[:, np.where(excess < 0, 0, 2)] * excess
-        return values
-
-    def _curved(self, t: Floats, degree: int) -> Floats:
-        values, last = np.zeros((degree + 1, len(t))), 0.0
-        values[0] = 1
-        for k, (centre, norm) in enumerate(self._steps[:degree]):
-            values[k + 1] = ((t - centre) * values[k] - last * values[k - 1]) / norm
-            last = norm
-        return values
 
 
 @dataclass(frozen=True)
@@ -173,7 +100,7 @@ def _grow(law: JointLaw, x: Floats, y: Floats, straight: float) -> tuple[Chaos, 
     Each round adds the most promising neighbours of the terms so far, and selects anew.
     """
     families = [Polynomials(marginal, straight) for marginal in law.marginals.values()]
-    tables = [family(column, _DEGREE) for family, column in zip(families, x.T, strict=True)]
+    tables = [family(column, DEGREE) for family, column in zip(families, x.T, strict=True)]
     candidates = _lowest_terms(law.dimension, min(_CANDIDATES, 2 * len(y)))
     best, residual = Chaos(families, [()], np.array([y.mean()])), y - y.mean()
     # The variance of a sum of terms is known only for independent inputs.
@@ -214,7 +141,7 @@ def _lowest_terms(dimension: int, count: int) -> list[Term]:
     alone: list[Term] = [((place, k),) for k in (1, 2, 3, 4) for place in range(dimension)]
     products = (
         tuple((place, len(list(repeats))) for place, repeats in groupby(places))
-        for degree in range(2, _DEGREE + 1)
+        for degree in range(2, DEGREE + 1)
         for places in combinations_with_replacement(range(dimension), degree)
     )
     return list(dict.fromkeys([*alone, *islice(products, count)]))
@@ -226,7 +153,7 @@ def _neighbours(terms: Sequence[Term], dimension: int, steps: Sequence[int]) -> 
             for step in steps:
                 degrees = dict(term)
                 degrees[place] = degrees.get(place, 0) + step
-                if 0 <= degrees[place] <= _DEGREE:
+                if 0 <= degrees[place] <= DEGREE:
                     yield tuple(sorted(pair for pair in degrees.items() if pair[1]))
 
 
