@@ -140,7 +140,7 @@ def test_failed_calls_are_counted_and_an_event_can_stand_for_the_output(answer):
                 ),
                 rf"s\.samples_from: .* by {method}\) are not plain draws",
             )
-            for method in ("auto", "form", "subset", "line")
+            for method in ("auto", "form", "subset", "ak-mcs")
         ),
         (study(RUNS, s=drivers("delta")), "not a sample of the law"),
         (study(RUNS, s=drivers("sobol", options={"estimator": "pick-freeze"})), "table of runs"),
