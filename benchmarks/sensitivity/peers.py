@@ -5,6 +5,7 @@ Usage: python -m benchmarks.sensitivity.peers [SEEDS]
 
 import sys
 import time
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -69,6 +70,7 @@ def compare_chaos(size: int) -> list[str]:
 
 def main(seeds: int = 20) -> None:
     ot.TBB.Disable()
+    warnings.filterwarnings("ignore", module="SALib")  # on its other variants of delta
     print("| Case | RMSE | SALib's | CPU s | SALib's | Ratio |\n" + "|---" * 6 + "|")
     for name in "ABCEG":
         print(f"| {' | '.join(compare_delta(name, seeds))} |", flush=True)
