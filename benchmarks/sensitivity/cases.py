@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from uq.arrays import Floats
-from uq.estimation.contract import Samples
+from uq.estimation.contract import Context, Samples
 from uq.inputs import JointLaw
 from uq.inputs.copulas.elliptical import GaussianCopula
 from uq.inputs.laws import Normal, Uniform
@@ -42,7 +42,8 @@ class Case:
             x = self.law.sample(calls, rng)
             table = Given(Samples(x, self.evaluate(x), {"call": np.arange(calls)}, None))
         event = self.event if method == "failure" else None
-        subject = Subject(self.evaluate, self.law, calls, event=event, given=table)
+        context = Context(self.law, {}, "bound")
+        subject = Subject(self.evaluate, context, calls, event=event, given=table)
         return measure(method, subject, METHODS[method].options(**options), rng)
 
 

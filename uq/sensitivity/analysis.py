@@ -195,15 +195,9 @@ class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_me
     def run(
         self, evaluate: Evaluator, context: Context, rng: np.random.Generator
     ) -> SensitivityResult:
+        given = self._given(evaluate, context)
         subject = Subject(
-            evaluate,
-            context.law,
-            self.budget,
-            output=self.output,
-            event=self.event,
-            constants=context.constants,
-            on_failure=context.on_failure,
-            given=self._given(evaluate, context),
+            evaluate, context, self.budget, output=self.output, event=self.event, given=given
         )
         result = measure(self.method, subject, self.options, rng)
         if not self._rows:

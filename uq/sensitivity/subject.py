@@ -8,9 +8,8 @@ import numpy as np
 
 from uq.arrays import Floats, Ints, Mask
 from uq.errors import SimulationError
-from uq.estimation.contract import Evaluator, Outputs, Samples, Table
+from uq.estimation.contract import Context, Evaluator, Outputs, Samples, Table
 from uq.estimation.samples import SampleKeeper, row_limit
-from uq.inputs import JointLaw
 from uq.language import Formula
 from uq.propagation.designs import sobol
 from uq.reliability.weights import pareto_shape
@@ -87,20 +86,18 @@ class Subject:
     def __init__(
         self,
         evaluate: Evaluator,
-        law: JointLaw,
+        context: Context,
         max_calls: int,
         *,
         output: str | None = None,
         event: str | None = None,
-        constants: Mapping[str, float] | None = None,
-        on_failure: str = "bound",
         given: Given | None = None,
     ) -> None:
-        self.evaluate, self.law, self.max_calls, self.given = evaluate, law, max_calls, given
-        self.output, self.event, self.on_failure = output, event, on_failure
-        self.constants = dict(constants or {})
+        self.evaluate, self.max_calls, self.given = evaluate, max_calls, given
+        self.law, self.constants = context.law, context.constants
+        self.output, self.event, self.on_failure = output, event, context.on_failure
         self.name = output or event or ""
-        self.keeper = SampleKeeper(law.dimension)
+        self.keeper = SampleKeeper(self.law.dimension)
         self.doubts: list[str] = []
         self.scatter: Table | None = None
 
