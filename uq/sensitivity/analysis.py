@@ -47,17 +47,17 @@ class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_me
     _rows: Columns | None = PrivateAttr(None)
     _replicated: bool = PrivateAttr(False)
 
+    @field_validator("event")
+    @classmethod
+    def _parse_event(cls, event: str) -> str:
+        return Event(event).text
+
     @model_validator(mode="before")
     @classmethod
     def _default_for_an_event(cls, given: Any) -> Any:
         if isinstance(given, Mapping) and given.get("event") and given.get("method") is None:
             return {**given, "method": "failure"}
         return given
-
-    @field_validator("event")
-    @classmethod
-    def _parse_event(cls, event: str) -> str:
-        return Event(event).text
 
     @model_validator(mode="after")
     def _uses_its_keys(self) -> Self:

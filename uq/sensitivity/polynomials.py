@@ -35,7 +35,7 @@ class Polynomials:
         self._edges, self._whitening = np.empty(0), np.eye(DEGREE + 1)
         shares = np.minimum([straight, 5 * straight], 0.25)
         places = np.searchsorted(np.cumsum(masses), np.r_[shares, 1 - shares[::-1]])
-        edges = nodes.take(places, mode="clip")
+        edges = nodes[np.minimum(np.atleast_1d(places), len(nodes) - 1)]
         if not straight or np.any(np.diff(edges) <= 0):
             self._orthogonalise(nodes, masses)
             return
