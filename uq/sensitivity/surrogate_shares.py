@@ -1,0 +1,65 @@
+"""Shares of variance from a surrogate, corrected on points that it was not fitted to.
+
+Each share is a quadratic form Q of the model f. With a surrogate s and the residual r = f - s,
+Q(f) = Q(s) + 2 Q(s, r) + Q(r). The second part is a mean over the held-out points. The third is
+unknown, but lies between 0 and the variance of r.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from uq.arrays import Floats, Ints
+from uq.estimation.samples import row_limit
+from uq.inputs import JointLaw
+from uq.sensitivity.chaos import EXACT_FIT, PARTS, Chaos
+from uq.sensitivity.index import Bracket, of_means
+from uq.sensitivity.paths import free_points
+from uq.sensitivity.subject import Draws
+
+_POOR_FIT = 0.1
+
+
+def guesswork(
+    law: JointLaw, fits: Sequence[tuple[Chaos, Draws]], rng: np.random.Generator
+) -> float:
+    """The variance that fits may have made up, in corners which only free points reach."""
+    x = law.sample(min(free_points(law) // 16, row_limit(law.dimension)), rng)
+    values, seen = np.array([chaos(x) for chaos, _ in fits]), np.hstack([d.y for _, d in fits])
+    # Fits share most of their points, so they are further from the model than from each other.
+    apart = PARTS * float(values.var(axis=0, ddof=1).mean())
+    if apart < EXACT_FIT:
+        return apart
+    return apart + float(np.mean(values**2 - np.clip(values, seen.min(), seen.max()) ** 2))
+
+
+def corrected_shares(
+    parts: Floats, explained: Floats, residual: Floats, fold: Ints, guessed: float
+) -> tuple[Bracket, float]:
+    """The shares, and that of the residual.
+
+    For each point, `parts` has the first two parts of each share, and `explained` has those of
+    the whole variance. `guessed` is the `guesswork` of the fits.
+    """
+    terms = np.c_[parts, (residual - residual.mean()) ** 2, explained]
+    shares, by_fit = (
+        of_means(lambda mean: mean[:-1] / (max(mean[-1], 0) + mean[-2]), terms, groups)
+        for groups in (fold, fold % PARTS)
+    )
+    # The folds that share a surrogate share its flaws too.
+    shares = Bracket(shares.value, *np.sort([*shares[1:], *by_fit[1:]], axis=0)[[0, -1]])
+    error, most = min(float(shares.value[-1]), 1), shares.high[-1]
+    value, low, high = (values[:-1] for values in shares)
+    # The residual is taken to be shared like the rest. No fit can vouch for what no point has seen.
+    value = np.minimum(value / max(1 - error, 0.5), value + error)
+    unseen = 1 / len(fold) + guessed
+    return Bracket(value, np.minimum(low, value) - unseen, high + most + unseen), error
+
+
+def fit_doubts(error: float) -> Sequence[str]:
+    if error <= _POOR_FIT:
+        return ()
+    return [
+        f"The polynomial chaos leaves {error:.0%} of the variance unexplained, which could belong "
+        "to any input. The intervals allow for that."
+    ]
