@@ -28,4 +28,7 @@ model:
 
 analyses:
   levels: {kind: propagation, samples: 16384}
-  overflow: {kind: reliability, event: S > -lowering, max_calls: 500, target_cov: 0.02}
+  overflow: {kind: reliability, event: S > -lowering, max_calls: 500, target_cov: 0.05}
+  drivers: {kind: sensitivity, output: S, method: sobol, max_calls: 5120}
+  # The inputs were measured apart. What if two of them depend on each other?
+  dependent: {kind: dependence, output: S, level: 0.99, tau: [-0.9, 0.9], max_pairs: 1, target_cov: 0.05}

@@ -25,8 +25,10 @@ def run_through_prefect(study: Study, store: Store) -> RunRecord:
         from prefect.exceptions import TerminationSignal
 
         from uq.flows.study import run_study
+        from uq.flows.sweep import run_sweep
 
-        flow = run_study.with_options(flow_run_name=lambda: study.name)
+        chosen: Any = run_sweep if study.spec.sweep else run_study
+        flow = chosen.with_options(flow_run_name=lambda: study.name)
         document = study.document
         try:
             state = flow(str(document.path), document.overrides, str(store.root), return_state=True)
@@ -34,7 +36,8 @@ def run_through_prefect(study: Study, store: Store) -> RunRecord:
             raise KeyboardInterrupt from None
         finally:
             _await_records()
-        run_id: Any = state.result()
+        # A sweep with a failed variant fails, but has a result.
+        run_id = state.data if isinstance(state.data, str) else state.result()
     return find_run(store, run_id)
 
 

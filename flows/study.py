@@ -4,8 +4,8 @@ from prefect import flow
 
 from uq.store import Store
 from uq.store.folder import DEFAULT_STORE
+from uq.study.loading import load
 from uq.study.running import open_run
-from uq.study.study import load
 from uq.tasks.stages import run_stage
 
 

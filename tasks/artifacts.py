@@ -1,35 +1,56 @@
 """A stage's table and plots, on its page in the Prefect UI."""
 
 import re
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from prefect.artifacts import create_image_artifact, create_table_artifact
 
 from uq.hashing import hash_value
-from uq.report import inputs, views
+from uq.report import inputs, sweep, views
+from uq.report.figures import Plot
 from uq.store.datasets import Dataset
 from uq.store.runs import StageRecord
 from uq.text import slug
 
 
 def publish(study: str, stage: StageRecord, dataset: Dataset) -> None:
-    # Artifacts of one key form a history, so the key is the same in every run of a study.
-    key = f"{slug(study)}-{slug(stage.name)}-{hash_value([study, stage.name, stage.kind])[:6]}"
+    publish_table(stage, key := _key(study, stage.name, stage.kind))
+    _publish_plots(views.stage_plots(stage, dataset) if stage.kind != "inputs" else [], key)
+
+
+def publish_table(stage: StageRecord, key: str | None) -> None:
     if stage.kind == "inputs":
-        heading, *rows = inputs.table(stage.result)
-        notes, plots = [stage.description], []
+        rows, notes = inputs.table(stage.result), [stage.description]
     else:
-        heading = ["quantity", "estimate", "95% interval"]
-        rows = [list(row) for row in views.answer_rows(stage)]
+        rows = [["quantity", "estimate", "95% interval"], *map(list, views.answer_rows(stage))]
         notes = [f"{stage.name}: {views.effort(stage)}", views.requirement(stage) or ""]
         notes += stage.result.get("explanation", [])
         notes += [] if stage.result["converged"] else ["not converged"]
-        plots = views.stage_plots(stage, dataset)
-    notes += stage.result["warnings"]
+    _publish_rows(rows, [*notes, *stage.result["warnings"]], key)
+
+
+def publish_sweep(study: str, result: Mapping[str, Any]) -> None:
+    for name in sweep.analyses(result):
+        notes = [name, sweep.verdicts(result, name) or "", *sweep.failures(result)]
+        _publish_rows(sweep.table(result, name), notes, key := _key(study, name, "sweep"))
+        _publish_plots(sweep.plots(result, name), key)
+
+
+def _key(study: str, stage: str, kind: str) -> str:
+    """Artifacts of one key form a history, so the key is the same in every run of a study."""
+    return f"{slug(study)}-{slug(stage)}-{hash_value([study, stage, kind])[:6]}"
+
+
+def _publish_rows(rows: Sequence[Sequence[str]], notes: Sequence[str], key: str | None) -> None:
     create_table_artifact(
-        [dict(zip(heading, row, strict=True)) for row in rows],
+        [dict(zip(rows[0], row, strict=True)) for row in rows[1:]],
         key=key,
         description="\n\n".join(map(as_markdown, filter(None, notes))),
     )
+
+
+def _publish_plots(plots: Sequence[Plot], key: str) -> None:
     for index, plot in enumerate(plots, 1):
         create_image_artifact(
             plot.data_uri("png"), f"{key}-plot-{index}", as_markdown(plot.caption)

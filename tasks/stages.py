@@ -10,7 +10,8 @@ from prefect.utilities.annotations import quote
 
 from uq.study.plan import Stage
 from uq.study.running import Run
-from uq.tasks.artifacts import publish
+from uq.study.sweeping import SweepRun
+from uq.tasks.artifacts import publish, publish_sweep, publish_table
 
 started_tasks: list[UUID] = []
 """The task runs of this process, so that their records can be waited for."""
@@ -18,21 +19,42 @@ started_tasks: list[UUID] = []
 
 # The store is the cache, and it knows more than Prefect's could.
 @task(name="uq-stage", cache_policy=NO_CACHE, persist_result=False)
-def _run_stage(run: Run, stage: Stage) -> str:
-    if context := TaskRunContext.get():
-        started_tasks.append(context.task_run.id)
+def _run_stage(run: Run, stage: Stage, brief: bool) -> str:
+    _note_start()
     record = run.run_stage(stage)
     logger = get_run_logger()
     logger.info("%s %s", "Read back" if record.reused else "Wrote", record.dataset)
     for warning in record.result["warnings"]:
         logger.warning("%s", warning)
-    publish(run.record.study, record, run.datasets[record.dataset])
+    if not brief:
+        publish(run.record.study, record, run.datasets[record.dataset])
+    elif stage.analysis:
+        publish_table(record, None)
     return record.dataset
 
 
-def run_stage(run: Run, stage: Stage) -> str:
-    """Run a stage as a task that bears its name, and return the name of its dataset."""
+def run_stage(run: Run, stage: Stage, *, brief: bool = False) -> str:
+    """Run a stage as a task that bears its name, and return the name of its dataset.
+
+    If `brief`, as for a variant, it publishes its answers alone.
+    """
     # A function, because Prefect would read a name given as text as a template.
     named: Task[Any, str] = _run_stage.with_options(task_run_name=lambda: stage.name)
     # quote() keeps Prefect from walking through the arrays that these hold.
-    return named(quote(run), quote(stage))
+    return named(quote(run), quote(stage), brief)
+
+
+@task(name="uq-comparison", task_run_name="sweep", cache_policy=NO_CACHE, persist_result=False)
+def _compare_variants(sweep: SweepRun) -> None:
+    _note_start()
+    publish_sweep(sweep.record.study, sweep.compare().result)
+
+
+def compare_variants(sweep: SweepRun) -> None:
+    compare: Task[Any, None] = _compare_variants
+    compare(quote(sweep))
+
+
+def _note_start() -> None:
+    if context := TaskRunContext.get():
+        started_tasks.append(context.task_run.id)

@@ -1,6 +1,7 @@
 """Reading text as people save it, and keeping their words from becoming anything else."""
 
 import codecs
+import json
 import re
 import unicodedata
 from collections.abc import Mapping
@@ -54,3 +55,13 @@ def tail(log: str, lines: int = 15) -> str:
 def describe_point(point: Mapping[str, float]) -> str:
     """A point with all its digits, so that the call can be repeated."""
     return ", ".join(f"{name}={float(value)!r}" for name, value in point.items())
+
+
+def shown(value: object) -> str:
+    """A value of a study as it could be typed."""
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def variant_label(name: str | None, values: Mapping[str, object]) -> str:
+    given = (f"{key.removeprefix('parameters.')} = {shown(value)}" for key, value in values.items())
+    return name or ", ".join(given) or "as written"

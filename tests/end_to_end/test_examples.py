@@ -9,7 +9,8 @@ import uq
 from tests.support import ROOT, UQ, covers, program
 
 CONFIGS = ROOT / "configs"
-CHECKED = ("flood", "filter", "beam", "fallout", "truss")  # against a reference, here or elsewhere
+# Against a reference, here or with the tests of their methods.
+CHECKED = ("flood", "filter", "beam", "fallout", "truss", "container", "dike-heights")
 
 
 @pytest.mark.parametrize(
@@ -27,6 +28,10 @@ def test_the_flood_agrees_with_its_reference():
     assert covers(height["mean_interval"], -10.94449)
     assert covers(height["quantile_intervals"]["0.99"], -8.2131)
     assert covers(analyses["overflow"]["interval"], 1.938e-5)
+    first = analyses["drivers"]["indices"]["first"]
+    assert max(first, key=lambda name: first[name]["value"]) == "Q"
+    assert covers(analyses["dependent"]["worst"]["interval"], -7.243)
+    assert all(result["converged"] for result in analyses.values())
 
 
 def product_of_lognormals(factor, *terms):

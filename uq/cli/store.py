@@ -8,6 +8,7 @@ import typer
 
 from uq.cli.options import DEFAULT_STORE, JsonOption, RunArgument, StoreOption, print_json
 from uq.errors import UsageError, unknown
+from uq.text import variant_label
 
 if TYPE_CHECKING:
     from uq.store import Store
@@ -39,7 +40,7 @@ def runs(folder: StoreOption = DEFAULT_STORE, as_json: JsonOption = False) -> No
             "study": run.study,
             "started": run.started,
             "status": run.status,
-            "new_calls": sum(stage.result["new_calls"] for stage in run.analyses.values()),
+            "new_calls": sum(result["new_calls"] for result in run.results),
         }
         for run in list_runs(Store(folder))
     ]
@@ -86,6 +87,10 @@ def lineage(
     from uq.study.rebuild import open_datasets
 
     store, record = _open(folder, run)
+    if record.sweep:
+        variants = record.sweep.result["variants"]
+        listed = [f"  {v['run_id']}  {variant_label(v['name'], v['values'])}" for v in variants]
+        raise UsageError("\n".join(["this is a sweep: name the run of one variant", *listed]))
     datasets = open_datasets(store, record)
     if stage is not None:
         if stage not in record.analyses:

@@ -35,13 +35,16 @@ def run(
             from uq.report.terminal import Terminal
             from uq.store import Store
             from uq.store.runs import run_json
+            from uq.study.loading import load
             from uq.study.running import run_directly
-            from uq.study.study import load
+            from uq.study.sweeping import sweep_directly
 
             study = load(path, overrides=overrides or ())
             store = Store(folder, create=True)
             if write_report:
-                record = run_directly(study, store, write_report)
+                record = (sweep_directly if study.spec.sweep else run_directly)(
+                    study, store, write_report
+                )
             else:
                 from uq.flows.launch import run_through_prefect
 
@@ -53,6 +56,8 @@ def run(
         print_json(run_json(store, record))
     else:
         Terminal().summary(store, record)
+    if record.error:  # some variants of a sweep failed
+        raise typer.Exit(1)
     if not record.requirements_met:
         raise typer.Exit(3)
 
@@ -61,9 +66,10 @@ def check(path: StudyArgument, overrides: SetOption = None) -> None:
     """Validate a study, and show its inputs and stages. The model is not run."""
     from uq.report import inputs
     from uq.report.terminal import Terminal
+    from uq.study.loading import load
     from uq.study.plan import plan
     from uq.study.stages import compute_inputs
-    from uq.study.study import load
+    from uq.study.variants import variants_of
 
     study = load(path, overrides=overrides or ())
     modelling = compute_inputs(study).result if study.spec.inputs else {}
@@ -77,6 +83,8 @@ def check(path: StudyArgument, overrides: SetOption = None) -> None:
         for s in plan(study)
     ]
     terminal.table([("stage", "what it computes", "calls at most"), *stages])
+    if variants := variants_of(study):
+        terminal.line(f"\nThe sweep runs these stages for each of {len(variants):,} variants.")
     for warning in modelling.get("warnings", ()):
         terminal.line(f"warning: {warning}", "yellow")
     if study.simulator.outputs is None:

@@ -69,7 +69,7 @@ class Pooled:
 
     def focus(self, contenders: Sequence[tuple[ScoreLaw, Score]], size: int) -> None:
         """Draw towards the event under the first few, or the next level on the way to it."""
-        leads = []
+        leads: list[Density] = []
         for law, score in contenders[:_LEADERS]:
             level = score.threshold
             if np.count_nonzero(self.pool.margin <= level) < TRUSTED_SIZE:
@@ -81,7 +81,9 @@ class Pooled:
             )
             u = np.clip(law.to_standard(self.pool.u[rows[picks]]), -_FARTHEST, _FARTHEST)
             fitted = hedged(fit_mixture(u, counts.astype(float), self._rng), loose_share=0.7)
-            leads.append(Mapped(law, Mixture([fitted, standard(law.dimension)], [0.85, 0.15])))
+            leads.append(
+                Mapped(law, Mixture[Density]([fitted, standard(law.dimension)], [0.85, 0.15]))
+            )
         self._add(Mixture(leads, np.ones(len(leads))), size)
         self._leads = [self._leads[0], *leads[:_KEPT_LEADS]]
 

@@ -50,7 +50,8 @@ class DesignSearch(Analysis):
         return self.max_calls or _DEFAULT_CALLS[self.method]
 
     def describe(self) -> str:
-        return f"the {self._problem.formulation} design in {', '.join(self.variables)}, by {self.method}"
+        variables = ", ".join(self.variables)
+        return f"the {self._problem.formulation} design in {variables} ({self.method} method)"
 
     def formulas(self) -> dict[tuple[str | int, ...], Formula]:
         """By their keys."""

@@ -105,11 +105,11 @@ class Assessor:
                 slacks.append(_quantile(margins, self.samples[key].weight, constraint.probability))
             else:
                 slacks.append(-float(margins[0]))
-        objective, key = self.problem.objective, self.objective_key
-        if not (objective and self._output and key):
+        objective, used = self.problem.objective, self.objective_key
+        if not (objective and self._output and used):
             return Assessment(0.0, 0.0, 0.0, np.array(slacks))
-        named = self.problem.named(design, points[key], own[key])
-        values = np.where(_failed(own[key], len(points[key])), np.nan, self._output(named))
+        named = self.problem.named(design, points[used], own[used])
+        values = np.where(_failed(own[used], len(points[used])), np.nan, self._output(named))
         centre = float(values[0])
         if not objective.robustness:
             return Assessment(
@@ -158,7 +158,7 @@ class Assessor:
                 count = int(np.cumsum(weight[order]).searchsorted(2 * tail))
                 rows = order[: max(count, len(order) // 20, 2)]
                 fitted = fit_mixture(u[rows], tamed(np.log(weight[rows] + 1e-300)), self._rng)
-                density: Density = Mixture([hedged(fitted, 0.8), standard(dimension)], [0.9, 0.1])
+                density = Mixture[Density]([hedged(fitted, 0.8), standard(dimension)], [0.9, 0.1])
                 self.samples[index] = self._weighted(density, density.draw(self._size, self._rng))
 
     @staticmethod

@@ -16,7 +16,7 @@ _MOST_CROSSED = 3  # outputs whose errors are tried in every combination of sign
 
 
 class Emulator:
-    """It learns the outputs in `needed`. `cover` are arguments that span those that may be asked."""
+    """It learns the outputs in `needed`. `cover` spans the arguments that may be asked for."""
 
     def __init__(self, evaluate: Evaluator, needed: Collection[str], cover: Floats) -> None:
         self._evaluate, self._needed = evaluate, needed
@@ -54,7 +54,7 @@ class Emulator:
         return {name: each.median(u) + middle for name, (each, middle) in self._smooth.items()}
 
     def bands(self, arguments: Floats) -> tuple[dict[str, Floats], Floats]:
-        """Each output's low and high end, and how unsure each point is, over the outputs' spread."""
+        """Each output's low and high end, and how unsure each point is, over their spread."""
         u, ends, doubt = self.scaled(arguments), {}, np.zeros(len(arguments))
         for name, (each, middle) in self._smooth.items():
             kriging = each.fit.kriging

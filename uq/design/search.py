@@ -180,7 +180,7 @@ class _Refinement:
         assessor, emulator, chosen = self._assessor, self.emulator, []
         points = assessor.points(design)
         groups = [points["nominal"]] if "nominal" in points else []
-        groups += [points["plain"][:256]] * self._problem.is_robust
+        groups += [points["plain"][:256]] if self._problem.is_robust else []
         for index, (key, each) in enumerate(
             zip(assessor.keys, self._problem.constraints, strict=True)
         ):

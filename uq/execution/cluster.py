@@ -103,12 +103,16 @@ class Cluster:
             raise UQError(f"lost the connection to the Dask scheduler: {error}") from error
         return future
 
-    def close(self, token: str) -> None:
+    def release(self, token: str) -> None:
+        """End a model's sandboxes on remote workers."""
         with suppress(Exception):  # the cluster may be gone, which ends its sandboxes too
-            self._executor.shutdown(wait=False)
             if not self._local_workers and self._client.status == "running":
                 request = pickle.dumps((worker.release, token))
                 self._client.run(self._simulate, request, on_error="ignore", callback_timeout=15)
+
+    def close(self) -> None:
+        with suppress(Exception):
+            self._executor.shutdown(wait=False)
         self._stack.close()
 
 

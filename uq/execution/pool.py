@@ -1,6 +1,7 @@
 """Where a run's calls go: to one thread of the driver, or to Dask once that pays."""
 
 import pickle
+import threading
 import time
 import uuid
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -19,13 +20,66 @@ _CLUSTER_START_SECONDS = 1.5
 _SMALL_RUNNER = 2**16
 
 
+class Workers:
+    """They serve the models of a run, or of a whole sweep. Nothing starts before the first call."""
+
+    def __init__(self, compute: Compute) -> None:
+        self._compute = compute
+        self.thread = ThreadPoolExecutor(1, thread_name_prefix="uq-model")
+        self.cluster: Cluster | None = None
+        self.thread_busy_since: float | None = None
+        self._thread_seconds = 0.0
+        self._starting = threading.Lock()
+        self._interrupted = False
+
+    def slots(self, *, vectorized: bool) -> int:
+        """How many calls can run at once. This starts the cluster, when it is time to."""
+        self.check()
+        with self._starting:
+            if self.cluster is None and self._wants_cluster(vectorized):
+                from uq.execution.cluster import Cluster  # slow to import
+
+                self.cluster = Cluster(self._compute)
+            return self.cluster.slots if self.cluster else 1
+
+    def run_here(self, job: worker.Job, x: Floats) -> list[Call] | None:
+        self.thread_busy_since = time.monotonic()
+        calls = worker.run_chunk(job, x, lambda: False)
+        self._thread_seconds += sum(call.seconds for call in calls or ())
+        self.thread_busy_since = None
+        return calls
+
+    def interrupt(self) -> None:
+        """Ctrl-C reaches only the main thread. This passes it on to those that call `check`."""
+        self._interrupted = True
+
+    def check(self) -> None:
+        if self._interrupted:
+            raise KeyboardInterrupt
+
+    def close(self) -> None:
+        self.thread.shutdown(cancel_futures=True)
+        if self.cluster:
+            self.cluster.close()
+
+    def _wants_cluster(self, vectorized: bool) -> bool:
+        if not self._compute.is_local:
+            return True
+        if (self._compute.workers or 1) == 1:
+            return False
+        # A vectorised model may be done before a cluster could start.
+        since = self.thread_busy_since
+        spent = self._thread_seconds + (time.monotonic() - since if since else 0)
+        return not vectorized or spent > _CLUSTER_START_SECONDS
+
+
 class Pool:
-    """Nothing is started until the first call is submitted."""
+    """The calls of one model."""
 
     def __init__(
-        self, compute: Compute, simulator: Simulator, names: tuple[str, ...], policy: FailurePolicy
+        self, workers: Workers, simulator: Simulator, names: tuple[str, ...], policy: FailurePolicy
     ) -> None:
-        self._compute = compute
+        self._workers = workers
         self._job = worker.Job(
             token=uuid.uuid4().hex,
             runner=pickle.dumps(simulator.runner),
@@ -35,30 +89,27 @@ class Pool:
             keeps_time=simulator.runner.keeps_time,
             halt_on_fault=policy.on_failure == "stop",
         )
-        self._thread = ThreadPoolExecutor(1, thread_name_prefix="uq-model")
-        self._cluster: Cluster | None = None
-        self._thread_seconds = 0.0
-        self._thread_busy_since: float | None = None
+        self._pending: set[Future[Any]] = set()
 
     @property
     def queues(self) -> bool:
         """Whether a chunk beyond the slots waits its turn on Dask, and so hides a round trip."""
-        return self._cluster is not None and self._thread_busy_since is None
+        return self._workers.cluster is not None and self._workers.thread_busy_since is None
 
     def slots(self) -> int:
-        """How many calls can run at once. This starts the cluster, when it is time to."""
-        if self._cluster is None and self._wants_cluster():
-            from uq.execution.cluster import Cluster  # slow to import
-
-            self._cluster = Cluster(self._compute)
-        return self._cluster.slots if self._cluster else 1
+        return self._workers.slots(vectorized=self._job.vectorized)
 
     def submit(self, x: Floats, *, with_runner: bool) -> Future[Any]:
-        if self._cluster is None:
-            return self._thread.submit(self._run_here, x)
-        small = len(self._job.runner or b"") < _SMALL_RUNNER
-        job = self._job if with_runner or small else self._job.without_runner()
-        return self._cluster.submit(job, x)
+        workers = self._workers
+        if workers.cluster is None:
+            future = workers.thread.submit(workers.run_here, self._job, x)
+        else:
+            small = len(self._job.runner or b"") < _SMALL_RUNNER
+            job = self._job if with_runner or small else self._job.without_runner()
+            future = workers.cluster.submit(job, x)
+        self._pending.add(future)
+        future.add_done_callback(self._pending.discard)
+        return future
 
     def outcome(self, future: Future[Any]) -> list[Call] | None:
         """The calls of a finished future. None: submit it again, with the runner."""
@@ -78,23 +129,7 @@ class Pool:
     def close(self) -> None:
         """End every call that is still running."""
         worker.release(self._job.token)
-        self._thread.shutdown(cancel_futures=True)
-        if self._cluster:
-            self._cluster.close(self._job.token)
-
-    def _wants_cluster(self) -> bool:
-        if not self._compute.is_local:
-            return True
-        if (self._compute.workers or 1) == 1:
-            return False
-        # A vectorised model may be done before a cluster could start.
-        since = self._thread_busy_since
-        spent = self._thread_seconds + (time.monotonic() - since if since else 0)
-        return not self._job.vectorized or spent > _CLUSTER_START_SECONDS
-
-    def _run_here(self, x: Floats) -> list[Call] | None:
-        self._thread_busy_since = time.monotonic()
-        calls = worker.run_chunk(self._job, x, lambda: False)
-        self._thread_seconds += sum(call.seconds for call in calls or ())
-        self._thread_busy_since = None
-        return calls
+        for future in self._pending.copy():
+            future.cancel()
+        if self._workers.cluster:
+            self._workers.cluster.release(self._job.token)

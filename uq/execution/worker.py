@@ -49,6 +49,8 @@ def run_chunk(job: Job, x: Floats, cancelled: Callable[[], bool]) -> list[Call] 
 
     A vectorised model gives one call for all of them. None asks for the job's runner.
     """
+    if job.token in _held.ended:  # it was queued behind the calls of another model
+        return []
     runner = _held.runners.setdefault(job.token, job.runner) if job.runner else None
     if not (runner := runner or _held.runners.get(job.token)):
         return None

@@ -134,7 +134,7 @@ def _steps(stage: StageRecord, axes: "Axes") -> None:
     values, worst = [result["baseline"]["value"], *result["steps"]], result["worst"]
     axes.plot(values, ".-", color=BLUE, label="in the search")
     if None not in worst["interval"]:
-        axes.vlines(len(values) - 1, *worst["interval"], colors=RED, lw=4, label="confirmed")
+        axes.plot([len(values) - 1] * 2, worst["interval"], color=RED, lw=4, label="confirmed")
     added = [f"+ {a[:7]}, {b[:7]}" for a, b in (pair["inputs"] for pair in worst["pairs"])]
     axes.set_xticks(range(len(values)), ["baseline", *added], rotation=15 * (len(values) > 4))
     _finish(stage, axes)

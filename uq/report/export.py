@@ -11,13 +11,15 @@ import numpy as np
 from uq.store.datasets import Dataset
 from uq.store.files import writing
 from uq.store.runs import RunRecord, StageRecord
-from uq.text import slug
+from uq.text import shown, slug
 
 
 def export(
     run: RunRecord, datasets: Mapping[str, Dataset], folder: Path, suffix: str
 ) -> list[Path]:
     """Write `results.csv`, and the samples of each analysis as `.csv` or `.nc`."""
+    if run.sweep:
+        return _export_sweep(run.sweep, datasets[run.sweep.dataset], folder, suffix)
     written = [folder / "results.csv"]
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
@@ -33,6 +35,34 @@ def export(
                 _write_netcdf(written[-1], stage, datasets[stage.dataset])
             else:
                 _write_csv(written[-1], _sample_rows(datasets[stage.dataset]))
+    return written
+
+
+def _export_sweep(stage: StageRecord, dataset: Dataset, folder: Path, suffix: str) -> list[Path]:
+    """`results.csv` has a row for each variant. The samples belong to the variants' own runs."""
+    variants = stage.result["variants"]
+    rows = [
+        {
+            **{key: each[key] for key in ("name", "run_id", "status", "error")},
+            **{
+                key: shown(v) if isinstance(v, dict | list) else v
+                for key, v in each["values"].items()
+            },
+            **{k: v for k, v in _flatten(each["analyses"], "") if not k.endswith("warnings")},
+            **{f"{n}.warnings": " ".join(r["warnings"]) for n, r in each["analyses"].items()},
+        }
+        for each in variants
+    ]
+    heading, written = (
+        list(dict.fromkeys(key for row in rows for key in row)),
+        [folder / "results.csv"],
+    )
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        _write_csv(written[0], [heading, *([row.get(key) for key in heading] for row in rows)])
+        if suffix == ".nc":
+            written.append(folder / "sweep.nc")
+            _write_netcdf(written[-1], stage, dataset)
     return written
 
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import jinja2
 
-from uq.report import failures, inputs, views
+from uq.report import failures, inputs, sweep, views
 from uq.report.provenance import lineage
 from uq.store import Store
 from uq.store.datasets import Dataset
@@ -22,14 +23,11 @@ def write_report(store: Store, run: RunRecord, datasets: Mapping[str, Dataset]) 
         lstrip_blocks=True,
     )
     source = store.sources / run.source["hash"]
-    page = environment.get_template("report.html").render(
-        run=run,
-        datasets=datasets,
-        lineage=lineage(store, run, datasets),
-        study_text=source.read_text(encoding="utf-8") if source.exists() else "",
-        views=views,
-        inputs=inputs,
-        failures=failures,
-    )
+    text = source.read_text(encoding="utf-8") if source.exists() else ""
+    template, given = "sweep.html", dict[str, Any](view=sweep, sweep=run.sweep and run.sweep.result)
+    if not run.sweep:
+        template, given = "report.html", {"views": views, "inputs": inputs, "failures": failures}
+        given |= {"datasets": datasets, "lineage": lineage(store, run, datasets)}
+    page = environment.get_template(template).render(run=run, study_text=text, **given)
     write_atomically(report_path(store, run), page)
     return report_path(store, run)

@@ -11,7 +11,7 @@ _LONG_SECONDS = 1.0
 
 
 @contextmanager
-def progress_bar(name: str, total: int) -> Iterator[Callable[[int], None]]:
+def progress_bar(name: str, total: int, unit: str = "calls") -> Iterator[Callable[[int], None]]:
     """Yield a function that takes the number of calls done, out of at most `total`."""
     if not (sys.stderr and sys.stderr.isatty()):
         yield lambda done: None
@@ -22,7 +22,9 @@ def progress_bar(name: str, total: int) -> Iterator[Callable[[int], None]]:
     bar = progress.Progress(
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
-        progress.TextColumn("{task.completed:,} of at most {task.total:,} calls"),
+        progress.TextColumn(
+            f"{{task.completed:,}} of {'at most ' * (unit == 'calls')}{total:,} {unit}"
+        ),
         progress.TimeElapsedColumn(),
         progress.TimeRemainingColumn(),
         console=Console(stderr=True),

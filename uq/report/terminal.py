@@ -1,14 +1,15 @@
 """Tables for the terminal."""
 
 import io
-from collections.abc import Iterable, Sequence
-from typing import TextIO
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TextIO
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from uq.report import sweep
 from uq.report.views import answer_rows, effort, requirement
 from uq.store import Store
 from uq.store.runs import RunRecord, report_path
@@ -42,6 +43,8 @@ class Terminal:
 
     def summary(self, store: Store, run: RunRecord) -> None:
         self.line(f"{run.study}: run {run.run_id}, {run.status}", "bold")
+        if run.sweep:
+            self._sweep(run.sweep.result)
         for name, stage in run.analyses.items():
             self.line()
             self.line(f"{name}: {effort(stage)}", "bold")
@@ -59,6 +62,18 @@ class Terminal:
             self.line(f"error: {run.error}", "red")
         if report_path(store, run).exists():
             self.line(f"Report: {report_path(store, run)}")
+
+    def _sweep(self, result: Mapping[str, Any]) -> None:
+        for name in sweep.analyses(result):
+            self.line()
+            self.line(name, "bold")
+            self.table(sweep.table(result, name, most=2))
+            if verdicts := sweep.verdicts(result, name):
+                self.line(f" {verdicts}")
+            for warning in sweep.warnings(result, name):
+                self.line(f" warning: {warning}", "yellow")
+        for failure in sweep.failures(result):
+            self.line(f"failed: {failure}", "red")
 
 
 def summary_text(store: Store, run: RunRecord) -> str:

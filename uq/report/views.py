@@ -4,6 +4,7 @@ from typing import Protocol
 
 from uq.report import (
     dependence,
+    design,
     extremes,
     extremes_evidence,
     extremum,
@@ -30,11 +31,12 @@ class View(Protocol):
 VIEWS: dict[str, View] = {
     "propagation": propagation,
     "reliability": reliability,
-    "dependence": dependence,
     "quantile": quantile,
     "extremum": extremum,
     "extremes": extremes,
     "sensitivity": sensitivity,
+    "dependence": dependence,
+    "design": design,
 }
 
 

@@ -20,7 +20,7 @@ def now() -> str:
 
 
 def _new_run_id() -> str:
-    return f"{datetime.now(UTC):%Y%m%d-%H%M%S}-{secrets.token_hex(3)}"
+    return f"{datetime.now(UTC):%Y%m%d-%H%M%S}-{secrets.token_hex(4)}"
 
 
 @dataclass(frozen=True)
@@ -50,14 +50,28 @@ class RunRecord:
     status: Literal["running", "completed", "failed", "interrupted"] = "running"
     error: str | None = None
     stages: list[StageRecord] = field(default_factory=list)
+    variant_of: str | None = None
+    """The id of the sweep that this run is a part of."""
+
+    @property
+    def sweep(self) -> StageRecord | None:
+        """The only stage of a finished sweep."""
+        return next((stage for stage in self.stages if stage.kind == "sweep"), None)
 
     @property
     def analyses(self) -> dict[str, StageRecord]:
-        return {stage.name: stage for stage in self.stages if stage.kind != "inputs"}
+        return {s.name: s for s in self.stages if s.kind not in ("inputs", "sweep")}
+
+    @property
+    def results(self) -> list[dict[str, Any]]:
+        """Of every analysis, in every variant."""
+        variants = self.sweep.result["variants"] if self.sweep else ()
+        own = [stage.result for stage in self.analyses.values()]
+        return own + [result for each in variants for result in each["analyses"].values()]
 
     @property
     def requirements_met(self) -> bool:
-        return all(stage.result.get("verdict", "met") == "met" for stage in self.stages)
+        return all(result.get("verdict", "met") == "met" for result in self.results)
 
 
 def report_path(store: Store, run: RunRecord) -> Path:
@@ -66,11 +80,10 @@ def report_path(store: Store, run: RunRecord) -> Path:
 
 def run_json(store: Store, run: RunRecord) -> dict[str, Any]:
     """A run's public JSON form."""
-    return {
-        "run_id": run.run_id,
-        "report": str(report_path(store, run)),
-        "analyses": {name: stage.result for name, stage in run.analyses.items()},
-    }
+    found = {"run_id": run.run_id, "report": str(report_path(store, run))}
+    if run.sweep:
+        return {**found, "variants": run.sweep.result["variants"]}
+    return {**found, "analyses": {name: stage.result for name, stage in run.analyses.items()}}
 
 
 def save_run(store: Store, run: RunRecord) -> None:
@@ -93,17 +106,18 @@ def running(store: Store, run: RunRecord) -> Iterator[None]:
             (folder / "alive").unlink(missing_ok=True)
 
 
-def list_runs(store: Store) -> list[RunRecord]:
-    """Every run, oldest first."""
+def list_runs(store: Store, *, with_variants: bool = False) -> list[RunRecord]:
+    """Oldest first."""
     runs = [_read_run(path) for path in store.runs.glob("*/run.json")]
+    runs = [run for run in runs if with_variants or not run.variant_of]
     return sorted(runs, key=lambda run: run.started)
 
 
 def find_run(store: Store, wanted: str) -> RunRecord:
     """A run by its id, a part of the id that only it has, or `latest`."""
     paths = {path.parent.name: path for path in sorted(store.runs.glob("*/run.json"))}
-    if wanted == "latest" and paths:
-        return list_runs(store)[-1]
+    if wanted == "latest" and (runs := list_runs(store)):
+        return runs[-1]
     matches = [run_id for run_id in paths if wanted in run_id]
     if len(matches) > 1:
         raise UsageError(f"{wanted!r} matches several runs: {', '.join(matches[-10:])}")

@@ -10,10 +10,12 @@ from uq.errors import unknown
 from uq.report.terminal import summary_text
 from uq.store import Store
 from uq.store.folder import DEFAULT_STORE
-from uq.store.runs import RunRecord, report_path, run_json
+from uq.store.runs import RunRecord, find_run, report_path, run_json
+from uq.study.loading import Source, load
 from uq.study.rebuild import open_datasets
 from uq.study.running import run_directly
-from uq.study.study import Source, Study, load
+from uq.study.study import Study
+from uq.study.sweeping import sweep_directly
 
 if TYPE_CHECKING:
     import xarray
@@ -39,15 +41,27 @@ class RunResult:
     @property
     def analyses(self) -> dict[str, dict[str, Any]]:
         """The result of each analysis, by its name."""
+        if self._record.sweep:
+            raise AttributeError("a sweep has no analyses of its own: see its variants")
         analyses: dict[str, dict[str, Any]] = self.to_dict()["analyses"]
         return analyses
+
+    @property
+    def variants(self) -> list[dict[str, Any]]:
+        """Of a sweep: the `values`, the `status` and the `analyses` of each."""
+        variants: list[dict[str, Any]] = self.to_dict().get("variants", [])
+        return variants
+
+    def variant(self, index: int) -> "RunResult":
+        """The run of one variant, with its samples."""
+        return RunResult(self._store, find_run(self._store, self.variants[index]["run_id"]))
 
     def to_dict(self) -> dict[str, Any]:
         """What `uq run --json` prints."""
         return copy.deepcopy(run_json(self._store, self._record))
 
     def samples(self, stage: str) -> "xarray.Dataset":
-        """The dataset of an analysis, or of the stage `inputs`."""
+        """The dataset of an analysis, or of the stage `inputs` or `sweep`."""
         import xarray
 
         stages = {found.name: found for found in self._record.stages}
@@ -77,11 +91,12 @@ def run(
 
     Raises:
         StudyError: The study is not valid.
-        SimulationError: A call failed, and the model's `on_failure` is `stop`.
+        SimulationError: A call failed, and the model's `on_failure` is `stop`. A variant of a
+            sweep raises nothing, and has the `status` "failed".
     """
     if not isinstance(study, Study):
         study = load(study, overrides=overrides)
     elif overrides:
         raise TypeError("this study is already loaded: give the overrides to uq.load")
     opened = Store(store, create=True)
-    return RunResult(opened, run_directly(study, opened))
+    return RunResult(opened, (sweep_directly if study.spec.sweep else run_directly)(study, opened))

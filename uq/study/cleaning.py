@@ -28,7 +28,13 @@ def find_garbage(store: Store, keep: int) -> Garbage:
     for runs in by_study.values():
         kept += runs[:keep] + [run for run in runs if run.status == "completed"][: min(keep, 1)]
 
-    models = {run.model["fingerprint"][:MODEL_DIGITS] for run in kept}
+    sweeps = {run.run_id for run in kept}
+    kept += [run for run in list_runs(store, with_variants=True) if run.variant_of in sweeps]
+    models = {
+        fingerprint[:MODEL_DIGITS]
+        for run in kept
+        for fingerprint in (run.model["fingerprint"], *run.model.get("other_fingerprints", ()))
+    }
     sources = {run.source["hash"] for run in kept}
     needed = {
         store.runs: {run.run_id for run in kept},

@@ -39,12 +39,12 @@ def law_variables(law: JointLaw, fits: Mapping[str, Fit]) -> dict[str, Variable]
 
 
 def result_variables(
-    result: Result, law: JointLaw, failures: Sequence[FailedCall]
+    result: Result, arguments: Sequence[str], failures: Sequence[FailedCall]
 ) -> dict[str, Variable]:
     samples = result.samples
     outputs = np.column_stack([np.empty((len(samples.inputs), 0)), *samples.outputs.values()])
     variables = {
-        "input": _text("input", law.names),
+        "input": _text("input", arguments),
         "output": _text("output", samples.outputs),
         "inputs": Variable(("sample", "input"), samples.inputs),
         "outputs": Variable(("sample", "output"), outputs),

@@ -5,7 +5,7 @@ import numbers
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -70,8 +70,20 @@ class Document:
         document.text = json.dumps(document.data, indent=1, ensure_ascii=False, default=_name_of)
         return document
 
-    def override(self, assignment: str) -> None:
-        """Apply `key=value`. Dots lead into the study, and the value is YAML; null removes."""
+    def copy(self) -> Self:
+        return replace(
+            self,
+            data=_plain(self.data, (), iter(range(2 * MAX_VALUES))),
+            overrides=list(self.overrides),
+            added=dict(self.added),
+            _overridden=dict(self._overridden),
+        )
+
+    def override(self, assignment: str, *, quietly: bool = False) -> None:
+        """Apply `key=value`. Dots lead into the study, and the value is YAML; null removes.
+
+        Errors call it a `--set`, unless it is applied `quietly`.
+        """
         dotted, equals, text = assignment.partition("=")
         try:
             if not equals or not dotted.strip():
@@ -79,9 +91,10 @@ class Document:
             parts = re.sub(r"\[(\d+)\]", r".\1", dotted.strip()).split(".")
             key = self._assign(parts, parse_yaml(text).value)
         except SpecError as error:
-            raise StudyError(f"--set {assignment}: {error}") from None
+            raise StudyError(f"{'' if quietly else '--set '}{assignment}: {error}") from None
         self.overrides.append(assignment)
-        self._overridden[key] = assignment
+        if not quietly:
+            self._overridden[key] = assignment
 
     def error(self, problems: Iterable[SpecError]) -> StudyError:
         messages = list(dict.fromkeys(self._describe(problem) for problem in problems))

@@ -9,6 +9,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from uq.design.analysis import DesignSearch
 from uq.estimation.contract import Analysis
 from uq.hashing import hash_bytes, hash_value
 from uq.study.study import Study
@@ -25,6 +26,7 @@ _AROUND_EVERY_METHOD = (
     "study/stages",
     "study/contents",
     "study/cautions",
+    "study/variables",
 )
 
 
@@ -78,11 +80,21 @@ def _analysis_stage(study: Study, name: str, inputs: Stage, source: Stage | None
     }
     if not analysis.needs_model:
         return Stage(name, analysis.kind, analysis.describe(), identity, analysis)
+    simulator = study.model_of(name).simulator
+    if isinstance(analysis, DesignSearch):  # laws that agree here may differ at other designs
+        identity["laws"] = [
+            law.model_dump(mode="json", fallback=repr)
+            for law in study.spec.inputs.values()
+            if law.names()
+        ]
+        identity["constants"] = {
+            n: study.constants[n] for law in study.spec.inputs.values() for n in sorted(law.names())
+        }
     identity |= {
         "model": {
-            "fingerprint": study.simulator.fingerprint,
-            "reading": study.simulator.reading,
-            "outputs": study.simulator.outputs,
+            "fingerprint": simulator.fingerprint,
+            "reading": simulator.reading,
+            "outputs": simulator.outputs,
             **model.model_dump(include={"timeout", "retries", "on_failure"}),
         },
         "parent_keys": {inputs.name: inputs.key},

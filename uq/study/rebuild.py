@@ -7,12 +7,13 @@ from typing import NoReturn
 from uq.errors import StoreError, StudyError
 from uq.execution.dispatch import Dispatcher
 from uq.store import Store
-from uq.store.datasets import DamagedDataset, Dataset, read_dataset
+from uq.store.datasets import DamagedDataset, Dataset, discard_dataset, read_dataset
 from uq.store.runs import RunRecord
+from uq.study.comparison import store_comparison
 from uq.study.document import Document
 from uq.study.plan import plan
 from uq.study.running import StageRunner
-from uq.study.study import Study
+from uq.study.study import Model, Study
 
 
 class _CannotRebuild(Exception):
@@ -28,7 +29,7 @@ class _NoCalls(Dispatcher):
 
 
 class _Replayer(StageRunner):
-    def dispatcher(self) -> Dispatcher:
+    def dispatcher(self, model: Model) -> Dispatcher:
         return _NoCalls()
 
 
@@ -40,6 +41,9 @@ def open_datasets(store: Store, run: RunRecord) -> dict[str, Dataset]:
             dataset = read_dataset(store.stages / stage.dataset)
         except DamagedDataset:
             dataset = None
+        if stage.kind == "sweep" and not dataset:
+            discard_dataset(store.stages / stage.dataset)
+            dataset = store_comparison(store, stage.result, run.run_id)[1]
         if dataset:
             datasets[stage.dataset] = dataset
         else:

@@ -2,7 +2,14 @@
 
 import logging
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import (
+    AbstractContextManager,
+    ExitStack,
+    closing,
+    contextmanager,
+    nullcontext,
+    suppress,
+)
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +17,7 @@ from uq.errors import StoreError, UQError
 from uq.execution.dispatch import Dispatcher
 from uq.execution.evaluator import Backend
 from uq.execution.journal import Journal
-from uq.execution.pool import Pool
+from uq.execution.pool import Pool, Workers
 from uq.hashing import hash_bytes
 from uq.report.html import write_report
 from uq.report.progress import progress_bar
@@ -20,7 +27,7 @@ from uq.store.runs import RunRecord, StageRecord, now, running, save_run
 from uq.study.contents import read_back
 from uq.study.plan import Stage, plan, versions
 from uq.study.stages import compute_analysis, compute_inputs
-from uq.study.study import Study
+from uq.study.study import Model, Study
 
 logger = logging.getLogger("uq")
 
@@ -31,8 +38,13 @@ ReportWriter = Callable[[Store, RunRecord, Mapping[str, Dataset]], object]
 class StageRunner:
     """Gives each stage's dataset: from the store where it can, else by computing it."""
 
-    def __init__(self, study: Study, store: Store, stack: ExitStack) -> None:
+    def __init__(
+        self, study: Study, store: Store, stack: ExitStack, workers: Workers | None = None
+    ) -> None:
+        """`workers` are those of a sweep. Without them, the runner has its own."""
         self.study, self.store = study, store
+        self._shared = workers
+        self._backends: dict[tuple[str, tuple[str, ...]], Backend] = {}
         self.datasets: dict[str, Dataset] = {}
         """By the name of their folder."""
         self._stack = stack
@@ -46,7 +58,12 @@ class StageRunner:
             )
             for name, content in self.study.simulator.files.items()
         }
-        return {"fingerprint": self.study.simulator.fingerprint, "files": files}
+        own = self.study.simulator.fingerprint
+        used = {
+            self.study.model_of(name).simulator.fingerprint for name in self.study.spec.analyses
+        }
+        others = {"other_fingerprints": sorted(used - {own})} if used - {own} else {}
+        return {"fingerprint": own, "files": files, **others}
 
     def obtain(self, stage: Stage, run_id: str) -> tuple[str, int | None]:
         """The name of the stage's dataset, and the new calls that it took: None if read back."""
@@ -70,8 +87,9 @@ class StageRunner:
             computed = compute_inputs(self.study)
         else:
             earlier = read_back(self.datasets[parents[-1]]) if stage.analysis.source else None
-            with progress_bar(stage.name, stage.analysis.budget) as advance:
-                computed = compute_analysis(self.study, stage.name, self._backend, advance, earlier)
+            backend = self._backend(self.study.model_of(stage.name))
+            with self._progress(stage.name, stage.analysis.budget) as advance:
+                computed = compute_analysis(self.study, stage.name, backend, advance, earlier)
         lineage = {
             **stage.identity,
             "key": stage.key,
@@ -85,21 +103,35 @@ class StageRunner:
             attributes["samples_note"] = computed.samples_note
         return Dataset(computed.variables, attributes), computed.new_calls
 
-    def dispatcher(self) -> Dispatcher:
-        spec, simulator = self.study.spec, self.study.simulator
-        pool = Pool(spec.compute, simulator, self.study.law.names, spec.model)
-        return Dispatcher(self._stack.enter_context(closing(pool)), simulator.batch_size)
+    def _progress(self, name: str, budget: int) -> AbstractContextManager[Callable[[int], None]]:
+        """A sweep shows one bar for all its variants, which only look out for its interruption."""
+        if workers := self._shared:
+            return nullcontext(lambda done: workers.check())
+        return progress_bar(name, budget)
+
+    def dispatcher(self, model: Model) -> Dispatcher:
+        pool = Pool(self._workers, *model, self.study.spec.model)
+        return Dispatcher(self._stack.enter_context(closing(pool)), model.simulator.batch_size)
 
     @cached_property
-    def _backend(self) -> Backend:
-        return Backend(
-            simulator=self.study.simulator,
-            names=self.study.law.names,
-            policy=self.study.spec.model,
-            journal=self._stack.enter_context(closing(Journal(self.store.journal))),
-            dispatcher=self.dispatcher(),
-            failure_folders=self.store.failures,
-        )
+    def _workers(self) -> Workers:
+        return self._shared or self._stack.enter_context(closing(Workers(self.study.spec.compute)))
+
+    @cached_property
+    def _journal(self) -> Journal:
+        return self._stack.enter_context(closing(Journal(self.store.journal)))
+
+    def _backend(self, model: Model) -> Backend:
+        if (key := (model.simulator.fingerprint, model.arguments)) not in self._backends:
+            self._backends[key] = Backend(
+                simulator=model.simulator,
+                names=model.arguments,
+                policy=self.study.spec.model,
+                journal=self._journal,
+                dispatcher=self.dispatcher(model),
+                failure_folders=self.store.failures,
+            )
+        return self._backends[key]
 
 
 class Run:
@@ -137,30 +169,40 @@ class Run:
         save_run(self.store, self.record)
         return done
 
-    def finish(self, error: BaseException | None, write: ReportWriter) -> None:
-        record = self.record
-        record.ended = now()
-        if error is None:
-            record.status = "completed"
-        elif isinstance(error, Exception):
-            record.status = "failed"
-            record.error = str(error) if isinstance(error, UQError) else repr(error)
-        else:
-            record.status = "interrupted"
-        save_run(self.store, record)
-        if record.status != "interrupted":
-            write(self.store, record, self.datasets)
+    def finish(self, error: BaseException | None, write: ReportWriter | None) -> None:
+        end_run(self.store, self.record, error)
+        if write and self.record.status != "interrupted":
+            write(self.store, self.record, self.datasets)
+
+
+def end_run(store: Store, record: RunRecord, error: BaseException | None) -> None:
+    record.ended = now()
+    if error is None:
+        record.status = "completed"
+    elif isinstance(error, Exception):
+        record.status = "failed"
+        record.error = str(error) if isinstance(error, UQError) else repr(error)
+    else:
+        record.status = "interrupted"
+    save_run(store, record)
 
 
 @contextmanager
-def open_run(study: Study, store: Store, write: ReportWriter = write_report) -> Iterator[Run]:
+def open_run(
+    study: Study,
+    store: Store,
+    write: ReportWriter | None = write_report,
+    workers: Workers | None = None,
+    variant_of: str | None = None,
+) -> Iterator[Run]:
     """Start a run. Leaving the block ends its solvers, and writes its record and its report."""
     with store.lock(), ExitStack() as marks:
-        workers = ExitStack()
-        run = Run(StageRunner(study, store, workers))
+        solvers = ExitStack()
+        run = Run(StageRunner(study, store, solvers, workers))
+        run.record.variant_of = variant_of
         marks.enter_context(running(store, run.record))
         try:
-            with workers:
+            with solvers:
                 yield run
         except BaseException as error:
             with suppress(StoreError):  # the first error is the one to tell

@@ -16,6 +16,7 @@ from uq.simulators import MODELS
 from uq.simulators.absent import NoModel
 from uq.simulators.section import Model
 from uq.study.kinds import KINDS
+from uq.study.sweep_section import SWEEPS, Sweep
 
 _WORDING = {
     "missing": "this key is missing",
@@ -62,6 +63,8 @@ class StudyFile(Section, title="uq-pipeline study"):
     compute: Compute = Field(default_factory=Compute)
     analyses: dict[str, Annotated[Analysis, by_tag("kind", KINDS)]] = Field(min_length=1)
     """Run in order, each under its own name."""
+    sweep: Annotated[Sweep, by_key(SWEEPS)] | None = None
+    """Run the study once for each of some variants."""
 
     @model_validator(mode="after")
     def _has_what_it_needs(self) -> Self:

@@ -13,7 +13,6 @@ from uq.estimation.contract import Earlier
 from uq.execution.evaluator import Backend, StageEvaluator
 from uq.execution.failures import Failures
 from uq.hashing import hash_value
-from uq.inputs import JointLaw
 from uq.inputs.summary import kendall_taus, summarise
 from uq.store.datasets import Variable
 from uq.study.cautions import event_warnings
@@ -80,8 +79,8 @@ def compute_analysis(
         "converged": result.converged,
         "warnings": warnings,
     }
-    law = study.law if analysis.needs_model else JointLaw({})
-    variables = result_variables(result, law, evaluate.failures.kept)
+    arguments = backend.names if analysis.needs_model else ()
+    variables = result_variables(result, arguments, evaluate.failures.kept)
     new_calls = 0 if study.runs else evaluate.new_calls
     return Computed(_as_json(fields), variables, new_calls, result.samples.note)
 

@@ -1,15 +1,17 @@
 """A study that has been checked in full, without any call to its model."""
 
-import os
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from typing import Any
+from dataclasses import replace
+from typing import NamedTuple
 
 from pydantic import ValidationError
 
 from uq.dependence.analysis import WorstDependence
+from uq.design.analysis import DesignSearch
 from uq.errors import SpecError, under, unknown
 from uq.estimation.contract import Analysis, Context
+from uq.execution.simulator import Simulator
 from uq.inputs import JointLaw
 from uq.inputs.copulas.section import Dependence
 from uq.inputs.marginal import Marginal
@@ -21,9 +23,14 @@ from uq.simulators.runs import RunsModel
 from uq.simulators.section import Surroundings
 from uq.study.document import Document
 from uq.study.schema import StudyFile, problems_of
+from uq.study.variables import moving_law
 from uq.tables import Shelf
 
-Source = str | os.PathLike[str] | Mapping[str, Any]
+
+class Model(NamedTuple):
+    simulator: Simulator
+    arguments: tuple[str, ...]
+    """The names of a point's columns."""
 
 
 class Study:
@@ -53,12 +60,12 @@ class Study:
 
         mentioned = {name for section in spec.inputs.values() for name in section.names()}
         mentioned.update(name for analysis in spec.analyses.values() for name in analysis.names())
+        self._surroundings = Surroundings(
+            document.folder, self.law.names, spec.parameters, mentioned, document.path
+        )
         with self.locating("model"):
-            self.simulator = spec.model.build(
-                Surroundings(
-                    document.folder, self.law.names, spec.parameters, mentioned, document.path
-                )
-            )
+            self.simulator = spec.model.build(self._surroundings)
+        self._models: dict[str, Model] = {}
         self._refuse_misspelt_overrides(mentioned.union(self.simulator.parameters))
         self._prepare_analyses()
         if self.simulator.outputs is not None:
@@ -76,6 +83,10 @@ class Study:
                 yield
         except SpecError as error:
             raise self.document.error([error]) from None
+
+    def model_of(self, analysis: str) -> Model:
+        """For a design, the parameters that it varies follow the inputs."""
+        return self._models.get(analysis) or Model(self.simulator, self.law.names)
 
     def modelling_warnings(self) -> list[str]:
         """Doubts about the law of the inputs. The first call tests the fits, which takes time."""
@@ -134,7 +145,19 @@ class Study:
                         "propagation and sensitivity can use it",
                         "kind",
                     )
+                elif isinstance(analysis, DesignSearch):
+                    self._prepare_design(name, analysis)
             earlier[name] = analysis
+
+    def _prepare_design(self, name: str, analysis: DesignSearch) -> None:
+        spec, taken = self.spec, self.simulator.parameters
+        law_at = moving_law(analysis, spec.inputs, self.constants, self.law, taken)
+        if passed := [variable for variable in analysis.variables if variable in taken]:
+            fixed = {key: value for key, value in spec.parameters.items() if key not in passed}
+            arguments = (*self.law.names, *passed)
+            wider = replace(self._surroundings, inputs=arguments, parameters=fixed)
+            self._models[name] = Model(spec.model.build(wider), arguments)
+        analysis.prepare(self.context, passed, law_at)
 
     def _refuse_misspelt_overrides(self, used: Collection[str]) -> None:
         for name in self.spec.parameters:
@@ -142,24 +165,3 @@ class Study:
                 others = [other for other in self.spec.parameters if other != name]
                 problem = SpecError(unknown("parameter", name, others), "parameters", name)
                 raise self.document.error([problem])
-
-
-def load(source: Source, *, overrides: Iterable[str] = ()) -> Study:
-    """Read and check a study, from a file or from a dict with the same keys.
-
-    Args:
-        source: The study. Paths in a dict are relative to the working directory.
-        overrides: Assignments such as `"seed=2"`, as given to `--set`.
-
-    Raises:
-        StudyError: The study is not valid. The message gives the file, the line and the key.
-    """
-    if isinstance(source, Mapping):
-        document = Document.from_mapping(source)
-    else:
-        document = Document.from_file(source)
-    for assignment in [overrides] if isinstance(overrides, str) else overrides:
-        document.override(assignment)
-    study = Study(document)
-    study.check_this_machine()
-    return study

@@ -73,6 +73,28 @@ class Table:
             notes.append(_note(self.name, read.lines[~whole].tolist(), f"no value for {lacking}"))
         return Columns(read.values[whole], read.lines[whole], tuple(notes))
 
+    def records(self, beside: Sequence[str]) -> tuple[list[str], list[list[Cell | None]]]:
+        """All named columns, of numbers or of text, and their rows. An empty cell is None."""
+        with _naming(self.name):
+            sheet, header = self._locate(beside)
+            if header is None:
+                raise SpecError("the table needs a header")
+            headings, numeric = headings_of(header, sheet), self.numeric_places(beside)
+            numeric = [place for place in numeric if not matches("name", [headings[place]])]
+            rows = [row for row in sheet.rows if row.line > header.line]
+            rows = _body(sheet, header, headings, numeric)[0] if numeric else rows
+            if not rows:
+                raise SpecError("there are no rows below the header")
+            columns: dict[int, list[Cell | None]] = {}
+            for place in (place for place, heading in enumerate(headings) if heading):
+                if place in numeric:
+                    numbers = self._numbers(sheet, rows, place, headings[place], True).tolist()
+                    cells = [int(n) if n.is_integer() else "" if n != n else n for n in numbers]
+                else:
+                    cells = [row.cells[place] if place < len(row.cells) else "" for row in rows]
+                columns[place] = [None if cell == "" else cell for cell in cells]
+        return [headings[p] for p in columns], list(map(list, zip(*columns.values(), strict=True)))
+
     def read(self, columns: Sequence[Column], may_miss: Collection[Column] = ()) -> Columns:
         with _naming(self.name):
             sheet, header = self._locate(columns)

@@ -21,7 +21,8 @@ _FEWEST_CALLS = 16
 _MOST_INPUTS = 200
 _LEARNING_SHARE = 0.68
 _MOST_LEARNED = 800  # points: the time of a fit grows with their cube
-_FEWEST_CHECKS = 20
+_FEWEST_CHECKS, _MANY_CHECKS = 20, 150
+_MOST_MISPLACED = 0.4  # of the probability
 _FINEST_COV = 0.002  # the belief's own integral is not taken further
 _FUTILE_SHARE = 0.3  # of the error, the rest being that of the belief's own integral
 _WEIGHTY = 0.25  # of the probability, in one wrong forecast
@@ -78,7 +79,7 @@ def auto(state: Response, goal: Goal, options: AutoOptions, rng: np.random.Gener
         size = min(max(missing, checker.count / 5), 2 * checker.count, checker.largest_batch)
         evidence = checker.check(room if room < 1.2 * size else math.ceil(size))
     threshold = threshold_of(evidence, goal)
-    if doubts := _doubts(learning, checker, last, threshold):
+    if doubts := _doubts(learning, evidence, last, threshold):
         history[-1] = distrusted(last)
     account = Account(design, goal, history[-1])
     regions = regions_believed(learning.belief, learning.tracker, learning.cloud)
@@ -107,7 +108,7 @@ def _check_cov(evidence: Checked, goal: Goal, last: Estimate) -> float:
     return math.sqrt(max((last.cov or 1) ** 2 - own**2, 0))
 
 
-def _doubts(learning: Learning, checker: Checker, last: Estimate, threshold: float) -> list[str]:
+def _doubts(learning: Learning, evidence: Checked, last: Estimate, threshold: float) -> list[str]:
     advice = "The interval is widened. Raise max_calls."
     if not (learning.design.margin <= threshold).any():
         return [f"No call was in the event, so the estimate is an extrapolation. {advice}"]
@@ -115,9 +116,12 @@ def _doubts(learning: Learning, checker: Checker, last: Estimate, threshold: flo
         return doubts
     if count := learning.unexplained():
         return [f"{count} far call(s) in the event belong to no region that is known. {advice}"]
-    if checker.count < _FEWEST_CHECKS or not learning.searched_enough:
+    checks, wrong = len(evidence.checks.true), evidence.disagreements(threshold)
+    if checks < _FEWEST_CHECKS or not learning.searched_enough or learning.left_surprises:
         return [f"Too few calls were left to search for regions and check the surrogate. {advice}"]
-    if last.cov is None or last.cov > USABLE_COV:
+    # Few checks of a poor surrogate cannot vouch for the parts of space that it leads them past.
+    is_poor = wrong.sum() > _MOST_MISPLACED and checks < _MANY_CHECKS
+    if last.cov is None or last.cov > USABLE_COV or is_poor:
         return [f"The checks often contradict the surrogate. {advice}"]
     return []
 

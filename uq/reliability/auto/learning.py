@@ -53,7 +53,7 @@ class Learning:
         self._reach = 2.0
         self._probed: list[int] = []
         self._vain_probes = 0
-        self._searching = True
+        self._searching, self._settled = True, False
         design.start(max(1, min(dimension + 10, int(0.6 * allowed))), rng)
         finite = design.margin[np.isfinite(design.margin)]
         self._update(float(finite.min()) if goal.tail and len(finite) else 0.0)
@@ -73,6 +73,16 @@ class Learning:
         found = len(self.design.searched(self.tracker.beta))
         dimension = self.design.dimension
         return found >= (min(15, 5 * dimension) if dimension > 1 else 2) or self.tracker.beta < 1.5
+
+    @property
+    def left_surprises(self) -> bool:
+        """The output has several modes, and the calls ran out before all could be looked for."""
+        cut_short = self._far_points < self._thorough or self._has_strays
+        return bool(self._probed) and cut_short and not self._settled
+
+    @property
+    def _has_strays(self) -> bool:
+        return any(np.isinf(modeller.shortfalls).any() for modeller in self.modellers)
 
     def learn(self, allowed: int) -> None:
         """Go on until the belief is sure, or has stopped gaining, or has had `allowed` calls."""
@@ -94,6 +104,7 @@ class Learning:
                 self._far_points = self._thorough
                 searched |= self._search(allowed - len(design))
             if not searched and (calm >= _CALM_ROUNDS or stalled or not self.has_event):
+                self._settled = True
                 return
             size = max(4, round(_BATCH_SHARE * len(design)))
             self._enrich(min(allowed - len(design), 3 if searched or self.risk < wanted else size))

@@ -31,7 +31,7 @@ def gaussian_mixture(u: Floats, weights: Floats, rng: np.random.Generator) -> De
     # Parts that gain little over one round law may stand for a few of many more modes.
     gain = weights @ (fitted.log_density(u) - whole.log_density(u)) / u.shape[1]
     share = float(np.interp(float(gain), _GAINS, _OVERALL_SHARES))
-    return Mixture([safe, whole], [1 - share, share])
+    return Mixture[Density]([safe, whole], [1 - share, share])
 
 
 def kernel_density(u: Floats, weights: Floats, rng: np.random.Generator) -> Density:
