@@ -160,7 +160,7 @@ def test_the_interval_of_a_robust_objective_covers_where_the_surrogate_is_wrong(
     analyses = design({"x": [0, 1]}, objective, max_calls=60)
     loaded = uq.load({"inputs": {"x": NORMAL}, "model": {"formula": "x"}, "analyses": analyses})
     held = []
-    for seed in range(20):
+    for seed in range(40):
         found = loaded.spec.analyses["a"].run(
             lambda x: {"y": x[:, 0] + 0.5 * np.sin(1e5 * x[:, 0])},
             loaded.context,
@@ -185,7 +185,7 @@ def test_without_a_feasible_design_it_gives_the_nearest(answer, method):
 
 @pytest.mark.parametrize("method", ["surrogate", "direct"])
 def test_a_design_where_the_model_fails_is_not_passed(answer, method):
-    given = wave({}, method=method)
+    given = wave({"better": "lower"}, method=method)
     given["model"] = {"formula": "x + 0*sqrt(x - 3)", "on_failure": "bound"}
     result = answer(given)
     assert result["failed_calls"]

@@ -8,6 +8,7 @@ from tests.reliability.runs import agrees, coverage, quantile, run
 from tests.reliability.test_reference_cases import CASES
 from tests.reliability.test_studies import PAIR, SUM
 from tests.support import NORMAL, cli, covers, reliability, study, write
+from uq.inputs.laws import Normal
 
 
 def hidden(x):
@@ -98,6 +99,11 @@ def test_likely_and_certain_events(event, truth):
 @pytest.mark.parametrize("event", ["y > 9", "y < -9"])
 def test_nine_standard_deviations(event):
     assert agrees(run("auto", event, 300, cov=0.05), 1.1286e-19, 0.1)
+
+
+def test_a_very_safe_design_is_shown_to_be_safe():
+    result = run("auto", "x1 < 5", 1000, inputs=[Normal(16, 1)], cov=0.05)
+    assert agrees(result, stats.norm.sf(11), 0.1)
 
 
 def test_an_impossible_event_gives_a_bound():

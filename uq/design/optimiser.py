@@ -14,7 +14,7 @@ from uq.reliability.problem import OutOfCalls
 
 _STEP = 5e-4
 _INSIDE = 1e-4  # of a slack's scale: the aim lies this far on the right side
-_MOST_STEPS = 30
+_MOST_STEPS = 20
 _STARTS = 3
 _FRONT = 7
 _FAILED = 1e3
@@ -30,17 +30,26 @@ class Solution(NamedTuple):
 
 
 class Optimiser:
-    """`screened` are designs spread over the cube. They set the scales, and give the starts."""
+    """`screened` are designs spread over the cube. They give the starts.
+
+    They also set the scales of the loss and the slacks, unless those are to be `like` another's.
+    """
 
     def __init__(
-        self, problem: Problem, assess: Callable[[Floats], Assessment], screened: Floats
+        self,
+        problem: Problem,
+        assess: Callable[[Floats], Assessment],
+        screened: Floats,
+        like: "Optimiser | None" = None,
     ) -> None:
         self._problem, self._assess = problem, assess
         self.seen: dict[bytes, Assessment] = {}
         self.cut_short = False
         found = [self.at(design) for design in screened]
-        self.loss_scale = float(_scale(np.array([[each.loss] for each in found]))[0])
-        self.slack_scales = _scale(np.array([each.slacks for each in found]))
+        self.loss_scale: float = float(_scale(np.array([[each.loss] for each in found]))[0])
+        self.slack_scales: Floats = _scale(np.array([each.slacks for each in found]))
+        if like:
+            self.loss_scale, self.slack_scales = like.loss_scale, like.slack_scales
 
     def at(self, design: Floats) -> Assessment:
         design = np.clip(design, 0, 1)
@@ -51,7 +60,7 @@ class Optimiser:
     def slacks(self, design: Floats) -> Floats:
         return np.nan_to_num(self.at(design).slacks / self.slack_scales, nan=-_FAILED)
 
-    def solve(self, *, with_others: bool = True) -> Solution:
+    def solve(self, *, with_others: bool = True, starts: int = _STARTS) -> Solution:
         objective = self._problem.objective
         if objective is None or not self._feasible():
             self._towards_feasibility()
@@ -59,7 +68,7 @@ class Optimiser:
             best = max(self._designs(), key=lambda design: self.slacks(design).min(initial=np.inf))
             feasible = bool(self._feasible())
             return Solution(best, feasible, self._ranges() if feasible and with_others else [])
-        best = self._minimise(self._loss, _STARTS)
+        best = self._minimise(self._loss, starts)
         is_front = objective.robustness == "pareto" and with_others
         return Solution(best, True, self._front() if is_front else [])
 
@@ -105,7 +114,7 @@ class Optimiser:
         count = len(self._problem.bounds)
         bounds = [(0, 1)] * count + [(None, None)] * (len(start) - count)
         limits = [{"type": "ineq", "fun": slacks}] * bool(len(slacks(start)))
-        options = {"eps": _STEP, "maxiter": _MOST_STEPS, "ftol": 1e-6}
+        options = {"eps": _STEP, "maxiter": _MOST_STEPS, "ftol": 1e-5}
         with suppress(OutOfCalls):
             was_short, self.cut_short = self.cut_short, True
             minimize(

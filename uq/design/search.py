@@ -21,7 +21,8 @@ from uq.surrogates.batches import spread_out
 SURROGATE_POINTS, FEWEST_DIRECT_POINTS = 2048, 256
 _MOST_DIRECT_POINTS = 8192
 _MOST_LEARNED = 400
-_TOLERANCE = 0.004  # of the scale of the loss or of a slack
+_FINAL_POINTS = 16_384
+_TOLERANCE = 0.002  # of the scale of the loss or of a slack
 _SETTLED = 0.005  # of a variable's range
 _CALM_ROUNDS = 2
 _MOST_ROUNDS = 4
@@ -30,8 +31,6 @@ _MOST_ROUNDS = 4
 class Found(NamedTuple):
     solution: Solution
     optimiser: Optimiser
-    path: list[tuple[int, Assessment]]
-    """The calls so far, and the best design's assessment, after each round."""
     doubts: list[str]
     emulator: Emulator | None = None
 
@@ -70,20 +69,17 @@ def directly(evaluate: Evaluator, problem: Problem, calls: int, rng: np.random.G
     assess = partial(assessor.assess, respond=respond)
     optimiser = Optimiser(problem, assess, _screen(problem, rng))
     solution = optimiser.solve(with_others=not assessor.adapts)
-    path = [(spent, optimiser.at(solution.best))]
     try:
         for _ in range(_MOST_ROUNDS if assessor.adapts else 0):
             assessor.adapt(before := solution.best, respond)
-            again = Optimiser(problem, assess, before[None])
-            again.loss_scale, again.slack_scales = optimiser.loss_scale, optimiser.slack_scales
+            again = Optimiser(problem, assess, before[None], optimiser)
             optimiser, solution = again, again.solve()
-            path.append((spent, optimiser.at(solution.best)))
             if np.abs(solution.best - before).max() < 10 * _SETTLED:
                 break
     except OutOfCalls:
         optimiser.cut_short = True
     doubt = "The optimiser ran out of calls. Raise max_calls, or use method 'surrogate'."
-    return Found(solution, optimiser, path, [doubt] * optimiser.cut_short)
+    return Found(solution, optimiser, [doubt] * optimiser.cut_short)
 
 
 class _Refinement:
@@ -101,21 +97,24 @@ class _Refinement:
         cover = self._spread_points(256)
         self.emulator = Emulator(evaluate, needed, cover)
         varying = self.emulator.scaled(cover).shape[1]
-        self.emulator.learn(cover[: max(1, min(3 * varying + 8, self._allowed // 2))])
+        self.emulator.learn(cover[: max(1, min(6 * varying + 16, self._allowed // 2))])
 
     def run(self) -> Found:
         problem, emulator, assessor = self._problem, self.emulator, self._assessor
         if not emulator.is_ready:
             raise SimulationError("nearly all of the first calls failed, so nothing can be learned")
-        path, calm, adapted_at = [], 0, np.full(len(problem.bounds), np.inf)
+        losses, calm, adapted_at = [], 0, np.full(len(problem.bounds), np.inf)
         best = self._screened[0]
         while True:
             assess = partial(assessor.assess, respond=emulator)
             optimiser = Optimiser(problem, assess, np.vstack([best, self._screened]))
             room = self._allowed - len(emulator.arguments)
-            solution = optimiser.solve(with_others=calm > 0 or not room)
+            # Most rounds only follow the optimum that is known.
+            solution = optimiser.solve(
+                with_others=calm > 0, starts=1 if len(losses) % 4 and not calm else 3
+            )
             moved, best = np.abs(solution.best - best).max(), solution.best
-            path.append((len(emulator.arguments), optimiser.at(best)))
+            losses.append(optimiser.at(best).loss)
             if assessor.adapts and np.abs(best - adapted_at).max() > 10 * _SETTLED and room:
                 assessor.adapt(adapted_at := best, emulator)
                 moved = np.inf
@@ -123,13 +122,28 @@ class _Refinement:
             unsure = [design for design in watched if self._is_unsure(design, optimiser)]
             rivals = self._rivals(solution, optimiser)
             # An optimum may be one of many that are as good, and then need not stay in its place.
-            steady = moved < _SETTLED or (len(path) > 3 and self._is_level(path, optimiser))
+            level = np.ptp(losses[-3:]) < _TOLERANCE * optimiser.loss_scale / 20
+            steady = moved < _SETTLED or (len(losses) > 3 and level)
             calm = calm + 1 if steady and not unsure and not rivals else 0
             if calm >= _CALM_ROUNDS or not room:
                 doubt = "The surrogate was not yet sure of the optimum. Raise max_calls."
-                return Found(solution, optimiser, path, [doubt] * (not calm), emulator)
+                optimiser = self._finer(solution, optimiser)
+                return Found(optimiser.solve(starts=1), optimiser, [doubt] * (not calm), emulator)
             chosen = [self._telling(design) for design in [*(unsure or [best]), *rivals]]
             emulator.learn(np.vstack(chosen)[:room])
+
+    def _finer(self, solution: Solution, rough: Optimiser) -> Optimiser:
+        """The same surrogate on many more points, as the noise of a few moves a flat optimum."""
+        if not self._problem.is_random:
+            return rough
+        assessor = Assessor(self._problem, _FINAL_POINTS, self._rng)
+        assessor.adapt(solution.best, self.emulator)
+        starts = np.vstack(
+            [solution.best, *solution.others, *self._screened[: 16 * len(solution.best)]]
+        )
+        return Optimiser(
+            self._problem, partial(assessor.assess, respond=self.emulator), starts, rough
+        )
 
     def _spread_points(self, size: int) -> Floats:
         problem = self._problem
@@ -152,7 +166,8 @@ class _Refinement:
         found = self._extremes(design)
         slacks = np.array([each.slacks / optimiser.slack_scales for each in found])
         may_bind = slacks.min(axis=0) < _TOLERANCE
-        wide = np.ptp([each.loss for each in found]) > _TOLERANCE * optimiser.loss_scale
+        scale = min(optimiser.loss_scale, 3 * optimiser.at(design).std or np.inf)
+        wide = np.ptp([each.loss for each in found]) > _TOLERANCE * scale
         return bool(wide or (may_bind & (np.ptp(slacks, axis=0) > _TOLERANCE)).any())
 
     def _rivals(self, solution: Solution, optimiser: Optimiser) -> list[Floats]:
@@ -170,10 +185,6 @@ class _Refinement:
             hopes.append(gain if (slack >= floor).all() else 0.0)
         order = np.argsort(-np.nan_to_num(hopes), kind="stable")[:2]
         return [self._screened[row] for row in order if hopes[row] > 2 * _TOLERANCE]
-
-    def _is_level(self, path: list[tuple[int, Assessment]], optimiser: Optimiser) -> bool:
-        losses = [each.loss for _, each in path[-3:]]
-        return bool(np.ptp(losses) < _TOLERANCE * optimiser.loss_scale / 20)
 
     def _telling(self, design: Floats) -> Floats:
         """The nominal point, and the least sure ones of the bulk and of each constraint's edge."""

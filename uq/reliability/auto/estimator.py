@@ -47,6 +47,8 @@ def auto(state: Response, goal: Goal, options: AutoOptions, rng: np.random.Gener
     learning, history = Learning(design, goal, allowed, rng), list[Estimate]()
     for relearned in range(_MOST_RELEARNINGS + 1):
         learning.learn(allowed)
+        if learning.unexplained() and goal.max_calls - _MOST_LEARNED >= _SAMPLING_ROOM:
+            learning.learn(_MOST_LEARNED)  # far cheaper than to find the region by sampling
         if not learning.has_event:
             return _sample(design, goal, None, "the surrogate found no part of the event", rng)
         if (

@@ -19,10 +19,13 @@ from uq.surrogates.partition import SLIGHT
 from uq.surrogates.selection import Choices
 
 _SEARCH_SHARE = 0.22  # of the budget, at most
+_THOROUGH_SEARCH = 70
 _SEARCH_STRIDE = 2.0  # how much further out a search may go than the one before it
 _FARTHEST_SEARCH = 8.0  # where no event is known
 _PROBE_STEP = 0.2
 _GROSS = 0.3  # a surprise, over the usual size of the margin
+_MARKED = 0.15  # the same, for a call that is still safe
+_DENIAL = 4.0
 _HIGH_RISK = 0.1
 _MINOR = 0.6  # a design point this much beyond the nearest may be a region that is half learned
 _MOST_DESCENTS = 5
@@ -48,7 +51,7 @@ class Learning:
         self.modellers = [FlexibleModeller(choices) for _ in range(state.comparisons)]
         self.tracker = Tracker(dimension, rng)
         self.learner = Learner(design, self.modellers)
-        self._thorough = min(45 if (goal.target_cov or 0) >= 0.05 else 70, 10 * dimension)
+        self._thorough = min(_THOROUGH_SEARCH, 10 * dimension)
         self._far_points = int(min(_SEARCH_SHARE * goal.max_calls, self._thorough))
         self._reach = 2.0
         self._probed: list[int] = []
@@ -115,11 +118,20 @@ class Learning:
 
     def unexplained(self) -> int:
         """How many calls in the event hint at a region that the belief has not located."""
+        if denied := self._denied():
+            return denied
         if self._vain_probes and not self._is_split and self.risk < _HIGH_RISK:
             return 0  # the output is one piece, and is only hard to predict far out
         return int(
             np.count_nonzero(~self._beyond_anchors([row for row, _ in self._suspects()], _MINOR))
         )
+
+    def _denied(self) -> int:
+        """Calls in the event, at a distance that matters, which the belief is sure are not."""
+        design = self.design
+        u = design.u[design.margin <= self.belief.level]
+        u = u[squared_norms(u) < design.dimension + (max(self.tracker.beta, 2) + 1) ** 2]
+        return int(np.count_nonzero(self.belief.outlook(u).score > _DENIAL)) if len(u) else 0
 
     @property
     def _is_split(self) -> bool:
@@ -139,6 +151,12 @@ class Learning:
         self.belief = self.learner.update(min(self.tracker.beta, _FARTHEST_SEARCH), level)
         self._learned = len(self.design)
 
+    @property
+    def _most_far_points(self) -> int:
+        """Strides towards a far event may take more than one search, if the budget has room."""
+        roomy = min(4 * self._far_points, _SEARCH_SHARE * self._goal.max_calls)
+        return int(max(1.3 * self._far_points, roomy))
+
     def _search(self, room: int) -> bool:
         """Go out in strides, since a belief that has seen no failure may be far off."""
         design, seen = self.design, (self.design.margin <= self.belief.level).any()
@@ -150,7 +168,7 @@ class Learning:
             beta = self._reach = min(max(beta, self._reach - 1), self._reach + _SEARCH_STRIDE)
             size = min(
                 self._far_points - len(design.searched(beta)),
-                int(1.3 * self._far_points) - len(design.rows_for("search")),
+                self._most_far_points - len(design.rows_for("search")),
                 self._far_points // 2 + 1,
             )
         if size <= 0:
@@ -177,6 +195,16 @@ class Learning:
             found += [(int(row), part) for row in rows[suspect] if row not in self._probed]
         return sorted(found, key=lambda pair: (~inside[pair[0]], np.sum(design.u[pair[0]] ** 2)))
 
+    def _safe_surprises(self) -> list[tuple[int, int]]:
+        """Safe calls far below a fit that is otherwise close: a jump, short of its event."""
+        found = []
+        for part, modeller in enumerate(self.modellers):
+            rows, gaps = np.flatnonzero(self.learner.known(part)), modeller.shortfalls
+            if len(gaps) and np.quantile(np.abs(gaps), 0.7, method="lower") < _MARKED / 3:
+                order = np.argsort(-gaps, kind="stable")[: np.count_nonzero(gaps > _MARKED)]
+                found += [(int(row), part) for row in rows[order] if row not in self._probed]
+        return found
+
     def _probe(self, allowed: int, *, struggling: bool) -> bool:
         """Calls close around a surprise give the slope of its own mode of failure."""
         design, dimension = self.design, self.design.dimension
@@ -192,6 +220,8 @@ class Learning:
             suspects = self._suspects(SLIGHT)
             near = self._beyond_anchors([row for row, _ in suspects], _MINOR) & (not struggling)
             suspects = [suspect for suspect, known in zip(suspects, near, strict=True) if not known]
+            if not suspects and patience > 1:
+                suspects = self._safe_surprises()
         if not suspects or len(self._probed) >= _MOST_PROBES:
             return False
         row, part = suspects[0]
