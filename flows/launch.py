@@ -25,7 +25,7 @@ def run_through_prefect(study: Study, store: Store) -> RunRecord:
         from prefect.exceptions import TerminationSignal
 
         from uq.flows.study import run_study
-        from uq.flows.sweep import run_sweep
+        from uq.flows.sweep import VariantsFailed, run_sweep
 
         chosen: Any = run_sweep if study.spec.sweep else run_study
         flow = chosen.with_options(flow_run_name=lambda: study.name)
@@ -36,8 +36,10 @@ def run_through_prefect(study: Study, store: Store) -> RunRecord:
             raise KeyboardInterrupt from None
         finally:
             _await_records()
-        # A sweep with a failed variant fails, but has a result.
-        run_id = state.data if isinstance(state.data, str) else state.result()
+        try:
+            run_id = state.result()
+        except VariantsFailed as failure:
+            run_id = failure.run_id
     return find_run(store, run_id)
 
 

@@ -5,8 +5,8 @@ from functools import partial
 from typing import Any
 
 from prefect import Flow, flow
-from prefect.states import Failed
 
+from uq.errors import UQError
 from uq.store import Store
 from uq.store.folder import DEFAULT_STORE
 from uq.study.loading import load
@@ -17,13 +17,21 @@ from uq.tasks.stages import compare_variants, run_stage
 _sweep: ContextVar[SweepRun] = ContextVar("sweep")
 
 
+class VariantsFailed(UQError):
+    """It fails the flow, although the run `run_id` has the other variants' results."""
+
+    def __init__(self, message: str, run_id: str) -> None:
+        super().__init__(message)
+        self.run_id = run_id
+
+
 @flow(name="uq-variant", persist_result=False)
 def _run_variant(index: int) -> str:
     return _sweep.get().run_variant(index, partial(run_stage, brief=True))
 
 
 @flow(name="uq-sweep", persist_result=False)
-def run_sweep(path: str, overrides: list[str] | None = None, store: str = DEFAULT_STORE) -> Any:
+def run_sweep(path: str, overrides: list[str] | None = None, store: str = DEFAULT_STORE) -> str:
     """Run every variant of a study, and return the id of the run in the store.
 
     Args:
@@ -41,5 +49,6 @@ def run_sweep(path: str, overrides: list[str] | None = None, store: str = DEFAUL
         _sweep.set(sweep)
         sweep.run_all(subflow)
         compare_variants(sweep)
-    record = sweep.record
-    return Failed(message=record.error, data=record.run_id) if record.error else record.run_id
+    if sweep.record.error:
+        raise VariantsFailed(sweep.record.error, sweep.record.run_id)
+    return sweep.record.run_id

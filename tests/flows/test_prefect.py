@@ -10,6 +10,7 @@ import httpx
 import psutil
 import pytest
 
+import uq
 from tests.support import (
     UQ,
     cli,
@@ -129,3 +130,22 @@ def test_a_study_of_data_alone_has_one_task(home):
     state, tasks, artifacts = last_run(home)
     assert (state, tasks) == ("COMPLETED", {"a": "COMPLETED"})
     assert [kind for kind, _ in artifacts].count("image") == 4
+
+
+def test_a_sweep_has_a_subflow_for_each_variant_and_fails_if_one_does(home):
+    sweep = {"grid": {"parameters.c": [9, -9, 8]}}
+    write("w.json", study("sqrt(c + x)", parameters={"c": 9}, sweep=sweep, name="swept"))
+    found = json.loads(cli("run", "w.json", "--json", status=1).stdout)["variants"]
+    direct = uq.run("w.json", store="direct").variants
+    assert [each["analyses"] for each in found] == [each["analyses"] for each in direct]
+    with closing(sqlite3.connect(home / "prefect.db")) as db:
+        runs = db.execute(
+            "SELECT name, state_type, parent_task_run_id IS NOT NULL FROM flow_run "
+            "ORDER BY created DESC LIMIT 4"
+        )
+        assert set(runs) == {
+            ("swept", "FAILED", 0),
+            ("c = 9", "COMPLETED", 1),
+            ("c = -9", "FAILED", 1),
+            ("c = 8", "COMPLETED", 1),
+        }

@@ -88,8 +88,6 @@ def _tail(stage: StageRecord, dataset: Dataset, table: dict[str, Any], axes: "Ax
 
 def _convergence(stage: StageRecord, dataset: Dataset, table: dict[str, Any], axes: "Axes") -> None:
     band(axes, table["calls"], table)
-    if len(table["calls"]) == 1:
-        axes.vlines(table["calls"], table["low"], table["high"], colors=BLUE)
     _requirement(axes, stage)
     logarithmic(axes, "x")
     axes.set(xlabel="calls", ylabel="probability")
@@ -151,6 +149,6 @@ def diagnostics(stage: StageRecord, dataset: Dataset, names: Iterable[str]) -> l
     for name in names:
         caption, draw = _DIAGNOSTICS[name]
         table = dataset.table(name)
-        if any(map(len, table.values())):
+        if any(len(column) > (name == "convergence") for column in table.values()):
             found.append(Plot(caption, partial(draw, stage, dataset, table)))
     return found

@@ -142,9 +142,7 @@ def _estimates(sweep: Json, quantity: Quantity, axes: "Axes") -> None:
     order, values = np.argsort(x, kind="stable"), _values(sweep, quantity)
     in_logs = _is_logarithmic(quantity, values[0])
     lines = np.moveaxis(values.reshape(3, len(x), -1)[:, order], 2, 0)
-    names = (
-        [f"{others[0].split('.')[-1]} = {shown(v)}" for v in grid[others[0]]] if others else [""]
-    )
+    names = [variant_label(None, {others[0]: v}) for v in grid[others[0]]] if others else [""]
     for (estimate, low, high), name, colour in zip(lines, names, cycle(_COLOURS), strict=False):
         drawn = np.where(estimate > 0, estimate, np.nan) if in_logs else estimate
         legend = label(name).lstrip("_") if len(names) <= len(_COLOURS) else ""
