@@ -1,7 +1,7 @@
 # The fallout zone of a spent rocket stage, after Morio, Pastel and Le Gland. Their simulator is
 # not published, so the trajectory and its figures are this example's own. The stage lands far off
 # on both sides of its track, which a method that follows one direction would miss.
-# The reference values are in docs/reliability-benchmarks.md.
+# The reference values are in docs/benchmarks.md.
 name: fallout
 description: How far from its nominal point can a spent stage land, at one chance in a million?
 seed: 1

@@ -1,7 +1,7 @@
 """A Gaussian process conditioned on points.
 
 Written here because prediction is the whole cost of active learning, and OpenTURNS' and
-scikit-learn's take several times as long. docs/active-learning.md has the figures.
+scikit-learn's take several times as long. docs/benchmarks.md has the figures.
 """
 
 import math
