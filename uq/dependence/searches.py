@@ -1,4 +1,4 @@
-"""Which copulas to try: a grid, or one pair after another (Benoumechiara and others, 2018)."""
+"""Which copulas to try: a grid, or one pair after another (Benoumechiara and others)."""
 
 import math
 from collections.abc import Sequence
