@@ -58,6 +58,7 @@ def test_the_flood_in_a_few_hundred_calls():
     assert pairs == [("Q", "Ks", -0.9)]
     assert worst["value"] == pytest.approx(-7.243, rel=0.01)
     assert result.calls < 1000
+    assert "stopped at max_pairs" in result.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -94,7 +95,8 @@ def test_a_quantile_that_is_worse_towards_the_middle():
 
 
 def test_without_a_harmful_pair_the_baseline_is_the_worst():
-    result = search("B", tau=[-0.8, 0], **QUICK)
+    result = search("B", tau=[-0.8, -0.3], **QUICK)
+    assert "lies outside the bounds" in result.warnings[0]
     worst, pairs = found(result)
     assert (pairs, worst["value"]) == ([], result.fields["baseline"]["value"])
 

@@ -6,6 +6,7 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pytest
 import xarray
 from scipy import stats
@@ -26,6 +27,7 @@ from tests.support import (
     wait_until,
     write,
 )
+from uq.study.variants import variants_of
 
 
 def swept(sweep, model="c + x", analysis=None, **keys):
@@ -131,6 +133,47 @@ def test_the_rows_of_a_table_as_people_save_it(content):
     ]
 
 
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+def test_every_row_of_a_table_is_a_variant_with_the_types_of_the_study(suffix):
+    rows = [
+        ["name", "c", "braced", "steel"],
+        ["Min", 1, False, 304],
+        [2, 2.5, True, "316L"],
+        ["Max", 3, "no", None],
+        ["as built", None, None, None],
+    ]
+    if suffix == "csv":
+        write("v.csv", "\n".join(",".join(str(c) * (c is not None) for c in row) for row in rows))
+    else:
+        book = openpyxl.Workbook()
+        for row in rows:
+            book.active.append(row)
+        book.save("v.xlsx")
+    parameters = {"c": 0, "braced": True, "steel": "S235"}
+    loaded = uq.load({**swept({"data": f"v.{suffix}"}), "parameters": parameters})
+    found = [(name, list(map(repr, values.values()))) for name, values in variants_of(loaded)]
+    assert found == [
+        ("Min", ["1", "False", "'304'"]),
+        ("2", ["2.5", "True", "'316L'"]),
+        ("Max", ["3", "False"]),
+        ("as built", []),
+    ]
+
+
+def test_a_cell_that_is_no_number_is_refused():
+    write("v.csv", "name,c\nfirst,tbd\nb,2\nc,3\n")
+    with pytest.raises(uq.StudyError, match="line 2 has 'tbd'"):
+        uq.load(swept({"data": "v.csv"}))
+
+
+def test_a_key_can_be_swept_to_null_and_cannot_be_set_as_well():
+    given = swept({"grid": {"inputs.x.truncate": [[0, None], None]}})
+    truncated, whole = means(uq.run(given))
+    assert truncated > whole + 0.5
+    with pytest.raises(uq.StudyError, match="--set would have no effect"):
+        uq.load(given, overrides=["inputs.x.truncate=[1, 2]"])
+
+
 def test_a_variant_that_fails_does_not_lose_the_others():
     write("study.json", swept({"grid": {"parameters.c": [9, -9, 8]}}, "sqrt(c + x)"))
     found = json.loads(cli("run", "study.json", "--direct", "--json", status=1).stdout)
@@ -195,13 +238,14 @@ def test_ctrl_c_ends_every_variant_and_keeps_their_calls():
     ("sweep", "message"),
     [
         ({"grid": {"parameters.cc": [1]}}, r"sweep.grid.parameters.cc: unknown key 'cc'; did you"),
-        ({"grid": {"c": [1]}}, "unknown key 'c'.*parameters.c"),
+        ({"grid": {"c": [1]}}, "write it as parameters.c"),
+        ({"grid": {"parameters.c": [1, "abc"]}}, "c must be a number as in the study, not 'abc'"),
         ({"grid": {"inputs.z.mean": [1]}}, "unknown key 'z'"),
         ({"grid": {"inputs.x.sdt": [1]}}, "did you mean 'std'"),
         ({"grid": {"inputs.x.std": [1, -1]}}, r"(?s)in the variant inputs.x.std = -1:.*inputs.x"),
         ({"grid": {"compute.workers": [1]}}, "cannot be swept"),
         ({"grid": {"parameters.c": []}}, "must not be empty"),
-        ({"grid": {"parameters.c": [1, 1]}}, "is there twice"),
+        ({"grid": {"parameters.c": [1, 1.0]}}, "is there twice"),
         ({"grid": {"parameters.c": [*range(99)], "seed": [*range(99)]}}, "9,801 variants.*1,000"),
         ({"grid": {"seed": [1]}, "variants": []}, "exactly one of"),
     ],

@@ -140,9 +140,12 @@ def gc(
     with store.lock(exclusive=True):
         garbage = find_garbage(store, keep)
     for path in garbage.paths:
-        print(f"would remove {path.relative_to(store.root)} ({size_in_bytes(size_of(path))})")
+        print(
+            f"{'removing' if yes else 'would remove'} {path.relative_to(store.root)} ({size_in_bytes(size_of(path))})"
+        )
     for model, (count, seconds) in garbage.models.items():
-        fate = "would forget" if calls else "keeps, unless --calls is given,"
+        forget = "forgetting" if yes else "would forget"
+        fate = forget if calls else "keeps, unless --calls is given,"
         print(f"{fate} {count:,} calls of model {model} ({seconds:,.0f} s of simulation)")
     if not garbage.paths and not (calls and garbage.models):
         print("Nothing to remove.")

@@ -139,9 +139,27 @@ def _notes(search: Greedy | Grid, opened: Sequence[Pair]) -> list[str]:
             for pair in opened
             if pair.given
         ),
+        *(_greedy_notes(search, opened) if isinstance(search, Greedy) else ()),
         f"This is the worst within the families searched ({', '.join(families)}) and the bounds "
         f"on tau{extent}. Other copulas can be worse.",
     ]
+
+
+def _greedy_notes(search: Greedy, opened: Sequence[Pair]) -> list[str]:
+    added, notes = [pair.inputs for pair in opened], []
+    left = [slot for slot in search.space.slots if slot.inputs not in added]
+    if left and len(added) == search.max_pairs:
+        notes.append(
+            f"The search stopped at max_pairs, {len(added)}, while each pair still made it worse. "
+            "More pairs may be worse again."
+        )
+    if outside := [slot for slot in left if slot.ends[0] * slot.ends[1] > 0]:
+        notes.append(
+            f"{len(outside)} pair(s), such as {' and '.join(outside[0].inputs)}, stay independent "
+            "although their bounds exclude that, so this copula lies outside the bounds. Method "
+            "'grid' keeps every pair within them."
+        )
+    return notes
 
 
 def _tables(criterion: Criterion, tried: Sequence[Tried], known: int) -> dict[str, Table]:

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, PrivateAttr, model_validator
 
 from uq.design.problem import LawAt, Problem
-from uq.design.search import FEWEST_DIRECT_POINTS, screened_count
+from uq.design.search import fewest_calls
 from uq.design.section import Bounds, Constraint, Objective
 from uq.design.solving import share_out, solve
 from uq.errors import SpecError, under
@@ -17,7 +17,7 @@ from uq.reliability.problem import Goal
 from uq.sections import Name, Share
 
 _DEFAULT_CALLS = {"surrogate": 20_000, "direct": 10**7}
-_FEWEST_LEARNED, _FEWEST_PER_CHANCE, _FEWEST_PER_MOMENTS = 16, 60, 16
+_FEWEST_PER_CHANCE, _FEWEST_PER_MOMENTS = 60, 16
 _MOST_VARIABLES = 20
 
 
@@ -70,10 +70,7 @@ class DesignSearch(Analysis):
         self._problem = problem = Problem(
             self.variables, passed, law_at, context, self.objective, self.constraints
         )
-        fewest = _FEWEST_LEARNED
-        if self.method == "direct":
-            samples = problem.is_robust + sum(bool(each.event) for each in self.constraints)
-            fewest = 2 * screened_count(len(self.variables)) * (1 + samples * FEWEST_DIRECT_POINTS)
+        fewest = fewest_calls(problem, self.method)
 
         def is_enough(calls: int) -> bool:
             budget = share_out(problem, self.method, calls)

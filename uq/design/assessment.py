@@ -39,6 +39,11 @@ class Sample(NamedTuple):
     weight: Floats
 
 
+def moment_spread(dimension: int) -> float:
+    """Of the points for a mean and a variance, much of which may lie far out in a tail."""
+    return min(2.0, math.sqrt(1 + 4 / dimension))
+
+
 class Assessor:
     """`samples` has the nominal point under "nominal", and standard points under other keys."""
 
@@ -57,7 +62,7 @@ class Assessor:
             for index, each in enumerate(problem.constraints)
         ]
         """For each constraint, the sample that it is judged on."""
-        self.objective_key = "plain" if problem.is_robust else "nominal" if objective else None
+        self.objective_key = "wide" if problem.is_robust else "nominal" if objective else None
         self.samples: dict[str | int, Sample] = {}
         for key in dict.fromkeys(k for k in (self.objective_key, *self.keys) if k is not None):
             if key == "nominal":
@@ -65,6 +70,7 @@ class Assessor:
                 continue
             tail = problem.constraints[key].probability if isinstance(key, int) else None
             spread = math.sqrt(1 + float(ndtri(tail or 0.5)) ** 2 / dimension)
+            spread = moment_spread(dimension) if key == "wide" else spread
             u = spread * ndtri(sobol_sequence(dimension, rng)(size))
             self.samples[key] = self._weighted(Gaussian.round(np.zeros(dimension), spread), u)
 
@@ -115,7 +121,9 @@ class Assessor:
             return Assessment(
                 float(measures.distance(objective, values)[0]), centre, 0.0, np.array(slacks)
             )
-        moments = measures.terms(objective, values, centre).mean(axis=1)
+        moments = np.average(
+            measures.terms(objective, values, centre), 1, self.samples[used].weight
+        )
         mean, std = measures.mean_and_std(moments, centre)
         return Assessment(
             float(measures.loss(objective, moments, centre)),

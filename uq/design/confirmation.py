@@ -3,21 +3,26 @@
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from uq.arrays import Floats
 from uq.design import measures
+from uq.design.assessment import moment_spread
 from uq.design.emulator import Emulator
 from uq.design.problem import Problem, means
+from uq.design.search import Found
 from uq.design.section import Constraint, Objective
 from uq.estimation.contract import Evaluator, Outputs, Requirement
 from uq.estimation.sobol import sobol_sequence
 from uq.language import Formula
 from uq.reliability.auto.estimator import AutoOptions
+from uq.reliability.densities import Gaussian, log_weights
 from uq.reliability.methods import METHODS
 from uq.reliability.problem import Goal, LimitState
 
 _REPLICATES, _REPLICATE_SIZE = 16, 2048
 _RESAMPLES = 400
+_MOST_SCATTER = 0.12  # of the standard deviation, in its own estimate
 _DEVIATIONS = 2.3  # above 1.96, as the scatter of a few skewed residuals is itself uncertain
 
 
@@ -56,60 +61,60 @@ class Confirmation:
             "verdict": verdict,
         }
 
-    def objective(
-        self, objective: Objective, calls: int, emulator: Emulator | None
-    ) -> dict[str, Any]:
+    def objective(self, objective: Objective, calls: int, found: Found) -> dict[str, Any]:
         formula = Formula(objective.output)
         if objective.robustness:
-            found = self._robust(objective, calls, emulator)
+            fields = self._robust(objective, calls, found)
         else:
             value = float(np.broadcast_to(formula(self._at_means()), 1)[0])
-            found = {"value": value, "interval": None}
-        if not np.isfinite(found["value"]):
+            fields = {"value": value, "interval": None}
+        if not np.isfinite(fields["value"]):
             self.doubts.append("The objective has no value at this design, as calls failed there.")
-        return {"output": formula.text, "robustness": objective.robustness, **found}
+        return {"output": formula.text, "robustness": objective.robustness, **fields}
 
-    def _robust(
-        self, objective: Objective, calls: int, emulator: Emulator | None
-    ) -> dict[str, Any]:
-        """The surrogate's moments, corrected by what it misses on random true calls."""
-
-        def values(x: Floats, outputs: Outputs) -> Floats:
-            named = self._problem.named(self._design, x, outputs)
-            return np.broadcast_to(Formula(objective.output)(named), len(x))
-
-        def predicted(x: Floats) -> Floats:
-            assert emulator
-            outputs = emulator(self._problem.arguments(self._design, x))
-            return measures.terms(objective, values(x, outputs), centre)
-
-        x = self._law.sample(calls, self._rng)
-        centre = float((true := values(x, self._outputs(x)))[0])
-        groups = [measures.terms(objective, true, centre)]
-        if emulator:
-            groups[0] = groups[0] - predicted(x)
-            cubes = (
-                sobol_sequence(x.shape[1], self._rng)(_REPLICATE_SIZE) for _ in range(_REPLICATES)
-            )
-            groups.append(
-                np.transpose([predicted(self._law.from_uniform(c)).mean(axis=1) for c in cubes])
-            )
+    def _robust(self, objective: Objective, calls: int, found: Found) -> dict[str, Any]:
+        expected = found.optimiser.at(self._design)
+        groups = self._moment_terms(objective, calls, found.emulator, centre := expected.mean)
         moments = sum((group.mean(axis=1) for group in groups), np.zeros(3))
         resampled = np.zeros((3, _RESAMPLES))
         for group in groups:
             size = group.shape[1]
-            resampled += (
-                group @ self._rng.multinomial(size, np.full(size, 1 / size), _RESAMPLES).T / size
-            )
+            counts = self._rng.multinomial(size, np.full(size, 1 / size), _RESAMPLES)
+            resampled += group @ counts.T / size
         value = float(measures.reported(objective, moments, centre))
         reach = _DEVIATIONS * float(measures.reported(objective, resampled, centre).std())
-        mean, std = measures.mean_and_std(moments, centre)
-        return {
-            "value": value,
-            "interval": (value - reach, value + reach),
-            "mean": float(mean),
-            "std": float(std),
-        }
+        mean, std = map(float, measures.mean_and_std(moments, centre))
+        interval: Any = (value - reach, value + reach)
+        scatter = float(measures.mean_and_std(resampled, centre)[1].std())
+        if max(scatter, abs(std - expected.std) / 2) > _MOST_SCATTER * std + 1e-9 * abs(mean):
+            interval = None
+            self.doubts.append(
+                f"The search took the standard deviation for {expected.std:.3g}, and fresh calls "
+                f"give about {std:.3g}. A few rare values may drive it, so the objective has no "
+                "interval. Bound them by a constraint on their probability."
+            )
+        return {"value": value, "interval": interval, "mean": mean, "std": std}
+
+    def _moment_terms(
+        self, objective: Objective, calls: int, emulator: Emulator | None, centre: float
+    ) -> list[Floats]:
+        """Groups of columns whose means add up: a surrogate's moments, and what it misses."""
+        dimension = self._law.dimension
+        density = Gaussian.round(np.zeros(dimension), moment_spread(dimension))
+
+        def terms(u: Floats, respond: Evaluator) -> Floats:
+            arguments = self._problem.arguments(self._design, self._law.from_standard(u))
+            named = self._problem.named(self._design, arguments, respond(arguments))
+            values = np.broadcast_to(Formula(objective.output)(named), len(u))
+            weights = np.exp(log_weights(density, u))
+            return np.asarray(measures.terms(objective, values, centre) * weights)
+
+        true = terms(u := density.draw(calls, self._rng), self._evaluate)
+        if emulator is None:
+            return [true]
+        cubes = (sobol_sequence(dimension, self._rng)(_REPLICATE_SIZE) for _ in range(_REPLICATES))
+        own = [terms(density.scale * ndtri(cube), emulator).mean(axis=1) for cube in cubes]
+        return [true - terms(u, emulator), np.transpose(own)]
 
     def _outputs(self, x: Floats) -> Outputs:
         return self._evaluate(self._problem.arguments(self._design, x))

@@ -18,9 +18,9 @@ from uq.estimation.sobol import sobol_sequence
 from uq.reliability.problem import OutOfCalls
 from uq.surrogates.batches import spread_out
 
-SURROGATE_POINTS, FEWEST_DIRECT_POINTS = 2048, 256
+_SURROGATE_POINTS, _FEWEST_DIRECT_POINTS = 2048, 256
 _MOST_DIRECT_POINTS = 8192
-_MOST_LEARNED = 400
+_FEWEST_LEARNED, _MOST_LEARNED = 16, 400
 _FINAL_POINTS = 16_384
 _TOLERANCE = 0.002  # of the scale of the loss or of a slack
 _SETTLED = 0.005  # of a variable's range
@@ -39,6 +39,16 @@ def screened_count(variables: int) -> int:
     return 16 * min(variables + 1, 8)
 
 
+def fewest_calls(problem: Problem, method: str) -> int:
+    if method == "surrogate":
+        return _FEWEST_LEARNED
+    return 2 * screened_count(len(problem.bounds)) * (1 + _samples(problem) * _FEWEST_DIRECT_POINTS)
+
+
+def _samples(problem: Problem) -> int:
+    return problem.is_robust + sum(bool(each.event) for each in problem.constraints)
+
+
 def assessments_needed(problem: Problem) -> int:
     """About what an optimisation takes."""
     count = len(problem.bounds)
@@ -53,9 +63,11 @@ def _screen(problem: Problem, rng: np.random.Generator) -> Floats:
 
 
 def directly(evaluate: Evaluator, problem: Problem, calls: int, rng: np.random.Generator) -> Found:
-    samples = max(1, problem.is_robust + sum(bool(each.event) for each in problem.constraints))
+    samples = max(1, _samples(problem))
     size = np.clip(
-        calls / samples / assessments_needed(problem) / 2, FEWEST_DIRECT_POINTS, _MOST_DIRECT_POINTS
+        calls / samples / assessments_needed(problem) / 3,
+        _FEWEST_DIRECT_POINTS,
+        _MOST_DIRECT_POINTS,
     )
     assessor, spent = Assessor(problem, 2 ** int(np.log2(size)), rng), 0
 
@@ -92,7 +104,7 @@ class _Refinement:
         rng: np.random.Generator,
     ) -> None:
         self._problem, self._rng, self._allowed = problem, rng, min(calls, _MOST_LEARNED)
-        self._assessor = Assessor(problem, SURROGATE_POINTS, rng)
+        self._assessor = Assessor(problem, _SURROGATE_POINTS, rng)
         self._screened = _screen(problem, rng)
         cover = self._spread_points(256)
         self.emulator = Emulator(evaluate, needed, cover)
@@ -191,7 +203,7 @@ class _Refinement:
         assessor, emulator, chosen = self._assessor, self.emulator, []
         points = assessor.points(design)
         groups = [points["nominal"]] if "nominal" in points else []
-        groups += [points["plain"][:256]] if self._problem.is_robust else []
+        groups += [points["wide"][:256]] if self._problem.is_robust else []
         for index, (key, each) in enumerate(
             zip(assessor.keys, self._problem.constraints, strict=True)
         ):

@@ -9,7 +9,8 @@ import numpy as np
 from uq.arrays import Floats
 from uq.design.confirmation import Confirmation
 from uq.design.problem import Problem
-from uq.design.search import Found, directly, on_surrogate
+from uq.design.search import Found, directly, fewest_calls, on_surrogate
+from uq.design.zooming import zoomed
 from uq.estimation.contract import Evaluator, Outputs, Result, Table
 from uq.estimation.samples import SampleKeeper
 from uq.reliability.problem import Goal
@@ -58,10 +59,15 @@ def solve(
 
     budget = share_out(problem, method, goal.max_calls)
     searching, confirming = rng.spawn(2)
-    if method == "direct":
-        found = directly(kept, problem, budget.search, searching)
-    else:
-        found = on_surrogate(kept, problem, needed, budget.search, searching)
+
+    def search(within: Problem) -> Found | None:
+        if (calls := budget.search - keeper.calls) < fewest_calls(problem, method):
+            return None
+        if method == "direct":
+            return directly(kept, within, calls, searching)
+        return on_surrogate(kept, within, needed, calls, searching)
+
+    problem, found = zoomed(problem, search)
     solution, objective = found.solution, problem.objective
     confirmation = Confirmation(kept, problem, solution.best, confirming)
     each_chance = Goal(budget.chance, goal.target_cov)
@@ -69,9 +75,8 @@ def solve(
     fields = {
         "formulation": problem.formulation,
         "optimum": problem.values(solution.best),
-        "feasible": solution.feasible,
-        "objective": objective
-        and confirmation.objective(objective, budget.moments, found.emulator),
+        "feasible": solution.feasible and all(c["verdict"] != "violated" for c in constraints),
+        "objective": objective and confirmation.objective(objective, budget.moments, found),
         "constraints": constraints,
         **_others(problem, found),
     }
@@ -102,7 +107,9 @@ def _verdicts(feasible: bool, constraints: list[dict[str, Any]]) -> list[str]:
     if not feasible:
         breaks = f", and it breaks {', '.join(broken)}" if broken else ""
         return [f"No design within the bounds keeps every constraint. This is the nearest{breaks}."]
-    return [f"On true calls, this design breaks {', '.join(broken)}."] * bool(broken)
+    return [f"On true calls, this design breaks {', '.join(broken)}. Try narrower bounds."] * bool(
+        broken
+    )
 
 
 def _others(problem: Problem, found: Found) -> dict[str, Any]:

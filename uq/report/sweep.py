@@ -72,8 +72,11 @@ def table(sweep: Json, analysis: str, most: int = _MOST_QUANTITIES) -> list[list
         found = [row("", each.estimate, each.interval) for each in (q.of(variant) for q in chosen)]
         cells = [f"{each.estimate} {each.interval}".removesuffix(" none") for each in found]
         notes = [result.get("verdict"), "" if result["converged"] else "not converged"]
+        notes += [f"constraint {each['verdict']}" for each in result.get("constraints", ())]
         calls = f"{result['calls']:,} ({result['new_calls']:,} new)"
-        lines.append([name_of(variant), *cells, calls, ", ".join(filter(None, notes))])
+        lines.append(
+            [name_of(variant), *cells, calls, ", ".join(filter(None, dict.fromkeys(notes)))]
+        )
     return lines
 
 

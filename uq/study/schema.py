@@ -89,6 +89,9 @@ def problems_of(error: ValidationError) -> Iterator[SpecError]:
         key = [part for part in found["loc"] if part != "[key]"]
         if key and (key[-1] in ("str", "int") or str(key[-1]).startswith("constrained-")):
             key.pop()
+        # A list whose only item was refused is not also too short.
+        if found["type"] == "too_short" and any(p[: len(key)] == tuple(key) for p in places):
+            continue
         context = found.get("ctx", {})
         cause = context.get("error")
         if isinstance(cause, SpecError):

@@ -12,9 +12,13 @@ from uq.errors import SpecError, under
 from uq.sections import Parameters, Section
 from uq.tables import TableSource
 from uq.tables.headings import matches, plain_name
-from uq.text import shown, variant_label
+from uq.text import variant_label
 
 MOST_VARIANTS = 1000
+_TRUTHS = {
+    **dict.fromkeys(["true", "yes", "1", "wahr", "vrai"], True),
+    **dict.fromkeys(["false", "no", "0", "falsch", "faux"], False),
+}
 
 
 def _is_plain(value: Any) -> Any:
@@ -37,6 +41,9 @@ class Variant(NamedTuple):
     def label(self) -> str:
         return variant_label(self.name, self.values)
 
+    def is_like(self, other: "Variant") -> bool:
+        return self.name == other.name and (self.name is not None or self.values == other.values)
+
 
 class Sweep(Section):
     @abstractmethod
@@ -45,12 +52,23 @@ class Sweep(Section):
     def listed(self, parameters: Parameters) -> list[Variant]:
         found = self._list(parameters)
         _check_count(len(found))
-        labels: set[str] = set()
-        for variant in found:
-            if variant.label in labels:
+        for index, variant in enumerate(found):
+            if any(variant.is_like(other) for other in found[:index]):
                 raise SpecError(f"the variant {variant.label!r} is there twice")
-            labels.add(variant.label)
+            for key, value in variant.values.items():
+                _check_type(key, value, parameters, variant)
         return found
+
+
+def _check_type(key: str, value: Any, parameters: Parameters, variant: Variant) -> None:
+    kinds = {bool: "true or false", int: "a number", float: "a number", str: "text"}
+    if key.startswith("parameters.") and (name := key.removeprefix("parameters.")) in parameters:
+        expected = kinds[type(parameters[name])]
+        if kinds.get(type(value)) != expected:
+            raise SpecError(
+                f"in the variant {variant.label}, {name} must be {expected} as in the study, "
+                f"not {value!r:.60}"
+            )
 
 
 def _check_count(count: int) -> None:
@@ -87,18 +105,36 @@ class TableSweep(TableSource, Sweep):
     """One variant for each row. A heading is a key, the name of a parameter, or `name`."""
 
     def _list(self, parameters: Parameters) -> list[Variant]:
+        def is_numeric(heading: str) -> bool | None:
+            key = _key_of(heading, parameters)
+            if key == "name" or key.startswith("parameters."):
+                return type(parameters.get(key.removeprefix("parameters."))) in (int, float)
+            return None
+
         with under("data"):
-            headings, rows = self.table.records([*parameters, "name"])
+            headings, rows = self.table.records([*parameters, "name"], is_numeric)
         keys = [_key_of(heading, parameters) for heading in headings]
         for key in keys:
             if keys.count(key) > 1:
                 raise SpecError(f"{self.data} has two columns for {key}", "data")
         found = []
         for row in rows:
-            values = {key: cell for key, cell in zip(keys, row, strict=True) if cell is not None}
-            name = values.pop("name", None)
-            found.append(Variant(None if name is None else shown(name), values))
+            cells = {key: cell for key, cell in zip(keys, row, strict=True) if cell is not None}
+            name = cells.pop("name", None)
+            values = {key: _typed(cell, key, parameters) for key, cell in cells.items()}
+            found.append(Variant(None if name is None else str(name), values))
         return found
+
+
+def _typed(cell: Any, key: str, parameters: Parameters) -> Any:
+    """A truth value is text in a table. For a parameter, the study's own value tells its type."""
+    usual = (
+        parameters.get(key.removeprefix("parameters.")) if key.startswith("parameters.") else None
+    )
+    word = str(cell).casefold()
+    if isinstance(usual, bool) or (usual is None and word in ("true", "false")):
+        return _TRUTHS.get(word, cell)
+    return cell
 
 
 def _key_of(heading: str, parameters: Parameters) -> str:

@@ -22,6 +22,8 @@ def variants_of(study: Study) -> list[Variant]:
         with under(next(iter(study.spec.sweep.model_fields_set & {"grid", "variants", "data"}))):
             for key in dict.fromkeys(key for variant in found for key in variant.values):
                 _check_key(key, study.spec)
+                if any(each.partition("=")[0].strip() == key for each in study.document.overrides):
+                    raise SpecError("this key is swept, so --set would have no effect on it", key)
     return found
 
 
@@ -31,6 +33,8 @@ def variant_study(study: Study, variant: Variant) -> Study:
     document.override("sweep=null")
     try:
         for key, value in variant.values.items():
+            if value is None:  # so that there is something to remove
+                document.override(f"{key}=0", quietly=True)
             document.override(f"{key}={json.dumps(value, ensure_ascii=False)}", quietly=True)
         return Study(document)
     except StudyError as error:
@@ -46,6 +50,11 @@ def _check_key(dotted: str, spec: BaseModel) -> None:
         entries: dict[str, Any] = dict(node)
         length = next((n for n in range(len(parts), 0, -1) if ".".join(parts[:n]) in entries), 0)
         if not length:
-            hint = [f"parameters.{name}" for name in entries.get("parameters", ()) if node is spec]
-            raise SpecError(unknown("key", parts[0], [*hint, *entries]), dotted)
+            valid, word = list(entries), parts[0]
+            if node is spec:
+                named = [f"parameters.{name}" for name in entries["parameters"]]
+                valid = [*named, *(key for key in valid if key not in (*_SHARED, "editor_schema"))]
+                if word in entries["parameters"]:
+                    raise SpecError(f"write it as parameters.{word}", dotted)
+            raise SpecError(unknown("key", word, valid), dotted)
         node, parts = entries[".".join(parts[:length])], parts[length:]

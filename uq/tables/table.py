@@ -1,7 +1,7 @@
 """Columns of numbers from a table as people save it."""
 
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -73,26 +73,32 @@ class Table:
             notes.append(_note(self.name, read.lines[~whole].tolist(), f"no value for {lacking}"))
         return Columns(read.values[whole], read.lines[whole], tuple(notes))
 
-    def records(self, beside: Sequence[str]) -> tuple[list[str], list[list[Cell | None]]]:
-        """All named columns, of numbers or of text, and their rows. An empty cell is None."""
+    def records(
+        self, beside: Sequence[str], is_numeric: Callable[[str], bool | None]
+    ) -> tuple[list[str], list[list[Cell | None]]]:
+        """All named columns, and every row but the comments. An empty cell is None.
+
+        `is_numeric` tells by its heading whether a column holds numbers or text, if it can.
+        """
         with _naming(self.name):
             sheet, header = self._locate(beside)
             if header is None:
                 raise SpecError("the table needs a header")
-            headings, numeric = headings_of(header, sheet), self.numeric_places(beside)
-            numeric = [place for place in numeric if not matches("name", [headings[place]])]
-            rows = [row for row in sheet.rows if row.line > header.line]
-            rows = _body(sheet, header, headings, numeric)[0] if numeric else rows
+            headings, guessed = headings_of(header, sheet), self.numeric_places(beside)
+            rows = [row for row in sheet.rows if row.line > header.line and _is_record(row, header)]
             if not rows:
                 raise SpecError("there are no rows below the header")
+            for row in rows:
+                _check_width(row, sheet, headings, row)
             columns: dict[int, list[Cell | None]] = {}
-            for place in (place for place, heading in enumerate(headings) if heading):
-                if place in numeric:
-                    numbers = self._numbers(sheet, rows, place, headings[place], True).tolist()
+            for place, heading in ((p, heading) for p, heading in enumerate(headings) if heading):
+                cells = [row.cells[place] if place < len(row.cells) else "" for row in rows]
+                if (known := is_numeric(heading)) or (known is None and place in guessed):
+                    numbers = self._numbers(sheet, rows, place, heading, True).tolist()
                     cells = [int(n) if n.is_integer() else "" if n != n else n for n in numbers]
                 else:
-                    cells = [row.cells[place] if place < len(row.cells) else "" for row in rows]
-                columns[place] = [None if cell == "" else cell for cell in cells]
+                    cells = [cell if isinstance(cell, str) else f"{cell:.15g}" for cell in cells]
+                columns[place] = [None if cell in ("", "null") else cell for cell in cells]
         return [headings[p] for p in columns], list(map(list, zip(*columns.values(), strict=True)))
 
     def read(self, columns: Sequence[Column], may_miss: Collection[Column] = ()) -> Columns:
@@ -247,6 +253,11 @@ def _body(
             continue
         skipped.setdefault(why, []).append(row.line)
     return rows, skipped
+
+
+def _is_record(row: Row, header: Row) -> bool:
+    is_rule = all(_RULE.fullmatch(str(cell)) for cell in row.cells)
+    return not (is_rule or row.cells == header.cells or re.match(r"#(\s|$)", str(row.cells[0])))
 
 
 def _is_comment(first: str, row: Row, sheet: Sheet, places: Sequence[int]) -> bool:

@@ -83,7 +83,8 @@ def _listed(masses: NDArray[Any], points: Floats) -> list[Region]:
 
 def _counted(regions: Sequence[Region]) -> list[str]:
     several = f"{len(regions)} regions of the event were found."
-    return [several if len(regions) > 1 else "One region of the event was found."] * bool(regions)
+    found = several if len(regions) > 1 else "One region of the event was found."
+    return [f"{found} The interval assumes that no other lies between the calls."] * bool(regions)
 
 
 class Account(NamedTuple):

@@ -1,0 +1,67 @@
+"""Searching again within narrower bounds, where the given ones dwarf the optimum.
+
+A search resolves a fixed share of its bounds, and of the outputs' range over them.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from uq.arrays import Floats
+from uq.design.problem import Problem
+from uq.design.search import Found
+
+Search = Callable[[Problem], Found | None]
+"""None if the calls that are left do not suffice."""
+
+_MOST_LEVELS = 6
+_WIDE = 6.0  # bounds over the size of the optimum
+_NARROWEST, _WIDEST = 1 / 20, 1 / 3  # new bounds over the old
+_STEEP = 30.0  # the range of the loss over its size at the optimum
+_SETTLED = 0.01
+
+
+def zoomed(problem: Problem, search: Search) -> tuple[Problem, Found]:
+    """The last search, and the problem whose bounds it had."""
+    limits, found = np.array(list(problem.bounds.values())).T, search(problem)
+    assert found
+    before = np.full(len(problem.bounds), np.inf)
+    for _ in range(_MOST_LEVELS):
+        if problem.objective is None or found.solution.others:
+            return problem, found
+        low, high = np.array(list(problem.bounds.values())).T
+        best = low + found.solution.best * (high - low)
+        width = _next_width(best, before, np.array([low, high]), limits, _is_steep(found))
+        if width is None:
+            return problem, found
+        low = np.clip(best - width / 2, limits[0], limits[1] - width)
+        ends = zip(low.tolist(), np.minimum(low + width, limits[1]).tolist(), strict=True)
+        narrower = replace(problem, bounds=dict(zip(problem.bounds, ends, strict=True)))
+        if not (closer := search(narrower)):
+            break
+        problem, found, before = narrower, closer, best
+    doubt = "The bounds are too wide to place the optimum well. Narrow them, or raise max_calls."
+    return problem, found._replace(doubts=[*found.doubts, doubt])
+
+
+def _is_steep(found: Found) -> bool:
+    at = found.optimiser.at(found.solution.best)
+    return found.optimiser.loss_scale > _STEEP * max(abs(at.mean), at.std)
+
+
+def _next_width(
+    best: Floats, before: Floats, bounds: Floats, limits: Floats, is_steep: bool
+) -> Floats | None:
+    """None once the optimum is placed."""
+    width, size = bounds[1] - bounds[0], np.abs(best)
+    if ((np.abs(bounds - best) < _SETTLED * width) & (bounds != limits)).any():
+        return np.asarray(np.minimum(2 * width, limits[1] - limits[0]))  # it lies further on
+    wide = width > _WIDE * size
+    has_stayed = np.abs(best - before) < _SETTLED * np.maximum(size, width / 10)
+    # One that is pressed against a tiny bound may hide a steep rise just beside it.
+    is_hidden = wide & (size > 0) & (np.abs(limits - best).min(axis=0) < 1e-9 * width)
+    if not (wide.any() or is_steep) or (has_stayed.all() and not is_hidden.any()):
+        return None
+    narrower = np.clip(3 * size, _NARROWEST * width, _WIDEST * width)
+    return np.where(wide | is_steep, narrower, width)
