@@ -12,6 +12,7 @@ from uq.surrogates.kriging import Kriging
 
 POINTS, DESIGN, INPUTS, LENGTH = 10**6, 100, 6, 3.0
 BLOCKS = (1000, 10_000, 100_000)
+ROUNDS = 5
 
 
 def seconds(predict, u, block):
@@ -23,7 +24,13 @@ def seconds(predict, u, block):
 
 def at_best_block(predict, u):
     """A peer gets the block size that suits it, as found on a tenth of the points."""
-    return seconds(predict, u, min(BLOCKS, key=lambda b: seconds(predict, u[: POINTS // 10], b)))
+    block = min(BLOCKS, key=lambda size: seconds(predict, u[: POINTS // 10], size))
+    return lambda: seconds(predict, u, block)
+
+
+def ours(kriging, u):
+    with threadpool_limits(1):  # as in a stage. It uses threads of its own.
+        return seconds(kriging.predict, u, POINTS)
 
 
 def openturns(design, y):
@@ -50,15 +57,13 @@ if __name__ == "__main__":
     design, u = 1.5 * rng.standard_normal((DESIGN, INPUTS)), rng.standard_normal((POINTS, INPUTS))
     y = np.sin(design).sum(axis=1)
     kriging = Kriging(Covariance("matern", np.full(INPUTS, LENGTH)), design, y)
-    with threadpool_limits(1):  # as in a stage. It uses threads of its own.
-        ours = min(seconds(kriging.predict, u, POINTS) for _ in range(3))
-    print(f"uq: {ours:.2f} s")
     regressor = GaussianProcessRegressor(kernels.Matern(LENGTH, nu=2.5), optimizer=None)
     regressor.fit(design, y)
-    peers = {
-        "scikit-learn": lambda u: regressor.predict(u, return_std=True),
-        "OpenTURNS": openturns(design, y),
+    timers = {
+        "uq": lambda: ours(kriging, u),
+        "scikit-learn": at_best_block(lambda u: regressor.predict(u, return_std=True), u),
+        "OpenTURNS": at_best_block(openturns(design, y), u),
     }
-    for name, predict in peers.items():
-        theirs = at_best_block(predict, u)
-        print(f"{name}: {theirs:.2f} s, {theirs / ours:.1f} times as long")
+    medians = np.median([[timer() for timer in timers.values()] for _ in range(ROUNDS)], axis=0)
+    for name, median in zip(timers, medians, strict=True):
+        print(f"{name}: {median:.2f} s, {median / medians[0]:.1f} times ours")

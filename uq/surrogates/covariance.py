@@ -13,6 +13,8 @@ Trend = Literal["constant", "linear", "quadratic"]
 Terms = Callable[[Floats], Floats]
 """Points to the values of some terms of a trend, whose coefficients share one prior variance."""
 
+SQUARE_FACTORS: dict[Kernel, float] = {"matern": 5 / 3, "gaussian": -0.5}
+
 
 def linear(u: Floats) -> Floats:
     return np.asarray(u / np.sqrt(u.shape[1]))
@@ -71,23 +73,34 @@ def as_rows(z: Floats) -> Floats:
 
 
 def as_columns(z: Floats) -> Floats:
-    return np.vstack([-2 * z.T, np.ones(len(z)), np.einsum("ij,ij->i", z, z)])
+    columns = np.ones((z.shape[1] + 2, len(z)))
+    np.multiply(z.T, -2, out=columns[:-2])
+    columns[-1] = np.einsum("ij,ij->j", columns[:-2], columns[:-2]) / 4
+    return columns
 
 
 def correlation(kernel: Kernel, squares: Floats) -> Floats:
-    """At these squared distances, whose array is overwritten. Matérn's smoothness is 5/2."""
+    """At these squared distances. Matérn's smoothness is 5/2."""
+    return correlate_in_place(kernel, SQUARE_FACTORS[kernel] * squares)
+
+
+def correlate_in_place(kernel: Kernel, scaled: Floats, scratch: Floats | None = None) -> Floats:
+    """From squared distances times the kernel's entry in `SQUARE_FACTORS`."""
     if kernel == "gaussian":
-        squares *= -0.5
-        # Results that are nearly zero slow down every product that they enter.
-        return np.asarray(np.exp(np.maximum(squares, -200, out=squares), out=squares))
-    np.abs(squares, out=squares)
-    decay = np.sqrt(squares)
-    decay *= -(5**0.5)
-    squares *= 5 / 3
-    squares -= decay
-    squares += 1
-    squares *= np.exp(np.maximum(decay, -200, out=decay), out=decay)
-    return squares
+        return _decayed(scaled)
+    decay = np.sqrt(np.abs(scaled, out=scaled), out=scratch)
+    decay *= -(3**0.5)
+    scaled -= decay
+    scaled += 1
+    scaled *= _decayed(decay)
+    return scaled
+
+
+def _decayed(exponents: Floats) -> Floats:
+    """Results that are nearly zero would slow down every product that they enter."""
+    if exponents.min(initial=0) < -200:
+        np.maximum(exponents, -200, out=exponents)
+    return np.exp(exponents, out=exponents)
 
 
 def correlation_and_slope(kernel: Kernel, squares: Floats) -> tuple[Floats, Floats]:

@@ -6,7 +6,7 @@ scikit-learn's take several times as long. docs/benchmarks.md has the figures.
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import NamedTuple
@@ -14,11 +14,19 @@ from typing import NamedTuple
 import numpy as np
 
 from uq.arrays import Floats
-from uq.surrogates.covariance import Covariance, as_columns, as_rows, correlation
+from uq.surrogates.covariance import (
+    SQUARE_FACTORS,
+    Covariance,
+    as_columns,
+    as_rows,
+    correlate_in_place,
+    correlation,
+)
 
 JITTER = 1e-11  # relative to the diagonal
-_BLOCK_VALUES = 2**16  # a block's kernel values stay in the processor's cache
-_BLOCKS_PER_THREAD = 16
+_BLOCK_VALUES = 2**17  # a block's kernel values stay in the processor's cache
+_GROUP = 8  # blocks that a thread takes at once
+_PANEL = 20
 
 
 class Factor(NamedTuple):
@@ -65,7 +73,9 @@ class Kriging:
     ) -> None:
         self.covariance, self.u, self.y = covariance, u, y
         self._centre = u.mean(axis=0)
-        self._columns = as_columns(covariance.stretched(u - self._centre))
+        self._rows = as_rows(covariance.stretched(u - self._centre))
+        self._rows *= SQUARE_FACTORS[covariance.kernel]
+        self._block_size = max(128, _BLOCK_VALUES // max(u.shape))
         self._features = covariance.features(u)
         matrix = self._with_design(u, self._features)
         noise = covariance.nugget + covariance.slack * (0 if looseness is None else looseness)
@@ -84,16 +94,19 @@ class Kriging:
         return self.scale * math.sqrt(self.covariance.nugget)
 
     def mean(self, u: Floats) -> Floats:
-        def block(part: Floats) -> Floats:
-            return np.asarray(self._correlation(part) @ weights + features(part) @ slopes)[None]
+        def group(part: Floats) -> Floats:
+            found = features(part) @ slopes
+            for block, values, _ in self._correlations(part):
+                found[block] += weights @ values
+            return np.asarray(found)[None]
 
         weights, features = self.covariance.variance * self._weights, self.covariance.features
         slopes = self._weights @ self._features
-        return np.asarray(self._constant + self._in_blocks(block, u)[0])
+        return np.asarray(self._constant + self._in_groups(group, u)[0])
 
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
         """The mean and the standard deviation of the process, without its noise."""
-        mean, variance = self._in_blocks(self._predict_block, u)
+        mean, variance = self._in_groups(self._predict_group, u)
         return self._constant + mean, self.scale * np.sqrt(variance)
 
     def covariances(self, a: Floats, b: Floats) -> Floats:
@@ -102,9 +115,10 @@ class Kriging:
         ends = [prior.stretched(u - self._centre) for u in (a, b)]
         between = correlation(prior.kernel, as_rows(ends[0]) @ as_columns(ends[1]))
         between = prior.variance * between + prior.features(a) @ prior.features(b).T
-        left, right = (self._with_design(u, prior.features(u)) @ self._readout for u in (a, b))
-        unexplained = np.outer(1 - left[:, -1], 1 - right[:, -1]) * self.factor.constant_variance
-        return np.asarray(between - left[:, :-2] @ right[:, :-2].T + unexplained)
+        known = [self._with_design(u, prior.features(u)) for u in (a, b)]
+        left, right = (self.factor.whitener @ values for values in known)
+        unexplained = np.outer(*(1 - self._readout[1] @ values for values in known))
+        return np.asarray(between - left.T @ right + unexplained * self.factor.constant_variance)
 
     def leave_one_out(self) -> tuple[Floats, Floats]:
         """Each point's mean and standard deviation given the others, noise included (Dubrule)."""
@@ -113,39 +127,59 @@ class Kriging:
 
     @cached_property
     def _readout(self) -> Floats:
-        """One product with this gives a point's whitened covariances, mean and constant's part."""
-        sums = self.factor.constant / self.factor.constant_variance
-        return np.column_stack([self.factor.whitener.T, self._weights, sums])
+        """One product with this gives a point's mean, and the constant's part in it."""
+        return np.array([self._weights, self.factor.constant / self.factor.constant_variance])
 
-    def _predict_block(self, u: Floats) -> Floats:
-        features = self.covariance.features(u)
-        found = self._with_design(u, features) @ self._readout
+    def _predict_group(self, u: Floats) -> Floats:
+        features, found = self.covariance.features(u), np.empty((3, len(u)))
+        whitener = self.factor.whitener
+        for block, values, scratch in self._correlations(u):
+            self._add_trend(values, features[block], scratch)
+            for start in range(0, len(whitener), _PANEL):  # half of it is zero, and is left out
+                end = start + _PANEL
+                np.matmul(whitener[start:end, :end], values[:end], out=scratch[start:end])
+            np.matmul(self._readout, values, out=found[:2, block])
+            np.einsum("ij,ij->j", scratch, scratch, out=found[2, block])
+        mean, constant_part, explained = found
         prior = self.covariance.variance + np.einsum("ij,ij->i", features, features)
-        variance = prior - np.einsum("ij,ij->i", found[:, :-2], found[:, :-2])
-        variance += (1 - found[:, -1]) ** 2 * self.factor.constant_variance
-        return np.array([found[:, -2], np.maximum(variance, JITTER * prior)])
+        variance = prior - explained + (1 - constant_part) ** 2 * self.factor.constant_variance
+        return np.array([mean, np.maximum(variance, JITTER * prior)])
 
-    def _correlation(self, u: Floats) -> Floats:
-        rows = as_rows(self.covariance.stretched(u - self._centre))
-        return correlation(self.covariance.kernel, rows @ self._columns)
+    def _correlations(self, u: Floats) -> Iterator[tuple[slice, Floats, Floats]]:
+        """Block by block, with a spare array. Fresh memory would cost as much as the kernel."""
+        columns, count, size = self._columns(u), len(self.u), self._block_size
+        room = np.empty((2, count * min(size, len(u))))
+        for start in range(0, len(u), size):
+            part = columns[:, (block := slice(start, start + size))]
+            values, scratch = room[:, : count * part.shape[1]].reshape(2, count, -1)
+            np.matmul(self._rows, part, out=values)
+            yield block, correlate_in_place(self.covariance.kernel, values, scratch), scratch
+
+    def _columns(self, u: Floats) -> Floats:
+        # Column by column, as NumPy is slow along rows of a few values.
+        return as_columns(self.covariance.stretched(np.asfortranarray(u) - self._centre))
 
     def _with_design(self, u: Floats, features: Floats) -> Floats:
-        values = self._correlation(u)
+        """The prior covariances: a row for each point of the design, and a column for each here."""
+        values = correlate_in_place(self.covariance.kernel, self._rows @ self._columns(u))
+        self._add_trend(values, features)
+        return values
+
+    def _add_trend(self, values: Floats, features: Floats, scratch: Floats | None = None) -> None:
         if self.covariance.variance != 1:
             values *= self.covariance.variance
         if features.size:
-            values += features @ self._features.T
-        return values
+            values += np.matmul(self._features, features.T, out=scratch)
 
-    def _in_blocks(self, work: Callable[[Floats], Floats], u: Floats) -> Floats:
-        """The blocks are fixed, so the number of cores changes no digit."""
-        rows = max(128, _BLOCK_VALUES // max(len(self.u), u.shape[1]))
-        blocks = [u[start : start + rows] for start in range(0, max(len(u), 1), rows)]
-        threads = min(_cores(), len(blocks) // _BLOCKS_PER_THREAD)
+    def _in_groups(self, work: Callable[[Floats], Floats], u: Floats) -> Floats:
+        """The groups are fixed, so the number of cores changes no digit."""
+        size = _GROUP * self._block_size
+        groups = [u[start : start + size] for start in range(0, max(len(u), 1), size)]
+        threads = min(_cores(), len(groups) // 2)
         if threads < 2:
-            return np.hstack([work(block) for block in blocks])
+            return np.hstack([work(group) for group in groups])
         with ThreadPoolExecutor(threads) as pool:
-            return np.hstack(list(pool.map(work, blocks)))
+            return np.hstack(list(pool.map(work, groups)))
 
 
 def _cores() -> int:
