@@ -116,11 +116,12 @@ def test_noise_is_measured():
     assert fit(Data(u, noisy), Choices(warps=False)).kriging.noise == pytest.approx(0.1, rel=0.2)
 
 
-def test_a_product_of_many_factors_is_learned_on_a_log_scale():
+@pytest.mark.parametrize("seed", range(3))
+def test_a_product_of_many_factors_is_learned_on_a_log_scale(seed):
     def product(u):
         return 5 - np.exp(u.sum(axis=1) / 4)
 
-    u = points(45, 20)
+    u = points(45, 20, seed)
     found = fit(Data(u, product(u)), Choices())
     assert error(found, product, 20) < 0.02
 

@@ -140,9 +140,8 @@ def gc(
     with store.lock(exclusive=True):
         garbage = find_garbage(store, keep)
     for path in garbage.paths:
-        print(
-            f"{'removing' if yes else 'would remove'} {path.relative_to(store.root)} ({size_in_bytes(size_of(path))})"
-        )
+        verb = "removing" if yes else "would remove"
+        print(f"{verb} {path.relative_to(store.root)} ({size_in_bytes(size_of(path))})")
     for model, (count, seconds) in garbage.models.items():
         forget = "forgetting" if yes else "would forget"
         fate = forget if calls else "keeps, unless --calls is given,"

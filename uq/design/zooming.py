@@ -28,7 +28,8 @@ def zoomed(problem: Problem, search: Search) -> tuple[Problem, Found]:
     assert found
     before = np.full(len(problem.bounds), np.inf)
     for _ in range(_MOST_LEVELS):
-        if problem.objective is None or found.solution.others:
+        has_failed = found.emulator and found.emulator.failed  # the optimum is in doubt as it is
+        if problem.objective is None or found.solution.others or has_failed:
             return problem, found
         low, high = np.array(list(problem.bounds.values())).T
         best = low + found.solution.best * (high - low)
@@ -58,7 +59,10 @@ def _next_width(
     if ((np.abs(bounds - best) < _SETTLED * width) & (bounds != limits)).any():
         return np.asarray(np.minimum(2 * width, limits[1] - limits[0]))  # it lies further on
     wide = width > _WIDE * size
-    has_stayed = np.abs(best - before) < _SETTLED * np.maximum(size, width / 10)
+    # An optimum at 0 has no size to settle against. Its error shrinks with the bounds instead.
+    is_zero = (size < _SETTLED * width / 10) & (size < np.abs(before) / 5) & np.isfinite(before)
+    is_zero &= (limits[0] <= 0) & (limits[1] >= 0)
+    has_stayed = is_zero | (np.abs(best - before) < _SETTLED * np.maximum(size, width / 1000))
     # One that is pressed against a tiny bound may hide a steep rise just beside it.
     is_hidden = wide & (size > 0) & (np.abs(limits - best).min(axis=0) < 1e-9 * width)
     if not (wide.any() or is_steep) or (has_stayed.all() and not is_hidden.any()):

@@ -138,7 +138,8 @@ def _other_warps(best: Hypothesis, data: Data, choices: Choices) -> Iterator[Hyp
 def _learned_axes(best: Hypothesis, data: Data, choices: Choices) -> Iterator[Hypothesis]:
     """The directions in which the mean changes near 0, as in active subspaces (Constantine)."""
     dimension, prior = data.u.shape[1], best.covariance
-    if choices.ties is not None or dimension == 1 or len(data.y) < dimension + 10:
+    # An axis has as many parameters as there are inputs. With fewer points it fits them by chance.
+    if choices.ties is not None or dimension == 1 or len(data.y) < 2 * dimension + 10:
         return
     points = data.u[telling_rows(data)[:_GRADIENTS]]
     shifted = points[:, None] + 0.02 * np.vstack([np.zeros(dimension), np.eye(dimension)])
