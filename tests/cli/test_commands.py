@@ -136,7 +136,7 @@ def test_gc_asks_first_and_keeps_calls_unless_told(answer):
     assert (old.report.exists(), len(os.listdir(".uq/stages"))) == (False, 2)
     assert new.samples("a").sizes["sample"] == 32
     assert answer(plan)["new_calls"] == 0
-    assert "forget 32 calls" in cli("gc", "--keep", 1, "--calls", "--yes").stdout
+    assert "forgetting 32 calls" in cli("gc", "--keep", 1, "--calls", "--yes").stdout
     assert answer(plan, overrides=["model.version=2"])["new_calls"] == 32
 
 

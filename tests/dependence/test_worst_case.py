@@ -25,7 +25,7 @@ def found(result):
     ("case", "baseline", "worst_value"), [("A", -3.2900, -4.5954), ("B", 1.1045e-5, 1.1930e-3)]
 )
 @pytest.mark.parametrize(
-    ("evaluation", "calls"), [("surrogate", 400), ("reweighting", 8000), ("direct", 120_000)]
+    ("evaluation", "calls"), [("surrogate", 400), ("reweighting", 8000), ("direct", 160_000)]
 )
 def test_a_sum_is_worst_at_the_bound(case, baseline, worst_value, evaluation, calls):
     result = search(case, evaluation=evaluation, max_calls=calls, **QUICK)

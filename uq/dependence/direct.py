@@ -31,7 +31,7 @@ class Direct:
         self._state, self._criterion = state, criterion
         dimension, spread = state.law.dimension, 1.0
         size = min(size, row_limit(dimension))
-        if size * tail < ENOUGH_IN_TAIL / 2:
+        if size * tail < ENOUGH_IN_TAIL:
             spread = math.sqrt(1 + min(float(ndtri(tail)) ** 2, 36) / dimension)
         self._u = spread * ndtri(sobol_sequence(dimension, rng)(size))
         density = Gaussian.round(np.zeros(dimension), spread)

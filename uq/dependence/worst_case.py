@@ -26,7 +26,7 @@ Evaluation = Literal["auto", "direct", "reweighting", "surrogate"]
 DEFAULT_GOAL = Goal(max_calls=100_000, target_cov=0.02)
 FEWEST_PER_TRIAL, FEWEST_PER_ROUND = 64, 500
 _BASELINE_SHARE, _CONFIRMING_SHARE = 0.25, 0.35
-_AMPLE_CALLS = 2500  # for one estimate, before the search has its part
+_AMPLE_CALLS = 4000  # for one estimate, so that it can still turn to sampling
 _MOST_TO_ESTIMATE = 25_000
 _GOOD_PER_TRIAL, _GOOD_PER_ROUND = 2048, 5000
 _MOST_ADOPTED, _MOST_LEARNED = 200, 300
@@ -125,7 +125,8 @@ class WorstCase:
     def _scorer(self, way: Evaluation, baseline: Any) -> Scorer:
         state, criterion, rng = self._state, self._criterion, self._rng
         if way == "direct":
-            size = 2 ** int(math.log2(self._room // sum(self._plan)))
+            size = self._room // sum(self._plan)
+            size -= size % 2 ** max(size.bit_length() - 3, 0)  # a few whole nets of Sobol' points
             return Direct(state, criterion, size, self._tail(baseline), rng)
         if way == "reweighting":
             points = min(self._room, 2 * row_limit(state.law.dimension))

@@ -22,6 +22,7 @@ from uq.reliability.problem import Goal, LimitState
 
 _REPLICATES, _REPLICATE_SIZE = 16, 2048
 _RESAMPLES = 400
+_UNSEEN = 0.002  # of a moment: a few calls cannot vouch for the far tails of a surrogate
 _MOST_SCATTER = 0.12  # of the standard deviation, in its own estimate
 _DEVIATIONS = 2.3  # above 1.96, as the scatter of a few skewed residuals is itself uncertain
 
@@ -81,6 +82,8 @@ class Confirmation:
             size = group.shape[1]
             counts = self._rng.multinomial(size, np.full(size, 1 / size), _RESAMPLES)
             resampled += group @ counts.T / size
+        if found.emulator:
+            resampled *= 1 + _UNSEEN * self._rng.standard_normal(resampled.shape)
         value = float(measures.reported(objective, moments, centre))
         reach = _DEVIATIONS * float(measures.reported(objective, resampled, centre).std())
         mean, std = map(float, measures.mean_and_std(moments, centre))

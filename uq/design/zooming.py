@@ -15,7 +15,7 @@ from uq.design.search import Found
 Search = Callable[[Problem], Found | None]
 """None if the calls that are left do not suffice."""
 
-_MOST_LEVELS = 6
+_MOST_LEVELS = 10
 _WIDE = 6.0  # bounds over the size of the optimum
 _NARROWEST, _WIDEST = 1 / 20, 1 / 3  # new bounds over the old
 _STEEP = 30.0  # the range of the loss over its size at the optimum
