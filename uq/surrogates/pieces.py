@@ -24,6 +24,7 @@ _CLEARLY = 2.5
 _GATED_SHARE = 0.25  # of the other pieces' points
 _CAUTION = 0.8  # away from its own points, a lesser piece is more often wrong than right
 _BENDS = 3
+_MAY_FAIL = 2.5  # deviations above 0
 
 
 class Piece(NamedTuple):
@@ -81,11 +82,16 @@ def _clearly_above(found: Fit, data: Data, size: float) -> Mask:
 
 
 def _bent_up(found: Fit, u: Floats, y: Floats) -> Fit:
-    """Give a piece its expected value at the points that it is known to lie above."""
+    """Give a piece its expected value at the points that it is known to lie above.
+
+    Those are used that it lies below, or at which it might still be taken to fail.
+    """
     for _ in range(_BENDS):
         errors, std = errors_of(found, Data(u, y))
+        may_fail = (y > 0) & (found.warp(y) / std - errors < _MAY_FAIL)
         errors = np.clip(errors, -30, 30)
-        rows = np.argsort(-errors, kind="stable")[: min(np.count_nonzero(errors > 0), 10)]
+        telling = np.flatnonzero((errors > 0) | may_fail)
+        rows = telling[np.argsort(-errors[telling], kind="stable")[:10]]
         if not len(rows):
             break
         hazards = np.exp(-(errors**2) / 2 - log_ndtr(-errors)) / np.sqrt(2 * np.pi)
