@@ -1,4 +1,4 @@
-"""A Prefect server on the loopback address, for the length of one run.
+"""A Prefect server on the loopback address, for the length of one command.
 
 Prefect's own temporary server outlives a driver that is killed, stops on Ctrl-C before the run's
 state is stored, and lets two first runs create one database at once.
@@ -15,14 +15,14 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
-from uq.errors import UQError
+from uq.errors import UQError, UsageError
 from uq.text import decode, tail
 
 _START_SECONDS = 300
 _STOP_SECONDS = 15
 _SETTINGS = {
-    "PREFECT_SERVER_UI_ENABLED": "false",
     "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
     # The server ends with the run, so it cannot wait for a batch of events to fill.
     "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "0.2",
@@ -31,9 +31,20 @@ _SETTINGS = {
 
 
 @contextmanager
-def embedded_server(home: Path) -> Iterator[str]:
-    """Yield the URL of a server that keeps its records in the Prefect folder `home`."""
-    with socket.create_server(("127.0.0.1", 0)) as listener, tempfile.TemporaryFile() as log:
+def embedded_server(home: Path, port: int | None = None) -> Iterator[str]:
+    """Yield the URL of a server that keeps its records in the Prefect folder `home`.
+
+    With a `port` it is meant to last, and also has the UI, the scheduler and the automations.
+    """
+    settings = {**_SETTINGS, "PREFECT_SERVER_UI_ENABLED": "false"}
+    if port is not None:
+        settings = {
+            "PREFECT_SERVER_UI_API_URL": "/api",
+            # Its default is in site-packages, which may be read-only.
+            "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
+        }
+    arguments = ["-P", "-m", __name__, "brief" if port is None else "lasting"]
+    with _listening(port or 0) as listener, tempfile.TemporaryFile() as log:
         url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
         # A proxy of the site could not reach this machine's loopback address.
         for name in ("no_proxy", "NO_PROXY"):
@@ -42,8 +53,8 @@ def embedded_server(home: Path) -> Iterator[str]:
         try:
             with _starting_alone(home):
                 server = subprocess.Popen(
-                    [sys.executable, "-P", "-m", __name__, str(listener.fileno())],
-                    env={**_SETTINGS, **os.environ},
+                    [sys.executable, *arguments, str(listener.fileno())],
+                    env={**settings, **os.environ},
                     stdin=subprocess.PIPE,
                     stdout=log,
                     stderr=log,
@@ -53,14 +64,25 @@ def embedded_server(home: Path) -> Iterator[str]:
                 listener.close()
                 if not _is_healthy(url):
                     log.seek(0)
+                    advice = " --direct runs without it." * (port is None)
                     raise UQError(
-                        "the embedded Prefect server did not start. --direct runs without it.\n"
+                        f"the embedded Prefect server did not start.{advice}\n"
                         + tail(decode(log.read()), 5)
                     )
             yield url
         finally:
             if server:
                 _stop(server)
+
+
+def _listening(port: int) -> socket.socket:
+    try:
+        return socket.create_server(("127.0.0.1", port))
+    except OSError as error:
+        raise UsageError(
+            f"cannot listen on port {port}: {os.strerror(error.errno or 0)}. Give another --port, "
+            "or join a running server by setting PREFECT_API_URL."
+        ) from None
 
 
 @contextmanager
@@ -98,16 +120,20 @@ def _stop(server: subprocess.Popen[bytes]) -> None:
         server.wait()
 
 
-def _serve(descriptor: int) -> None:
+def _serve(descriptor: int, lasting: bool) -> None:
     import gc
 
     gc.set_threshold(100_000)
     import uvicorn
     from prefect.server.api.server import create_app
+    from prefect.settings import get_current_settings
 
-    config = uvicorn.Config(
-        create_app(ephemeral=True, final=True), log_level="error", lifespan="on"
-    )
+    from uq.flows.guard import for_this_machine
+
+    app: Any = create_app(ephemeral=not lasting, final=True)
+    if not get_current_settings().server.api.auth_string:
+        app = for_this_machine(app)
+    config = uvicorn.Config(app, log_level="error", lifespan="on", timeout_graceful_shutdown=3)
     server = uvicorn.Server(config)
 
     def follow_driver() -> None:
@@ -123,4 +149,4 @@ def _serve(descriptor: int) -> None:
 
 
 if __name__ == "__main__":
-    _serve(int(sys.argv[1]))
+    _serve(int(sys.argv[2]), sys.argv[1] == "lasting")

@@ -1,13 +1,16 @@
 """A stage's table and plots, on its page in the Prefect UI."""
 
+import logging
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
-from prefect.artifacts import create_image_artifact, create_table_artifact
+import httpx
+from prefect.artifacts import create_image_artifact, create_markdown_artifact, create_table_artifact
 
 from uq.hashing import hash_value
-from uq.report import inputs, sweep, views
+from uq.report import changes, inputs, sweep, views
 from uq.report.figures import Plot
 from uq.store.datasets import Dataset
 from uq.store.runs import StageRecord
@@ -37,11 +40,33 @@ def publish_sweep(study: str, result: Mapping[str, Any]) -> None:
         _publish_plots(sweep.plots(result, name), key)
 
 
+def publish_changes(study: str, comparison: dict[str, Any]) -> None:
+    notes, key = (
+        [changes.summary(comparison), *changes.notes(comparison)],
+        _key(study, "changes", ""),
+    )
+    if len(rows := changes.table(comparison)) > 1:
+        _publish_rows(rows, notes, key)
+    else:
+        with _if_possible():
+            create_markdown_artifact("\n\n".join(map(as_markdown, notes)), key)
+
+
+@contextmanager
+def _if_possible() -> Iterator[None]:
+    """A server that is away for a while must not end a study, whose store has it all anyway."""
+    try:
+        yield
+    except httpx.HTTPError as error:
+        logging.getLogger("uq").warning("Prefect did not take an artifact: %s", error)
+
+
 def _key(study: str, stage: str, kind: str) -> str:
     """Artifacts of one key form a history, so the key is the same in every run of a study."""
     return f"{slug(study)}-{slug(stage)}-{hash_value([study, stage, kind])[:6]}"
 
 
+@_if_possible()
 def _publish_rows(rows: Sequence[Sequence[str]], notes: Sequence[str], key: str | None) -> None:
     create_table_artifact(
         [dict(zip(rows[0], row, strict=True)) for row in rows[1:]],
@@ -50,6 +75,7 @@ def _publish_rows(rows: Sequence[Sequence[str]], notes: Sequence[str], key: str 
     )
 
 
+@_if_possible()
 def _publish_plots(plots: Sequence[Plot], key: str) -> None:
     for index, plot in enumerate(plots, 1):
         create_image_artifact(

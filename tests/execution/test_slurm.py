@@ -2,6 +2,7 @@ import getpass
 import json
 import os
 import subprocess
+import sys
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
@@ -10,7 +11,18 @@ import pytest
 
 import uq
 from tests.execution.models import logging_model
-from tests.support import UQ, free_port, lines, program, propagation, study, wait_until, write
+from tests.support import (
+    ROOT,
+    UQ,
+    cli,
+    free_port,
+    lines,
+    program,
+    propagation,
+    study,
+    wait_until,
+    write,
+)
 
 CONFIGURATION = """
     ClusterName=test
@@ -90,3 +102,17 @@ def test_a_refused_job_is_an_error(answer, slurm):
     slurm["jobqueue"]["options"]["queue"] = "long"
     with pytest.raises(uq.UQError, match=r"(?s)cannot start workers on slurm.*invalid partition"):
         answer(study(logging_model("calls.log"), compute=slurm))
+
+
+def test_the_examples_in_deploy_agree_with_each_other(slurm, monkeypatch):
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    path, script = ROOT / "deploy/slurm/study.yaml", ROOT / "deploy/slurm/study.sbatch"
+    fewer = "analyses.failure.max_calls=60"
+    here = f"compute.jobqueue.options={json.dumps(slurm['jobqueue']['options'])}"
+    in_jobs = uq.run(path, overrides=[fewer, here]).analyses
+    write("s.yaml", path.read_text().replace("max_calls: 150", "max_calls: 60"))
+    submit = ["sbatch", "--partition=short", "--cpus-per-task=2", script, "s.yaml", "one-job"]
+    subprocess.run(submit, check=True)
+    wait_until(lambda: not queued())
+    in_one = cli("show", "latest", "--json", "--store", "one-job").stdout
+    assert json.loads(in_one)["analyses"] == in_jobs

@@ -91,7 +91,7 @@ def test_the_embedded_server_gives_the_direct_digits_keeps_every_record_and_call
 
     state, tasks, artifacts = last_run(home)
     assert (state, tasks) == ("COMPLETED", dict.fromkeys(["inputs", "spread", NAME], "COMPLETED"))
-    assert sorted(kind for kind, _ in artifacts) == ["image"] * 3 + ["table"] * 3
+    assert sorted(kind for kind, _ in artifacts) == ["image"] * 3 + ["progress"] + ["table"] * 3
     assert not any("<i>" in text or "[a]" in text for _, text in artifacts)
 
 
@@ -121,6 +121,12 @@ def test_a_signal_leaves_no_process_behind(home, number):
     if number != signal.SIGKILL:
         assert process.returncode == 130
         assert last_run(home)[:2] == ("CRASHED", {"inputs": "COMPLETED", "spread": "CRASHED"})
+
+
+def test_a_requirement_that_is_not_met_fails_the_flow_but_keeps_its_exit_status(home):
+    write("r.json", study("x", monte_carlo("y > 0", 100, require={"below": 0.1})))
+    assert "violated" in cli("run", "r.json", status=3).stdout
+    assert last_run(home)[:2] == ("FAILED", {"inputs": "COMPLETED", "a": "COMPLETED"})
 
 
 def test_a_study_of_data_alone_has_one_task(home):

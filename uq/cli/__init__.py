@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from uq.cli import store, study
+from uq.cli import serve, store, study
 from uq.errors import StudyError, UQError, UsageError
 from uq.text import printable
 
@@ -23,7 +23,8 @@ app = typer.Typer(
     epilog="Exit status: 0 done, 1 the run failed, 2 bad study or usage, 3 a requirement not met.",
 )
 _COMMANDS: list[Callable[..., None]] = [study.run, study.check, study.init, study.schema]
-_COMMANDS += [store.runs, store.show, store.report, store.lineage, store.export, store.gc]
+_COMMANDS += [serve.serve, store.runs, store.show, store.compare, store.report]
+_COMMANDS += [store.lineage, store.export, store.gc]
 for _command in _COMMANDS:
     app.command()(_command)
 

@@ -67,6 +67,29 @@ def show(
         Terminal().summary(store, record)
 
 
+def compare(
+    before: Annotated[str, typer.Argument(metavar="A", help="The earlier run, named as for show.")],
+    after: Annotated[str, typer.Argument(metavar="B", help="The later run.")],
+    folder: StoreOption = DEFAULT_STORE,
+    as_json: JsonOption = False,
+) -> None:
+    """Show what moved from one run to another, and whether that exceeds the noise."""
+    from uq.report import changes
+    from uq.report.terminal import Terminal
+
+    store, first = _open(folder, before)
+    comparison = changes.compare(store, first, _open(folder, after)[1])
+    if as_json:
+        print_json(comparison)
+        return
+    terminal = Terminal()
+    terminal.line(changes.summary(comparison), "bold")
+    if len(rows := changes.table(comparison)) > 1:
+        terminal.table(rows)
+    for note in changes.notes(comparison):
+        terminal.line(note)
+
+
 def report(run: RunArgument, folder: StoreOption = DEFAULT_STORE) -> None:
     """Write a run's report again from the store, and print its path."""
     from uq.report.html import write_report

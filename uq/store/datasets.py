@@ -115,6 +115,14 @@ def read_dataset(path: Path) -> Dataset | None:
     return dataset
 
 
+def read_lineage(path: Path) -> dict[str, Any]:
+    """Without the arrays, and so unverified. It is empty for a dataset that is gone or damaged."""
+    try:
+        return dict(json.loads((path / ".zattrs").read_bytes())["lineage"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}
+
+
 def discard_dataset(path: Path) -> None:
     aside = unfinished_beside(path)
     with writing(path):

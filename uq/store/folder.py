@@ -24,6 +24,7 @@ class Store:
         self.runs = self.root / "runs"
         self.sources = self.root / "sources"
         self.failures = self.root / "failures"
+        self.turns = self.root / "turns"
         marker = self.root / "store.json"
         if not marker.is_file():
             if not create:

@@ -13,6 +13,9 @@ from typing import Any, Literal
 from uq.errors import StoreError, UsageError, unknown
 from uq.store.files import write_atomically, writing
 from uq.store.folder import Store
+from uq.text import variant_label
+
+_TIME_DIGITS = 15  # of a run's id. They order runs to the second.
 
 
 def now() -> str:
@@ -63,11 +66,19 @@ class RunRecord:
         return {s.name: s for s in self.stages if s.kind not in ("inputs", "sweep")}
 
     @property
+    def answers(self) -> list[tuple[str | None, str, dict[str, Any]]]:
+        """The label of the variant if there is one, the name of the analysis, and its result."""
+        if not self.sweep:
+            return [(None, name, stage.result) for name, stage in self.analyses.items()]
+        return [
+            (variant_label(each["name"], each["values"]), name, result)
+            for each in self.sweep.result["variants"]
+            for name, result in each["analyses"].items()
+        ]
+
+    @property
     def results(self) -> list[dict[str, Any]]:
-        """Of every analysis, in every variant."""
-        variants = self.sweep.result["variants"] if self.sweep else ()
-        own = [stage.result for stage in self.analyses.values()]
-        return own + [result for each in variants for result in each["analyses"].values()]
+        return [result for _, _, result in self.answers]
 
     @property
     def requirements_met(self) -> bool:
@@ -126,8 +137,33 @@ def find_run(store: Store, wanted: str) -> RunRecord:
     return _read_run(paths[matches[0]])
 
 
+def known_run(store: Store, run_id: str | None) -> RunRecord | None:
+    """None if it is gone or damaged."""
+    try:
+        return _read_run(store.runs / run_id / "run.json") if run_id else None
+    except StoreError:
+        return None
+
+
+def earlier_run(store: Store, run: RunRecord) -> RunRecord | None:
+    """The last run of this file that had the same overrides, or else the last that had none."""
+    alike: dict[bool, RunRecord] = {}
+    for folder in sorted(store.runs.iterdir(), reverse=True):
+        other = known_run(store, folder.name)
+        if not other or other.variant_of or other.started >= run.started:
+            continue
+        if True in alike and other.run_id[:_TIME_DIGITS] < alike[True].run_id[:_TIME_DIGITS]:
+            break
+        has_answers = other.status == "completed" or other.sweep
+        if has_answers and other.source["path"] == run.source["path"]:
+            is_same = other.source["overrides"] == run.source["overrides"]
+            if is_same or not other.source["overrides"]:
+                alike[is_same] = max(alike.get(is_same, other), other, key=lambda r: r.started)
+    return alike.get(True) or alike.get(False)
+
+
 def _read_run(path: Path) -> RunRecord:
-    alive = _is_alive(path.with_name("alive"))
+    alive = is_alive(path.with_name("alive"))
     try:
         fields = json.loads(path.read_bytes())
         run = RunRecord(**{**fields, "stages": [StageRecord(**s) for s in fields["stages"]]})
@@ -140,7 +176,7 @@ def _read_run(path: Path) -> RunRecord:
     return run
 
 
-def _is_alive(mark: Path) -> bool:
+def is_alive(mark: Path) -> bool:
     try:
         with mark.open() as file:
             fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)

@@ -2,14 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import (
-    AbstractContextManager,
-    ExitStack,
-    closing,
-    contextmanager,
-    nullcontext,
-    suppress,
-)
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import cached_property
 from typing import Any
 
@@ -48,6 +41,8 @@ class StageRunner:
         self.datasets: dict[str, Dataset] = {}
         """By the name of their folder."""
         self._stack = stack
+        self.calls_done = 0
+        """Of the stage that is being computed."""
 
     @cached_property
     def model(self) -> dict[str, Any]:
@@ -103,11 +98,19 @@ class StageRunner:
             attributes["samples_note"] = computed.samples_note
         return Dataset(computed.variables, attributes), computed.new_calls
 
-    def _progress(self, name: str, budget: int) -> AbstractContextManager[Callable[[int], None]]:
+    @contextmanager
+    def _progress(self, name: str, budget: int) -> Iterator[Callable[[int], None]]:
         """A sweep shows one bar for all its variants, which only look out for its interruption."""
         if workers := self._shared:
-            return nullcontext(lambda done: workers.check())
-        return progress_bar(name, budget)
+            yield lambda done: workers.check()
+            return
+
+        def advance(done: int) -> None:
+            self.calls_done = done
+            show(done)
+
+        with progress_bar(name, budget) as show:
+            yield advance
 
     def dispatcher(self, model: Model) -> Dispatcher:
         pool = Pool(self._workers, *model, self.study.spec.model)
@@ -165,9 +168,20 @@ class Run:
         done = StageRecord(
             stage.name, stage.kind, stage.description, name, new_calls is None, result, require
         )
+        self._runner.calls_done = 0
         self.record.stages.append(done)
         save_run(self.store, self.record)
         return done
+
+    def progress(self) -> tuple[float, str]:
+        """The share of the budgets that is used or no longer needed, and what is being done."""
+        if (done := len(self.record.stages)) == len(self.stages):
+            return 1.0, "All stages are done."
+        budgets = [stage.analysis.budget if stage.analysis else 0 for stage in self.stages]
+        calls = min(self._runner.calls_done, budgets[done])
+        words = f"Stage {done + 1} of {len(budgets)}, {self.stages[done].name}"
+        words += f": {calls:,} of at most {budgets[done]:,} calls" * bool(budgets[done])
+        return (sum(budgets[:done]) + calls) / max(sum(budgets), 1), words
 
     def finish(self, error: BaseException | None, write: ReportWriter | None) -> None:
         end_run(self.store, self.record, error)

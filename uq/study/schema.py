@@ -16,6 +16,7 @@ from uq.simulators import MODELS
 from uq.simulators.absent import NoModel
 from uq.simulators.section import Model
 from uq.study.kinds import KINDS
+from uq.study.schedule_section import Schedule
 from uq.study.sweep_section import SWEEPS, Sweep
 
 _WORDING = {
@@ -65,6 +66,7 @@ class StudyFile(Section, title="uq-pipeline study"):
     """Run in order, each under its own name."""
     sweep: Annotated[Sweep, by_key(SWEEPS)] | None = None
     """Run the study once for each of some variants."""
+    schedule: Schedule | None = None
 
     @model_validator(mode="after")
     def _has_what_it_needs(self) -> Self:

@@ -32,6 +32,7 @@ class SweepRun:
         self.record = Run(StageRunner(study, store, ExitStack())).record
         self._records: dict[int, RunRecord] = {}
         self._errors: dict[int, str] = {}
+        self._ended = 0
         self._turns: defaultdict[Any, threading.Lock] = defaultdict(threading.Lock)
 
     def run_variant(self, index: int, run_stage: Callable[[Run, Stage], object]) -> str:
@@ -69,12 +70,17 @@ class SweepRun:
                     done, pending = wait(pending, 0.25)
                     for future in done:
                         future.result()
-                    advance(total - len(pending))
+                    self._ended = total - len(pending)
+                    advance(self._ended)
             except BaseException:
                 self._workers.interrupt()
                 raise
             finally:
                 threads.shutdown(cancel_futures=True)
+
+    def progress(self) -> tuple[float, str]:
+        total = len(self.variants)
+        return self._ended / total, f"{self._ended:,} of {total:,} variants"
 
     def compare(self) -> StageRecord:
         """The last stage: all the variants' answers as one dataset."""

@@ -1,0 +1,187 @@
+"""Keeping a server's deployments in step with a folder of studies."""
+
+import re
+from collections.abc import Callable
+from datetime import datetime, timedelta
+from itertools import count
+from pathlib import Path
+from typing import Any
+from uuid import UUID
+from zoneinfo import ZoneInfo
+
+from prefect.client.orchestration import SyncPrefectClient, get_client
+from prefect.client.schemas.actions import DeploymentScheduleCreate, WorkPoolCreate
+from prefect.client.schemas.filters import FlowFilter, FlowFilterName
+from prefect.client.schemas.responses import DeploymentResponse
+from prefect.client.schemas.schedules import CronSchedule, IntervalSchedule
+from prefect.exceptions import ObjectNotFound, PrefectHTTPStatusError
+
+from uq.errors import UQError, UsageError
+from uq.flows import served
+from uq.store import Store
+from uq.study.folder import Entry, StudyFolder
+from uq.study.form import form_schema
+from uq.study.schedule_section import Schedule
+from uq.study.study import Study
+from uq.tasks.artifacts import as_markdown
+
+# With Prefect's own template, the form of a run could set its command and its environment.
+JOB_TEMPLATE: dict[str, Any] = {
+    "job_configuration": {"stream_output": True},
+    "variables": {"type": "object", "properties": {}, "additionalProperties": False},
+}
+_PAGE = 200
+
+
+class Deployments:
+    def __init__(
+        self, folder: Path, store: Store, pool: str | None, tell: Callable[[str, bool], None]
+    ) -> None:
+        """`tell` takes a line for the user, and whether it is an error."""
+        self._folder, self._store, self._pool, self._tell = StudyFolder(folder), store, pool, tell
+        self._seen: dict[Path, tuple[Any, ...]] | None = None
+        self._told: dict[Path, tuple[Any, ...]] = {}
+        self._registered: dict[Path, tuple[Entry, str, UUID]] = {}
+
+    @property
+    def names(self) -> dict[UUID, str]:
+        return {known: name for _, name, known in self._registered.values()}
+
+    def prepare_pool(self) -> None:
+        if not self._pool:
+            return
+        if self._pool != _legal(self._pool) or self._pool.lower().startswith("prefect"):
+            raise UsageError("a pool's name cannot start with 'prefect', or hold any of / % & < >")
+        with get_client(sync_client=True) as client:
+            try:
+                template = client.read_work_pool(self._pool).base_job_template
+            except ObjectNotFound:
+                new = WorkPoolCreate(
+                    name=self._pool, type="process", base_job_template=JOB_TEMPLATE
+                )
+                template = client.create_work_pool(new).base_job_template
+        if template.get("variables", {}).get("properties"):
+            self._tell(
+                f"The pool {self._pool} has job variables, which a run's form can set.", True
+            )
+
+    def refresh(self) -> None:
+        """It asks nothing of the server unless a file has changed."""
+        entries = self._folder.read()
+        seen = {path: (entry.stamp, entry.error) for path, entry in entries.items()}
+        if seen == self._seen:
+            return
+        with get_client(sync_client=True) as client:
+            known = _deployments(client)
+            # A study that is broken keeps its deployment, whose runs then fail for all to see.
+            self._registered = {
+                path: kept
+                for path, kept in self._registered.items()
+                if path in entries and (entries[path].error or entries[path] is kept[0])
+            }
+            for path, entry in entries.items():
+                if entry.study and path not in self._registered:
+                    self._offer(client, path, entry, known)
+                elif entry.error:
+                    self._report(path, entry, entry.error, is_error=True)
+            self._pause_the_gone(client, _deployments(client), entries)
+        if not entries:
+            self._tell(f"There is no study in {self._folder.path} yet.", False)
+        self._seen = seen
+
+    def _offer(
+        self,
+        client: SyncPrefectClient,
+        path: Path,
+        entry: Entry,
+        known: dict[str, DeploymentResponse],
+    ) -> None:
+        assert entry.study
+        name = _legal(entry.study.name)
+        try:
+            if rival := self._holder(name, known):
+                raise UsageError(f"{rival} is served as {name!r} already: give it another name")
+            self._registered[path] = entry, name, self._register(client, name, path, entry.study)
+        except (UQError, ValueError, PrefectHTTPStatusError) as error:
+            if isinstance(error, PrefectHTTPStatusError) and error.response.is_server_error:
+                raise
+            self._report(path, entry, f"{path.name}: {error}", is_error=True)
+        else:
+            self._report(path, entry, f"{name}: {_when(entry.study.spec.schedule)} ({path.name})")
+
+    def _holder(self, name: str, known: dict[str, DeploymentResponse]) -> Path | None:
+        """Another file that is served under this name."""
+        for path, (_, taken, _) in self._registered.items():
+            if taken == name:
+                return path
+        if name in known and not known[name].paused and (other := served.study_of(known[name])):
+            return other[0] if other[0].parent != self._folder.path and other[0].exists() else None
+        return None
+
+    def _register(self, client: SyncPrefectClient, name: str, path: Path, study: Study) -> UUID:
+        schedule = study.spec.schedule
+        return client.create_deployment(
+            client.create_flow_from_name(served.FLOW),
+            name,
+            description=as_markdown(study.spec.description or ""),
+            entrypoint=served.ENTRYPOINT,
+            pull_steps=[{served.STEP: served.study(str(path), str(self._store.root))}],
+            parameter_openapi_schema=form_schema(study),
+            enforce_parameter_schema=True,
+            schedules=[DeploymentScheduleCreate(schedule=rule_of(schedule))] if schedule else [],
+            work_pool_name=self._pool,
+            paused=False,
+        )
+
+    def _pause_the_gone(
+        self,
+        client: SyncPrefectClient,
+        known: dict[str, DeploymentResponse],
+        entries: dict[Path, Entry],
+    ) -> None:
+        for name, deployment in known.items():
+            path = (served.study_of(deployment) or [None])[0]
+            if not path or path.parent != self._folder.path or deployment.id in self.names:
+                continue
+            if path in entries and entries[path].error and path not in self._registered:
+                self._registered[path] = entries[path], name, deployment.id
+                client.resume_deployment(deployment.id)
+            elif not deployment.paused:
+                client.pause_deployment(deployment.id)
+                self._tell(f"{name}: paused, as {path.name} no longer holds it", False)
+
+    def _report(self, path: Path, entry: Entry, line: str, *, is_error: bool = False) -> None:
+        if self._told.get(path) != (entry.stamp, line):
+            self._told[path] = entry.stamp, line
+            self._tell(line, is_error)
+
+
+def _deployments(client: SyncPrefectClient) -> dict[str, DeploymentResponse]:
+    ours, found = FlowFilter(name=FlowFilterName(any_=[served.FLOW])), {}
+    for offset in count(0, _PAGE):
+        page = client.read_deployments(flow_filter=ours, limit=_PAGE, offset=offset)
+        found |= {deployment.name: deployment for deployment in page}
+        if len(page) < _PAGE:
+            break
+    return found
+
+
+def _legal(name: str) -> str:
+    return re.sub(r"[/%&<>\x00-\x1f]", "-", name)
+
+
+def rule_of(schedule: Schedule) -> CronSchedule | IntervalSchedule:
+    if schedule.interval is None:
+        return CronSchedule(cron=str(schedule.cron), timezone=schedule.timezone)
+    # A Monday's midnight, so that restarting the server does not move the runs.
+    anchor = datetime(2024, 1, 1, tzinfo=ZoneInfo(schedule.timezone))
+    interval = timedelta(seconds=schedule.interval)
+    return IntervalSchedule(interval=interval, anchor_date=anchor, timezone=schedule.timezone)
+
+
+def _when(schedule: Schedule | None) -> str:
+    if not schedule:
+        return "on request"
+    if schedule.interval:
+        return f"every {timedelta(seconds=schedule.interval)}"
+    return f"at {schedule.cron!r}, {schedule.timezone}"

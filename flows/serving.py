@@ -1,0 +1,71 @@
+"""`uq serve`: a server, a deployment for each study of a folder, and a process for each run."""
+
+import asyncio
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from uuid import UUID
+
+import httpx
+from prefect.deployments.runner import RunnerDeployment
+from prefect.runner import Runner
+from prefect.settings import get_current_settings
+
+from uq.flows.deployments import Deployments
+from uq.flows.served import SAFE_PATH, mark_killed_runs
+from uq.store import Store
+
+_POLL_SECONDS = 2
+_MOST_PROCESSES = 10
+
+Tell = Callable[[str, bool], None]
+
+
+class _Registered(RunnerDeployment):
+    """A runner takes only deployments that it applies itself, and those have no pull steps."""
+
+    known_as: UUID
+
+    async def aapply(self, *_: object, **__: object) -> UUID:
+        return self.known_as
+
+
+def serve(folder: Path, store: Store, pool: str | None, tell: Tell) -> None:
+    """On the current server, until a signal ends it. With a `pool`, its workers do the runs."""
+    deployments = Deployments(folder, store, pool, tell)
+    deployments.prepare_pool()
+    deployments.refresh()
+    os.environ.setdefault(*SAFE_PATH)
+    asyncio.run(_watch(deployments, store, None, tell) if pool else _run(deployments, store, tell))
+
+
+async def _run(deployments: Deployments, store: Store, tell: Tell) -> None:
+    settings = get_current_settings().runner
+    limit = settings.process_limit if "process_limit" in settings.model_fields_set else None
+    runner = Runner(query_seconds=_POLL_SECONDS, prefetch_seconds=0, limit=limit or _MOST_PROCESSES)
+    watching = asyncio.create_task(_watch(deployments, store, runner, tell))
+    try:
+        await runner.start()
+    finally:
+        watching.cancel()
+        with suppress(asyncio.CancelledError):
+            await watching
+
+
+async def _watch(deployments: Deployments, store: Store, runner: Runner | None, tell: Tell) -> None:
+    trouble, added = None, set[UUID]()
+    while True:
+        for known, name in deployments.names.items() if runner else ():
+            if runner and known not in added:
+                await runner.aadd_deployment(_Registered(name=name, known_as=known))
+                added.add(known)
+        await asyncio.sleep(_POLL_SECONDS)
+        try:
+            await asyncio.to_thread(deployments.refresh)
+            await asyncio.to_thread(mark_killed_runs, store)
+            trouble = None
+        except (httpx.HTTPError, OSError, RuntimeError) as error:
+            if not trouble:
+                tell(f"Cannot bring the server up to date, and will try again: {error}", True)
+            trouble = error

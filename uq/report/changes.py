@@ -1,0 +1,168 @@
+"""What moved between two runs, why, and whether by more than the noise."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal
+
+from uq.report.headlines import Headline, headlines
+from uq.report.numbers import row
+from uq.store import Store
+from uq.store.datasets import read_lineage
+from uq.store.runs import RunRecord, known_run
+from uq.text import variant_label
+
+Json = dict[str, Any]
+Change = Literal["none", "within noise", "beyond noise", "no interval"]
+
+
+def compare(store: Store, before: RunRecord, after: RunRecord) -> Json:
+    """The public JSON form of a comparison."""
+    old, new = ({each[:2]: each[2] for each in run.answers} for run in (before, after))
+    found: Json = {
+        "before": before.run_id,
+        "after": after.run_id,
+        "causes": list(dict.fromkeys(_causes(store, before, after))),
+        "quantities": [],
+        "verdicts": [],
+        "only_before": [_label(*key) for key in old if key not in new],
+        "only_after": [_label(*key) for key in new if key not in old],
+    }
+    for key in (key for key in new if key in old):
+        place = {"variant": key[0], "analysis": key[1]}
+        was, now = ({h.field: h for h in headlines(each[key])} for each in (old, new))
+        found["only_before"] += [_label(*key, field) for field in was if field not in now]
+        found["only_after"] += [_label(*key, field) for field in now if field not in was]
+        found["quantities"] += [
+            {
+                **place,
+                "quantity": field,
+                "before": _side(was[field], old[key]),
+                "after": _side(now[field], new[key]),
+                "change": change(was[field], now[field]),
+            }
+            for field in now
+            if field in was
+        ]
+        if (first := old[key].get("verdict")) != (second := new[key].get("verdict")):
+            found["verdicts"].append({**place, "before": first, "after": second})
+    return found
+
+
+def change(before: Headline, after: Headline) -> Change:
+    """Whether a 95% interval of the difference excludes 0.
+
+    The interval is Zou and Donner's, from the ends that face each other, so skewed ones serve too.
+    """
+    if before.estimate == after.estimate:
+        return "none"
+    if before.estimate is None or after.estimate is None:
+        return "no interval"
+    if before.interval is None or after.interval is None:
+        return "no interval"
+    (low, lower), (high, upper) = sorted([(before.estimate, before), (after.estimate, after)])
+    if lower.high is None or upper.low is None:
+        return "within noise"
+    noise = math.hypot(lower.high - low, high - upper.low)
+    return "beyond noise" if high - low > noise else "within noise"
+
+
+def table(comparison: Json) -> list[list[str]]:
+    """The quantities that moved, those beyond the noise first."""
+
+    def cell(side: Json) -> str:
+        _, estimate, interval = row("", side["estimate"], side["interval"])
+        words = [estimate, interval if side["interval"] else ""]
+        return " ".join(filter(None, [*words, "" if side["converged"] else "(not converged)"]))
+
+    moved = [each for each in comparison["quantities"] if each["change"] != "none"]
+    moved.sort(key=lambda each: each["change"] != "beyond noise")
+    return [
+        ["quantity", "before", "after", "change"],
+        *(
+            [
+                _label(each["variant"], each["analysis"], each["quantity"]),
+                cell(each["before"]),
+                cell(each["after"]),
+                each["change"],
+            ]
+            for each in moved
+        ),
+    ]
+
+
+def summary(comparison: Json) -> str:
+    changes = [each["change"] for each in comparison["quantities"]]
+    since, moved = f"since run {comparison['before']}", len(changes) - changes.count("none")
+    if not changes:
+        return f"No quantity can be compared with run {comparison['before']}."
+    if not moved:
+        return f"No estimate has moved {since}."
+    counts = f"{changes.count('beyond noise')} beyond the noise"
+    if unjudged := changes.count("no interval"):
+        counts += f", and {unjudged} with no interval to judge by"
+    return f"{moved} of {len(changes)} estimates moved {since}: {counts}."
+
+
+def notes(comparison: Json) -> list[str]:
+    found = [
+        f"The requirement on {_label(each['variant'], each['analysis'])} went from "
+        f"{each['before'] or 'none'} to {each['after'] or 'none'}."
+        for each in comparison["verdicts"]
+    ]
+    for key, words in (
+        ("causes", "What differs"),
+        ("only_before", "Only before"),
+        ("only_after", "Only after"),
+    ):
+        found += [f"{words}: {'; '.join(comparison[key])}."] * bool(comparison[key])
+    return found
+
+
+def _label(variant: str | None, *names: str) -> str:
+    return ": ".join([*filter(None, [variant]), *names])
+
+
+def _side(found: Headline, result: Mapping[str, Any]) -> Json:
+    interval = found.interval and list(found.interval)
+    return {"estimate": found.estimate, "interval": interval, "converged": result["converged"]}
+
+
+def _causes(store: Store, before: RunRecord, after: RunRecord) -> Iterator[str]:
+    if before.seed != after.seed:
+        yield "the seed"
+    if before.source["hash"] != after.source["hash"]:
+        yield "the study's text"
+    old, new = (run.source["overrides"] for run in (before, after))
+    yield from (f"no longer {each:.80}" for each in old if each not in new)
+    yield from (f"now {each:.80}" for each in new if each not in old)
+    files = _differing(before.model["files"], after.model["files"])
+    yield from (f"the model's file {name}" for name in files)
+    if before.model["fingerprint"] != after.model["fingerprint"] and not files:
+        yield "the model or its parameters"
+    first, second = _lineages(store, before), _lineages(store, after)
+    for name in (name for name in second if name in first):
+        was, now = first[name], second[name]
+        tables = _differing(was.get("data_files", {}), now.get("data_files", {}))
+        yield from (f"the data in {table}" for table in tables)
+        if any(was.get(key) != now.get(key) for key in ("code_hash", "libraries")):
+            yield "the code of uq-pipeline or of its libraries"
+
+
+def _differing(old: Mapping[str, str], new: Mapping[str, str]) -> list[str]:
+    return [name for name in new if name in old and old[name] != new[name]]
+
+
+def _lineages(store: Store, run: RunRecord) -> dict[tuple[str | None, str], Mapping[str, Any]]:
+    """Of the stages that the store still has."""
+    runs: dict[str | None, RunRecord | None] = {None: run}
+    if run.sweep:
+        variants = run.sweep.result["variants"]
+        runs = {
+            variant_label(v["name"], v["values"]): known_run(store, v["run_id"]) for v in variants
+        }
+    return {
+        (label, stage.name): lineage
+        for label, each in runs.items()
+        for stage in (each.stages if each else ())
+        if (lineage := read_lineage(store.stages / stage.dataset))
+    }
