@@ -1,5 +1,6 @@
 import json
 import os
+import shlex
 import shutil
 import site
 import subprocess
@@ -10,7 +11,9 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import ROOT, study, write
+from tests.end_to_end.pages import PAGES, blocks
+from tests.flows.servers import Api, daemon, eventually
+from tests.support import ROOT, free_port, study, write
 
 
 def call(*command, **options):
@@ -58,9 +61,20 @@ def test_an_installed_copy_runs_beside_a_users_own_tasks_and_flows(checkout, tmp
     write("tasks.py", "from flows import factor\ndef f(x): return factor * x")
     write("flows/__init__.py", "factor = 0")
     write("s.json", study({"python": "tasks.py:f"}))
-    call(home / "bin/uq", "init")
-    printed = json.loads(
-        call(home / "bin/uq", "run", "s.json", "--json", *["--direct"] * (source == "git"))
-    )
+    printed = json.loads(call(home / "bin/uq", "run", "s.json", "--json", "--direct"))
     assert printed["analyses"]["a"]["outputs"]["y"]["mean"] == 0
     assert Path(printed["report"]).exists()
+    if source == "wheel":
+        follow_the_readme(home / "bin/uq")
+
+
+def follow_the_readme(uq):
+    typed = [line for _, text in blocks(PAGES[0], "sh") for line in text.splitlines()]
+    *commands, serving = (shlex.split(t, comments=True)[1:] for t in typed if t.startswith("uq "))
+    assert [words[0] for words in (*commands, serving)] == ["init", "check", "run", "serve"]
+    for words in commands:
+        call(uq, *words)
+    env = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
+    with daemon("serve.log", uq, *serving, "--port", port := free_port(), env=env):
+        eventually((api := Api(port)).is_up)
+        assert api.ended(api.trigger("rod"))["message"].startswith("No new calls.")
