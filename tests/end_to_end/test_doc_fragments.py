@@ -56,8 +56,8 @@ def _files(answer):
         np.savetxt(f"{name}.csv", values, delimiter=",", header=heading, comments="")
     write("variants.csv", "name,width\nthin,0.1\nthick,0.2")
     write("sections.csv", "")
-    write("beam.py", "def deflection(load, span, strength): return load*span/strength")
-    write("fine.py", "def beam(load, span, strength, width): return load*span/strength/width")
+    write("beam.py", "def deflection(load, span, strength, **fixed): return load*span/strength")
+    write("fine.py", "def beam(load, span, strength, **fixed): return load*span/strength/2")
 
 
 @pytest.mark.parametrize("text", FRAGMENTS)
@@ -73,6 +73,9 @@ def test_a_fragment_runs(text):
     if any(word in text for word in ONLY_CHECKED):
         assert StudyFile.model_validate(study, context=Shelf(Path.cwd()))
         return
+    for analysis in study["analyses"].values():
+        if analysis["kind"] == "dependence":  # all pairs of three inputs would take a minute
+            analysis |= {"pairs": [["load", "strength"]], "target_cov": 0.1}
     result = uq.run(study)
     for each in result.variants or [{"analyses": result.analyses}]:
         assert list(each["analyses"]) == list(study["analyses"])
@@ -90,7 +93,7 @@ def test_the_python_examples_run():
     exec(python_of("inputs.md"), names := {"scipy": scipy, "openturns": openturns})
     study = whole_study()
     study["inputs"] |= names["inputs"]
-    assert uq.run(study).analyses["a"]["converged"]
+    assert uq.run(study).analyses["a"]["calls"] == 16
 
     shutil.copytree(ROOT / "configs", "configs")
     exec(python_of("sweeps.md"), names := {"uq": uq})

@@ -45,7 +45,7 @@ def test_the_tutorial():
 def test_the_guide_to_wrapping_a_solver():
     program("ngspice", "ngspice")
     assert "64 calls (60 new)" in follow("wrap-a-solver.md")
-    assert Path("first/spread.csv").exists()
+    assert Path("first/1-spread.csv").exists()
     found = json.loads(cli("show", "latest", "--json").stdout)["analyses"]["spread"]
     assert covers(found["outputs"]["volts"]["mean_interval"], 12 * 5 / (7 + 5))
 

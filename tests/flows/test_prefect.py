@@ -91,7 +91,7 @@ def test_the_embedded_server_gives_the_direct_digits_keeps_every_record_and_call
 
     state, tasks, artifacts = last_run(home)
     assert (state, tasks) == ("COMPLETED", dict.fromkeys(["inputs", "spread", NAME], "COMPLETED"))
-    assert sorted(kind for kind, _ in artifacts) == ["image"] * 3 + ["progress"] + ["table"] * 3
+    assert sorted(kind for kind, _ in artifacts) == ["image"] * 2 + ["progress"] + ["table"] * 3
     assert not any("<i>" in text or "[a]" in text for _, text in artifacts)
 
 

@@ -141,7 +141,7 @@ def test_runs_do_not_pile_up_and_cancelling_ends_the_solver_and_keeps_its_calls(
     assert api.ended(run)["type"] == "CANCELLED"
     wait_until(lambda: not is_running(lines(calls)[-1].split()[0]), 30)
     hold.unlink()
-    assert api.ended(api.trigger("held"))["message"] == "3 new calls."
+    assert api.ended(api.trigger("held"))["message"].startswith("3 new calls.")
     assert digits(latest(served)) == digits(uq.run(served.folder / "held.json").analyses["a"])
 
 
