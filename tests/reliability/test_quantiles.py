@@ -23,7 +23,8 @@ def test_either_far_tail(method, level, truth):
 )
 def test_intervals_cover(method, tail):
     keys = {"model": lambda x: (x**2).sum(axis=1), "dimension": 2, "of": quantile}
-    assert coverage(stats.chi2.isf(tail, 2), 50, method, 1 - tail, 3000, **keys) >= 0.92
+    seeds = 100 if method == "cross-entropy" else 50
+    assert coverage(stats.chi2.isf(tail, 2), seeds, method, 1 - tail, 3000, **keys) >= 0.92
 
 
 @FAMILIES

@@ -153,7 +153,8 @@ def test_a_paraboloid_and_a_thin_band_of_it(method, event, truth):
 
 @pytest.mark.parametrize("method", [*SPLITTING, *CLIMBING, "line", "directional"])
 def test_a_corner_of_unlike_scales(method):
-    result = run(method, "1e-6*x1 > 2e-6 and 1e6*x2 > 2.5e6", 10_000, dimension=2)
+    calls = 20_000 if method == "directional" else 10_000  # few rays meet a corner
+    result = run(method, "1e-6*x1 > 2e-6 and 1e6*x2 > 2.5e6", calls, dimension=2)
     assert agrees(result, stats.norm.sf(2) * stats.norm.sf(2.5), 0.35)
 
 
