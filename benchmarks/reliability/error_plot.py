@@ -26,9 +26,10 @@ LINES = {
 def point(method, calls, given):
     """The median calls really made, and the quartiles of the RMSE over the problems."""
     settings = {"cache": given.cache, "target_cov": 0.01, "time_limit": given.time_limit}
+    seeds = range(given.seeds if method == "auto" else given.peer_seeds)
     found = [
         scores.score(
-            [outcome(method, problem, calls, seed, **settings) for seed in range(given.seeds)],
+            [outcome(method, problem, calls, seed, **settings) for seed in seeds],
             problem.probability,
         )
         for problem in select(["published"])
@@ -56,6 +57,7 @@ def main(given):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--peer-seeds", type=int, default=4)
     parser.add_argument("--time-limit", type=int, default=10)
     parser.add_argument("--cache", type=Path)
     with threadpool_limits(1), rc_context({"svg.fonttype": "none", "svg.hashsalt": "uq"}):

@@ -57,6 +57,14 @@ def test_each_hard_kind(kind):
     assert covers(found.interval, problem.probability)
 
 
+def test_a_piece_that_the_last_probe_finds_is_still_learned():
+    """Here every call is safe beyond the jump, where three quarters of the event lie."""
+    problem = drawn.draw("jumps", 102)
+    assert covers(
+        ours.run("auto", problem, 15_000, 0, target_cov=0.01).interval, problem.probability
+    )
+
+
 def test_intervals_cover_where_the_surrogate_is_wrong():
     """The ripple is too fine to learn. It is the same as normal noise of a like variance."""
 

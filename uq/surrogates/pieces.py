@@ -63,22 +63,28 @@ def assemble(found: Partition, data: Data, flat: Data, last: Pieces | None) -> P
         above = others & (
             _clearly_above(each, Data(u, y), usual_size(data)) if each else y > flat.y[0]
         )
-        gate = None
+        gate, bent = None, each and _bent_up(each, u[others], y[others])
+        if bent:
+            above |= others & _may_fail(bent, y, *errors_of(bent, Data(u, y)))
         if np.count_nonzero(above) > (_GATED_SHARE * np.count_nonzero(others) if each else 0):
             before = last.pieces[owner].gate if last and owner in last.pieces else None
             gate = classify(u[above | ~others], ~above[above | ~others], before)
-        if each is None:
+        if each is None or bent is None:
             pieces[owner] = Piece(Constant(float(flat.y[0])), gate)
         else:
-            bent = each if gate else _bent_up(each, u[others], y[others])
             caution = 0 if owner == MAIN or gate else _CAUTION
-            pieces[owner] = Piece(Smooth(bent, caution), gate)
+            pieces[owner] = Piece(Smooth(each if gate else bent, caution), gate)
     return Pieces(pieces)
 
 
 def _clearly_above(found: Fit, data: Data, size: float) -> Mask:
     excess = data.y - found.warp.undo(found.kriging.mean(data.u))
     return np.asarray((errors_of(found, data)[0] > _CLEARLY) & (excess > SLIGHT * size))
+
+
+def _may_fail(found: Fit, y: Floats, errors: Floats, std: Floats) -> Mask:
+    """The safe points at which a piece cannot rule out its own failure."""
+    return np.asarray((y > 0) & (found.warp(y) / std - errors < _MAY_FAIL))
 
 
 def _bent_up(found: Fit, u: Floats, y: Floats) -> Fit:
@@ -88,7 +94,7 @@ def _bent_up(found: Fit, u: Floats, y: Floats) -> Fit:
     """
     for _ in range(_BENDS):
         errors, std = errors_of(found, Data(u, y))
-        may_fail = (y > 0) & (found.warp(y) / std - errors < _MAY_FAIL)
+        may_fail = _may_fail(found, y, errors, std)
         errors = np.clip(errors, -30, 30)
         telling = np.flatnonzero((errors > 0) | may_fail)
         rows = telling[np.argsort(-errors[telling], kind="stable")[:10]]

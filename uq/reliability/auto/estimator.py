@@ -85,8 +85,7 @@ def auto(state: Response, goal: Goal, options: AutoOptions, rng: np.random.Gener
         history[-1] = distrusted(last)
     account = Account(design, goal, history[-1])
     regions = regions_believed(learning.belief, learning.tracker, learning.cloud)
-    forms = [modeller.form for modeller in learning.modellers]
-    details = account.of_surrogate(forms, checker.count, _erred(evidence, goal), regions)
+    details = account.of_surrogate(learning.forms, checker.count, _erred(evidence, goal), regions)
     return Sampled(evidence, history, doubts, picture(design, learning.belief), details)
 
 
@@ -135,7 +134,8 @@ def _sample(
     state = design.state
     # A belief that knows next to nothing would only lead the sampling astray.
     start = learning.tracker.density if learning and learning.risk < _USELESS_RISK else None
-    recipe = replace(CROSS_ENTROPY, start=start)
+    known = learning.memory.landmarks(design, learning.belief.level) if learning else None
+    recipe = replace(CROSS_ENTROPY, start=start or known, known=known)
     sampled = importance_sample(state, goal, recipe, True, rng)
     account = Account(design, goal, sampled.history[-1])
     sample = sampled.evidence

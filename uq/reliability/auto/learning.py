@@ -1,10 +1,12 @@
 """The first half of `auto`: calls that teach a belief where the event is."""
 
+import copy
 import math
 
 import numpy as np
 
 from uq.arrays import Floats, Mask
+from uq.reliability.auto.memory import Memory, Moment
 from uq.reliability.densities import squared_norms
 from uq.reliability.learning.belief import Belief, Learner, own_units
 from uq.reliability.learning.cloud import Cloud
@@ -39,10 +41,11 @@ _FINEST_RISK = 0.004
 
 
 class Learning:
-    """`belief` and `cloud` are always those of all the calls so far."""
+    """`belief` and `cloud` agree with all the calls so far. `forms` describe the belief."""
 
     belief: Belief
     cloud: Cloud
+    forms: list[str]
 
     def __init__(self, design: Design, goal: Goal, allowed: int, rng: np.random.Generator) -> None:
         self.design, self._goal, self._rng = design, goal, rng
@@ -50,6 +53,7 @@ class Learning:
         choices = Choices(trend=(*TRENDS["quadratic"], *own_units(state.law)))
         self.modellers = [FlexibleModeller(choices) for _ in range(state.comparisons)]
         self.tracker = Tracker(dimension, rng)
+        self.memory = Memory()
         self.learner = Learner(design, self.modellers)
         self._thorough = min(_THOROUGH_SEARCH, 10 * dimension)
         self._far_points = int(min(_SEARCH_SHARE * goal.max_calls, self._thorough))
@@ -89,6 +93,14 @@ class Learning:
 
     def learn(self, allowed: int) -> None:
         """Go on until the belief is sure, or has stopped gaining, or has had `allowed` calls."""
+        self._learn(allowed)
+        if len(self.design) > self._followed:  # the last calls were probes
+            self._update(self.belief.level)
+        if earlier := self.memory.better_than(self.risk, self.design):
+            self.belief, self.cloud, self.forms = earlier.belief, earlier.cloud, earlier.forms
+            self.tracker = copy.copy(earlier.tracker)
+
+    def _learn(self, allowed: int) -> None:
         design, risks, calm = self.design, list[float](), 0
         if len(design) > self._learned:
             self._update(self.belief.level)
@@ -96,6 +108,8 @@ class Learning:
         while (room := allowed - len(design)) > 0:
             before = self.cloud.probability
             if self._probe(allowed, struggling=len(risks) > 0 and self.risk > _HIGH_RISK):
+                if self._is_split:  # a piece that is new has yet to be learned
+                    calm, risks = 0, risks[-1:]
                 continue
             searched = self._search(room)
             if self._searching and not searched:
@@ -146,10 +160,14 @@ class Learning:
     def _update(self, level: float) -> None:
         self._refit(level)
         self.belief, self.cloud = self.tracker.follow(self.belief, self.design.u, self._goal.tail)
+        self._followed = len(self.design)
+        if self.has_event:
+            tracker = copy.copy(self.tracker)
+            self.memory.note(Moment(self.belief, self.cloud, tracker, self.risk, self.forms))
 
     def _refit(self, level: float) -> None:
         self.belief = self.learner.update(min(self.tracker.beta, _FARTHEST_SEARCH), level)
-        self._learned = len(self.design)
+        self._learned, self.forms = len(self.design), [each.form for each in self.modellers]
 
     @property
     def _most_far_points(self) -> int:

@@ -32,6 +32,7 @@ _DEFENSIVE_SHARE = 0.05  # of the inputs' own law: no weight can exceed 20
 _ELITE_SHARE = 0.15
 _FEWEST_ELITE = 10
 _REGIONS_SHARE = 0.25
+_KNOWN_SHARE = 0.2
 _CLIMBING_SHARE = 0.55  # of the calls, at most
 _MOST_CLIMBS = 60
 _WIDEST = 4.0
@@ -45,6 +46,8 @@ class Recipe:
     target: Target = indicator
     start: Density | None = None
     """A first proposal that already reaches the event. Without one, the loop climbs."""
+    known: Density | None = None
+    """On regions that were found before. It stays in every proposal, so that none is lost."""
 
 
 CROSS_ENTROPY = Recipe(gaussian_mixture, smoothed_indicator)
@@ -199,6 +202,8 @@ class _Sampler:
         if self._regions:
             parts.append(hedged(self._regions.mixture, loose_share=0.7))
             shares = [shares[0] - regions_share, _DEFENSIVE_SHARE, regions_share]
+        if self._recipe.known:
+            parts, shares = [*parts, self._recipe.known], [*shares, _KNOWN_SHARE]
         return Mixture(parts, shares)
 
     def _draw(
