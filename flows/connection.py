@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from uq.errors import UQError, UsageError
 from uq.flows.embedded import embedded_server
@@ -28,7 +29,7 @@ def prefect_server(*, lasting: bool = False, port: int | None = None) -> Iterato
         return
     wanted = (DEFAULT_PORT if port is None else port) if lasting else None
     with embedded_server(settings.home, wanted) as url:
-        updates = {keys.PREFECT_API_URL: url, keys.PREFECT_HOME: settings.home.absolute()}
+        updates: Any = {keys.PREFECT_API_URL: url, keys.PREFECT_HOME: settings.home.absolute()}
         if password := settings.server.api.auth_string:
             updates[keys.PREFECT_API_AUTH_STRING] = password.get_secret_value()
         with keys.temporary_settings(updates):

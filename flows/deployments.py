@@ -157,7 +157,8 @@ class Deployments:
 
 
 def _deployments(client: SyncPrefectClient) -> dict[str, DeploymentResponse]:
-    ours, found = FlowFilter(name=FlowFilterName(any_=[served.FLOW])), {}
+    ours = FlowFilter(name=FlowFilterName(any_=[served.FLOW]))
+    found: dict[str, DeploymentResponse] = {}
     for offset in count(0, _PAGE):
         page = client.read_deployments(flow_filter=ours, limit=_PAGE, offset=offset)
         found |= {deployment.name: deployment for deployment in page}

@@ -12,8 +12,9 @@ from prefect.deployments.runner import RunnerDeployment
 from prefect.runner import Runner
 from prefect.settings import get_current_settings
 
+from uq.errors import UQError
 from uq.flows.deployments import Deployments
-from uq.flows.served import SAFE_PATH, mark_killed_runs
+from uq.flows.served import FLOW, SAFE_PATH, mark_killed_runs
 from uq.store import Store
 
 _POLL_SECONDS = 2
@@ -47,6 +48,9 @@ async def _run(deployments: Deployments, store: Store, tell: Tell) -> None:
     watching = asyncio.create_task(_watch(deployments, store, runner, tell))
     try:
         await runner.start()
+    except* (httpx.HTTPError, RuntimeError) as errors:
+        cause = errors.exceptions[0]
+        raise UQError(f"lost the Prefect server ({cause}). Finished calls are kept.") from None
     finally:
         watching.cancel()
         with suppress(asyncio.CancelledError):
@@ -58,7 +62,7 @@ async def _watch(deployments: Deployments, store: Store, runner: Runner | None, 
     while True:
         for known, name in deployments.names.items() if runner else ():
             if runner and known not in added:
-                await runner.aadd_deployment(_Registered(name=name, known_as=known))
+                await runner.aadd_deployment(_Registered(name=name, flow_name=FLOW, known_as=known))
                 added.add(known)
         await asyncio.sleep(_POLL_SECONDS)
         try:

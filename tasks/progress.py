@@ -4,6 +4,7 @@ import contextvars
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from typing import cast
 from uuid import UUID
 
 from prefect.artifacts import create_progress_artifact, update_progress_artifact
@@ -44,9 +45,6 @@ def showing(progress: Progress) -> Iterator[None]:
 
 def _show(artifact: UUID | None, share: float, words: str) -> UUID:
     percent, description = round(100 * share, 1), as_markdown(words)
-    shown: UUID = (
+    if artifact:
         update_progress_artifact(artifact, percent, description)
-        if artifact
-        else create_progress_artifact(percent, description=description)
-    )
-    return shown
+    return artifact or cast(UUID, create_progress_artifact(percent, description=description))

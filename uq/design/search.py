@@ -115,7 +115,7 @@ class _Refinement:
         problem, emulator, assessor = self._problem, self.emulator, self._assessor
         if not emulator.is_ready:
             raise SimulationError("nearly all of the first calls failed, so nothing can be learned")
-        losses, calm, adapted_at = [], 0, np.full(len(problem.bounds), np.inf)
+        losses, calm, adapted_at = list[float](), 0, np.full(len(problem.bounds), np.inf)
         best = self._screened[0]
         while True:
             assess = partial(assessor.assess, respond=emulator)

@@ -68,4 +68,4 @@ def _next_width(
     if not (wide.any() or is_steep) or (has_stayed.all() and not is_hidden.any()):
         return None
     narrower = np.clip(3 * size, _NARROWEST * width, _WIDEST * width)
-    return np.where(wide | is_steep, narrower, width)
+    return np.asarray(np.where(wide | is_steep, narrower, width))

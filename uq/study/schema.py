@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, ValidationError, model_validator
 
-from uq.errors import SpecError, unknown
+from uq.errors import Key, SpecError, unknown
 from uq.estimation.contract import Analysis
 from uq.execution.section import Compute
 from uq.inputs.copulas.section import COPULAS, CopulaSection
@@ -85,7 +85,7 @@ def json_schema() -> dict[str, Any]:
 
 def problems_of(error: ValidationError) -> Iterator[SpecError]:
     """Pydantic's complaints in a user's words, one for each place."""
-    places = set()
+    places = set[Key]()
     for found in error.errors():
         # Pydantic adds the members of a union, such as `constrained-int`, to the location.
         key = [part for part in found["loc"] if part != "[key]"]
