@@ -16,8 +16,7 @@ def prefect_server(*, lasting: bool = False, port: int | None = None) -> Iterato
     """Yield the URL of its API. One of our own that is `lasting` has the UI and the scheduler."""
     # Prefect's messages go to the run's log on the server. The console gets only ours.
     if "PREFECT_LOGGING_LEVEL" not in os.environ:
-        level = "ERROR" if lasting else "CRITICAL"
-        os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", level)
+        os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     from prefect import settings as keys
 
     settings = keys.get_current_settings()

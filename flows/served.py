@@ -5,6 +5,7 @@ The form cannot name the study, as it could then name any file. The deployment's
 
 import logging
 import os
+import signal
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from prefect.states import Cancelled, Crashed, Failed
 from uq.errors import UQError, UsageError
 from uq.store import Store
 from uq.store.folder import DEFAULT_STORE
-from uq.store.turns import killed_runs, turn
+from uq.store.turns import ended_runs, turn
 from uq.text import printable
 
 FLOW, ENTRYPOINT, STEP = "uq-study", f"{__name__}.run", f"{__name__}.study"
@@ -55,6 +56,9 @@ def run(
         parameters: Numbers or truth values for the study's parameters, by name.
         sweep: A list of values for a swept key, or of names under `variants`.
     """
+    if SAFE_PATH in os.environ.items():  # `uq serve` started this process
+        del os.environ[SAFE_PATH[0]]
+        signal.signal(signal.SIGINT, lambda *_: None)  # on Ctrl-C, it cancels the run in order
     logging.getLogger("prefect.flow_runs").addFilter(_is_news)
     try:
         state = _in_turn(seed, max_calls, parameters, sweep)
@@ -98,8 +102,6 @@ def _run(path: Path, store: Store, *form: Any) -> State[Any]:
     from uq.study.form import form_overrides
     from uq.study.loading import load
 
-    if SAFE_PATH in os.environ.items():
-        del os.environ[SAFE_PATH[0]]
     loaded = load(path)
     os.chdir(path.parent)
     if overrides := form_overrides(loaded, *form):
@@ -109,7 +111,7 @@ def _run(path: Path, store: Store, *form: Any) -> State[Any]:
 
 def mark_killed_runs(store: Store) -> None:
     """Prefect would show them as running for ever, and so would not offer to retry them."""
-    for flow_run in map(UUID, killed_runs(store)):
+    for flow_run in map(UUID, ended_runs(store)):
         with get_client(sync_client=True) as client:
             try:
                 state = client.read_flow_run(flow_run).state

@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import signal
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -9,6 +10,7 @@ from uuid import UUID
 
 import httpx
 from prefect.deployments.runner import RunnerDeployment
+from prefect.logging.handlers import APILogWorker
 from prefect.runner import Runner
 from prefect.settings import get_current_settings
 
@@ -17,7 +19,7 @@ from uq.flows.deployments import Deployments
 from uq.flows.served import FLOW, SAFE_PATH, mark_killed_runs
 from uq.store import Store
 
-_POLL_SECONDS = 2
+_POLL_SECONDS, _DRAIN_SECONDS = 2, 10
 _MOST_PROCESSES = 10
 
 Tell = Callable[[str, bool], None]
@@ -39,12 +41,15 @@ def serve(folder: Path, store: Store, pool: str | None, tell: Tell) -> None:
     deployments.refresh()
     os.environ.setdefault(*SAFE_PATH)
     asyncio.run(_watch(deployments, store, None, tell) if pool else _run(deployments, store, tell))
+    APILogWorker.drain_all(timeout=_DRAIN_SECONDS)  # while the server is still there
 
 
 async def _run(deployments: Deployments, store: Store, tell: Tell) -> None:
     settings = get_current_settings().runner
     limit = settings.process_limit if "process_limit" in settings.model_fields_set else None
     runner = Runner(query_seconds=_POLL_SECONDS, prefetch_seconds=0, limit=limit or _MOST_PROCESSES)
+    # Left to asyncio, Ctrl-C would kill the runs before they could be marked as cancelled.
+    signal.signal(signal.SIGINT, runner.handle_sigterm)
     watching = asyncio.create_task(_watch(deployments, store, runner, tell))
     try:
         await runner.start()

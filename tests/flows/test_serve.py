@@ -1,7 +1,11 @@
 """`uq serve` with its own server. The tests share it, and the last one stops it."""
 
 import json
+import os
 import re
+import signal
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -50,7 +54,8 @@ def served(tmp_path_factory):
     write(folder / "held.py", HELD_MODEL.format(folder=str(folder), hold=6))
     write(folder / "held.json", study({"python": "held.py:f"}, propagation(8)))
     command, log = [*UQ, "serve", ".", "--port", port], folder / "serve.log"
-    with daemon(log, *command, cwd=folder, env=environment(folder / "home")) as process:
+    options = {"cwd": folder, "env": environment(folder / "home"), "start_new_session": True}
+    with daemon(log, *command, **options) as process:
         eventually(lambda: "watched: on request" in log.read_text() or process.poll() is not None)
         assert process.poll() is None, log.read_text()
         yield SimpleNamespace(api=Api(port), folder=folder, log=log, process=process, port=port)
@@ -169,10 +174,17 @@ def test_bad_usage_is_named(served):
     assert "Give another --port" in cli("serve", ".", "--port", served.port, status=2).stderr
 
 
-def test_stopping_it_leaves_no_process_and_no_traceback(served):
+def test_ctrl_c_ends_its_runs_and_leaves_no_process_and_no_traceback(served):
+    write(served.folder / "held.json", study({"python": "held.py:f"}, propagation(8), seed=1))
+    write(served.folder / "hold", "")
+    run, before = served.api.trigger("held"), len(lines(served.folder / "calls.log"))
+    wait_until(lambda: len(lines(served.folder / "calls.log")) > before, 180)
     children = served.process.children(recursive=True)
-    served.process.terminate()
+    os.killpg(served.process.pid, signal.SIGINT)
     assert served.process.wait(60) == 0
+    with closing(sqlite3.connect(served.folder / "home/prefect.db")) as db:
+        [(state,)] = db.execute("SELECT state_type FROM flow_run WHERE id = ?", [run])
+    assert state in ("CANCELLED", "CRASHED")
     wait_until(lambda: not any(is_running(child.pid) for child in children), 30)
     assert "Traceback" not in Path(served.log).read_text()
     with pytest.raises(httpx.ConnectError):

@@ -30,22 +30,20 @@ class Turn:
 
 @contextmanager
 def turn(store: Store, study: Path, flow_run: str) -> Iterator[Turn]:
-    """Mark a flow run as alive, and yield its place in the queue of a study."""
+    """Mark the process of a flow run as alive, and yield its place in the queue of a study."""
     mark = store.turns / f"{flow_run}.run"
     with writing(store.turns):
         store.turns.mkdir(exist_ok=True)
-        alive = mark.open("w")
+        # Never closed: the process is alive, and may yet report its state, until it exits.
+        alive = os.open(mark, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o666)
         queue = (store.turns / f"{hash_value(os.path.realpath(study))[:16]}.study").open("a")
-    with alive, queue:
+    with queue:
         fcntl.flock(alive, fcntl.LOCK_EX)
-        try:
-            yield Turn(queue)
-        finally:
-            mark.unlink(missing_ok=True)
+        yield Turn(queue)
 
 
-def killed_runs(store: Store) -> Iterator[str]:
-    """The flow runs whose process ended without a word. Each is forgotten once it is dealt with."""
+def ended_runs(store: Store) -> Iterator[str]:
+    """The flow runs whose process has ended. Each is forgotten once it is dealt with."""
     for mark in store.turns.glob("*.run"):
         try:
             is_young = time.time() - mark.stat().st_mtime < _YOUNG_SECONDS
