@@ -1,20 +1,19 @@
 """How `auto` spends its budget, and when it gives up on a surrogate."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
-from uq.reliability.auto.account import Account, regions_believed, regions_sampled
+from uq.reliability.auto.account import Account, regions_believed
+from uq.reliability.auto.fallback import USELESS_RISK, sample_instead
 from uq.reliability.auto.learning import Learning
 from uq.reliability.estimate import Estimate
 from uq.reliability.evidence import Sampled, threshold_of
-from uq.reliability.importance.loop import CROSS_ENTROPY, importance_sample
 from uq.reliability.learning.checks import Checked, Checker
 from uq.reliability.learning.design import Design
 from uq.reliability.learning.picture import picture
 from uq.reliability.problem import USABLE_COV, Goal, Response
-from uq.reliability.weights import WeightedSample, distrusted
+from uq.reliability.weights import distrusted
 from uq.sections import Section
 
 _FEWEST_CALLS = 16
@@ -27,7 +26,6 @@ _FINEST_COV = 0.002  # the belief's own integral is not taken further
 _FUTILE_SHARE = 0.3  # of the error, the rest being that of the belief's own integral
 _WEIGHTY = 0.25  # of the probability, in one wrong forecast
 _MOST_RELEARNINGS = 2
-_USELESS_RISK = 5.0
 _SAMPLING_ROOM = 2000
 _SAMPLING_COV = 2.5  # of a single call, about what importance sampling achieves
 
@@ -39,9 +37,9 @@ class AutoOptions(Section):
 def auto(state: Response, goal: Goal, options: AutoOptions, rng: np.random.Generator) -> Sampled:
     design, dimension = Design(state), state.law.dimension
     if goal.max_calls < _FEWEST_CALLS:
-        return _sample(design, goal, None, "the budget is too small for a surrogate", rng)
+        return sample_instead(design, goal, None, "the budget is too small for a surrogate", rng)
     if dimension > _MOST_INPUTS:
-        return _sample(design, goal, None, f"there are more than {_MOST_INPUTS} inputs", rng)
+        return sample_instead(design, goal, None, f"there are more than {_MOST_INPUTS} inputs", rng)
     allowed = max(_LEARNING_SHARE * goal.max_calls, min(goal.max_calls - 25, dimension + 30))
     allowed = int(min(allowed, max(420, 4 * dimension)))
     learning, history = Learning(design, goal, allowed, rng), list[Estimate]()
@@ -50,13 +48,19 @@ def auto(state: Response, goal: Goal, options: AutoOptions, rng: np.random.Gener
         if learning.unexplained() and goal.max_calls - _MOST_LEARNED >= _SAMPLING_ROOM:
             learning.learn(_MOST_LEARNED)  # far cheaper than to find the region by sampling
         if not learning.has_event:
-            return _sample(design, goal, None, "the surrogate found no part of the event", rng)
+            return sample_instead(
+                design, goal, None, "the surrogate found no part of the event", rng
+            )
         if (
             learning.unexplained() or learning.learner.doubts()
         ) and goal.max_calls - state.calls >= _SAMPLING_ROOM:
-            return _sample(design, goal, learning, "the surrogate left failures unexplained", rng)
-        if learning.risk > _USELESS_RISK and goal.max_calls - state.calls >= _SAMPLING_ROOM:
-            return _sample(design, goal, learning, "the surrogate did not learn the output", rng)
+            return sample_instead(
+                design, goal, learning, "the surrogate left failures unexplained", rng
+            )
+        if learning.risk > USELESS_RISK and goal.max_calls - state.calls >= _SAMPLING_ROOM:
+            return sample_instead(
+                design, goal, learning, "the surrogate did not learn the output", rng
+            )
         checker = Checker(design, learning.belief, learning.tracker.density, rng)
         evidence = checker.check(_first_checks(goal, goal.max_calls - state.calls))
         room = goal.max_calls - state.calls
@@ -77,7 +81,9 @@ def auto(state: Response, goal: Goal, options: AutoOptions, rng: np.random.Gener
         missing = checker.count * ((cov / wanted) ** (2 if _erred(evidence, goal) else 1) * 1.1 - 1)
         poor = checker.count >= 150 and reducible * math.sqrt(checker.count) > _SAMPLING_COV
         if poor and min(room, missing) >= _SAMPLING_ROOM:
-            return _sample(design, goal, learning, "the checks found the surrogate poor", rng)
+            return sample_instead(
+                design, goal, learning, "the checks found the surrogate poor", rng
+            )
         size = min(max(missing, checker.count / 5), 2 * checker.count, checker.largest_batch)
         evidence = checker.check(room if room < 1.2 * size else math.ceil(size))
     threshold = threshold_of(evidence, goal)
@@ -125,20 +131,3 @@ def _doubts(learning: Learning, evidence: Checked, last: Estimate, threshold: fl
     if last.cov is None or last.cov > USABLE_COV or is_poor:
         return [f"The checks often contradict the surrogate. {advice}"]
     return []
-
-
-def _sample(
-    design: Design, goal: Goal, learning: Learning | None, reason: str, rng: np.random.Generator
-) -> Sampled:
-    """Cross-entropy, which starts from the regions that the calls so far have shown."""
-    state = design.state
-    # A belief that knows next to nothing would only lead the sampling astray.
-    start = learning.tracker.density if learning and learning.risk < _USELESS_RISK else None
-    known = learning.memory.landmarks(design, learning.belief.level) if learning else None
-    recipe = replace(CROSS_ENTROPY, start=start or known, known=known)
-    sampled = importance_sample(state, goal, recipe, True, rng)
-    account = Account(design, goal, sampled.history[-1])
-    sample = sampled.evidence
-    assert isinstance(sample, WeightedSample)
-    regions = regions_sampled(sample, threshold_of(sample, goal), rng)
-    return sampled._replace(details=account.of_sampling(reason, regions))

@@ -132,20 +132,23 @@ class Learning:
 
     def unexplained(self) -> int:
         """How many calls in the event hint at a region that the belief has not located."""
-        if denied := self._denied():
+        return len(self.hints())
+
+    def hints(self) -> Floats:
+        """Their points."""
+        if len(denied := self._denied()):
             return denied
         if self._vain_probes and not self._is_split and self.risk < _HIGH_RISK:
-            return 0  # the output is one piece, and is only hard to predict far out
-        return int(
-            np.count_nonzero(~self._beyond_anchors([row for row, _ in self._suspects()], _MINOR))
-        )
+            return denied  # none: the output is one piece, and is only hard to predict far out
+        rows = [row for row, _ in self._suspects()]
+        return np.asarray(self.design.u[rows][~self._beyond_anchors(rows, _MINOR)])
 
-    def _denied(self) -> int:
+    def _denied(self) -> Floats:
         """Calls in the event, at a distance that matters, which the belief is sure are not."""
         design = self.design
         u = design.u[design.margin <= self.belief.level]
         u = u[squared_norms(u) < design.dimension + (max(self.tracker.beta, 2) + 1) ** 2]
-        return int(np.count_nonzero(self.belief.outlook(u).score > _DENIAL)) if len(u) else 0
+        return np.asarray(u[self.belief.outlook(u).score > _DENIAL] if len(u) else u)
 
     @property
     def _is_split(self) -> bool:

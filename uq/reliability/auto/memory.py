@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from uq.arrays import Floats
-from uq.reliability.densities import Gaussian, Mixture, squared_norms
+from uq.reliability.densities import Gaussian, Mixture
 from uq.reliability.learning.belief import Belief
 from uq.reliability.learning.cloud import Cloud
 from uq.reliability.learning.design import Design
@@ -48,15 +48,13 @@ class Memory:
         return None
 
     def landmarks(self, design: Design, level: float) -> Mixture[Gaussian] | None:
-        """Around the design points of all beliefs so far, as far as the calls bear them out."""
+        """Around the design points that the calls bear out. Those of later beliefs weigh more."""
         kept: list[Floats] = []
-        for anchor in sorted(self._anchors, key=np.linalg.norm):
+        for anchor in reversed(self._anchors):
             length = float(np.linalg.norm(anchor))
             failing = design.margin[design.u @ anchor > length**2] <= level
             is_new = all(np.linalg.norm(anchor - other) > _SAME_PLACE for other in kept)
             if is_new and len(failing) and failing.mean() > _BORNE_OUT:
                 kept.append(anchor)
-        if not (kept := kept[:_MOST_LANDMARKS]):
-            return None
-        squares = squared_norms(np.array(kept))
-        return Mixture([*map(Gaussian.round, kept)], np.exp((squares.min() - squares) / 4))
+        parts = [Gaussian.round(anchor) for anchor in kept[:_MOST_LANDMARKS]]
+        return Mixture(parts, 1 / (4 + np.arange(len(parts)))) if parts else None
