@@ -5,6 +5,7 @@ state is stored, and lets two first runs create one database at once.
 """
 
 import fcntl
+import gc
 import os
 import socket
 import subprocess
@@ -120,9 +121,13 @@ def _stop(server: subprocess.Popen[bytes]) -> None:
         server.wait()
 
 
-def _serve(descriptor: int, lasting: bool) -> None:
-    import gc
+def collect_as_usual() -> None:
+    """For a process that lasts. Start-up looks for garbage so rarely that it would pile up."""
+    gc.freeze()
+    gc.set_threshold(700)
 
+
+def _serve(descriptor: int, lasting: bool) -> None:
     gc.set_threshold(100_000)
     import uvicorn
     from prefect.server.api.server import create_app
@@ -135,6 +140,8 @@ def _serve(descriptor: int, lasting: bool) -> None:
         app = for_this_machine(app)
     config = uvicorn.Config(app, log_level="error", lifespan="on", timeout_graceful_shutdown=3)
     server = uvicorn.Server(config)
+    if lasting:
+        collect_as_usual()
 
     def follow_driver() -> None:
         sys.stdin.buffer.read()

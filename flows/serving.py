@@ -16,6 +16,7 @@ from prefect.settings import get_current_settings
 
 from uq.errors import UQError
 from uq.flows.deployments import Deployments
+from uq.flows.embedded import collect_as_usual
 from uq.flows.served import FLOW, SAFE_PATH, mark_killed_runs
 from uq.store import Store
 
@@ -40,6 +41,7 @@ def serve(folder: Path, store: Store, pool: str | None, tell: Tell) -> None:
     deployments.prepare_pool()
     deployments.refresh()
     os.environ.setdefault(*SAFE_PATH)
+    collect_as_usual()
     asyncio.run(_watch(deployments, store, None, tell) if pool else _run(deployments, store, tell))
     APILogWorker.drain_all(timeout=_DRAIN_SECONDS)  # while the server is still there
 
