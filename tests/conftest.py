@@ -1,7 +1,14 @@
+import os
+
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 import uq
+
+# As in a stage. Threads of linear algebra that fight over the cores slow some tests tenfold.
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+threadpool_limits(1)
 
 settings.register_profile("quick", max_examples=100, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
