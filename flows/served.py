@@ -117,6 +117,8 @@ def mark_killed_runs(store: Store) -> None:
                 state = client.read_flow_run(flow_run).state
             except ObjectNotFound:
                 continue
-            if state and (state.is_running() or state.is_cancelling()):
+            if state and state.is_cancelling():
+                client.set_flow_run_state(flow_run, Cancelled(), force=True)
+            elif state and state.is_running():
                 message = "Its process was killed. Finished calls are kept: retry it to go on."
                 client.set_flow_run_state(flow_run, Crashed(message=message), force=True)
