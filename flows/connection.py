@@ -1,6 +1,7 @@
 """The Prefect server that a command works with: the user's, or one of its own."""
 
 import os
+import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -27,10 +28,14 @@ def prefect_server(*, lasting: bool = False, port: int | None = None) -> Iterato
         yield url
         return
     wanted = (DEFAULT_PORT if port is None else port) if lasting else None
-    with embedded_server(settings.home, wanted) as url:
+    chosen = settings.server.api.auth_string
+    login = chosen.get_secret_value() if chosen else None
+    if not lasting and not login:  # or every account on the machine could read the database
+        login = f"uq:{secrets.token_urlsafe(32)}"
+    with embedded_server(settings.home, wanted, login) as url:
         updates: Any = {keys.PREFECT_API_URL: url, keys.PREFECT_HOME: settings.home.absolute()}
-        if password := settings.server.api.auth_string:
-            updates[keys.PREFECT_API_AUTH_STRING] = password.get_secret_value()
+        if login:
+            updates[keys.PREFECT_API_AUTH_STRING] = login
         with keys.temporary_settings(updates):
             yield url
 

@@ -10,7 +10,11 @@ from uuid import UUID
 from zoneinfo import ZoneInfo
 
 from prefect.client.orchestration import SyncPrefectClient, get_client
-from prefect.client.schemas.actions import DeploymentScheduleCreate, WorkPoolCreate
+from prefect.client.schemas.actions import (
+    DeploymentScheduleCreate,
+    DeploymentUpdate,
+    WorkPoolCreate,
+)
 from prefect.client.schemas.filters import FlowFilter, FlowFilterName
 from prefect.client.schemas.responses import DeploymentResponse
 from prefect.client.schemas.schedules import CronSchedule, IntervalSchedule
@@ -31,6 +35,10 @@ JOB_TEMPLATE: dict[str, Any] = {
     "variables": {"type": "object", "properties": {}, "additionalProperties": False},
 }
 _PAGE = 200
+_OUR_PAUSE = "paused by uq serve"
+"""The tag that tells our own pause, which we end, from the user's."""
+_VERSION = "2"
+"""Deployments without it are older than that tag. They were all paused when `uq serve` stopped."""
 
 
 class Deployments:
@@ -89,6 +97,13 @@ class Deployments:
             self._tell(f"There is no study in {self._folder.path} yet.", False)
         self._seen = seen
 
+    def pause(self) -> None:
+        """For the time in which nothing serves them."""
+        with get_client(sync_client=True) as client:
+            for deployment in _deployments(client).values():
+                if deployment.id in self.names and not deployment.paused:
+                    _pause(client, deployment)
+
     def _offer(
         self,
         client: SyncPrefectClient,
@@ -101,13 +116,19 @@ class Deployments:
         try:
             if rival := self._holder(name, known):
                 raise UsageError(f"{rival} is served as {name!r} already: give it another name")
-            self._registered[path] = entry, name, self._register(client, name, path, entry.study)
+            self._registered[path] = (
+                entry,
+                name,
+                self._register(client, name, path, entry.study, known.get(name)),
+            )
         except (UQError, ValueError, PrefectHTTPStatusError) as error:
             if isinstance(error, PrefectHTTPStatusError) and error.response.is_server_error:
                 raise
             self._report(path, entry, f"{path.name}: {error}", is_error=True)
         else:
-            self._report(path, entry, f"{name}: {_when(entry.study.spec.schedule)} ({path.name})")
+            when = _when(entry.study.spec.schedule)
+            when += ", but paused until you resume it" * _is_paused_by_user(known.get(name))
+            self._report(path, entry, f"{name}: {when} ({path.name})")
 
     def _holder(self, name: str, known: dict[str, DeploymentResponse]) -> Path | None:
         """Another file that is served under this name."""
@@ -118,8 +139,17 @@ class Deployments:
             return other[0] if other[0].parent != self._folder.path and other[0].exists() else None
         return None
 
-    def _register(self, client: SyncPrefectClient, name: str, path: Path, study: Study) -> UUID:
-        schedule = study.spec.schedule
+    def _register(
+        self,
+        client: SyncPrefectClient,
+        name: str,
+        path: Path,
+        study: Study,
+        before: DeploymentResponse | None,
+    ) -> UUID:
+        """What the user has paused or switched off stays so."""
+        rules = [rule_of(study.spec.schedule)] if study.spec.schedule else []
+        active = all(each.active for each in before.schedules) if before else True
         return client.create_deployment(
             client.create_flow_from_name(served.FLOW),
             name,
@@ -128,9 +158,11 @@ class Deployments:
             pull_steps=[{served.STEP: served.study(str(path), str(self._store.root))}],
             parameter_openapi_schema=form_schema(study),
             enforce_parameter_schema=True,
-            schedules=[DeploymentScheduleCreate(schedule=rule_of(schedule))] if schedule else [],
+            schedules=[DeploymentScheduleCreate(schedule=rule, active=active) for rule in rules],
             work_pool_name=self._pool,
-            paused=False,
+            paused=_is_paused_by_user(before),
+            tags=_own_tags(before) if before else [],
+            version=_VERSION,
         )
 
     def _pause_the_gone(
@@ -145,9 +177,11 @@ class Deployments:
                 continue
             if path in entries and entries[path].error and path not in self._registered:
                 self._registered[path] = entries[path], name, deployment.id
-                client.resume_deployment(deployment.id)
+                if not _is_paused_by_user(deployment):
+                    client.resume_deployment(deployment.id)
+                    _set_tags(client, deployment, _own_tags(deployment))
             elif not deployment.paused:
-                client.pause_deployment(deployment.id)
+                _pause(client, deployment)
                 self._tell(f"{name}: paused, as {path.name} no longer holds it", False)
 
     def _report(self, path: Path, entry: Entry, line: str, *, is_error: bool = False) -> None:
@@ -165,6 +199,25 @@ def _deployments(client: SyncPrefectClient) -> dict[str, DeploymentResponse]:
         if len(page) < _PAGE:
             break
     return found
+
+
+def _is_paused_by_user(deployment: DeploymentResponse | None) -> bool:
+    if not deployment or deployment.version != _VERSION:
+        return False
+    return deployment.paused and _OUR_PAUSE not in deployment.tags
+
+
+def _own_tags(deployment: DeploymentResponse) -> list[str]:
+    return [tag for tag in deployment.tags if tag != _OUR_PAUSE]
+
+
+def _set_tags(client: SyncPrefectClient, deployment: DeploymentResponse, tags: list[str]) -> None:
+    client.update_deployment(deployment.id, DeploymentUpdate(tags=tags, version=_VERSION))
+
+
+def _pause(client: SyncPrefectClient, deployment: DeploymentResponse) -> None:
+    _set_tags(client, deployment, [*_own_tags(deployment), _OUR_PAUSE])
+    client.pause_deployment(deployment.id)
 
 
 def _legal(name: str) -> str:

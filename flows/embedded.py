@@ -32,10 +32,11 @@ _SETTINGS = {
 
 
 @contextmanager
-def embedded_server(home: Path, port: int | None = None) -> Iterator[str]:
+def embedded_server(home: Path, port: int | None = None, login: str | None = None) -> Iterator[str]:
     """Yield the URL of a server that keeps its records in the Prefect folder `home`.
 
     With a `port` it is meant to last, and also has the UI, the scheduler and the automations.
+    With a `login`, as `user:password`, it answers only those who give that.
     """
     settings = {**_SETTINGS, "PREFECT_SERVER_UI_ENABLED": "false"}
     if port is not None:
@@ -47,15 +48,14 @@ def embedded_server(home: Path, port: int | None = None) -> Iterator[str]:
     arguments = ["-P", "-m", __name__, "brief" if port is None else "lasting"]
     with _listening(port or 0) as listener, tempfile.TemporaryFile() as log:
         url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
-        # A proxy of the site could not reach this machine's loopback address.
-        for name in ("no_proxy", "NO_PROXY"):
-            os.environ[name] = ",".join(filter(None, [os.environ.get(name), "127.0.0.1"]))
+        _bypass_proxy()
+        secret = {"PREFECT_SERVER_API_AUTH_STRING": login} if login else {}
         server = None
         try:
             with _starting_alone(home):
                 server = subprocess.Popen(
                     [sys.executable, *arguments, str(listener.fileno())],
-                    env={**settings, **os.environ},
+                    env={**settings, **os.environ, **secret},
                     stdin=subprocess.PIPE,
                     stdout=log,
                     stderr=log,
@@ -74,6 +74,17 @@ def embedded_server(home: Path, port: int | None = None) -> Iterator[str]:
         finally:
             if server:
                 _stop(server)
+
+
+def _bypass_proxy() -> None:
+    """A proxy of the site could not reach this machine's loopback address.
+
+    Programs differ in which spelling of the variable they prefer, so both get all the hosts.
+    """
+    names = "no_proxy", "NO_PROXY"
+    listed = ",".join([*(os.environ.get(name, "") for name in names), "127.0.0.1"])
+    hosts = dict.fromkeys(filter(None, map(str.strip, listed.split(","))))
+    os.environ.update(dict.fromkeys(names, "*" if "*" in hosts else ",".join(hosts)))
 
 
 def _listening(port: int) -> socket.socket:

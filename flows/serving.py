@@ -49,7 +49,12 @@ def serve(folder: Path, store: Store, pool: str | None, tell: Tell) -> None:
 async def _run(deployments: Deployments, store: Store, tell: Tell) -> None:
     settings = get_current_settings().runner
     limit = settings.process_limit if "process_limit" in settings.model_fields_set else None
-    runner = Runner(query_seconds=_POLL_SECONDS, prefetch_seconds=0, limit=limit or _MOST_PROCESSES)
+    runner = Runner(
+        query_seconds=_POLL_SECONDS,
+        prefetch_seconds=0,
+        limit=limit or _MOST_PROCESSES,
+        pause_on_shutdown=False,
+    )
     # Left to asyncio, Ctrl-C would kill the runs before they could be marked as cancelled.
     signal.signal(signal.SIGINT, runner.handle_sigterm)
     watching = asyncio.create_task(_watch(deployments, store, runner, tell))
@@ -62,6 +67,8 @@ async def _run(deployments: Deployments, store: Store, tell: Tell) -> None:
         watching.cancel()
         with suppress(asyncio.CancelledError):
             await watching
+        with suppress(httpx.HTTPError, RuntimeError):  # the server may be gone
+            deployments.pause()
 
 
 async def _watch(deployments: Deployments, store: Store, runner: Runner | None, tell: Tell) -> None:

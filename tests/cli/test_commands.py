@@ -114,9 +114,14 @@ def test_exports_hold_every_digit_and_no_spreadsheet_formula(result):
     answers, points = cli("export", "latest", "-o", "out").stdout.splitlines()
     rows = list(csv.reader(lines(points)))
     assert [float(row[0]) for row in rows[1:]] == samples.inputs.values[:, 0].tolist()
-    assert rows[0][1] == f"'{HOSTILE}"
+    defused = "'" + HOSTILE.replace(";@", ";'@")
+    assert rows[0][1] == defused
     assert sum("ZeroDivisionError" in row[-1] for row in rows) == len(samples.failure) > 0
-    assert [f"'{HOSTILE}", "calls", "40"] in list(csv.reader(lines(answers)))
+    assert [defused, "calls", "40"] in list(csv.reader(lines(answers)))
+
+    for separator in ";\t":
+        cells = [cell for row in csv.reader(lines(answers), delimiter=separator) for cell in row]
+        assert not [cell for cell in cells if cell.strip().startswith(("=", "+", "-", "@"))]
 
     netcdf = cli("export", "latest", "--format", "netcdf", "-o", "out").stdout.splitlines()[1]
     with xarray.open_dataset(netcdf) as exported:

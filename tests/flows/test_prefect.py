@@ -155,3 +155,26 @@ def test_a_sweep_has_a_subflow_for_each_variant_and_fails_if_one_does(home):
             ("c = -9", "FAILED", 1),
             ("c = 8", "COMPLETED", 1),
         }
+
+
+def test_the_server_of_a_run_asks_for_a_login_and_hides_no_proxy_setting(home):
+    """The model stands for another account, which knows only the server's port."""
+    source = """
+        import os, httpx, psutil
+
+        def f(x):
+            driver = psutil.Process().parent().parent()
+            [server] = (p for p in driver.children() if "brief" in p.cmdline())
+            [port] = (c.laddr.port for c in server.net_connections() if c.status == "LISTEN")
+            url = f"http://127.0.0.1:{port}/api/flow_runs/filter"
+            hosts = [os.environ[name].split(",") for name in ("no_proxy", "NO_PROXY")]
+            return {
+                "status": httpx.post(url, trust_env=False).status_code,
+                "bypassed": all("solver.invalid" in each for each in hosts),
+            }
+    """
+    write("s.json", study({"python": f"{write('m.py', source)}:f"}, propagation(1)))
+    env = {key: value for key, value in os.environ.items() if key != "no_proxy"}
+    done = cli("run", "s.json", "--json", env={**env, "NO_PROXY": "solver.invalid"})
+    outputs = json.loads(done.stdout)["analyses"]["a"]["outputs"]
+    assert (outputs["status"]["mean"], outputs["bypassed"]["mean"]) == (401, 1)

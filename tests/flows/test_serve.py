@@ -1,4 +1,4 @@
-"""`uq serve` with its own server. The tests share it, and the last one stops it."""
+"""`uq serve` with its own server. The tests share it, and the last ones stop and restart it."""
 
 import json
 import os
@@ -164,6 +164,17 @@ def test_the_deployments_follow_the_folder(served):
     assert not found["held"]["paused"]
 
 
+def test_what_the_user_has_paused_stays_paused_when_its_study_changes(served):
+    api, path = served.api, served.folder / "broken.yaml"
+    known = api.deployments()["broken"]
+    api.post(f"/deployments/{known['id']}/pause_deployment")
+    schedule = f"/deployments/{known['id']}/schedules/{known['schedules'][0]['id']}"
+    assert api.http.patch(schedule, json={"active": False}).is_success
+    write(path, study("x", schedule={"interval": "500 weeks"}, description="edited"))
+    found = eventually(lambda: (each := api.deployments()["broken"])["description"] and each)
+    assert (found["paused"], found["schedules"][0]["active"]) == (True, False)
+
+
 @pytest.mark.parametrize("header", [{"Origin": "http://page.invalid"}, {"Host": "page.invalid"}])
 def test_a_web_page_cannot_use_the_server(served, header):
     assert served.api.http.post("/deployments/filter", headers=header).status_code == 403
@@ -189,3 +200,14 @@ def test_ctrl_c_ends_its_runs_and_leaves_no_process_and_no_traceback(served):
     assert "Traceback" not in Path(served.log).read_text()
     with pytest.raises(httpx.ConnectError):
         served.api.deployments()
+
+
+def test_a_restart_resumes_only_what_stopping_had_paused(served):
+    command, log = [*UQ, "serve", ".", "--port", served.port], served.folder / "again.log"
+    with closing(sqlite3.connect(served.folder / "home/prefect.db")) as db:
+        assert {paused for (paused,) in db.execute("SELECT paused FROM deployment")} == {1}
+    with daemon(log, *command, cwd=served.folder, env=environment(served.folder / "home")):
+        eventually(lambda: "watched: on request" in log.read_text())
+        found = served.api.deployments()
+    assert {name for name in found if not found[name]["paused"]} == {"beam", "watched", "held"}
+    assert not found["beam"]["tags"]

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,10 @@ from uq.store.datasets import Dataset
 from uq.store.files import writing
 from uq.store.runs import RunRecord, StageRecord
 from uq.text import shown, slug
+
+# A spreadsheet that splits at semicolons or tabs does not see our quotes. For it, a cell also
+# starts after each of those and after each line break.
+_FORMULA_START = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@＝＋－＠])""")
 
 
 def export(
@@ -91,8 +96,8 @@ def _sample_rows(dataset: Dataset) -> Iterator[Sequence[Any]]:
 
 
 def _cell(value: Any) -> Any:
-    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
-        return f"'{value}"  # or a spreadsheet would run it
+    if isinstance(value, str):
+        return _FORMULA_START.sub("'", value)  # or a spreadsheet would run it
     return "" if value != value else value
 
 

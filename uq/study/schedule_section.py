@@ -25,6 +25,7 @@ _UNITS = {
     "d|days?": 86_400,
     "w|weeks?": 604_800,
 }
+_LAST_WEEKDAY = re.compile(r"(?i)\bL(\d)\b")
 _LONGEST_SECONDS = 3660 * 86_400
 
 
@@ -35,11 +36,27 @@ def _as_cron(text: str) -> str:
             f"expected five fields (minute, hour, day, month, weekday), as in '0 6 * * mon', "
             f"not {text!r:.60}"
         )
+    # Prefect would take a range of one value, such as 5-5, for all values.
+    fields = [re.sub(r"\b(\w+)-\1\b(/\d+)?", r"\1", field) for field in fields]
     try:
-        CronSim(" ".join(fields), datetime.now())
+        CronSim(" ".join([*fields[:4], _LAST_WEEKDAY.sub(r"\1L", fields[4])]), datetime.now())
     except CronSimError as error:
         raise SpecError(f"{text!r:.60} is not a cron expression: {str(error).lower()}") from None
+    if problem := _beyond_prefect(fields[2], fields[4]):
+        raise SpecError(f"Prefect cannot schedule {text!r:.60}: {problem}")
     return " ".join(fields)
+
+
+def _beyond_prefect(day: str, weekday: str) -> str | None:
+    """Prefect's dialect is croniter's. The check's is cronsim's, which is quicker to import."""
+    if re.search(r"(?i)W|L/", day):
+        return "the day may be L, for the last of the month, but not LW or L with a step"
+    if found := re.search(r"(?i)(\d+)L", weekday):
+        return f"write L{found[1]} for the last such weekday of the month"
+    counted = [bool(re.search(r"(?i)#|L\d", term)) for term in weekday.split(",")]
+    if any(counted) and (not all(counted) or "/" in weekday):
+        return "weekdays with # or L cannot be mixed with others, or have a step"
+    return None
 
 
 def _as_seconds(given: Any) -> float:
