@@ -1,17 +1,26 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: setup demo test lint
+.PHONY: install setup demo test lint
+
+# What a study needs. `setup` adds the tools of the tests.
+install: .venv/.installed
 
 setup: .venv/.ready
 
-.venv/.ready: pyproject.toml constraints.txt
+.venv/.installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
-	$(BIN)/python -m compileall -q uq flows tasks
+	$(INSTALL) --no-compile --editable .
 	touch $@
 
-demo: setup
+.venv/.ready: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(INSTALL) --editable '.[dev]'
+	$(BIN)/python -m compileall -q uq flows tasks
+	touch .venv/.installed $@
+
+demo: install
 	$(BIN)/uq run configs/flood.yaml
 
 test: setup

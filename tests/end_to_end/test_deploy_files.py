@@ -42,7 +42,9 @@ def test_compose_is_valid_and_publishes_one_port_on_the_loopback_address():
 
 
 def test_the_image_gets_the_files_that_the_package_needs():
-    copies = re.findall(r"^COPY (.*) \S+$", (DEPLOY / "Dockerfile").read_text(), re.MULTILINE)
+    copies = re.findall(
+        r"^COPY (?!--from)(.*) \S+$", (DEPLOY / "Dockerfile").read_text(), re.MULTILINE
+    )
     sources = {name for line in copies for name in line.split()}
     assert all((ROOT / name).exists() for name in sources)
     assert sources >= {"pyproject.toml", "README.md", "uq", "flows", "tasks"}
@@ -71,3 +73,8 @@ def test_every_command_and_flag_exists():
         env = {**os.environ, "COLUMNS": "300", "DO_NOT_TRACK": "1"}
         shown = subprocess.check_output([BIN / first, *rest, "--help"], env=env, text=True)
         assert used <= set(re.findall(r"--[\w-]+", shown))
+
+
+@pytest.mark.parametrize("unit", UNITS, ids=lambda unit: unit.stem)
+def test_a_solver_that_runs_out_of_memory_does_not_stop_its_service(unit):
+    assert "OOMPolicy=continue" in unit.read_text().partition("[Service]")[2].splitlines()

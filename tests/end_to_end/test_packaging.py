@@ -78,3 +78,9 @@ def follow_the_readme(uq):
     with daemon("serve.log", uq, *serving, "--port", port := free_port(), env=env):
         eventually((api := Api(port)).is_up)
         assert api.ended(api.trigger("rod"))["message"].startswith("No new calls.")
+
+
+def test_the_demo_installs_no_tool_of_the_tests():
+    commands = call("make", "--dry-run", "--always-make", "--directory", ROOT, "demo")
+    assert "pip install" in commands
+    assert "[dev]" not in commands

@@ -213,3 +213,11 @@ def test_the_json_schema_accepts_the_examples_and_refuses_a_mistake():
         validator.validate(parse_yaml(path.read_text()).value)
     for old, new in [("std", "sdt"), ("monte-carlo", "mc"), ("2e3", "0")]:
         assert not validator.is_valid(parse_yaml(BEAM.replace(old, new)).value)
+
+
+@pytest.mark.parametrize("end", ["\t\n", "  \t", "seed:\n-\t1\n"])
+def test_a_tab_after_the_last_key_is_named(end):
+    text = "inputs:\n  x: {distribution: normal, mean: 0, std: 1}\nmodel: {formula: x}\n"
+    Path("s.yaml").write_text(text + end)
+    with pytest.raises(uq.StudyError, match=r"line \d has a tab"):
+        uq.load("s.yaml")

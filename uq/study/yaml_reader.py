@@ -56,8 +56,12 @@ def parse_yaml(text: str) -> Parsed:
             problem += f" ({error.context} from line {error.context_mark.line + 1})"
         if "nesting depth" in problem:  # the parser's own limit, met as it looks ahead
             problem = _TOO_DEEP
-        if re.match(r" *\t", text.split("\n")[line]):
-            problem += "; indent with spaces, not tabs"
+        # The parser may stop at the tab, after the last line of text, or only at a later line.
+        stop = mark.line if mark else 0
+        lines = text.split("\n")[: stop + 1]
+        tabbed = [place for place, each in enumerate(lines) if re.match(r"[ -]*\t", each)]
+        if tabbed and (tabbed[-1] == stop or not text.lstrip().startswith("{")):
+            problem += f"; line {tabbed[-1] + 1} has a tab: indent with spaces, not tabs"
         raise TextError(problem, line + 1) from None
     except yaml.reader.ReaderError as error:
         line = text.encode()[: error.position].count(b"\n")
