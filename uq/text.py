@@ -54,7 +54,8 @@ def tail(log: str, lines: int = 15) -> str:
 
 def describe_point(point: Mapping[str, float]) -> str:
     """A point with all its digits, so that the call can be repeated."""
-    return ", ".join(f"{name}={float(value)!r}" for name, value in point.items())
+    values = {name: v if isinstance(v, int) else float(v) for name, v in point.items()}
+    return ", ".join(f"{name}={value!r}" for name, value in values.items())
 
 
 def shown(value: object) -> str:

@@ -76,8 +76,9 @@ class Cluster:
         self.address = f"tcp://127.0.0.1:{port}"
         self.scheduler = self._start("scheduler", "--port", str(port))
 
-    def worker(self, name):
-        return self._start("worker", self.address, "--nthreads", "1", "--no-nanny", WORKER=name)
+    def worker(self, name, **environment):
+        arguments = self.address, "--nthreads", "1", "--no-nanny"
+        return self._start("worker", *arguments, WORKER=name, **environment)
 
     def _start(self, role, *arguments, **environment):
         local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -172,3 +173,19 @@ def test_a_local_cluster_stays_on_the_loopback_address():
     hosts = subprocess.check_output([sys.executable, write("s.py", script)], text=True).split()
     assert "127.0.0.1" in hosts
     assert set(hosts) <= {"127.0.0.1", "::1"}
+
+
+def test_a_worker_on_another_python_is_refused_before_any_call(answer, cluster):
+    """The worker only claims another version, as a machine may have just one Python."""
+    claim = """
+        import collections, sys
+        Version = collections.namedtuple("Version", "major minor micro releaselevel serial")
+        def dask_setup(worker): sys.version_info = Version(3, 99, 0, "final", 0)
+    """
+    cluster.worker(
+        "other", DASK_DISTRIBUTED__WORKER__PRELOAD=repr([str(write("v.py", claim).absolute())])
+    )
+    model = {**logging_model("calls.log"), "on_failure": "event"}
+    with pytest.raises(uq.UQError, match=r"runs Python 3\.99, and this machine runs Python 3"):
+        answer(study(model, compute={"scheduler": cluster.address}))
+    assert not lines("calls.log")

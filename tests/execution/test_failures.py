@@ -1,4 +1,7 @@
+import os
+import resource
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -153,5 +156,37 @@ def test_a_time_out_ends_all_that_the_solver_started(answer, model):
     write("solver.py", SPAWNS.format(log=str(Path("pids").absolute())))
     with pytest.raises(uq.SimulationError, match="timed out"):
         answer(study({**model, "timeout": 3}))
+    assert len(lines("pids")) == 4
+    assert not any(map(is_running, lines("pids")))
+
+
+@pytest.mark.parametrize("name", ["KILL", "TERM"])
+@pytest.mark.parametrize("wrapper", ["shell", "python script", "python model"])
+def test_a_solver_that_is_killed_inside_a_wrapper_is_lost_and_has_not_failed(answer, wrapper, name):
+    marks = Path("marks").absolute()
+    marks.mkdir()
+    solver = write("solver.sh", f'mkdir "{marks}/$1" 2>&- && kill -{name} $$\necho $1').absolute()
+    write("wrap.sh", f'sh {solver} "$1"\nexit $?')
+    call = f"['sh', {str(solver)!r}, str(x)]"
+    write("wrap.py", f"import subprocess, sys\nx = sys.argv[1]\nsys.exit(subprocess.call({call}))")
+    write("m.py", f"import subprocess\ndef f(x): return float(subprocess.check_output({call}))")
+    model = {
+        "shell": {"command": ["sh", "wrap.sh", "{{ x }}"]},
+        "python script": {"command": [sys.executable, "-S", "wrap.py", "{{ x }}"]},
+        "python model": {"python": "m.py:f"},
+    }[wrapper]
+    result = answer(study({**model, "on_failure": "event"}, monte_carlo("y > 9", 4)))
+    assert (result["failed_calls"], len(list(marks.iterdir()))) == (0, 4)
+
+
+def test_a_time_out_ends_the_model_when_many_files_are_open(answer):
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, 2048), hard))
+    write("solver.py", SPAWNS.format(log=str(Path("pids").absolute())))
+    with ExitStack() as stack:
+        for _ in range(1100):
+            stack.enter_context(open(os.devnull))
+        with pytest.raises(uq.SimulationError, match="timed out"):
+            answer(study({"python": "solver.py:f", "timeout": 2}))
     assert len(lines("pids")) == 4
     assert not any(map(is_running, lines("pids")))

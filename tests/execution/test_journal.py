@@ -69,7 +69,8 @@ def test_a_larger_sample_pays_only_for_the_difference(answer, kind, analysis):
 def test_a_point_that_comes_twice_is_paid_for_once(answer):
     narrow = {"distribution": "uniform", "lower": 1, "upper": 1 + 2**-51}  # holds three floats
     result = answer(study(counted(), propagation(50), inputs={"x": narrow}))
-    assert (result["calls"], result["new_calls"], len(lines("calls.log"))) == (50, 3, 3)
+    # One of the three is run twice, to check that the model repeats itself.
+    assert (result["calls"], result["new_calls"], len(lines("calls.log"))) == (50, 4, 4)
 
 
 def test_after_kill_9_a_run_ends_with_the_digits_of_an_unbroken_one():

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -23,6 +24,7 @@ from tests.support import (
     wait_until,
     write,
 )
+from uq.execution.job_status import wall_seconds
 
 CONFIGURATION = """
     ClusterName=test
@@ -116,3 +118,60 @@ def test_the_examples_in_deploy_agree_with_each_other(slurm, monkeypatch):
     wait_until(lambda: not queued())
     in_one = cli("show", "latest", "--json", "--store", "one-job").stdout
     assert json.loads(in_one)["analyses"] == in_jobs
+
+
+def test_the_solver_gets_a_thread_for_each_of_its_cores(answer, slurm):
+    threads = "$((OMP_NUM_THREADS + 10 * OPENBLAS_NUM_THREADS + 100 * MKL_NUM_THREADS))"
+    model = {"command": ["sh", "-c", f"echo {threads} # {{{{ x }}}}"]}
+    assert answer(study(model, propagation(2), compute=slurm))["outputs"]["y"]["mean"] == 444
+
+
+def test_a_job_that_dies_before_its_worker_connects_ends_the_run_with_its_log(answer, slurm):
+    slurm["jobqueue"]["options"]["job_script_prologue"] = ["echo no module solver >&2", "exit 1"]
+    with pytest.raises(uq.UQError, match=r"(?s)before its worker connected.*no module solver"):
+        answer(study(logging_model("calls.log"), compute=slurm))
+
+
+def test_a_call_that_outlasts_the_wall_time_ends_the_run(slurm):
+    model = {**logging_model("calls.log", 600), "on_failure": "event"}
+    write("s.json", study(model, propagation(1), compute=slurm))
+    with subprocess.Popen([*UQ, "run", "s.json", "--direct"], stderr=subprocess.PIPE) as run:
+        try:
+            wait_until(lambda: lines("calls.log"))
+            time.sleep(5)  # the shortest wall time is a minute, so it is cut short from here
+            subprocess.run(["scontrol", "update", f"job={queued()[0]}", "EndTime=now"], check=True)
+            message = run.communicate(timeout=120)[1].decode()
+        finally:
+            run.terminate()
+    assert (run.returncode, len(lines("calls.log"))) == (1, 1)
+    assert "compute.jobqueue.options.walltime" in message
+
+
+@pytest.mark.parametrize(
+    ("system", "text", "seconds"),
+    [
+        ("slurm", "00:30:00", 1800),
+        ("slurm", 90, 5400),
+        ("slurm", "1:30", 90),
+        ("slurm", "2-12", 216_000),
+        ("lsf", "00:30", 1800),
+        ("pbs", "3600", 3600),
+        ("slurm", "UNLIMITED", None),
+    ],
+)
+def test_wall_times_are_read_as_each_system_writes_them(system, text, seconds):
+    assert wall_seconds(system, text) == seconds
+
+
+def test_one_job_that_dies_after_others_have_worked_is_replaced(slurm):
+    prologue = ["[ $SLURM_JOB_ID != 2 ] || { echo bad node; exit 1; }"]
+    slurm["jobqueue"]["options"]["job_script_prologue"] = prologue
+    write("s.json", study(logging_model("calls.log", 0.3), propagation(12), compute=slurm))
+    with subprocess.Popen([*UQ, "run", "s.json", "--direct"], stderr=subprocess.PIPE) as run:
+        try:
+            wait_until(lambda: lines("calls.log"))
+            subprocess.run(["scancel", *queued()], check=True)
+            message = run.communicate(timeout=120)[1].decode()
+        finally:
+            run.terminate()
+    assert (run.returncode, "bad node" in message) == (0, True)

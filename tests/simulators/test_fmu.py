@@ -1,5 +1,4 @@
-import subprocess
-import zipfile
+import re
 from pathlib import Path
 
 import fmpy
@@ -7,22 +6,17 @@ import numpy as np
 import pytest
 
 import uq
-from tests.support import program, propagation, study, write
-
-SOURCE = Path(__file__).with_name("decay")
+from tests.simulators.fmus import ONCE, SOURCES, build, decay
+from tests.support import propagation, study, write
 
 
 @pytest.fixture
 def model():
-    library = f"decay{fmpy.sharedLibraryExtension}"
-    compiler = program("gcc", "gcc")
-    subprocess.run(
-        [compiler, "-shared", "-fPIC", SOURCE / "decay.c", "-o", library, "-lm"], check=True
-    )
-    with zipfile.ZipFile("decay.fmu", "w") as fmu:
-        fmu.write(SOURCE / "modelDescription.xml", "modelDescription.xml")
-        fmu.write(library, f"binaries/{fmpy.platform}/{library}")
-    return {"fmu": "decay.fmu", "variables": {"x": "tank.rate"}, "on_failure": "bound"}
+    return decay()
+
+
+def uniform(lower, upper):
+    return {"x": {"distribution": "uniform", "lower": lower, "upper": upper}}
 
 
 def test_an_fmu_follows_its_closed_form_and_its_failures_are_counted(answer, model):
@@ -56,3 +50,47 @@ def test_an_fmu_is_checked_before_any_call(model, change, words):
     write("text.fmu", "no archive")
     with pytest.raises(uq.StudyError, match=words):
         uq.load(study({**model, **change}))
+
+
+@pytest.mark.parametrize("steps", [1000, 8000])
+def test_the_declared_step_is_taken_however_fine(answer, steps):
+    model = decay("-DEULER", edits=[('stepSize="0.1"', f'stepSize="{1 / steps}"')])
+    samples = uq.run(study(model, propagation(4), inputs=uniform(1, 2))).samples("a")
+    expected = (1 - samples.inputs.values / steps) ** steps
+    assert samples.outputs.values == pytest.approx(expected, rel=1e-9)
+
+
+def test_a_step_that_would_fill_the_memory_is_refused():
+    with pytest.raises(uq.StudyError, match=r"model\.step: .*10,000,000 steps"):
+        uq.load(study(decay(edits=[('stepSize="0.1"', 'stepSize="1e-9"')])))
+
+
+def test_an_error_does_not_fail_the_later_calls_of_a_single_instance_fmu(answer):
+    plan = study(decay("-DONCE", edits=[ONCE]), propagation(30), inputs=uniform(0, 2.2))
+    samples = uq.run(plan).samples("a")
+    assert len(samples.failure) == np.count_nonzero(samples.inputs > 2) > 0
+
+
+@pytest.fixture
+def arrays():
+    known = re.findall(r"fmi3\w+", (SOURCES / "arrays/arrays.c").read_text())
+    header = Path(fmpy.__file__).with_name("c-code") / "fmi3Functions.h"
+    idle = set(re.findall(r"FMI3_Export \w+ +(fmi3\w+);", header.read_text())) - set(known)
+    source = write("idle.c", "\n".join(f"int {name}() {{ return 0; }}" for name in idle))
+    return build("arrays", source, binaries=fmpy.platform_tuple)
+
+
+@pytest.mark.parametrize("keys", [{}, {"outputs": ["twice"]}])
+def test_an_array_output_does_not_harm_the_others(answer, arrays, keys):
+    samples = uq.run(study({**arrays, **keys}, propagation(4))).samples("a")
+    assert samples.output.values.tolist() == ["twice"]
+    assert (samples.outputs.values == 2 * samples.inputs.values).all()
+    with pytest.raises(uq.StudyError, match="profile is an array"):
+        uq.load(study({**arrays, "outputs": ["profile"]}))
+
+
+def test_a_stochastic_fmu_gets_its_seed_or_a_warning(answer, arrays):
+    model = {**arrays, "stochastic": True}
+    assert "not given its seed" in " ".join(answer(study(model))["warnings"])
+    samples = uq.run(study({**model, "variables": {"seed": "noise.seed"}})).samples("a")
+    assert (samples.outputs.values[:, 0] == 2 * samples.inputs.values[:, 0] + samples.seed).all()

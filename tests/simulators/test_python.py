@@ -1,4 +1,5 @@
 import functools
+import linecache
 import subprocess
 import sys
 import threading
@@ -156,3 +157,41 @@ def test_a_callable_that_cannot_travel_says_so():
     lock = threading.Lock()
     with pytest.raises(ValueError, match="inside the function"):
         capture(lambda x: lock.locked())
+
+
+def cooling(x):
+    return {"history": x + np.zeros((50, *np.shape(x))), "last": x, "mesh": {}}
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+@pytest.mark.parametrize(
+    ("keys", "analysis"),
+    [({"outputs": ["last"]}, propagation(33)), ({}, monte_carlo("last > 0", 33)), ({}, None)],
+)
+def test_an_array_that_was_not_asked_for_is_no_error(answer, vectorized, keys, analysis):
+    model = {"python": cooling, "vectorized": vectorized, "on_failure": "event"}
+    result = uq.run(study({**model, **keys}, analysis or propagation(33)))
+    samples = result.samples("a")
+    assert samples.output.values.tolist() == ["last"]
+    assert (samples.outputs.values == samples.inputs.values).all()
+    assert ("history is left out" in " ".join(result.analyses["a"]["warnings"])) == (not analysis)
+    with pytest.raises(uq.SimulationError, match=r"history has shape \(50,"):
+        answer(study(model, monte_carlo("history > 0", 33)))
+
+
+def test_a_misspelt_output_is_not_taken_for_a_failing_system(answer):
+    model = {"python": lambda x: {"sag": x}, "outputs": ["sga"], "on_failure": "event"}
+    with pytest.raises(uq.SimulationError, match="no number for output sga"):
+        answer(study(model, monte_carlo("sga > 0", 200)))
+
+
+def test_a_traceback_shows_the_line_of_a_file_and_of_a_notebook_cell(answer):
+    def in_a_file(x):
+        return x / 0  # the line in the file
+
+    cell = "def in_a_cell(x):\n    return [][1]  # the line in the cell\n"
+    linecache.cache["<cell 7>"] = len(cell), None, cell.splitlines(keepends=True), "<cell 7>"
+    exec(compile(cell, "<cell 7>", "exec"), scope := {"__name__": "__main__"})
+    for function, words in [(in_a_file, "test_python.py"), (scope["in_a_cell"], "<cell 7>")]:
+        with pytest.raises(uq.SimulationError, match=rf"(?s){words}.*# the line in the"):
+            answer(study({"python": function}))

@@ -53,6 +53,35 @@ def test_numbers(text, value):
         ("t;u\n0;1,5\n1;4,5\n", {"column": 2, "reduce": "first"}, 1.5),
         ("t\tmax u\n0\t1\n", {"column": "max u"}, 1),
         ("node u\nA 1\nB 2\n", {"column": "u"}, 2),
+        ("t (s)  u (mm)  v (mm)\n0 1 2\n", {"column": "u"}, 1),
+        ("max u  v  w\n0 1 2\n", {"column": "v"}, 1),
+        ("     u    v\n0  1.5  2.5\n", {"column": "u"}, 1.5),
+        ("t u v\n0 1 2\nnow u is large\n1 3 4\n", {"column": "u"}, 3),
+        ("t u\n0 1\nu exceeded\n1 3\n", {"column": "u"}, 3),
+        ("t u v\n0 1 2\nnode force\n7 9\n", {"column": "u"}, 1),
+        ("t u\n0 1\nu t\n3 1\n", {"column": "u"}, 3),
+        ("0 1 2\nstep 2\n1 3 4\ntotal 7\n", {"column": 2, "reduce": "mean"}, 2),
+        ("0 1.5\n1 9.5 cut back, tried again\n2 2.5\n", {"column": 2, "reduce": "max"}, 9.5),
+        ("1 --- 9\n2 0.5 3\n", {"column": 3, "reduce": "max"}, 9),
+        ("0 1.0\n1 0.5 0.3\n", {"column": 2, "reduce": "first"}, 1),
+        ("2024-01-05 3\n2024-01-06 4\n", {"column": 2}, 4),
+        ("05.01.2024 3\n06.01.2024 4\n", {"column": 2}, 4),
+        ("*********\n  1  2.50\n*********\n*** END ***\n", {"column": 2}, 2.5),
+        ("  UX 1.0E+00\n  UY-9.5E-01\n", {"column": 2}, -0.95),
+        ("    1  0.50   7\n    2  0.50-105\n", {"column": 3}, -105),
+        ("    1   12\n    2-1234\n", {"column": 2}, -1234),
+        ("u = 0.1234+105", {"regex": r"u = (\S+)"}, 0.1234e105),
+        ("u = 1.5\nu = -2.5\n", {"regex": r"u = ([\d.]+)"}, -2.5),
+        ("u = 1.0E+00\nu =-2.0E+00\n", {"regex": r"u =\s+(\S+)"}, -2),
+        ("x=-2.5 17\n", {"regex": r"^\S+\s+(\S+)"}, 17),
+        ("u  1.50\nu-12.50\n", {"regex": r"u +([\d.]+)"}, -12.5),
+        ("time response\n7 8 9\n\nstep time\n0 1\n", {"column": "step"}, 0),
+        ("the u response\n7 8\n\nt u\n0 1\n", {"column": "u"}, 1),
+        ("t u\n0 1\n\nelapsed 3.2\n", {"column": "u"}, 1),
+        ("0 1 2\n\nstep 2\n\n1 3 4\n10...20...30\n", {"column": 2, "reduce": "mean"}, 2),
+        ("u=1.5\nu=-2.5\n", {"regex": r"u=(\S+)"}, -2.5),
+        (" 1.0E+00-2.0E+00", {"regex": r"^.{8}(.{8})"}, -2),
+        ("*** info ***\n 2.5\n**********\n", {"regex": r"(\d+\.\d+)", "reduce": "max"}, 2.5),
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -63,6 +92,8 @@ def test_readers(text, reader, value, encoding):
 @pytest.mark.parametrize("cell", ["NaN", "-nan", "Infinity", "********"])
 def test_a_history_that_diverged_has_no_extreme(cell):
     assert math.isnan(read(f"0 1\n1 {cell}\n2 3\n", column=2, reduce="min"))
+    assert math.isnan(read(f"{1:9.3f}\n{cell:>9}\n{3:9.3f}\n", column=1, reduce="min"))
+    assert math.isnan(read(f"u = 1.0\nu = {cell}\n", regex=r"u = (\d+\.\d+)"))
 
 
 @pytest.mark.parametrize(
@@ -78,6 +109,20 @@ def test_a_history_that_diverged_has_no_extreme(cell):
         ("0 1\n1\n", {"column": 2}, "line 2"),
         ("t u\n0 1\n1 diverged\n", {"column": 2}, "line 3"),
         ("t u\n", {"column": "u"}, "finds nothing"),
+        ("u = 0.1234+105", {"regex": r"u = ([-+]?\d*\.?\d+(?:[eE][-+]?\d+)?)"}, "takes only"),
+        ("u = 0.1234-105", {"regex": r"u = ([\d.]+)"}, "takes only"),
+        ("1234.5671234.567   1.000\n", {"column": 2}, "numbers that touch"),
+        ("    11.00000E-01-9.50000E-01\n", {"column": 2}, "numbers that touch"),
+        ("   1        2.5\n   2   0.5  3.5\n", {"column": 2}, "fewer columns"),
+        ("0 1.5\n\nIteration 5\n\n1 2.5\n", {"column": 2}, "a row of the table or a remark"),
+        ("   1  1.5\n*  2  2.5\nR  3  3.5\n", {"column": 2}, "line"),
+        ("    1****************   3.000\n", {"column": 3}, "numbers that touch"),
+        ("1 1,234\n2 2,468\n", {"column": 2}, "several ways"),
+        ("0 1.25 2\n1 1.2", {"column": 2}, "fewer columns"),
+        ("0 1.5 2\n1 2.5WARNING\n2 3.5 4\n", {"column": 2}, "line 2"),
+        ("0 1.5\nIteration 5\n1 2.5\n", {"column": 2}, "a row of the table or a remark"),
+        ("t u\n1 1\n2 2\nnode force\n1 9\n", {"column": "u"}, "may or may not belong"),
+        ("max u v\n1 2\n", {"column": "u"}, "3 headings for 2 columns"),
     ],
 )
 def test_a_doubtful_reading_is_refused(text, reader, words):

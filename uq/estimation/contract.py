@@ -7,7 +7,7 @@ generator. It returns an immutable `Result`, and the same one for the same gener
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal, NamedTuple, Self
+from typing import Any, ClassVar, Literal, NamedTuple, NoReturn, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -71,6 +71,19 @@ class Context:
     on_failure: str
     earlier: Earlier | None = None
     """The stage of the analysis's `source`, while it runs."""
+    stochastic: bool = False
+    """The model has a randomness of its own, and each call is a new draw of it."""
+    expect_pairs: Callable[[], int] = lambda: 0
+    """A method calls this before a design whose calls share inputs, as noise would pass for their
+    effect. It returns how many calls to leave unused for a check on that."""
+
+
+def refuse_noise(what: str, instead: str, *key: str) -> NoReturn:
+    raise SpecError(
+        f"{what} needs a model that gives the same output for the same inputs, and this one is "
+        f"stochastic: {instead}",
+        *key,
+    )
 
 
 class Requirement(Section):
@@ -136,6 +149,9 @@ class Analysis(Section):
 
     def check_inputs(self, law: JointLaw) -> None:
         """Raise `SpecError` if this analysis cannot serve these inputs."""
+
+    def check_noise(self) -> None:
+        """Raise `SpecError` if this analysis cannot serve a stochastic model."""
 
     @abstractmethod
     def check(self, context: Context, outputs: Collection[str]) -> None:

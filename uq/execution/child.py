@@ -10,16 +10,17 @@ import errno
 import faulthandler
 import os
 import pickle
-import select
 import shutil
 import signal
+import subprocess
 import sys
 import time
 import traceback
-from multiprocessing.connection import Connection
+from multiprocessing.connection import Connection, wait
 from pathlib import Path
 from typing import Any, Literal, NoReturn
 
+from uq.execution.endings import outside_kill
 from uq.execution.simulator import Call, CallFailed, Fault, Runner
 
 _PR_SET_CHILD_SUBREAPER = 36
@@ -50,7 +51,7 @@ def main(channel: int, lifeline: int, scratch: str) -> NoReturn:
             status = code if code >= 0 else 128 - code
             break
         if not ended:
-            ready = select.select([lifeline, woken], [], [])[0]
+            ready = wait([lifeline, woken])  # unlike select, it takes descriptors past 1,023
             if lifeline in ready or set(os.read(woken, 256)) != {signal.SIGCHLD}:
                 break
     kill_group(server)
@@ -119,6 +120,10 @@ def _fault(error: BaseException, kind: Literal["error", "setup"]) -> Fault:
         return error.fault
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
         kind = "setup"  # a full disk says nothing about this point
+    if isinstance(error, subprocess.CalledProcessError) and (
+        killed := outside_kill("a program that the model ran", error.returncode)
+    ):
+        return killed
     ours = str(Path(__file__).parents[1]) + os.sep
     frames = traceback.extract_tb(error.__traceback__)
     theirs = [frame for frame in frames if not frame.filename.startswith((ours, "<frozen"))]

@@ -16,6 +16,7 @@ from distributed.utils import silence_logging_cmgr
 from uq.arrays import Floats
 from uq.errors import UQError
 from uq.execution import worker
+from uq.execution.remote import task_for
 from uq.execution.section import Compute
 
 logger = logging.getLogger("uq")
@@ -42,21 +43,10 @@ def _answer(request: bytes) -> object:
     return function(*arguments)
 
 
-def _remote_call() -> Callable[[bytes], bytes]:
-    # A nested function travels by value. So the scheduler needs no uq, and a worker without it
-    # answers with an error, where a missing module would otherwise leave the task hanging.
-    def simulate(request: bytes) -> bytes:
-        function, *arguments = pickle.loads(request)
-        return pickle.dumps(function(*arguments))
-
-    return simulate
-
-
 class Cluster:
     def __init__(self, compute: Compute) -> None:
         self._local_workers = (compute.workers or 1) if compute.is_local else None
         self._slots, self._counted_at = 0, -float("inf")
-        self._simulate = _remote_call()
         self._submit_jobs: Callable[[], object] = lambda: None
         with ExitStack() as stack:
             # What goes wrong reaches the user as our own error, without Dask's tracebacks.
@@ -96,9 +86,9 @@ class Cluster:
 
     def submit(self, job: worker.Job, x: Floats) -> Future[Any]:
         try:
-            request = pickle.dumps((run_task, job, x))
-            function = _answer if self._local_workers else self._simulate
-            future: Future[Any] = self._executor.submit(function, request)
+            request = run_task, job, x
+            task = (_answer, pickle.dumps(request)) if self._local_workers else task_for(*request)
+            future: Future[Any] = self._executor.submit(*task)
         except Exception as error:
             raise UQError(f"lost the connection to the Dask scheduler: {error}") from error
         return future
@@ -107,8 +97,8 @@ class Cluster:
         """End a model's sandboxes on remote workers."""
         with suppress(Exception):  # the cluster may be gone, which ends its sandboxes too
             if not self._local_workers and self._client.status == "running":
-                request = pickle.dumps((worker.release, token))
-                self._client.run(self._simulate, request, on_error="ignore", callback_timeout=15)
+                task = task_for(worker.release, token)
+                self._client.run(*task, on_error="ignore", callback_timeout=15)
 
     def close(self) -> None:
         with suppress(Exception):

@@ -48,7 +48,9 @@ class Dispatcher:
 
     def _feed(self, flight: "_Flight", rows: Rows, total: int) -> None:
         position = 0
-        while position < len(rows) or flight.again or flight.pending:
+        while position < len(rows) or flight.again or flight.pending or flight.queued:
+            if position == len(rows) and not (flight.again or flight.pending):
+                flight.submit([flight.queued.popleft()], with_runner=True, alone=True)
             room = self._pool.slots() * self._depth() - len(flight.pending)
             while room > 0 and (flight.again or position < len(rows)):
                 if flight.again:
@@ -90,16 +92,26 @@ class _Flight:
     def __init__(self, pool: Pool, x: Floats, receive: Receiver) -> None:
         self.pending: dict[Future[Any], Rows] = {}
         self.again: deque[tuple[Rows, bool]] = deque()
+        self.queued: deque[int] = deque()
+        """Rows that timed out, perhaps only behind other calls. Each runs again alone."""
+        self._alone: Future[Any] | None = None
         self._pool, self._x, self._receive = pool, x, receive
 
-    def submit(self, rows: Rows, with_runner: bool) -> None:
-        self.pending[self._pool.submit(self._x[rows], with_runner=with_runner)] = rows
+    def submit(self, rows: Rows, with_runner: bool, alone: bool = False) -> None:
+        future = self._pool.submit(self._x[rows], with_runner=with_runner, alone=alone)
+        self.pending[future] = rows
+        self._alone = future if alone else None
 
     def collect(self, future: Future[Any], observe: Callable[[list[Call]], None]) -> None:
         rows = self.pending[future]
         try:
             calls = self._pool.outcome(future)
             observe(calls or [])
+            if calls and self._may_have_waited(future, calls[-1]):
+                # A time-out ends its chunk, so it is the last of the calls.
+                calls, place = calls[:-1], len(calls) - 1
+                self.queued.append(rows[place])
+                rows = [*rows[:place], *rows[place + 1 :]]
             groups = [rows] if calls is None else self._receive(rows, calls)
         except UQError:
             del self.pending[future]
@@ -107,6 +119,11 @@ class _Flight:
         # Only now, so that Ctrl-C at any earlier line leaves the future to be collected again.
         del self.pending[future]
         self.again.extendleft((group, calls is None) for group in reversed(groups))
+
+    def _may_have_waited(self, future: Future[Any], call: Call) -> bool:
+        kind = call.fault.kind if call.fault else None
+        crowded = self._pool.shares_a_server and self._pool.is_parallel
+        return kind == "queued" or (kind == "timeout" and crowded and future is not self._alone)
 
     def land(self, seconds: float) -> None:
         """Collect what ends within `seconds`. The run is already ending, so errors add nothing."""

@@ -6,21 +6,26 @@ from pathlib import Path
 
 import numpy as np
 
-from uq.arrays import Floats
+from uq.arrays import Floats, Ints
 from uq.errors import SimulationError
-from uq.execution.batch import Batch, not_finite, value_fault
+from uq.execution.batch import Batch, not_finite
 from uq.execution.dispatch import Dispatcher, Rows
 from uq.execution.failures import Failures
 from uq.execution.journal import Entry, Journal, Points
 from uq.execution.policy import StopRule, deserves_another_try
+from uq.execution.reading import OutputReader
+from uq.execution.repeats import RepeatCheck, require_same
 from uq.execution.section import FailurePolicy
-from uq.execution.simulator import Call, CallFailed, Fault, NotKept, Simulator
+from uq.execution.seeds import call_seeds, columns_of
+from uq.execution.simulator import Call, Fault, NotKept, Simulator
 from uq.text import tail
 
 # Past this many calls of a stage, a vectorised model that is faster than the journal bypasses it.
 ALWAYS_JOURNALED = 4096
 _JOURNAL_SECONDS_PER_CALL = 2e-5
 _MOST_LOSSES = 3
+# A paired design makes this many calls before one is repeated. They show the outputs' spread.
+_BEFORE_A_REPEAT = 16
 
 
 @dataclass(frozen=True)
@@ -38,8 +43,8 @@ class Backend:
 class StageEvaluator:
     """Maps points to outputs, and counts the calls. A failed call is NaN in every output.
 
-    `needed` are the outputs that the stage uses, or none if it uses all. `check_outputs` is given
-    the names of the first result, and raises if the stage cannot work with them.
+    `needed` and `check_outputs` are for its `OutputReader`. `stream` is the stage's own number,
+    from which the calls of a stochastic model get their seeds.
     """
 
     def __init__(
@@ -47,42 +52,73 @@ class StageEvaluator:
         backend: Backend,
         *,
         max_calls: int,
+        stream: int = 0,
         needed: Collection[str] = (),
         check_outputs: Callable[[Sequence[str]], None] = lambda names: None,
         progress: Callable[[int], None] = lambda done: None,
     ) -> None:
         self.calls = self.new_calls = self._done = 0
-        self.failures = Failures(backend.simulator, backend.names, backend.failure_folders)
         self._backend, self._simulator, self._policy = backend, backend.simulator, backend.policy
-        self._max_calls, self._needed = max_calls, needed
-        self._check_outputs, self._progress = check_outputs, progress
-        self._outputs: dict[str, None] = dict.fromkeys(self._simulator.outputs or needed)
+        self._columns = columns_of(self._simulator, backend.names)
+        self.failures = Failures(self._simulator, self._columns, backend.failure_folders)
+        self._max_calls, self._stream, self._progress = max_calls, stream, progress
+        self._reader = OutputReader(self._simulator, needed, check_outputs)
         self._stop = StopRule(backend.policy, max_calls)
+        is_repeatable = self._simulator.in_driver  # a formula, or a table
+        self._repeat = RepeatCheck(needed=not (is_repeatable or self._simulator.stochastic))
         self._vector_seconds, self._vector_points = 0.0, 0
+        self._asked = 0
+        """The points that the method has asked for. `calls` also counts one that checks them."""
 
     def __call__(self, x: Floats) -> dict[str, Floats]:
         if self.calls + len(x) > self._max_calls:
             raise RuntimeError(f"a method asked for more than its {self._max_calls} calls")
-        early = max(0, ALWAYS_JOURNALED - self.calls) if self._simulator.batch_size else len(x)
+        if self._simulator.stochastic:
+            x = np.column_stack([x, self.seeds(self._asked + np.arange(len(x)))])
+        if self._simulator.batch_size:
+            early = max(0, ALWAYS_JOURNALED - self._asked)
+        else:
+            early = _BEFORE_A_REPEAT if self._repeat.is_open and self._repeat.for_pairs else len(x)
         parts = [self._evaluate(x[:early], journaled=True)]
-        parts.append(self._evaluate(x[early:], journaled=not self._is_cheap()))
+        parts.append(self._evaluate(x[early:], journaled=not self._bypasses_journal()))
         return {
             name: np.concatenate([p.values.get(name, np.full(len(p.x), np.nan)) for p in parts])
-            for name in self._outputs
+            for name in self._reader.names
         }
 
-    def _is_cheap(self) -> bool:
+    def seeds(self, calls: Ints) -> Ints:
+        return call_seeds(self._simulator, self._stream, calls)
+
+    def expect_pairs(self) -> int:
+        """Be told that the method will compare paired calls. It must spare the calls returned."""
+        self._repeat.for_pairs = True
+        return int(self._repeat.is_open)
+
+    def warnings(self) -> list[str]:
+        return self._reader.warnings()
+
+    def _bypasses_journal(self) -> bool:
+        if not self._simulator.batch_size or not self._simulator.follows_seed:
+            return False
         journal_seconds = _JOURNAL_SECONDS_PER_CALL * self._vector_points
         return self._simulator.in_driver or self._vector_seconds < journal_seconds
 
     def _evaluate(self, x: Floats, journaled: bool) -> Batch:
-        backend = self._backend
-        points = Points(self._simulator.fingerprint, backend.names, x) if journaled else None
-        batch = Batch(x, self.calls, points)
+        points = Points(self._simulator.fingerprint, self._columns, x) if journaled else None
+        batch = Batch(x, self._asked, points)
         if not len(x):
             return batch
-        rows = self._recall(batch) if points else range(len(x))
-        self._done = self.calls + len(x) - len(rows)
+        self._run(batch)
+        self._finish(batch)
+        self.calls, self._asked = self.calls + len(x), self._asked + len(x)
+        if (row := self._repeat.row_to_repeat(batch)) is not None:
+            self._run_again(batch, row)
+        return batch
+
+    def _run(self, batch: Batch) -> None:
+        backend, x = self._backend, batch.x
+        rows = self._recall(batch) if batch.points else range(len(x))
+        self._done = min(self.calls + len(x), self._max_calls) - len(rows)
         self._progress(self._done)
         self.new_calls += len(rows)
         if rows and self._simulator.in_driver:
@@ -90,14 +126,21 @@ class StageEvaluator:
         elif rows:
             backend.journal.reserve_room()
             backend.dispatcher.run(x, rows, lambda rows, calls: self._receive(batch, rows, calls))
-        self._finish(batch)
-        self.calls += len(x)
-        return batch
+
+    def _run_again(self, batch: Batch, row: int) -> None:
+        """The second call has a key of its own in the journal, so it too is paid for once."""
+        x = batch.x[[row]]
+        points = Points(f"{self._simulator.fingerprint} again", self._columns, x)
+        self._run(again := Batch(x, batch.first_call + row, points))
+        # Otherwise it takes the place of a repeated point, which was counted but not run.
+        self.calls += self._repeat.for_pairs
+        point = dict(zip(self._columns, x[0].tolist(), strict=True))
+        require_same(point, batch, row, again.values, self._reader.needed or self._reader.names)
 
     def _run_in_driver(self, batch: Batch, rows: Rows) -> None:
         while rows:
             x = batch.x if len(rows) == len(batch.x) else batch.x[rows]
-            point = dict(zip(self._backend.names, x.T, strict=True))
+            point = dict(zip(self._columns, x.T, strict=True))
             again = self._receive(batch, rows, [self._simulator.runner.run(point, None)])
             rows = [row for group in again for row in group]
 
@@ -107,6 +150,8 @@ class StageEvaluator:
         for key, entry in self._backend.journal.find(list(missing)):
             row = missing[key]
             batch.attempts[row] = entry.attempts
+            if entry.call.fault and self._simulator.was_misjudged(entry.call.fault):
+                continue
             try:
                 fault = self._read(batch, row, entry.call)
             except NotKept:
@@ -125,7 +170,7 @@ class StageEvaluator:
 
     def _receive(self, batch: Batch, rows: Rows, calls: list[Call]) -> list[Rows]:
         """Record finished calls before anything else, and return the rows to be run again."""
-        if self._simulator.batch_size:
+        if self._simulator.batch_size and calls:
             (whole,) = calls
             if whole.fault and whole.fault.kind != "setup" and len(rows) > 1:
                 return [rows[: len(rows) // 2], rows[len(rows) // 2 :]]  # find the point to blame
@@ -160,10 +205,11 @@ class StageEvaluator:
         """One call per row of a vectorised call, for the rows that need a closer look."""
         self._vector_seconds += whole.seconds
         self._vector_points += len(rows)
-        columns, seconds = whole.outputs, whole.seconds / len(rows)
+        texts = {name: text for name, text in whole.outputs.items() if isinstance(text, str)}
+        columns = {name: values for name, values in whole.outputs.items() if name not in texts}
+        seconds = whole.seconds / len(rows)
         if batch.points is None:
-            outputs = self._simulator.read(whole)
-            self._learn_outputs(outputs)
+            outputs = self._reader.read_columns(whole)
             contiguous = isinstance(rows, range)
             batch.put(slice(rows[0], rows[-1] + 1) if contiguous else np.array(rows), outputs)
             suspect = np.flatnonzero(not_finite(outputs, len(rows)))
@@ -172,7 +218,7 @@ class StageEvaluator:
             columns = {name: values[suspect] for name, values in columns.items()}
         table = zip(*(values.tolist() for values in columns.values()), strict=True)
         return rows, [
-            Call(dict(zip(columns, line, strict=True)), seconds=seconds) for line in table
+            Call(dict(zip(columns, line, strict=True)) | texts, seconds=seconds) for line in table
         ]
 
     def _record(self, batch: Batch, calls: dict[int, Call]) -> None:
@@ -187,41 +233,23 @@ class StageEvaluator:
 
     def _read(self, batch: Batch, row: int, call: Call) -> Fault | None:
         """Put a call's outputs in the batch, or say why it has none."""
-        if call.fault:
-            return call.fault
-        try:
-            outputs = self._simulator.read(call)
-        except CallFailed as unreadable:
-            if unreadable.fault.kind == "setup":
-                raise SimulationError(unreadable.fault.message) from None
-            return unreadable.fault
-        if fault := value_fault(outputs):
-            return fault
-        self._learn_outputs(outputs)
-        for name in self._simulator.outputs or self._needed:
-            if name not in outputs:
-                return Fault("error", f"it gave no number for output {name}")
-        batch.put(row, outputs)
+        if isinstance(outcome := self._reader.read(call), Fault):
+            return outcome
+        batch.put(row, outcome)
         return None
-
-    def _learn_outputs(self, names: Collection[str]) -> None:
-        if not self._stop.has_result:
-            self._check_outputs(list(names))
-            self._stop.has_result = True
-            self._outputs = dict.fromkeys(self._simulator.outputs or names)
-        elif not self._needed and not self._outputs.keys() >= set(names):
-            self._outputs.update(dict.fromkeys(names))
 
     def _fail(self, batch: Batch, row: int, call: Call, fault: Fault, *, fresh: bool) -> None:
         folder = self.failures.keep_folder(batch.x[row], call, fault, fresh=fresh)
         batch.failed[row] = fault, folder
-        if advice := self._stop.advice(call, batch.first_call + row, fresh=fresh):
+        position, has_result = batch.first_call + row, self._reader.has_result
+        if advice := self._stop.advice(call, fault, position, fresh=fresh, has_result=has_result):
             raise self.failures.error(batch.x[row], fault, folder, advice)
 
     def _finish(self, batch: Batch) -> None:
         batch.copy_to_twins()
         # A stage that uses every output needs each of them from every call.
-        for name in () if self._needed or not self._stop.has_result else self._outputs:
+        reader = self._reader
+        for name in () if reader.needed or not reader.has_result else reader.names:
             absent = np.isnan(batch.values.get(name, np.full(len(batch.x), np.nan)))
             for row in set(np.flatnonzero(absent).tolist()) - batch.failed.keys():
                 fault = Fault("error", f"it gave no number for output {name}")

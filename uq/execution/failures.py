@@ -11,6 +11,7 @@ import numpy as np
 from uq.arrays import Floats
 from uq.errors import SimulationError
 from uq.execution.journal import Points
+from uq.execution.seeds import SEED
 from uq.execution.simulator import Call, Fault, Simulator
 from uq.store.files import unfinished_beside, writing
 from uq.text import describe_point, tail
@@ -36,7 +37,8 @@ class Failures:
         self.count += 1
         if len(self.kept) < _MOST_KEPT:
             place = str(folder.relative_to(self._root.parent)) if folder else ""
-            self.kept.append(FailedCall(call, x.copy(), fault.message, place))
+            inputs = x[:-1] if self._simulator.stochastic else x
+            self.kept.append(FailedCall(call, inputs.copy(), fault.message, place))
 
     def keep_folder(self, x: Floats, call: Call, fault: Fault, *, fresh: bool) -> Path | None:
         """Lay out a solver's failed call as it ended, where the user can look into it."""
@@ -68,4 +70,5 @@ class Failures:
         return SimulationError("\n".join([*lines, f"  {advice}"]), point)
 
     def _point(self, x: Floats) -> dict[str, float]:
-        return dict(zip(self._names, x.tolist(), strict=True))
+        point = dict(zip(self._names, x.tolist(), strict=True))
+        return point | {SEED: int(x[-1])} if self._simulator.stochastic else point

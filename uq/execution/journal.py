@@ -64,8 +64,11 @@ class Points:
         # Adding zero turns -0.0 into 0.0. Sorting makes the order of the inputs irrelevant.
         ordered = np.ascontiguousarray(x[:, np.argsort(names)] + 0.0, dtype="<f8")
         self.packed = [row.tobytes() for row in ordered]
-        prefix = fingerprint.encode()
-        self.keys = [hashlib.sha256(prefix + row).digest()[:16] for row in self.packed]
+        self.keys = [_key(fingerprint, row) for row in self.packed]
+
+
+def _key(fingerprint: str, packed: bytes) -> bytes:
+    return hashlib.sha256(fingerprint.encode() + packed).digest()[:16]
 
 
 class Journal:
@@ -128,6 +131,16 @@ class Journal:
         except (OSError, sqlite3.Error) as error:
             raise StoreError(f"{problem} The last {len(rows)} call(s) were not saved.") from error
         raise JournalFull(f"{problem} Every finished call is kept: make room and run again.")
+
+    def adopt(self, former: str, fingerprint: str) -> None:
+        """Copy the calls of a model that was known by another fingerprint."""
+        with self._explained(), self._db:
+            found = self._db.execute("SELECT * FROM calls WHERE model = ?", [former[:MODEL_DIGITS]])
+            rows = [
+                (_key(fingerprint, point), fingerprint[:MODEL_DIGITS], point, *rest)
+                for _, _, point, *rest in found
+            ]
+            self._db.executemany(_INSERT, rows)
 
     def reserve_room(self) -> None:
         """Set some disk aside, to be given up for the calls in flight if the disk fills."""

@@ -4,20 +4,23 @@ import pickle
 import threading
 import time
 import uuid
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import TYPE_CHECKING, Any
 
 from uq.arrays import Floats
 from uq.errors import UQError
 from uq.execution import worker
+from uq.execution.remote import result_of
 from uq.execution.section import Compute, FailurePolicy
-from uq.execution.simulator import Call, Fault, Simulator
+from uq.execution.seeds import columns_of
+from uq.execution.simulator import Call, Simulator
 
 if TYPE_CHECKING:
     from uq.execution.cluster import Cluster
 
 _CLUSTER_START_SECONDS = 1.5
 _SMALL_RUNNER = 2**16
+_MOST_LOST_WORKERS = 2  # in a row, each after Dask's own three further tries
 
 
 class Workers:
@@ -29,6 +32,8 @@ class Workers:
         self.cluster: Cluster | None = None
         self.thread_busy_since: float | None = None
         self._thread_seconds = 0.0
+        self.pending: set[Future[Any]] = set()
+        self.submitting = threading.Lock()
         self._starting = threading.Lock()
         self._interrupted = False
 
@@ -48,6 +53,10 @@ class Workers:
         self._thread_seconds += sum(call.seconds for call in calls or ())
         self.thread_busy_since = None
         return calls
+
+    def wait_until_idle(self) -> None:
+        while wait(self.pending.copy(), 0.25).not_done:
+            self.slots(vectorized=False)  # it notices an interruption, and replaces ended jobs
 
     def interrupt(self) -> None:
         """Ctrl-C reaches only the main thread. This passes it on to those that call `check`."""
@@ -83,33 +92,50 @@ class Pool:
         self._job = worker.Job(
             token=uuid.uuid4().hex,
             runner=pickle.dumps(simulator.runner),
-            names=names,
+            names=columns_of(simulator, names),
             vectorized=simulator.batch_size is not None,
             timeout=policy.timeout,
-            keeps_time=simulator.runner.keeps_time,
+            hard_limit=policy.timeout and simulator.runner.hard_limit(policy.timeout),
+            stochastic=simulator.stochastic,
             halt_on_fault=policy.on_failure == "stop",
         )
+        self.shares_a_server = simulator.runner.shares_a_server
         self._pending: set[Future[Any]] = set()
+        self._lost_workers = 0
 
     @property
     def queues(self) -> bool:
         """Whether a chunk beyond the slots waits its turn on Dask, and so hides a round trip."""
         return self._workers.cluster is not None and self._workers.thread_busy_since is None
 
+    @property
+    def is_parallel(self) -> bool:
+        return self._workers.cluster is not None
+
     def slots(self) -> int:
         return self._workers.slots(vectorized=self._job.vectorized)
 
-    def submit(self, x: Floats, *, with_runner: bool) -> Future[Any]:
+    def submit(self, x: Floats, *, with_runner: bool, alone: bool = False) -> Future[Any]:
+        """A chunk that runs `alone` has ended by the time that this returns."""
+        workers = self._workers
+        with workers.submitting:
+            if alone:
+                workers.wait_until_idle()
+            future = self._submit(x, with_runner)
+            for pending in (self._pending, workers.pending):
+                pending.add(future)
+                future.add_done_callback(pending.discard)
+            if alone:
+                workers.wait_until_idle()
+        return future
+
+    def _submit(self, x: Floats, with_runner: bool) -> Future[Any]:
         workers = self._workers
         if workers.cluster is None:
-            future = workers.thread.submit(workers.run_here, self._job, x)
-        else:
-            small = len(self._job.runner or b"") < _SMALL_RUNNER
-            job = self._job if with_runner or small else self._job.without_runner()
-            future = workers.cluster.submit(job, x)
-        self._pending.add(future)
-        future.add_done_callback(self._pending.discard)
-        return future
+            return workers.thread.submit(workers.run_here, self._job, x)
+        small = len(self._job.runner or b"") < _SMALL_RUNNER
+        job = self._job if with_runner or small else self._job.without_runner()
+        return workers.cluster.submit(job, x)
 
     def outcome(self, future: Future[Any]) -> list[Call] | None:
         """The calls of a finished future. None: submit it again, with the runner."""
@@ -117,11 +143,17 @@ class Pool:
             raise UQError("lost the connection to the Dask scheduler")
         error = future.exception()
         if error is None:
-            result = future.result()
-            calls: list[Call] | None = pickle.loads(result) if type(result) is bytes else result
+            calls: list[Call] | None = result_of(future.result())
+            self._lost_workers = 0
             return calls
         if type(error).__name__ == "KilledWorker":
-            return [Call(fault=Fault("lost", "the worker that ran it died, several times"))]
+            self._lost_workers += 1
+            if self._lost_workers <= _MOST_LOST_WORKERS + len(self._pending):
+                return None
+            raise UQError(
+                "the workers keep dying while they run a call, which is therefore not counted. "
+                "They may lack memory or time. Finished calls are kept."
+            )
         if isinstance(error, ImportError):
             raise UQError(f"the workers need the same uq-pipeline as this machine: {error}")
         raise UQError(f"a worker could not run the model: {error!r}") from error

@@ -12,31 +12,18 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
+from uq.execution.endings import crash_fault, outside_kill, timeout_fault
 from uq.execution.simulator import Call, Fault
 from uq.text import decode
 
 LOG_TAIL = 4000
 _POLL_SECONDS = 0.1
 _LOAD_SECONDS = 600
-_CLEANUP_SECONDS = 120  # for a runner that keeps time itself to pack its files
 # -P keeps a user's file from shadowing a module. The path is for a uq that is not installed.
 _BOOTSTRAP = (
     "import sys; sys.path.append(sys.argv[1]); from uq.execution.child import main; "
     "main(int(sys.argv[2]), int(sys.argv[3]), sys.argv[4])"
 )
-# These come from outside: an administrator, a batch system, or the kernel short of memory.
-_OUTSIDE_SIGNALS = (signal.SIGKILL, signal.SIGTERM, signal.SIGHUP, signal.SIGINT)
-
-
-def signal_fault(who: str, number: int) -> Fault:
-    name = signal.Signals(number).name if number in list(signal.Signals) else f"signal {number}"
-    if number in _OUTSIDE_SIGNALS:
-        return Fault("lost", f"{who} was killed ({name}), perhaps for lack of memory")
-    return Fault("error", f"{who} crashed ({name}: {signal.strsignal(number)})")
-
-
-def timeout_fault(timeout: float) -> Fault:
-    return Fault("timeout", f"timed out after {timeout:g} s")
 
 
 class Sandbox:
@@ -79,10 +66,10 @@ class Sandbox:
         self,
         point: Mapping[str, Any],
         timeout: float | None,
-        keeps_time: bool,
+        limit: float | None,
         cancelled: Callable[[], bool],
     ) -> Call:
-        limit = timeout + _CLEANUP_SECONDS if timeout and keeps_time else timeout
+        """The runner is told `timeout`. After `limit`, its process is killed."""
         self._log.truncate(0)
         return self._ask((point, timeout), limit, cancelled)
 
@@ -104,6 +91,8 @@ class Sandbox:
             self.close()
         elif call.fault:
             call.fault = self._with_log(call.fault)
+        if call.spoils_process:
+            self.close()
         return call
 
     def _answer(
@@ -121,8 +110,10 @@ class Sandbox:
             reply: Call = self._channel.recv()
         except (EOFError, OSError):
             status = self._process.wait()
+            if killed := outside_kill("the model's process", status):
+                return killed
             if status < 0 or 128 < status < 128 + signal.NSIG:
-                return signal_fault("the model's process", abs(status) % 128)
+                return crash_fault("the model's process", abs(status) % 128)
             return Fault("error", f"the model's process exited with status {status}")
         return reply
 

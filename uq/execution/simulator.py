@@ -4,17 +4,20 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, Literal, NamedTuple
 
 
 class Fault(NamedTuple):
     """Why a call gave no result.
 
-    `error` and `timeout` are the model's. `lost` is the machinery's, so the call runs again.
-    `setup` means that no call can work, and ends the run whatever `on_failure` says.
+    `error` and `timeout` are the model's. So is `unreadable`, unless a reader is wrong.
+    `lost` is the machinery's, so the call runs again. `queued` is a time-out that other calls
+    may have caused, so the call runs again alone. `setup` means that no call can work, and ends
+    the run whatever `on_failure` says.
     """
 
-    kind: Literal["error", "timeout", "lost", "setup"]
+    kind: Literal["error", "timeout", "unreadable", "lost", "queued", "setup"]
     message: str
     log: str = ""
 
@@ -36,17 +39,36 @@ class Call:
     """The raw outcome of running a model once. For a vectorised model, `outputs` holds arrays."""
 
     outputs: dict[str, Any] = field(default_factory=dict)
+    """Where the model returned something else than a number, this holds text that says what."""
     fault: Fault | None = None
     archive: bytes | None = None
     """The files that a solver wrote, zipped."""
     seconds: float = 0.0
+    spoils_process: bool = False
+    """The next call needs a new process."""
+
+
+class Reading(NamedTuple):
+    """What is taken from a call that ran to its end."""
+
+    outputs: dict[str, Any]
+    left_out: Mapping[str, str] = MappingProxyType({})
+    """What is no number, each with the reason."""
+    lengths: Mapping[str, int] = MappingProxyType({})
+    """How many values each output was reduced from."""
+    unwritten: Collection[str] = ()
+    """Files that were searched for a message of failure, and that the call did not write."""
 
 
 class Runner(ABC):
     """The part of a model that is pickled, and run in a child process on a worker."""
 
-    keeps_time = False
-    """Whether `run` enforces the time limit itself. If not, its process is killed."""
+    shares_a_server = False
+    """Whether its calls may wait for each other, so that one can make another time out."""
+
+    def hard_limit(self, timeout: float) -> float | None:
+        """The seconds after which its process is killed: more, if `run` keeps the time itself."""
+        return timeout
 
     @abstractmethod
     def start(self, scratch: Path) -> None:
@@ -75,12 +97,31 @@ class Simulator:
     """For a model that cannot crash or hang, and costs less than sending it anywhere."""
     reading: str = ""
     """A hash of how outputs are taken from a raw outcome."""
+    stochastic: bool = False
+    """Each point comes with a seed of its own."""
+    follows_seed: bool = True
+    """Whether a stochastic model is known to give the same outputs again for the same seed."""
+    seed_is_row: bool = False
+    """For a table, whose rows are asked for in order. The seed tells its replicates apart."""
+    warnings: tuple[str, ...] = ()
+    """What whoever reads an answer should know about the model."""
+    released_fingerprint: str | None = None
+    """The name under which release db4539d stored this model's calls, if that differs."""
+    outline: str | None = None
+    """A hash of a callable without the state of the objects that it holds."""
 
-    def read(self, call: Call) -> dict[str, Any]:
-        """The outputs of a call that ran to its end. Raises `CallFailed` or `NotKept`."""
-        if self.outputs is None:
-            return call.outputs
-        return {name: call.outputs[name] for name in self.outputs if name in call.outputs}
+    def read(self, call: Call) -> Reading:
+        """Raises `CallFailed` or `NotKept`."""
+        names = [name for name in self.outputs or call.outputs if name in call.outputs]
+        texts = {name: text for name in names if isinstance(text := call.outputs[name], str)}
+        return Reading({name: call.outputs[name] for name in names if name not in texts}, texts)
+
+    def was_misjudged(self, fault: Fault) -> bool:
+        """Whether release db4539d stored this as the model's failure, though it may not be one.
+
+        Such a call is run again. Later releases word these faults otherwise.
+        """
+        return fault.message == "the worker that ran it died, several times"
 
     def restore(self, call: Call, folder: Path) -> None:
         """Fill `folder` with what is needed to look into a failed call."""

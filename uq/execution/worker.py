@@ -11,6 +11,7 @@ import numpy as np
 
 from uq.arrays import Floats
 from uq.execution.sandbox import Sandbox
+from uq.execution.seeds import SEED
 from uq.execution.simulator import Call, Fault
 
 # On a shared cluster, a driver that was killed leaves its sandboxes behind.
@@ -26,7 +27,9 @@ class Job:
     names: tuple[str, ...]
     vectorized: bool
     timeout: float | None
-    keeps_time: bool
+    hard_limit: float | None
+    stochastic: bool
+    """The last column of a point is its seed."""
     halt_on_fault: bool
 
     def without_runner(self) -> Self:
@@ -70,10 +73,13 @@ def run_chunk(job: Job, x: Floats, cancelled: Callable[[], bool]) -> list[Call] 
         except OSError as error:
             return [*calls, Call(fault=Fault("setup", f"cannot start a process: {error}"))]
         point = dict(zip(job.names, row, strict=True))
-        calls.append(sandbox.call(point, job.timeout, job.keeps_time, unwanted))
+        if job.stochastic:
+            point[SEED] = point[SEED].astype(np.int64) if job.vectorized else int(point[SEED])
+        calls.append(sandbox.call(point, job.timeout, job.hard_limit, unwanted))
         # After a slow call, hand back what is done: it is safe only once it is in the journal.
         slow = calls[-1].seconds > 0.1
-        halts = (fault := calls[-1].fault) and (job.halt_on_fault or fault.kind == "setup")
+        fault = calls[-1].fault
+        halts = fault and (job.halt_on_fault or fault.kind in ("setup", "timeout", "queued"))
         if slow or halts or job.token in _held.ended:
             break
     if sandbox:

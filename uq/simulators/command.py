@@ -1,8 +1,9 @@
 """`model.command`: any program, run without a shell."""
 
 import os
+import re
 import shutil
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,15 +11,19 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from uq.errors import SpecError, under
-from uq.execution.simulator import Call, CallFailed, Fault, Simulator
+from uq.execution.endings import outside_kill
+from uq.execution.seeds import SEED
+from uq.execution.simulator import Call, CallFailed, Fault, Reading, Simulator
 from uq.hashing import hash_value
 from uq.sections import Name, Number
 from uq.simulators.archive import Archive
 from uq.simulators.command_runner import CommandRunner
 from uq.simulators.files import collect, locate, read_file, write_file
-from uq.simulators.readers import Reader, Unreadable, inside_folder, read_last_line
+from uq.simulators.messages import Message, Messages, reported_fault
+from uq.simulators.readers import Reader, inside_folder, read_last_line, reduce_values
 from uq.simulators.section import Model, Surroundings
 from uq.simulators.template import Template
+from uq.simulators.unreadable import Unreadable
 from uq.text import decode
 
 _SCRIPTS = (".py", ".sh", ".bash", ".pl", ".rb", ".js", ".m", ".jl", ".r", ".tcl", ".lua", ".jar")
@@ -60,6 +65,10 @@ class CommandModel(Model):
     """Files whose placeholders are filled: a list, or `{name in the call's folder: source}`."""
     outputs: dict[Name, Reader] = Field(default_factory=dict)
     """A reader for each output. Without any, the last line printed is a JSON object."""
+    fail_if: Messages = ()
+    """Messages of which any one fails the call, for a solver that gives up and exits with 0."""
+    succeed_if: Messages = ()
+    """Messages that a call must all have written, or it fails."""
     keep_mb: Annotated[Number, Field(ge=0)] = 4
     """How much of the files that no reader names is kept from each call, for later readers."""
     install_hint: str | None = None
@@ -80,7 +89,7 @@ class CommandModel(Model):
             with under("templates", index if name == _name_in_call(source) else name):
                 name, path = inside_folder(name), locate(study.folder, source)
                 text = decode(read_file(path), "surrogateescape")
-                templates[name] = Template(text, study.inputs, study.parameters)
+                templates[name] = self._template(text, study)
                 paths[name], sources[name] = path, text.encode(errors="surrogateescape")
                 files.pop(name, None)
         arguments, in_place = self._arguments(study, paths, files)
@@ -93,6 +102,7 @@ class CommandModel(Model):
                 "command",
             )
         parameters = {name: value for name, value in study.parameters.items() if name in used}
+        messages = [*self.fail_if, *self.succeed_if]
         runner = CommandRunner(
             arguments=arguments,
             files=files,
@@ -103,22 +113,32 @@ class CommandModel(Model):
             },
             templates=templates,
             parameters=parameters,
-            wanted={reader.source for reader in self.outputs.values()},
+            wanted={reader.source for reader in (*self.outputs.values(), *messages)},
             kept_bytes=int(self.keep_mb * 1e6),
             install_hint=self.install_hint,
         )
         everything = {**in_place, **files, **sources}
         definition = {"command": self.command, "templates": sorted(templates)}
+        reading: object = {name: reader.model_dump() for name, reader in self.outputs.items()}
+        if messages:
+            reading = [reading, self.model_dump(include={"fail_if", "succeed_if"})]
         return _CommandSimulator(
             runner=runner,
             fingerprint=self.fingerprint(study, definition, parameters, everything),
             files=everything,
             parameters=parameters,
             outputs=tuple(self.outputs) or None,
-            reading=hash_value({name: r.model_dump() for name, r in self.outputs.items()})[:16],
+            reading=hash_value(reading)[:16],
+            stochastic=self.stochastic,
+            warnings=self.seed_warnings(takes_seed=SEED in used, how="pass it {{ seed }}"),
             readers=self.outputs,
+            fail_if=self.fail_if,
+            succeed_if=self.succeed_if,
             program=None if os.path.normpath(self.command[0]) in paths else self.command[0],
         )
+
+    def _template(self, text: str, study: Surroundings) -> Template:
+        return Template(text, [*study.inputs, *self.seed_names], study.parameters)
 
     def _arguments(
         self, study: Surroundings, paths: dict[str, Path], files: dict[str, bytes]
@@ -144,8 +164,8 @@ class CommandModel(Model):
                     text = f"./{name}"
                 if name in files and files[name].startswith(b"#!"):
                     files[name] = files[name].replace(b"\r\n", b"\n")  # or no shell could run it
-                arguments.append(Template(text, study.inputs, study.parameters))
-        if arguments[0].names & set(study.inputs):
+                arguments.append(self._template(text, study))
+        if arguments[0].names & {*study.inputs, *self.seed_names}:
             raise SpecError("the program cannot depend on an input", "command", 0)
         return arguments, in_place
 
@@ -154,19 +174,31 @@ class CommandModel(Model):
 class _CommandSimulator(Simulator):
     runner: CommandRunner
     readers: Mapping[str, Reader]
+    fail_if: Sequence[Message]
+    succeed_if: Sequence[Message]
     program: str | None
     """The program, unless it is one of the model's own files."""
 
-    def read(self, call: Call) -> dict[str, Any]:
+    def read(self, call: Call) -> Reading:
         archive = Archive(call.archive or b"")
-        outputs, prefix = {}, ""
+        if fault := reported_fault(archive, self.fail_if, self.succeed_if):
+            raise CallFailed(fault)
+        outputs, lengths, prefix = {}, {}, ""
         try:
             for name, reader in self.readers.items():
                 prefix = f"output {name} could not be read: "
-                outputs[name] = reader.read(archive)
-            return outputs or read_last_line(archive)
+                history = reader.history(archive)
+                outputs[name], lengths[name] = reduce_values(history, reader.reduce), len(history)
+            outputs = outputs or read_last_line(archive)
         except Unreadable as error:
-            raise CallFailed(Fault("error", f"{prefix}{error}", archive.log())) from None
+            raise CallFailed(Fault("unreadable", f"{prefix}{error}", archive.log())) from None
+        unwritten = [each.file for each in self.fail_if if each.source not in archive.names]
+        # A solver that has to report its success may stop when it likes.
+        return Reading(outputs, lengths={} if self.succeed_if else lengths, unwritten=unwritten)
+
+    def was_misjudged(self, fault: Fault) -> bool:
+        status = re.search(r" ended with exit status (\d+)$", fault.message)
+        return bool(status and outside_kill("", int(status[1]))) or super().was_misjudged(fault)
 
     def restore(self, call: Call, folder: Path) -> None:
         for name, content in self.runner.files.items():

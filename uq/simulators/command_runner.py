@@ -2,18 +2,18 @@
 
 import errno
 import os
-import select
 import shutil
 import subprocess
 import tempfile
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
+from multiprocessing.connection import wait
 from pathlib import Path
 from typing import Any
 
 from uq.execution.child import adopt_orphans, kill_descendants, kill_group
-from uq.execution.sandbox import signal_fault, timeout_fault
+from uq.execution.endings import crash_fault, outside_kill, timeout_fault
 from uq.execution.simulator import Call, CallFailed, Fault, Runner
 from uq.sections import Parameter
 from uq.simulators.archive import STDERR, STDOUT, Archive, pack
@@ -22,6 +22,7 @@ from uq.simulators.template import Template
 
 _KEPT_OF_A_FAILURE = 2**27
 _NEARLY_FULL = 2**16
+_PACKING_SECONDS = 120
 
 
 @dataclass
@@ -32,11 +33,12 @@ class CommandRunner(Runner):
     templates: dict[str, Template]
     parameters: dict[str, Parameter]
     wanted: set[str]
-    """The files that readers need."""
+    """The files that readers and messages need."""
     kept_bytes: int
     install_hint: str | None
 
-    keeps_time = True
+    def hard_limit(self, timeout: float) -> float:
+        return timeout + _PACKING_SECONDS
 
     def start(self, scratch: Path) -> None:
         adopt_orphans()
@@ -98,8 +100,10 @@ class CommandRunner(Runner):
         kill_descendants()
         if status is None:
             return timeout_fault(timeout or 0)
+        if killed := outside_kill(arguments[0], status):
+            return killed
         if status < 0:
-            return signal_fault(arguments[0], -status)
+            return crash_fault(arguments[0], -status)
         return Fault("error", f"{arguments[0]} ended with exit status {status}") if status else None
 
 
@@ -109,7 +113,7 @@ def _wait(solver: subprocess.Popen[bytes], timeout: float | None) -> int | None:
         return solver.wait()
     try:
         with os.fdopen(os.pidfd_open(solver.pid)) as ended:
-            select.select([ended], [], [], timeout)
+            wait([ended.fileno()], timeout)  # unlike select, it takes descriptors past 1,023
     except (AttributeError, OSError):  # not Linux, or an old kernel
         deadline = time.monotonic() + timeout
         while solver.poll() is None and time.monotonic() < deadline:

@@ -1,23 +1,20 @@
 """`model.fmu`: a Functional Mock-up Unit, run by FMPy."""
 
-import io
-import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
 from uq.errors import SpecError, under, unknown
 from uq.execution.section import require_extra
-from uq.execution.simulator import Call, CallFailed, Fault, Runner, Simulator
-from uq.sections import Name, Number, Parameter, Positive, Section
+from uq.execution.seeds import SEED
+from uq.execution.simulator import Call, Fault, Reading, Simulator
+from uq.sections import Name, Number, Positive, Section
 from uq.simulators.files import locate, read_file
-from uq.simulators.readers import Reduction, reduce_values
+from uq.simulators.fmu_runner import FmuRunner, describe, experiment_of
+from uq.simulators.readers import Reduction
 from uq.simulators.section import Model, Surroundings
-
-_ALL_REDUCTIONS: tuple[Reduction, ...] = ("last", "first", "max", "min", "mean")
 
 
 class FmuOutput(Section):
@@ -53,9 +50,11 @@ class FmuModel(Model):
         require_extra("fmpy", "fmu", "fmu")
         with under("fmu"):
             content = read_file(locate(study.folder, self.fmu))
-            variables = {variable.name: variable for variable in _describe(content).modelVariables}
+            description = describe(content)
+        variables = {variable.name: variable for variable in description.modelVariables}
         settable = [name for name, variable in variables.items() if variable.start is not None]
-        offered = [*study.inputs, *study.parameters]
+        offered = [*study.inputs, *study.parameters, *self.seed_names]
+        optional = {*study.used_elsewhere, *self.seed_names}
         for name in self.variables:
             if name not in offered:
                 raise SpecError(unknown("input or parameter", name, offered), "variables", name)
@@ -63,29 +62,33 @@ class FmuModel(Model):
         for name in offered:
             if (target := self.variables.get(name, name)) in settable:
                 targets[name] = target
-            elif name in study.inputs or name in self.variables or name not in study.used_elsewhere:
+            elif name in study.inputs or name in self.variables or name not in optional:
                 problem = unknown("variable with a start value", target, settable)
                 raise SpecError(f"cannot set {name} in the FMU: {problem}", "variables", name)
-        outputs = self.outputs or {
-            name: FmuOutput(variable=name)
-            for name, v in variables.items()
-            if v.causality == "output"
-        }
+        declared = [n for n, v in variables.items() if v.causality == "output" and _is_number(v)]
+        outputs = self.outputs or {name: FmuOutput(variable=name) for name in declared}
         if not outputs:
-            raise SpecError("the FMU declares no output: name its variables under 'outputs'")
+            raise SpecError(
+                "the FMU declares no output that is one number: name its variables under 'outputs'"
+            )
         for name, output in outputs.items():
             if output.variable not in variables:
                 raise SpecError(unknown("variable", output.variable, variables), "outputs", name)
+            if not _is_number(variable := variables[output.variable]):
+                what = "an array" if variable.dimensions else f"of the type {variable.type}"
+                problem = f"{output.variable} is {what}, but an output must be one number"
+                raise SpecError(problem, "outputs", name)
 
         # The FMU's own outputs are always recorded, so that choosing among them costs no call.
-        declared = [
-            n for n, v in variables.items() if v.causality == "output" and v.type != "String"
-        ]
         recorded = sorted({*declared, *(output.variable for output in outputs.values())})
         parameters = {name: value for name, value in study.parameters.items() if name in targets}
-        definition = {"fmu": [targets, recorded, self.stop_time, self.step]}
+        experiment = experiment_of(description, self.stop_time, self.step)
+        definition = {"fmu": [targets, recorded, self.stop_time, experiment.step]}
+        how = f"name its variable for the {SEED} under 'variables'"
         return _FmuSimulator(
-            runner=_FmuRunner(content, targets, parameters, recorded, self.stop_time, self.step),
+            runner=FmuRunner(content, targets, parameters, recorded, experiment),
+            stochastic=self.stochastic,
+            warnings=self.seed_warnings(takes_seed=SEED in targets, how=how),
             fingerprint=self.fingerprint(study, definition, parameters, {"fmu": content}),
             files={self.fmu: content},
             parameters=parameters,
@@ -94,61 +97,17 @@ class FmuModel(Model):
         )
 
 
-def _describe(content: bytes) -> Any:
-    import fmpy
-
-    try:
-        return fmpy.read_model_description(io.BytesIO(content), validate=False)
-    except Exception as error:  # FMPy raises plain exceptions
-        raise SpecError(f"this is not a readable FMU: {error}") from error
+def _is_number(variable: Any) -> bool:
+    return variable.type not in ("String", "Binary", "Clock") and not variable.dimensions
 
 
 @dataclass(frozen=True, kw_only=True)
 class _FmuSimulator(Simulator):
     picks: Mapping[str, str]
 
-    def read(self, call: Call) -> dict[str, Any]:
-        return {name: call.outputs[pick] for name, pick in self.picks.items()}
+    def read(self, call: Call) -> Reading:
+        return Reading({name: call.outputs[pick] for name, pick in self.picks.items()})
 
-
-@dataclass
-class _FmuRunner(Runner):
-    content: bytes
-    targets: dict[str, str]
-    parameters: dict[str, Parameter]
-    recorded: list[str]
-    stop_time: float | None
-    step: float | None
-
-    def start(self, scratch: Path) -> None:
-        import fmpy
-
-        zipfile.ZipFile(io.BytesIO(self.content)).extractall(scratch)
-        self._folder, self._description = str(scratch), _describe(self.content)
-        if fmpy.platform not in (platforms := fmpy.supported_platforms(self._folder)):
-            raise RuntimeError(f"the FMU has no binary for {fmpy.platform}, only {platforms}")
-
-    def run(self, point: Mapping[str, Any], timeout: float | None) -> Call:
-        import fmpy
-
-        values = {**self.parameters, **point}
-        history = fmpy.simulate_fmu(
-            self._folder,
-            model_description=self._description,
-            start_values={self.targets[name]: value for name, value in values.items()},
-            output=self.recorded,
-            stop_time=self.stop_time,
-            output_interval=self.step,
-        )
-        # FMPy returns what it has when the FMU gives up on a step.
-        experiment = self._description.defaultExperiment
-        stop = self.stop_time or float(getattr(experiment, "stopTime", None) or 1)
-        if (reached := float(history["time"][-1])) < stop - 1e-6 * abs(stop):
-            raise CallFailed(Fault("error", f"the FMU stopped at time {reached:g} of {stop:g}"))
-        return Call(
-            {
-                f"{how} {name}": reduce_values(history[name].astype(float).tolist(), how)
-                for name in self.recorded
-                for how in _ALL_REDUCTIONS
-            }
-        )
+    def was_misjudged(self, fault: Fault) -> bool:
+        never_started = fault.message.startswith("Exception: Failed to instantiate")
+        return never_started or super().was_misjudged(fault)

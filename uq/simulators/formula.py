@@ -36,7 +36,7 @@ class FormulaModel(Model):
 
     def build(self, study: Surroundings) -> Simulator:
         constants = numeric(study.parameters)
-        known = dict.fromkeys([*study.inputs, *constants])
+        known = dict.fromkeys([*study.inputs, *constants, *self.seed_names])
         formulas = {}
         for output, text in self.formula.items():
             with under("formula", output):
@@ -61,6 +61,7 @@ class FormulaModel(Model):
             outputs=tuple(formulas),
             batch_size=2**62,
             in_driver=True,
+            stochastic=self.stochastic,
         )
 
 

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Self
 from pydantic import PlainValidator, StrictBool, WithJsonSchema, model_validator
 
 from uq.errors import SpecError, under, unknown
+from uq.execution.seeds import SEED
 from uq.execution.simulator import Simulator
 from uq.sections import Count, Name, Parameter
 from uq.simulators import callables, python_source
@@ -51,6 +52,7 @@ class PythonModel(Model):
             files = {path: found[1] for path, found in collect(study, self.files).items()}
         definition: object
         runner: PythonRunner
+        captured = None
         with under("python"):
             if isinstance(self.python, str):
                 name, _, function = map(str.strip, self.python.rpartition(":"))
@@ -61,18 +63,36 @@ class PythonModel(Model):
                 definition = [runner.file, function]
             else:
                 signature = Signature.of(self.python)
-                definition, pickled = callables.capture(self.python)
-                runner = CallableRunner(pickled)
-            parameters = _parameters_taken(signature, study)
+                captured = callables.capture(self.python, stochastic=self.stochastic)
+                definition, runner = captured.digest, CallableRunner(captured)
+            parameters = _parameters_taken(signature, study, self.stochastic)
         named = {os.path.relpath(path, study.folder): content for path, content in files.items()}
-        runner.prepare(Path(study.folder), named, parameters, self.vectorized)
+        runner.prepare(
+            Path(study.folder),
+            named,
+            parameters,
+            outputs=self.outputs,
+            vectorized=self.vectorized,
+            stochastic=self.stochastic,
+        )
         hashed = {
             name: python_source.normalise(content) if name.endswith(".py") else content
             for name, content in named.items()
         }
+
+        def fingerprint(definition: object) -> str:
+            return self.fingerprint(study, {"python": definition}, parameters, hashed)
+
+        released = captured and captured.released_digest
+        outline = captured and captured.outline
         return Simulator(
             runner=runner,
-            fingerprint=self.fingerprint(study, {"python": definition}, parameters, hashed),
+            fingerprint=fingerprint(definition),
+            released_fingerprint=fingerprint(released) if released else None,
+            outline=fingerprint(outline) if outline else None,
+            warnings=captured.warnings if captured else (),
+            stochastic=self.stochastic,
+            follows_seed=not self.stochastic or bool(signature and SEED in signature.names),
             files=named,
             parameters=parameters,
             outputs=self.outputs or None,
@@ -80,13 +100,18 @@ class PythonModel(Model):
         )
 
 
-def _parameters_taken(signature: Signature | None, study: Surroundings) -> dict[str, Parameter]:
+def _parameters_taken(
+    signature: Signature | None, study: Surroundings, stochastic: bool
+) -> dict[str, Parameter]:
     """Check a function's arguments against the study, and return the parameters that it takes."""
     if signature is None:
         return dict(study.parameters)
     offered = [*study.inputs, *study.parameters]
     for name in signature.required:
-        if name not in offered:
+        if name == SEED and name not in offered:
+            if not stochastic:
+                raise SpecError(f"the function takes a {SEED}: set stochastic: true to give it one")
+        elif name not in offered:
             raise SpecError(f"the function takes an {unknown('input or parameter', name, offered)}")
     for name in offered:
         optional = name in study.parameters and name in study.used_elsewhere

@@ -1,22 +1,28 @@
 """Running a Python model in its sandbox."""
 
 import inspect
+import linecache
 import numbers
 import os
 import pickle
 import sys
 import types
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from uq.execution.seeds import SEED
 from uq.execution.simulator import Call, CallFailed, Fault, Runner
 from uq.sections import Parameters
+from uq.simulators.callables import Captured, settings
 from uq.simulators.files import write_file
+from uq.simulators.generators import generators_of, reseed
 from uq.text import decode
+
+_NONE = "is None"
 
 
 class Signature(NamedTuple):
@@ -43,10 +49,17 @@ class Signature(NamedTuple):
 
 class PythonRunner(Runner):
     def prepare(
-        self, folder: Path, files: Mapping[str, bytes], parameters: Parameters, vectorized: bool
+        self,
+        folder: Path,
+        files: Mapping[str, bytes],
+        parameters: Parameters,
+        *,
+        outputs: Collection[str] | None,
+        vectorized: bool,
+        stochastic: bool,
     ) -> None:
-        self._folder, self._files = folder, dict(files)
-        self._parameters, self._vectorized = dict(parameters), vectorized
+        self._folder, self._files, self._parameters = folder, dict(files), dict(parameters)
+        self._outputs, self._vectorized, self._stochastic = outputs, vectorized, stochastic
 
     @abstractmethod
     def _load(self, folder: Path) -> Callable[..., Any]: ...
@@ -66,41 +79,62 @@ class PythonRunner(Runner):
         self._function = self._load(folder)
         if signature := Signature.of(self._function):
             self._parameters = {k: v for k, v in self._parameters.items() if signature.takes(k)}
+        # A function that takes any keyword may well take each for an input.
+        self._takes_seed = bool(signature and SEED in signature.names)
+        self._generators = generators_of(self._function) if self._stochastic else []
 
     def run(self, point: Mapping[str, Any], timeout: float | None) -> Call:
+        if self._stochastic:
+            reseed(self._generators, point[SEED])
+            point = {name: v for name, v in point.items() if name != SEED or self._takes_seed}
         returned = self._function(**point, **self._parameters)
         if isinstance(returned, tuple) and hasattr(returned, "_asdict"):
             returned = returned._asdict()
         named = returned if isinstance(returned, Mapping) else {"y": returned}
         shape = np.shape(next(iter(point.values()))) if self._vectorized else ()
         outputs = {
-            str(name): _as_numbers(name, value, shape)
+            str(name): _as_numbers(value, shape)
             for name, value in named.items()
             if not isinstance(value, str)  # a remark, such as a status
         }
+        for name, value in outputs.items():
+            if value is _NONE and name in (self._outputs or outputs):
+                raise CallFailed(Fault("error", f"output {name} is None"))
+        texts = [(name, text) for name, text in outputs.items() if isinstance(text, str)]
         if not outputs:
             raise CallFailed(Fault("error", f"it returned no number, but {returned!r:.100}"))
+        if len(texts) == len(outputs):
+            message = "output {} {}. Return several outputs as a dict.".format(*texts[0])
+            raise CallFailed(Fault("setup", message))
         return Call(outputs)
 
 
-def _as_numbers(name: object, value: Any, shape: tuple[int, ...]) -> Any:
+def _as_numbers(value: Any, shape: tuple[int, ...]) -> Any:
+    """A number for each point, or else text that says what the value is."""
     if not shape and isinstance(value, numbers.Real):
         return float(value)
     if value is None:
-        raise CallFailed(Fault("error", f"output {name} is None"))
-    array = np.asarray(value)
-    if array.dtype.kind == "c":  # such as a negative number to a fractional power
-        array = np.where(array.imag == 0, array.real, np.nan)
-    if np.ma.is_masked(value):
-        array = np.where(np.ma.getmaskarray(value), np.nan, array)
+        return _NONE
     size = shape[0] if shape else 1
-    # One number for many points is more often a sum over the wrong axis than a constant.
-    if array.size != size:
-        wanted = f"one number for each of the {size} points" if shape else "one number"
-        message = f"output {name} has shape {array.shape}, but must hold {wanted}"
-        raise CallFailed(Fault("setup", f"{message}. Return several outputs as a dict."))
-    floats = array.astype(float).reshape(shape)
+    try:
+        array = np.asarray(value)
+        # One number for many points is more often a sum over the wrong axis than a constant.
+        if array.size != size:
+            wanted = f"one number for each of the {size} points" if shape else "one number"
+            return f"has shape {array.shape}, but must hold {wanted}"
+        if array.dtype.kind == "c":  # such as a negative number to a fractional power
+            array = np.where(array.imag == 0, array.real, np.nan)
+        if np.ma.is_masked(value):
+            array = np.where(np.ma.getmaskarray(value), np.nan, array)
+        floats = array.astype(float).reshape(shape)
+    except (TypeError, ValueError):
+        return f"is a {type(value).__name__}, and no number"
     return floats if shape else float(floats)
+
+
+def _remember_source(file: str, lines: list[str]) -> None:
+    """Tracebacks then show these lines, whatever the file holds by now or on this machine."""
+    linecache.cache[file] = (sum(map(len, lines)), None, lines, file)
 
 
 class FileRunner(PythonRunner):
@@ -114,17 +148,21 @@ class FileRunner(PythonRunner):
         module = sys.modules[name] = types.ModuleType(name)
         module.__file__ = str(path)
         source = self._files[self.file]
+        _remember_source(str(path), [f"{line}\n" for line in decode(source).split("\n")])
         exec(compile(decode(source) if b"\0" in source else source, path, "exec"), vars(module))
         function: Callable[..., Any] = getattr(module, self._name)
         return function
 
 
 class CallableRunner(PythonRunner):
-    def __init__(self, pickled: bytes) -> None:
-        self._pickled = pickled
+    def __init__(self, captured: Captured) -> None:
+        self._captured = captured
         self._path = [os.path.abspath(entry) for entry in sys.path]
 
     def _load(self, folder: Path) -> Callable[..., Any]:
         sys.path[:0] = [entry for entry in self._path if entry not in sys.path]
-        function: Callable[..., Any] = pickle.loads(self._pickled)
+        for file, lines in self._captured.sources.items():
+            _remember_source(file, lines)
+        settings.apply(pickle.loads(self._captured.settings))
+        function: Callable[..., Any] = pickle.loads(self._captured.function)
         return function

@@ -12,7 +12,9 @@ from pydantic import AfterValidator, Field, StrictInt, model_validator
 from uq.errors import SpecError, unknown
 from uq.sections import Section
 from uq.simulators.archive import STDERR, STDOUT, Archive
-from uq.tables.headings import matches
+from uq.simulators.columns import read_column
+from uq.simulators.patterns import read_matches
+from uq.simulators.unreadable import Unreadable
 from uq.tables.numbers import read_number
 
 Reduction = Literal["last", "first", "max", "min", "mean"]
@@ -24,12 +26,6 @@ _REDUCTIONS: dict[str, Callable[[Sequence[float]], float]] = {
     "mean": lambda values: math.fsum(values) / len(values),
 }
 _JSON_TOKEN = re.compile(r'"(?:[^"\\]|\\.)*"|[^\s,:\[\]{}"]+')
-# What follows a match that ended inside a number.
-_REST_OF_NUMBER = re.compile(r"[eEdDqQ][-+]?\d|\.?\d")
-
-
-class Unreadable(Exception):
-    """A reader found no number."""
 
 
 def reduce_values(values: Sequence[float], reduction: Reduction) -> float:
@@ -77,11 +73,26 @@ def inside_folder(name: str) -> str:
     return str(path)
 
 
-class Reader(Section):
-    """How to find one output: give one of `regex`, `json` and `column`."""
+def check_regex(regex: str) -> re.Pattern[str]:
+    try:
+        return re.compile(regex, re.MULTILINE)
+    except re.error as error:
+        raise SpecError(f"not a regular expression: {error}", "regex") from error
 
+
+class InFile(Section):
     file: Annotated[str, AfterValidator(inside_folder)] = "stdout"
     """A file that the solver writes in its folder, or `stdout` or `stderr`."""
+
+    @property
+    def source(self) -> str:
+        """The file's name in a call's archive."""
+        return {"stdout": STDOUT, "stderr": STDERR}.get(self.file, self.file)
+
+
+class Reader(InFile):
+    """How to find one output: give one of `regex`, `json` and `column`."""
+
     regex: str | None = None
     """A regular expression whose one group is the number."""
     json_key: str | None = Field(default=None, alias="json")
@@ -97,51 +108,28 @@ class Reader(Section):
             raise SpecError("give exactly one of 'regex', 'json' and 'column'")
         if self.column == "0" or str(self.column).startswith("-"):
             raise SpecError("columns are counted from 1", "column")
-        try:
-            if self.regex is not None and re.compile(self.regex).groups > 1:
-                raise SpecError("must have one group, the number; write others as (?:...)", "regex")
-        except re.error as error:
-            raise SpecError(f"not a regular expression: {error}", "regex") from error
+        if self.regex is not None and check_regex(self.regex).groups > 1:
+            raise SpecError("must have one group, the number; write others as (?:...)", "regex")
         return self
 
-    @property
-    def source(self) -> str:
-        return {"stdout": STDOUT, "stderr": STDERR}.get(self.file, self.file)
-
     def read(self, archive: Archive) -> float:
+        return reduce_values(self.history(archive), self.reduce)
+
+    def history(self, archive: Archive) -> list[float]:
+        """All the numbers that it finds, of which there is at least one."""
         text = archive.text(self.source)
         if text is None:
             raise Unreadable(f"the solver wrote no {unknown('file', self.file, archive.names)[8:]}")
         if self.regex is not None:
-            values = _by_regex(text, self.regex)
+            values = read_matches(text, self.regex)
         elif self.json_key is not None:
             values = _by_key(text, self.json_key)
         else:
-            values = _by_column(text, self.column or 1)
+            values = read_column(text, self.column or 1)
         if not values:
             way = self.regex or self.json_key or f"column {self.column}"
             raise Unreadable(f"'{way}' finds nothing in {self.file}")
-        return reduce_values(values, self.reduce)
-
-
-def _by_regex(text: str, pattern: str) -> list[float]:
-    values = []
-    for match in re.finditer(pattern, text, re.MULTILINE):
-        group = match.re.groups
-        found, (start, end) = match[group] or "", match.span(group)
-        value = read_number(found)
-        if value is None:
-            raise Unreadable(f"'{pattern}' finds {found[:60]!r}, which is not a number")
-        # Taking 1.5 from -1.5D-03 would be a silent error of any size.
-        cut_start = text[max(start - 1, 0) : start] in ("-", ".") and found[0].isdigit()
-        cut_comma = (
-            end == match.end() and "." not in found and re.match(r",\d", text[end : end + 2])
-        )
-        if cut_start or cut_comma or (_REST_OF_NUMBER.match(text, end) and not found[-1].isspace()):
-            around = text[max(start - 1, 0) : end + 6].partition("\n")[0]
-            raise Unreadable(f"'{pattern}' takes only {found!r} from {around!r}: try (\\S+)")
-        values.append(value)
-    return values
+        return values
 
 
 def _by_key(text: str, path: str) -> list[float]:
@@ -166,53 +154,3 @@ def _by_key(text: str, path: str) -> list[float]:
 
 def _listed(node: Any) -> list[Any]:
     return node if isinstance(node, list) else [node]
-
-
-def _by_column(text: str, column: int | str) -> list[float]:
-    """A column of the lines that start with a number. The last line before them names it.
-
-    A log has text between its rows, and NaN in it is a result, so it is split line by line.
-    """
-    index = column - 1 if isinstance(column, int) else None
-    headings: list[str] = []
-    width = 0
-    values: list[float] = []
-    for number, line in enumerate(text.splitlines(), 1):
-        cells = _cells(line)
-        if not any(cells):
-            continue
-        continues = len(cells) == width and read_number(cells[0]) is not None
-        if line.lstrip().startswith(("#", "%")) or not (continues or _is_data(cells)):
-            names = _cells(line.lstrip().lstrip("#%"))
-            if isinstance(column, str) and (places := matches(column, names)):
-                index = places[0]
-            headings = headings if values else names
-        elif index is not None:
-            value = read_number(cells[index]) if index < len(cells) else None
-            if value is None:
-                raise Unreadable(f"line {number} has no number in column {column}: {line[:80]!r}")
-            values.append(value)
-            width = len(cells) if len(cells) > 1 else 0
-    if index is None:
-        raise Unreadable(unknown("column", column, headings))
-    return values
-
-
-def _is_data(cells: list[str]) -> bool:
-    """Whether a line is a row: numbers after at most one label."""
-    first, *rest = [cell for cell in cells if cell]
-    if not rest:
-        return read_number(first) is not None and not first.startswith("*")
-    return all(read_number(cell) is not None for cell in rest) or (
-        read_number(first) is not None and read_number(rest[0]) is not None
-    )
-
-
-def _cells(line: str) -> list[str]:
-    if ";" in line:
-        cells = [re.sub(r"^([-+]?\d+),(?=\d)", r"\1.", cell.strip()) for cell in line.split(";")]
-    elif "," in line and "\t" not in line:
-        cells = line.split(",")
-    else:
-        cells = line.strip().split("\t") if "\t" in line.strip() else line.split()
-    return [cell.strip().strip('"') for cell in cells]

@@ -10,6 +10,7 @@ from pydantic import Field
 
 from uq.arrays import Floats
 from uq.errors import SpecError, under
+from uq.execution.seeds import SEED
 from uq.execution.simulator import Call, Runner, Simulator
 from uq.sections import Name
 from uq.simulators.section import Model, Surroundings
@@ -33,7 +34,9 @@ class RunsModel(TableSource, Model):
         files = {self.data: self.table.content}
         definition = {"runs": [*outputs.items()], "sheet": self.sheet, "decimal": self.decimal}
         return Simulator(
-            runner=_Lookup(study.inputs, x, dict(zip(outputs, y.T, strict=True))),
+            runner=_Lookup(study.inputs, x, dict(zip(outputs, y.T, strict=True)), self.stochastic),
+            stochastic=self.stochastic,
+            seed_is_row=True,
             fingerprint=self.fingerprint(study, definition, {}, files),
             files=files,
             outputs=tuple(outputs),
@@ -46,7 +49,8 @@ class RunsModel(TableSource, Model):
         if self.outputs:
             return {name: name for name in self.outputs}
         headings = self.table.headings(study.inputs)
-        taken = {i for name in [*study.inputs, *study.parameters] for i in matches(name, headings)}
+        given = [*study.inputs, *study.parameters, *self.seed_names]
+        taken = {i for name in given for i in matches(name, headings)}
         outputs: dict[str, str] = {}
         for place in self.table.numeric_places(study.inputs):
             if place not in taken and (name := plain_name(headings[place])):
@@ -64,6 +68,8 @@ class RunsModel(TableSource, Model):
                 f"{outputs[gaps[0, 1]]}. Set on_failure: bound to count it as a failed run, or "
                 "list the columns that matter under 'outputs'"
             )
+        if self.stochastic:
+            return
         _, first, twin = np.unique(x + 0.0, axis=0, return_index=True, return_inverse=True)
         earlier = first[twin.ravel()]
         differs = ~np.isclose(y, y[earlier], rtol=0, atol=0, equal_nan=True)
@@ -72,7 +78,7 @@ class RunsModel(TableSource, Model):
             raise SpecError(
                 f"{self.data}: lines {read.lines[earlier[row]]} and {read.lines[row]} have the "
                 f"same inputs but differ in {outputs[output]}: add the input that tells them "
-                "apart, or list the columns that matter under 'outputs'"
+                "apart, list the columns that matter under 'outputs', or set stochastic: true"
             )
 
 
@@ -81,6 +87,7 @@ class _Lookup(Runner):
     inputs: Sequence[str]
     points: Floats
     outputs: Mapping[str, Floats]
+    stochastic: bool
 
     def __post_init__(self) -> None:
         self._rows = {point.tobytes(): row for row, point in enumerate(self.points + 0.0)}
@@ -90,5 +97,7 @@ class _Lookup(Runner):
 
     def run(self, point: Mapping[str, Any], timeout: float | None) -> Call:
         asked = np.column_stack([point[name] for name in self.inputs]) + 0.0
-        rows = [self._rows[x.tobytes()] for x in asked]
+        rows = (
+            point[SEED].astype(int) if self.stochastic else [self._rows[x.tobytes()] for x in asked]
+        )
         return Call({name: values[rows] for name, values in self.outputs.items()})

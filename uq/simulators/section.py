@@ -5,7 +5,10 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from pydantic import StrictBool
+
 from uq.execution.section import FailurePolicy
+from uq.execution.seeds import SEED
 from uq.execution.simulator import Simulator
 from uq.hashing import hash_bytes, hash_value
 from uq.sections import Parameters
@@ -27,6 +30,21 @@ class Surroundings:
 class Model(FailurePolicy):
     version: str | None = None
     """Any text. Change it when the model changes in a way that its files do not show."""
+    stochastic: StrictBool = False
+    """The model has a randomness of its own. Each call gets an integer `seed`, if it takes one."""
+
+    @property
+    def seed_names(self) -> tuple[str, ...]:
+        """What a call is offered besides the inputs and the parameters."""
+        return (SEED,) if self.stochastic else ()
+
+    def seed_warnings(self, *, takes_seed: bool, how: str) -> tuple[str, ...]:
+        if takes_seed or not self.stochastic:
+            return ()
+        return (
+            "The model is not given its seed, so the intervals assume that it draws new noise in "
+            f"each call by itself. A fixed seed, or one from the clock, would break that: {how}.",
+        )
 
     @abstractmethod
     def build(self, study: Surroundings) -> Simulator:
@@ -47,5 +65,6 @@ class Model(FailurePolicy):
                 "inputs": sorted(study.inputs),
                 "parameters": dict(parameters),
                 "files": {name: hash_bytes(content) for name, content in files.items()},
+                **({"stochastic": True} if self.stochastic else {}),
             }
         )

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from uq.errors import SpecError
+from uq.execution.seeds import SEED
 from uq.language import Formula, numeric
 from uq.sections import Parameter, Parameters
 
@@ -52,6 +53,8 @@ class Template:
 def _read(inside: str, inputs: Collection[str], parameters: Parameters) -> _Placeholder:
     expression, _, spec = inside.partition(":")
     formula, spec = Formula(expression.strip()), spec.strip()
+    if SEED in formula.names and SEED not in (*inputs, *parameters):
+        raise SpecError(f"set stochastic: true to give each call a {SEED}")
     if formula.text not in parameters:
         formula.check_names([*inputs, *numeric(parameters)], "input or parameter")
     try:

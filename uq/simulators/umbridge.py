@@ -1,20 +1,15 @@
 """`model.umbridge`: a model behind a UM-Bridge server."""
 
-import time
-from collections.abc import Mapping
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, JsonValue, field_validator
 
 from uq.errors import SpecError, unknown
 from uq.execution.section import require_extra
-from uq.execution.simulator import Call, CallFailed, Fault, Runner, Simulator
-from uq.sections import Name, Parameter, Section
+from uq.execution.simulator import Call, CallFailed, Fault, Reading, Simulator
+from uq.sections import Name, Section
 from uq.simulators.section import Model, Surroundings
-
-_RESTART_SECONDS = 5
+from uq.simulators.umbridge_runner import UmbridgeRunner
 
 
 class Server(Section):
@@ -22,7 +17,7 @@ class Server(Section):
     name: str | None = None
     """The model's name on the server. It may be left out if the server has only one."""
     config: dict[str, JsonValue] = Field(default_factory=dict)
-    """Sent with every call, together with the parameters that are not in `arguments`."""
+    """Sent with every call, with the parameters and the seed that are not in `arguments`."""
     arguments: tuple[str, ...] | None = None
     """The inputs and parameters that fill the model's input vectors: by default the inputs, in
     the study's order."""
@@ -51,7 +46,7 @@ class UmbridgeModel(Model):
         require_extra("umbridge", "umbridge", "umbridge")
         server = self.umbridge
         arguments = server.arguments or tuple(study.inputs)
-        offered = [*study.inputs, *study.parameters]
+        offered = [*study.inputs, *study.parameters, *self.seed_names]
         for index, name in enumerate(arguments):
             if name not in offered:
                 problem = unknown("input or parameter", name, offered)
@@ -60,77 +55,37 @@ class UmbridgeModel(Model):
             raise SpecError(f"the input {unused[0]} is missing", "umbridge", "arguments")
         definition = {"umbridge": [server.url, server.name, server.config, arguments]}
         return _UmbridgeSimulator(
-            runner=_UmbridgeRunner(
-                server.url, server.name, server.config, arguments, dict(study.parameters)
+            runner=UmbridgeRunner(
+                server.url,
+                server.name,
+                server.config,
+                arguments,
+                dict(study.parameters),
+                self.stochastic,
             ),
             fingerprint=self.fingerprint(study, definition, study.parameters, {}),
             parameters=study.parameters,
             outputs=self.outputs,
+            stochastic=self.stochastic,
         )
 
 
 class _UmbridgeSimulator(Simulator):
-    def read(self, call: Call) -> dict[str, Any]:
+    def read(self, call: Call) -> Reading:
         if self.outputs is None:
-            return call.outputs
+            return Reading(call.outputs)
         if len(self.outputs) != len(call.outputs):
             message = f"it gave {len(call.outputs)} values, but 'outputs' names {len(self.outputs)}"
             raise CallFailed(Fault("setup", message))
-        return dict(zip(self.outputs, call.outputs.values(), strict=True))
+        return Reading(dict(zip(self.outputs, call.outputs.values(), strict=True)))
 
-
-@dataclass
-class _UmbridgeRunner(Runner):
-    url: str
-    name: str | None
-    config: dict[str, Any]
-    arguments: tuple[str, ...]
-    parameters: dict[str, Parameter]
-
-    def start(self, scratch: Path) -> None:
-        import umbridge
-
-        self._config = {k: v for k, v in self.parameters.items() if k not in self.arguments}
-        self._config |= self.config
-        try:
-            served = umbridge.supported_models(self.url)
-        except OSError as error:
-            raise CallFailed(self._unreachable(error)) from error
-        if (name := self.name or (served[0] if len(served) == 1 else "")) not in served:
-            raise LookupError(f"set umbridge.name: {unknown('model', name, served)}")
-        self._model = umbridge.HTTPModel(self.url, name)
-        self._sizes = self._model.get_input_sizes(self._config)
-        if sum(self._sizes) != len(self.arguments):
-            raise ValueError(
-                f"the server takes {sum(self._sizes)} values, but is given "
-                f"{', '.join(self.arguments)}: set umbridge.arguments"
-            )
-
-    def run(self, point: Mapping[str, Any], timeout: float | None) -> Call:
-        import requests
-        import umbridge
-
-        named = {**self.parameters, **point}
-        values = iter(named[name] for name in self.arguments)
-        vectors = [[next(values) for _ in range(size)] for size in self._sizes]
-        try:
-            results = self._model(vectors, self._config)
-        except requests.ConnectionError as error:
-            # A server that is down says nothing about this point.
-            time.sleep(_RESTART_SECONDS)
-            try:
-                umbridge.supported_models(self.url)
-            except OSError:
-                raise CallFailed(self._unreachable(error)) from error
-            raise CallFailed(Fault("lost", "the server dropped the connection")) from error
-        except requests.JSONDecodeError as error:
-            raise CallFailed(
-                Fault("error", "the server answered with an error", error.doc)
-            ) from None
-        flat = [float("nan" if value is None else value) for part in results for value in part]
-        if len(flat) == 1:
-            return Call({"y": flat[0]})
-        return Call({f"y{index}": value for index, value in enumerate(flat, 1)})
-
-    def _unreachable(self, error: Exception) -> Fault:
-        return Fault("setup", f"cannot reach the UM-Bridge server at {self.url}", str(error))
+    def was_misjudged(self, fault: Fault) -> bool:
+        # Neither the HTTP status was stored, nor whether a call had waited behind another.
+        no_json = fault.message == "the server answered with an error"
+        other_json = fault.message.startswith(("KeyError: 'output'", "TypeError: string indices"))
+        return (
+            (no_json and "500 Internal Server Error" not in fault.log)
+            or other_json
+            or fault.message.startswith("timed out after")
+            or super().was_misjudged(fault)
+        )

@@ -16,7 +16,7 @@ from uq.report.html import write_report
 from uq.report.progress import progress_bar
 from uq.store import Store
 from uq.store.datasets import DamagedDataset, Dataset, discard_dataset, read_dataset, write_dataset
-from uq.store.runs import RunRecord, StageRecord, now, running, save_run
+from uq.store.runs import RunRecord, StageRecord, list_runs, now, running, save_run
 from uq.study.contents import read_back
 from uq.study.plan import Stage, plan, versions
 from uq.study.stages import compute_analysis, compute_inputs
@@ -58,7 +58,8 @@ class StageRunner:
             self.study.model_of(name).simulator.fingerprint for name in self.study.spec.analyses
         }
         others = {"other_fingerprints": sorted(used - {own})} if used - {own} else {}
-        return {"fingerprint": own, "files": files, **others}
+        outline = {"outline": self.study.simulator.outline} if self.study.simulator.outline else {}
+        return {"fingerprint": own, "files": files, **others, **outline}
 
     def obtain(self, stage: Stage, run_id: str) -> tuple[str, int | None]:
         """The name of the stage's dataset, and the new calls that it took: None if read back."""
@@ -126,6 +127,8 @@ class StageRunner:
 
     def _backend(self, model: Model) -> Backend:
         if (key := (model.simulator.fingerprint, model.arguments)) not in self._backends:
+            if former := model.simulator.released_fingerprint:
+                self._journal.adopt(former, model.simulator.fingerprint)
             self._backends[key] = Backend(
                 simulator=model.simulator,
                 names=model.arguments,
@@ -201,6 +204,21 @@ def end_run(store: Store, record: RunRecord, error: BaseException | None) -> Non
     save_run(store, record)
 
 
+def _warn_of_a_changed_state(store: Store, record: RunRecord) -> None:
+    """Only an earlier run can show that a callable's fingerprint differs between processes."""
+    if outline := record.model.get("outline"):
+        known = {
+            run.model["fingerprint"] for run in list_runs(store) if outline in run.model.values()
+        }
+        if known and record.model["fingerprint"] not in known:
+            logger.warning(
+                "The callable has the code of an earlier run, but an object that it holds is in "
+                "another state, so the calls of that run are not reused. If you changed nothing, "
+                "its fingerprint is not stable: create the object inside the function, or give "
+                "the model as 'file.py:function'."
+            )
+
+
 @contextmanager
 def open_run(
     study: Study,
@@ -214,6 +232,8 @@ def open_run(
         solvers = ExitStack()
         run = Run(StageRunner(study, store, solvers, workers))
         run.record.variant_of = variant_of
+        if not variant_of:
+            _warn_of_a_changed_state(store, run.record)
         marks.enter_context(running(store, run.record))
         try:
             with solvers:

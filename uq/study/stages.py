@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from uq.estimation.contract import Earlier
 from uq.execution.evaluator import Backend, StageEvaluator
 from uq.execution.failures import Failures
+from uq.execution.seeds import SEED
 from uq.hashing import hash_value
 from uq.inputs.summary import kendall_taus, summarise
 from uq.store.datasets import Variable
@@ -54,18 +55,20 @@ def compute_analysis(
     evaluate = StageEvaluator(
         backend,
         max_calls=analysis.budget,
+        stream=int(hash_value([study.spec.seed, name]), 16),
         needed=[mentioned for mentioned in analysis.names() if mentioned not in given],
         # Every analysis, so that a mistake in the last does not wait for the first to end.
         check_outputs=lambda outputs: _check_analyses(study, outputs),
         progress=progress,
     )
-    context = replace(study.context, earlier=earlier)
+    context = replace(study.context, earlier=earlier, expect_pairs=evaluate.expect_pairs)
     # The last digits of linear algebra depend on its number of threads.
     with threadpool_limits(1), study.locating("analyses", name):
         result = analysis.run(evaluate, context, stage_generator(study.spec.seed, name))
     warnings = [*result.warnings, *_failure_warning(evaluate.failures, evaluate.calls)]
     # Whoever reads only this answer must learn of these too.
     if analysis.needs_model:
+        warnings += evaluate.warnings()
         warnings += event_warnings(result.samples, study.law, study.fits)
         warnings += study.modelling_warnings()
     if result.samples.note:
@@ -81,6 +84,8 @@ def compute_analysis(
     }
     arguments = backend.names if analysis.needs_model else ()
     variables = result_variables(result, arguments, evaluate.failures.kept)
+    if study.context.stochastic and evaluate.calls and not study.runs and "call" in variables:
+        variables[SEED] = Variable(("sample",), evaluate.seeds(result.samples.columns["call"]))
     new_calls = 0 if study.runs else evaluate.new_calls
     return Computed(_as_json(fields), variables, new_calls, result.samples.note)
 

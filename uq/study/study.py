@@ -11,6 +11,7 @@ from uq.dependence.analysis import WorstDependence
 from uq.design.analysis import DesignSearch
 from uq.errors import SpecError, under, unknown
 from uq.estimation.contract import Analysis, Context
+from uq.execution.seeds import SEED
 from uq.execution.simulator import Simulator
 from uq.inputs import JointLaw
 from uq.inputs.copulas.section import Dependence
@@ -56,7 +57,9 @@ class Study:
         self.law = JointLaw(marginals, self.dependence.copulas)
         self.fits = {n: law.fit for n, law in spec.inputs.items() if isinstance(law, FittedInput)}
         self.runs = spec.model if isinstance(spec.model, RunsModel) else None
-        self.context = Context(self.law, self.constants, spec.model.on_failure)
+        self.context = Context(
+            self.law, self.constants, spec.model.on_failure, stochastic=spec.model.stochastic
+        )
 
         mentioned = {name for section in spec.inputs.values() for name in section.names()}
         mentioned.update(name for analysis in spec.analyses.values() for name in analysis.names())
@@ -64,6 +67,9 @@ class Study:
             document.folder, self.law.names, spec.parameters, mentioned, document.path
         )
         with self.locating("model"):
+            if spec.model.stochastic and SEED in (*spec.inputs, *spec.parameters):
+                problem = f"each call is given its own {SEED}, so rename the input or parameter"
+                raise SpecError(problem, "stochastic")
             self.simulator = spec.model.build(self._surroundings)
         self._models: dict[str, Model] = {}
         self._refuse_misspelt_overrides(mentioned.union(self.simulator.parameters))
@@ -133,6 +139,8 @@ class Study:
                 if isinstance(analysis, WorstDependence):
                     analysis.prepare(self.law, self.dependence)
                 analysis.check_inputs(self.law)
+                if self.context.stochastic and analysis.needs_model:
+                    analysis.check_noise()
                 if isinstance(analysis, Propagation):
                     analysis.prepare(self.law, self.runs)
                 elif not analysis.needs_model:

@@ -8,12 +8,20 @@ enum { RATE, FULL, LEVEL };
 
 const char *fmi2GetTypesPlatform(void) { return "default"; }
 const char *fmi2GetVersion(void) { return "2.0"; }
+/* With ONCE, it is an FMU that can be instantiated only once in a process. */
+static int instances;
 void *fmi2Instantiate() {
+#ifdef ONCE
+    if (instances++) return NULL;
+#endif
     double *state = malloc(3 * sizeof(double));
     state[RATE] = state[FULL] = 1;
     return state;
 }
-void fmi2FreeInstance(double *state) { free(state); }
+void fmi2FreeInstance(double *state) {
+    instances = 0;
+    free(state);
+}
 int fmi2ExitInitializationMode(double *state) {
     state[LEVEL] = state[FULL];
     return OK;
@@ -28,7 +36,11 @@ int fmi2SetReal(double *state, const unsigned *which, size_t count, const double
 }
 int fmi2DoStep(double *state, double time, double step, int last) {
     if (state[RATE] < -1) abort();
+#ifdef EULER
+    state[LEVEL] *= 1 - state[RATE] * step;
+#else
     state[LEVEL] *= exp(-state[RATE] * step);
+#endif
     return state[RATE] > 2 ? ERROR : OK;
 }
 

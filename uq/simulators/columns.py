@@ -1,0 +1,145 @@
+"""One column of the tables in a solver's output.
+
+A log has text between its rows, and Fortran writes fields that touch. A line of numbers is read
+only where its columns are certain. Any other such line makes the column unreadable.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+from uq.errors import unknown
+from uq.simulators.fields import split_at_separator, with_decimal_points
+from uq.simulators.rows import Line, lines_of
+from uq.simulators.unreadable import Unreadable
+from uq.tables.headings import matches
+
+# A heading with the unit that follows it, as in `stress (MPa)`.
+_HEADING = re.compile(r"\S+(?:\s+(?:\([^()]*\)|\[[^][]*\])(?=\s|$))?")
+_SPACED_HEADING = re.compile(r"\S+(?: \S+)*")
+
+
+_Block = tuple[list[Line], list[Line]]
+"""The text above a run of rows, and those rows."""
+
+
+def read_column(text: str, column: int | str) -> list[float]:
+    """The numbers in a column, given by its heading or by its position from 1."""
+    lines = lines_of(with_decimal_points(text))
+    blocks = list(_blocks(lines))
+    if isinstance(column, int):
+        return [value for _, rows in blocks for value in _values(rows, column - 1, column)]
+    found = [
+        value for rows, at in _by_heading(blocks, column) for value in _values(rows, at, column)
+    ]
+    if not found:
+        _explain_missing(column, lines, blocks)
+    return found
+
+
+def _blocks(lines: Sequence[Line]) -> Iterator[_Block]:
+    """Each run of rows, with the text between it and the run before it."""
+    above: list[Line] = []
+    for is_row, run in groupby(lines, key=lambda line: line.is_row):
+        if is_row:
+            yield above, list(run)
+        else:
+            above = [line for line in run if line.text.strip()]
+
+
+def _values(rows: Sequence[Line], index: int, column: int | str) -> Iterator[float]:
+    widest = max(rows, key=lambda row: row.width)
+    for row in rows:
+        if row.is_doubtful:
+            raise row.refused("may be a row of the table or a remark, so read it by 'regex'")
+        if row.is_garbled(index + 1):
+            raise row.refused("has numbers that touch, or that can be read in several ways")
+        if index >= len(row.fields) or (value := row.fields[index].value) is None:
+            raise row.refused(f"has no number in column {column}")
+        if len(row.fields) < widest.width and not row.separated:
+            # A short last row was cut off, or is the end of a record that fills several lines.
+            is_padded = "  " in row.text or "  " in widest.text
+            if row is rows[-1] or (is_padded and not row.lines_up_with(widest, index + 1)):
+                raise row.refused(f"has fewer columns than line {widest.number}")
+        yield value
+
+
+def _by_heading(blocks: Sequence[_Block], name: str) -> Iterator[tuple[list[Line], int]]:
+    """The rows under this heading, with the column's index in them."""
+    index, last, headings = None, None, list[str]()
+    for above, rows in blocks:
+        row = max(rows, key=lambda each: len(each.fields))
+        fitting = [names for line in above if (names := _headings(line, row))]
+        named = [names for names in fitting if matches(name, names)]
+        continues = index is not None and last is not None and row.width == last.width
+        if named and not (continues and _is_remark(named[-1], headings, name)):
+            headings, index = named[-1], matches(name, named[-1])[0]
+        elif index is None or last is None:
+            index = _under_heading(above, row, name)
+        elif all(each.is_labelled and not each.is_doubtful for each in rows) > last.is_labelled:
+            continue  # a summary, such as `elapsed 3.2`
+        elif fitting and not continues:
+            index = None  # another table
+        elif not continues or (fitting and not _goes_on(last, rows[0])):
+            raise rows[0].refused(f"may or may not belong to the table that has {name!r}")
+        if index is not None:
+            yield rows, index
+            last = rows[-1]
+
+
+def _explain_missing(name: str, lines: Sequence[Line], blocks: Sequence[_Block]) -> None:
+    for above, rows in blocks:
+        for line in above:
+            if matches(name, words := _words(line)):
+                raise line.refused(
+                    f"has {len(words)} headings for {len(rows[0].fields)} columns, so give the "
+                    "column by its position"
+                )
+    texts = [line for above, _ in blocks for line in above[:-3:-1]] or lines
+    if not matches(name, words := [word for line in texts for word in _words(line)]):
+        raise Unreadable(unknown("column", name, dict.fromkeys(words)))
+
+
+def _words(line: Line) -> list[str]:
+    separated = split_at_separator(text := _uncommented(line))
+    return [each.text for each in separated] if separated else _HEADING.findall(text)
+
+
+def _uncommented(line: Line) -> str:
+    return re.sub(r"^\s*[#%]+", lambda marks: " " * len(marks[0]), line.text)
+
+
+def _headings(line: Line, row: Line) -> list[str] | None:
+    """The words of a line, if it has one for each column of the row."""
+    text = _uncommented(line)
+    ways = _words(line), _HEADING.findall(text), _SPACED_HEADING.findall(text)
+    return next((names for names in ways if len(names) in (row.width, len(row.fields))), None)
+
+
+def _under_heading(above: Sequence[Line], row: Line, name: str) -> int | None:
+    """Where the headings are more or fewer than the columns, only their places can tell."""
+    for line in reversed(above):
+        if not (found := matches(name, _words(line))):
+            continue
+        if row.separated and len(_words(line)) > len(row.fields):
+            return found[0]
+        spans = [heading.span() for heading in _HEADING.finditer(_uncommented(line))]
+        over = [
+            [place for place, (start, end) in enumerate(spans) if start < f.end and f.start < end]
+            for f in row.fields
+        ]
+        if not row.separated and sum(found[0] in each for each in over) == 1 and found[:1] in over:
+            return over.index(found[:1])
+    return None
+
+
+def _is_remark(names: Sequence[str], headings: Sequence[str], name: str) -> bool:
+    """Whether a line only mentions the column, as in `stress exceeded`."""
+    moved = matches(name, names) != matches(name, headings)
+    return moved and len(set(names) & set(headings)) < 2
+
+
+def _goes_on(last: Line, first: Line) -> bool:
+    """Whether the first column, a step or a time, rises across the text between two rows."""
+    before, after = last.fields[0].value, first.fields[0].value
+    return before is not None and after is not None and after > before
