@@ -20,7 +20,7 @@ from uq.dependence.worst_case import (
 )
 from uq.errors import SpecError, under
 from uq.estimation.choices import MethodChoice, OneOutput, describe_methods
-from uq.estimation.contract import Context, Evaluator, Result, Verdict
+from uq.estimation.contract import Context, Evaluator, Result, Verdict, refuse_noise
 from uq.inputs import JointLaw
 from uq.inputs.copulas.section import Dependence
 from uq.language import Event
@@ -144,6 +144,17 @@ class WorstDependence(
             raise SpecError(
                 f"the baseline, a search of {size} copulas and the confirmation need "
                 f"{_FEWEST_CALLS} calls or more. Method 'greedy' makes the most of few",
+                "max_calls",
+            )
+
+    def check_noise(self) -> None:
+        if self.evaluation == "surrogate":
+            refuse_noise("the evaluation 'surrogate'", "use 'reweighting'", "evaluation")
+        needed, calls = FEWEST_PER_ROUND * len(self._search.plan()), search_calls(self.budget)
+        if self.evaluation == "auto" and calls < needed:
+            raise SpecError(
+                f"for a stochastic model the search needs {needed:,} calls, and max_calls leaves "
+                f"it {calls:,}",
                 "max_calls",
             )
 

@@ -48,6 +48,7 @@ class Criterion:
 
     def state(self, evaluate: Evaluator, law: JointLaw) -> Response:
         keys: Any = {"constants": self.context.constants, "on_failure": self.context.on_failure}
+        keys["stochastic"] = self.context.stochastic
         if self.event:
             return LimitState(evaluate, law, self.event, **keys)
         return Tail(evaluate, law, self.output, self.level, **keys)

@@ -115,12 +115,14 @@ class WorstCase:
 
     def _way(self, baseline: Any, frugal: bool) -> Evaluation:
         """The fewer assumptions the better, as far as the budget goes."""
-        if frugal:
+        stochastic = self._criterion.context.stochastic  # a surrogate would leave out its noise
+        if frugal and not stochastic:
             return "surrogate"
         needed = max(_GOOD_PER_TRIAL, ENOUGH_IN_TAIL / self._tail(baseline))
         if needed <= min(self._room / sum(self._plan), row_limit(self._independent.dimension)):
             return "direct"
-        return "reweighting" if self._room >= _GOOD_PER_ROUND * len(self._plan) else "surrogate"
+        ample = self._room >= _GOOD_PER_ROUND * len(self._plan)
+        return "reweighting" if ample or stochastic else "surrogate"
 
     def _scorer(self, way: Evaluation, baseline: Any) -> Scorer:
         state, criterion, rng = self._state, self._criterion, self._rng

@@ -11,7 +11,7 @@ from uq.design.search import fewest_calls
 from uq.design.section import Bounds, Constraint, Objective
 from uq.design.solving import share_out, solve
 from uq.errors import SpecError, under
-from uq.estimation.contract import Analysis, Context, Evaluator, Result, Verdict
+from uq.estimation.contract import Analysis, Context, Evaluator, Result, Verdict, refuse_noise
 from uq.language import Formula
 from uq.reliability.problem import Goal
 from uq.sections import Name, Share
@@ -87,6 +87,9 @@ class DesignSearch(Analysis):
                 f"{needed:,} calls",
                 "max_calls",
             )
+
+    def check_noise(self) -> None:
+        refuse_noise("the search for a design", "compare designs with a sweep", "kind")
 
     def check(self, context: Context, outputs: Collection[str]) -> None:
         for key, formula in self.formulas().items():

@@ -1,7 +1,7 @@
 """95% intervals that several methods use."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -52,3 +52,31 @@ def quantile_ranks(level: float, size: int) -> tuple[int, int]:
         return low
 
     return first_count_beyond(TAIL), first_count_beyond(1 - TAIL) + 1
+
+
+class RareSum(NamedTuple):
+    total: float
+    below: float
+    above: float
+    """How far the 95% interval reaches on each side."""
+    variance: float
+
+
+def rare_sum(terms: Floats, unseen: float) -> RareSum:
+    """A sum of a few positive terms, with the bounds of Fay and Feuer (1997) at mid-p.
+
+    `unseen` is the size of a term that could have occurred, and did not.
+    """
+
+    def quantile(mean: float, variance: float, level: float) -> float:
+        return (
+            variance / mean * float(special.gammaincinv(mean**2 / variance, level))
+            if variance
+            else 0.0
+        )
+
+    total, variance = float(terms.sum()), float(terms @ terms)
+    unseen = max(unseen, float(terms.max(initial=0)))
+    widened = variance + unseen**2 / 2
+    low, high = quantile(total, variance, TAIL), quantile(total + unseen / 2, widened, 1 - TAIL)
+    return RareSum(total, total - low, high - total, widened)

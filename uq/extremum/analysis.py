@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from uq.estimation.choices import MethodChoice, OneOutput, describe_methods
-from uq.estimation.contract import Context, Evaluator, Result, Verdict
+from uq.estimation.contract import Context, Evaluator, Result, Verdict, refuse_noise
 from uq.extremes.draws import PEAKS, refuse_few_calls
 from uq.extremum import populations
 from uq.extremum.ego import EgoOptions, ego
@@ -55,6 +55,9 @@ class Extremum(OneOutput, MethodChoice, json_schema_extra=partial(describe_metho
         if METHODS[self.method].needs_bounds:
             refuse_unbounded(law)
         refuse_few_calls(self.method, self.budget)
+
+    def check_noise(self) -> None:
+        refuse_noise("a worst value", "ask for a far quantile instead", "kind")
 
     def run(self, evaluate: Evaluator, context: Context, rng: np.random.Generator) -> Result:
         state = Severity(evaluate, context.law, self.output, self.worse, context.constants)

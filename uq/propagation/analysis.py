@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, PrivateAttr, ValidationInfo, WithJsonSchem
 
 from uq.arrays import Floats
 from uq.errors import SpecError, under, unknown
-from uq.estimation.contract import Analysis, Context, Evaluator, Requirement, Verdict
+from uq.estimation.contract import Analysis, Context, Evaluator, Requirement, Verdict, refuse_noise
 from uq.inputs import JointLaw
 from uq.propagation.designs import DESIGNS
 from uq.propagation.given import propagate_given
@@ -106,6 +106,10 @@ class Propagation(Analysis):
 
     def names(self) -> Collection[str]:
         return [self.output] if self.output else []
+
+    def check_noise(self) -> None:
+        if self.method == "moments":
+            refuse_noise("the moment method", "use method 'sampling'", "method")
 
     def check(self, context: Context, outputs: Collection[str]) -> None:
         if self.output and self.output not in outputs:

@@ -11,6 +11,7 @@ from uq.estimation.contract import Evaluator
 from uq.estimation.samples import SampleKeeper
 from uq.inputs import JointLaw
 from uq.propagation.sampling import DEFAULT_LEVELS, PropagationResult, summarise
+from uq.propagation.shared_rows import Layout, shared_coordinates
 
 _FALSE_ALARMS = 0.002
 
@@ -23,20 +24,46 @@ def propagate_given(
     levels: Sequence[float] = DEFAULT_LEVELS,
     output: str | None = None,
 ) -> PropagationResult:
-    """Every row counts the same. There are intervals only if the rows may be draws from `law`."""
-    keeper = SampleKeeper(law.dimension)
+    """There are intervals only if the rows, or some that share nothing, may be draws from `law`."""
+    outputs, keeper = evaluate(x), SampleKeeper(law.dimension)
+    keeper.add(x, outputs)
+    layout = shared_coordinates(x, law)
+    cause = not_a_sample(x, law, layout)
+    rows = layout.independent if layout and not cause else slice(None)
     result = summarise(
-        evaluate, [x], keeper, method="given", independent=True, levels=levels, output=output
+        lambda _: {name: values[rows] for name, values in outputs.items()},
+        [x[rows]],
+        SampleKeeper(law.dimension),
+        method="given",
+        independent=True,
+        levels=levels,
+        output=output,
     )
-    if not (cause := departure(x, law)):
+    result = replace(result, calls=len(x), samples=keeper.finish())
+    if not cause:
         assumption = "The intervals take the rows as independent draws from the law of the inputs."
+        if layout:
+            assumption = (
+                f"The rows are not independent: {layout.cause}. So the statistics are those of "
+                f"the {layout.independent.sum():,} rows that share no value."
+            )
         return replace(result, warnings=(*result.warnings, assumption))
     doubt = (
         f"The rows are not a sample of the law of the inputs: {cause}. The statistics describe "
         "these rows alone, and have no intervals."
     )
-    outputs = {name: summary.without_intervals() for name, summary in result.outputs.items()}
-    return replace(result, outputs=outputs, converged=False, warnings=(doubt, *result.warnings))
+    summaries = {name: summary.without_intervals() for name, summary in result.outputs.items()}
+    return replace(result, outputs=summaries, converged=False, warnings=(doubt, *result.warnings))
+
+
+def not_a_sample(x: Floats, law: JointLaw, layout: Layout | None) -> str | None:
+    """Why not even the independent rows of a table can be draws from the law."""
+    if not layout:
+        return departure(x, law)
+    if layout.group is None:
+        return f"they are a design with no independent groups, as {layout.cause}"
+    cause = departure(x[layout.independent], law)
+    return cause and f"they are a design, as {layout.cause}, and {cause}"
 
 
 def departure(x: Floats, law: JointLaw) -> str | None:

@@ -9,7 +9,7 @@ from pydantic import field_validator, model_validator
 
 from uq.errors import SpecError, under
 from uq.estimation.choices import MethodChoice, OneOutput, describe_methods
-from uq.estimation.contract import Context, Evaluator, Requirement, Result, Verdict
+from uq.estimation.contract import Context, Evaluator, Requirement, Result, Verdict, refuse_noise
 from uq.extremes.draws import refuse_few_calls
 from uq.inputs import JointLaw
 from uq.language import Event
@@ -53,6 +53,11 @@ class _RareEvent(MethodChoice):
             refuse_steps(self.method, law)
         refuse_budget(self.method, law.dimension, self.budget)
         refuse_few_calls(self.method, self.budget)
+
+    def check_noise(self) -> None:
+        if not self.methods[self.method].takes_noise:
+            others = ", ".join(name for name, each in self.methods.items() if each.takes_noise)
+            refuse_noise(f"method {self.method!r}", f"use one of {others}", "method")
 
     def verdict(self, result: Mapping[str, Any]) -> Verdict | None:
         return self.require.judge(result["interval"]) if self.require else None
@@ -113,6 +118,7 @@ class Reliability(_RareEvent, json_schema_extra=partial(describe_methods, METHOD
             self.event,
             constants=context.constants,
             on_failure=context.on_failure,
+            stochastic=context.stochastic,
         )
         return METHODS[self.method].run(state, self.goal, self.options, rng)
 
@@ -139,5 +145,6 @@ class Quantile(
             self.level,
             constants=context.constants,
             on_failure=context.on_failure,
+            stochastic=context.stochastic,
         )
         return QUANTILE_METHODS[self.method].run(state, self.goal, self.options, rng)

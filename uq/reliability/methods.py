@@ -38,6 +38,8 @@ class Method(NamedTuple):
     """It rests on slopes alone, and has no interval."""
     default_goal: Goal = Goal(max_calls=100_000, target_cov=0.1)
     """That of a study without `max_calls`."""
+    takes_noise: bool = False
+    """It only counts random points in the event, and so serves a stochastic model too."""
 
 
 # These follow the margin down to any threshold, so each serves both kinds.
@@ -51,7 +53,7 @@ _SAMPLERS: dict[str, tuple[Sampler, type[Section]]] = {
 
 def _both_kinds(by: Callable[..., Result]) -> dict[str, Method]:
     found = {
-        name: Method(partial(by, name, sampler), options)
+        name: Method(partial(by, name, sampler), options, takes_noise=True)
         for name, (sampler, options) in _SAMPLERS.items()
     }
     for samplers, options, calls in (
@@ -66,7 +68,7 @@ def _both_kinds(by: Callable[..., Result]) -> dict[str, Method]:
 _NO_TARGET = Goal(max_calls=100_000)
 
 METHODS = {
-    "monte-carlo": Method(monte_carlo, MonteCarloOptions),
+    "monte-carlo": Method(monte_carlo, MonteCarloOptions, takes_noise=True),
     **_both_kinds(probability_by),
     "importance": Method(
         partial(probability_by, "importance", at_design_points), DesignPointOptions, True
@@ -74,7 +76,10 @@ METHODS = {
     "mean-shift": Method(partial(probability_by, "mean-shift", mean_shift), ExploringOptions, True),
     "line": Method(line_sampling, LineOptions),
     "directional": Method(directional_sampling, LineOptions),
-    **{name: Method(partial(probability_from_peaks, name), keys) for name, keys in PEAKS.items()},
+    **{
+        name: Method(partial(probability_from_peaks, name), keys, takes_noise=name == "pot")
+        for name, keys in PEAKS.items()
+    },
     "form": Method(form, FormOptions, True, approximate=True, default_goal=_NO_TARGET),
     "sorm": Method(sorm, SormOptions, True, approximate=True, default_goal=_NO_TARGET),
     "saddlepoint": Method(
@@ -83,7 +88,10 @@ METHODS = {
 }
 
 QUANTILE_METHODS = {
-    "monte-carlo": Method(monte_carlo_quantile, MonteCarloOptions),
-    **{name: Method(partial(quantile_from_peaks, name), keys) for name, keys in PEAKS.items()},
+    "monte-carlo": Method(monte_carlo_quantile, MonteCarloOptions, takes_noise=True),
+    **{
+        name: Method(partial(quantile_from_peaks, name), keys, takes_noise=name == "pot")
+        for name, keys in PEAKS.items()
+    },
     **_both_kinds(quantile_by),
 }

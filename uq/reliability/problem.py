@@ -52,6 +52,7 @@ class Response(ABC):
     """A model seen as one margin per point. It counts and keeps the calls of a run.
 
     With `on_failure="event"` a failed call belongs to the event; otherwise its side is unknown.
+    A `stochastic` model gives a new draw of its margin in each call, also at the same point.
     """
 
     def __init__(
@@ -60,8 +61,9 @@ class Response(ABC):
         law: JointLaw,
         constants: Mapping[str, float] | None,
         on_failure: str,
+        stochastic: bool = False,
     ) -> None:
-        self.law = law
+        self.law, self.stochastic = law, stochastic
         self.constants = dict(constants or {})
         self.keeper = SampleKeeper(law.dimension)
         self.failed_calls = 0
@@ -120,8 +122,9 @@ class LimitState(Response):
         *,
         constants: Mapping[str, float] | None = None,
         on_failure: str = "bound",
+        stochastic: bool = False,
     ) -> None:
-        super().__init__(evaluate, law, constants, on_failure)
+        super().__init__(evaluate, law, constants, on_failure, stochastic)
         self.event = Event(event)
         self._scales: Floats | None = None
 

@@ -34,8 +34,9 @@ class Tail(Response):
         *,
         constants: Mapping[str, float] | None = None,
         on_failure: str = "bound",
+        stochastic: bool = False,
     ) -> None:
-        super().__init__(evaluate, law, constants, on_failure)
+        super().__init__(evaluate, law, constants, on_failure, stochastic)
         self.output, self.level = output, level
         self.sign = -1.0 if level > 0.5 else 1.0
         self.probability = min(level, 1 - level)

@@ -1,13 +1,15 @@
 """Estimates that are means of independent, weighted terms, and when not to trust them."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from uq.arrays import Floats, Mask
 from uq.estimation.contract import Table
-from uq.estimation.intervals import TAIL, log_interval
+from uq.estimation.intervals import TAIL, log_interval, rare_sum
 from uq.reliability.estimate import Estimate
 from uq.reliability.mixture_fit import effective_size
 from uq.reliability.monte_carlo import binomial_estimate
@@ -15,6 +17,7 @@ from uq.reliability.monte_carlo import binomial_estimate
 FEWEST_EFFECTIVE = 25
 _HEAVIEST_TAIL = 0.7  # beyond this shape, a mean converges too slowly (Vehtari and others, 2024)
 _HARMLESS_SHARE = 0.015
+_NONE_SEEN = -math.log(TAIL)  # the upper bound on the mean of a Poisson count that came out as 0
 
 
 def mean_estimate(terms: Floats, known: Floats, calls: int) -> Estimate:
@@ -93,6 +96,9 @@ class WeightedSample:
     weight: Floats
     u: Floats
     """The first of the points, as many as memory allows."""
+    unseen_term: Callable[[int], float] | None = None
+    """The largest term that so many points may have missed, where that is known. The interval
+    then allows for it, and holds however few points lie in the event."""
 
     def margins(self) -> Floats:
         return np.unique(self.margin)
@@ -108,4 +114,12 @@ class WeightedSample:
         if np.all(self.weight == 1):
             hits, unknown = int(terms.sum()), int(self.unknown.sum())
             return binomial_estimate(hits, unknown, len(terms))._replace(calls=calls)
-        return mean_estimate(terms, np.where(self.unknown, 0, terms), calls)
+        known = np.where(self.unknown, 0, terms)
+        estimate = mean_estimate(terms, known, calls)
+        if self.unseen_term is None or not terms.any():
+            return estimate
+        every, sure = (rare_sum(each / len(terms), 0) for each in (terms, known))
+        above = math.hypot(every.above, _NONE_SEEN * self.unseen_term(len(terms)))
+        low, high = min(sure.total - sure.below, estimate.probability), min(every.total + above, 1)
+        cov = (every.below + above) / (2 * -float(ndtri(TAIL)) * every.total)
+        return estimate._replace(low=low, high=high, cov=cov)

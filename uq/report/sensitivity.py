@@ -58,6 +58,9 @@ def rows(stage: StageRecord) -> list[Row]:
             remark = f" (rank {rank})" if name in ranked else " (within noise)"
             quantity = f"{_TITLES.get(kind, kind)} of {name}{remark if index['interval'] else ''}"
             found.append(_index_row(quantity, index["value"], index["interval"]))
+    if result.get("noise_share") is not None:
+        noise = result["noise_share"], result["noise_share_interval"]
+        found.append(_index_row("share of the model's own noise", *noise))
     if "surrogate_error" in result:
         error = number(result["surrogate_error"], 2)
         found.append(Row("variance that the surrogate leaves unexplained", error, "none"))

@@ -11,12 +11,13 @@ from pydantic import PrivateAttr, field_validator, model_validator
 from uq.arrays import Floats
 from uq.errors import SpecError, under, unknown
 from uq.estimation.choices import MethodChoice, OneOutput, describe_methods
-from uq.estimation.contract import Analysis, Context, Evaluator, Samples, Verdict
+from uq.estimation.contract import Analysis, Context, Evaluator, Samples, Verdict, refuse_noise
 from uq.inputs import JointLaw
 from uq.language import Event, Formula
 from uq.propagation.analysis import Propagation
 from uq.propagation.designs import DESIGNS
-from uq.propagation.given import departure
+from uq.propagation.given import not_a_sample
+from uq.propagation.shared_rows import Layout, shared_coordinates
 from uq.reliability.analysis import Reliability
 from uq.reliability.importance.methods import CLIMBING
 from uq.sections import choose
@@ -46,6 +47,7 @@ class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_me
     _calls: int = PrivateAttr(0)
     _rows: Columns | None = PrivateAttr(None)
     _replicated: bool = PrivateAttr(False)
+    _layout: Layout | None = PrivateAttr(None)
 
     @field_validator("event")
     @classmethod
@@ -103,7 +105,7 @@ class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_me
         elif runs:
             self._rows = runs.table.read(law.names)
             self._calls = min(len(self._rows.values), self.max_calls or len(self._rows.values))
-            _check_rows(self._rows.values[: self._calls], law)
+            self._layout = _check_rows(self._rows.values[: self._calls], law)
         else:
             self._calls = self.max_calls or needs.usual_calls
             if self._calls < needs.fewest_calls:
@@ -140,16 +142,21 @@ class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_me
                 if members.count(name) > 1:
                     raise SpecError(f"{name} is listed twice", "options", "groups", group)
 
+    def check_noise(self) -> None:
+        if self.options.needs(1).determinism:
+            refuse_noise(self._way, "use method 'sobol', 'shapley' or 'delta'", "method")
+
     def _check_source(self, source: Analysis, law: JointLaw) -> None:
         if isinstance(source, Sensitivity) and source.method != "failure":
             needs = source.options.needs(law.dimension)
             mixed = source.method == "shapley" or getattr(source.options, "estimator", "") == "auto"
             if source.samples_from or source._rows or not (needs.own_points or mixed):
+                self._layout = source._layout
                 self._replicated = source._replicated or not (source.samples_from or source._rows)
                 return
         elif isinstance(source, Propagation) and source.method == "sampling":
             if source.rows is not None:
-                _check_rows(source.rows, law)
+                self._layout = _check_rows(source.rows, law)
             elif source.budget < FEWEST_DRAWS:
                 raise SpecError(f"at least {FEWEST_DRAWS} samples are needed")
             self._replicated = source.rows is None and source.design in DESIGNS
@@ -200,23 +207,31 @@ class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_me
             evaluate, context, self.budget, output=self.output, event=self.event, given=given
         )
         result = measure(self.method, subject, self.options, rng)
-        if not self._rows:
-            return result
-        notes = [*self._rows.notes, "The intervals take the rows as independent draws."]
-        if self.budget < (rows := len(self._rows.values)):
+        notes = [*self._rows.notes] if self._rows else []
+        if layout := self._layout:
+            notes.append(
+                f"The rows are not independent: {layout.cause}. A polynomial chaos uses them all, "
+                f"and is checked on whole groups. Other estimators use the "
+                f"{layout.independent.sum():,} rows that share no value."
+            )
+        elif self._rows:
+            notes.append("The intervals take the rows as independent draws.")
+        if self._rows and self.budget < (rows := len(self._rows.values)):
             notes.append(f"Only the first {self.budget:,} of the table's {rows:,} rows were used.")
         return replace(result, warnings=(*result.warnings, *notes))
 
     def _given(self, evaluate: Evaluator, context: Context) -> Given | None:
         if self._rows:
             x = self._rows.values[: self.budget]
-            return Given(Samples(x, evaluate(x), {"call": np.arange(len(x))}, None))
+            return Given(
+                Samples(x, evaluate(x), {"call": np.arange(len(x))}, None), layout=self._layout
+            )
         if not context.earlier:
             return None
         samples, result = context.earlier
         self.check(context, samples.outputs)  # no call will show the outputs' names
         same = result["kind"] == "reliability" and self._is_about(result["event"])
-        return Given(samples, self._replicated, result if same else None)
+        return Given(samples, self._replicated, result if same else None, self._layout)
 
     def _is_about(self, event: str) -> bool:
         return "".join(event.split()) == "".join((self.event or "").split())
@@ -225,11 +240,21 @@ class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_me
         return self.require.judge(result["interval"]) if self.require else None
 
 
-def _check_rows(x: Floats, law: JointLaw) -> None:
+def _check_rows(x: Floats, law: JointLaw) -> Layout | None:
     if len(x) < FEWEST_DRAWS:
         raise SpecError(f"at least {FEWEST_DRAWS} rows are needed, and there are {len(x)}")
-    if cause := departure(x, law):
-        raise SpecError(
-            f"the rows are not a sample of the law of the inputs: {cause}. Indices depend on that "
-            "law: declare the one that the rows were drawn from, or fit it to them"
+    layout = shared_coordinates(x, law)
+    if cause := not_a_sample(x, law, layout):
+        advice = (
+            "Give rows that were drawn at random, or the model itself"
+            if layout
+            else "Indices depend on that law: declare the one that the rows were drawn from, or "
+            "fit it to them"
         )
+        raise SpecError(f"the rows are not a sample of the law of the inputs: {cause}. {advice}")
+    if layout and (count := layout.independent.sum()) < FEWEST_DRAWS:
+        raise SpecError(
+            f"the rows are a design, as {layout.cause}. Only {count} of them share no value, and "
+            f"at least {FEWEST_DRAWS} such rows are needed"
+        )
+    return layout

@@ -35,7 +35,9 @@ class DeltaOptions(Options):
     def needs(self, dimension: int) -> Needs:
         if self.estimator == "nataf":
             calls = nataf.calls_needed(dimension)
-            return Needs(calls, calls, own_points=True, independence=True, continuity=True)
+            return Needs(
+                calls, calls, own_points=True, independence=True, continuity=True, determinism=True
+            )
         if self.estimator == "double-loop":
             budgets = 16384 * (dimension + 1), 512 * (dimension + 1)
             return Needs(*budgets, own_points=True, conditioning=True)

@@ -23,7 +23,7 @@ class DeltaShapleyOptions(Options):
     """This method has no options."""
 
     def needs(self, dimension: int) -> Needs:
-        return Needs(conditioning=True)
+        return Needs(conditioning=True, determinism=True)
 
 
 def delta_shapley(

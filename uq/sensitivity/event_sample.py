@@ -57,6 +57,7 @@ def limit_state(subject: Subject, kind: type[LimitState] = LimitState) -> LimitS
         subject.event or "",
         constants=subject.constants,
         on_failure=subject.on_failure,
+        stochastic=subject.stochastic,
     )
     state.keeper = subject.keeper
     return state
@@ -95,7 +96,7 @@ def from_given(subject: Subject, given: Given, rng: np.random.Generator) -> Loca
     estimate = binomial_estimate(len(rows), int(unknown.sum()), len(margins))
     result = conclude("given", state, Goal(len(margins)), [estimate], tables={})
     return _located(
-        result, _rows(plain, rows, np.ones(len(rows)), given.folds(len(margins), rng)[rows])
+        result, _rows(plain, rows, np.ones(len(rows)), given.folds(given.draws(), rng)[rows])
     )
 
 

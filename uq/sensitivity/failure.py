@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import field_validator
@@ -14,7 +14,7 @@ from uq.language import Event, Formula
 from uq.sensitivity.delta import blur_notes
 from uq.sensitivity.divergence import Divergence, effective_size, from_independence, from_normal
 from uq.sensitivity.event_sample import EventSample, Sampler, by_sampling, from_given, limit_state
-from uq.sensitivity.index import FOLDS, POSITIVE, SHARE, Findings, Index, of_means, stacked
+from uq.sensitivity.index import FOLDS, POSITIVE, SHARE, Bracket, Findings, Index, of_means, stacked
 from uq.sensitivity.paths import increments, linked_atoms, random_orders, walk
 from uq.sensitivity.ranks import each_input, ranked
 from uq.sensitivity.subject import Draws, Needs, Options, Subject, failed_calls
@@ -44,12 +44,26 @@ class FailureOptions(Options):
         return Needs(usual_calls=25_000, fewest_calls=500)
 
 
+class _Paths(NamedTuple):
+    size: int
+    steps: list[int]
+    """How many inputs are kept in each call of a path."""
+    dropped: int
+    """Paths that are drawn but not run, to spare a call without moving the others' points."""
+
+
 def failure(subject: Subject, options: FailureOptions, rng: np.random.Generator) -> Findings:
     paths, notes = _paths_afforded(subject) if options.shapley else (0, [])
+    # A stochastic model's paths take one more step, which repeats the point and shows the noise.
+    steps = list(range(1, subject.law.dimension)) * bool(paths)
+    if subject.stochastic and not subject.given:
+        steps.append(subject.law.dimension)
+        paths = int(_PATH_SHARE * subject.max_calls) // len(steps)
+    spared = subject.max_calls - subject.paired_calls() if paths else 0
     if subject.given:
         fields, doubts, sample = from_given(subject, subject.given, rng)
     else:
-        calls = subject.max_calls - paths * (subject.law.dimension - 1)
+        calls = subject.max_calls - paths * len(steps)
         fields, doubts, sample = by_sampling(subject, options.sampler, calls, rng)
     fields = {**fields, "divergence": options.divergence}
     crashed = failed_calls(sample.outputs, len(sample.x))
@@ -94,7 +108,11 @@ def failure(subject: Subject, options: FailureOptions, rng: np.random.Generator)
     else:
         notes.append(f"Within the event, {subject.name} has no variance: no conditional indices.")
     if paths and fields["probability"] < 1:
-        indices["shapley"] = _shapley(subject, sample, fields, paths, rng)
+        shares = _shapley(subject, sample, fields, _Paths(paths, steps, spared), rng)
+        if subject.stochastic:
+            subject.noise = Bracket(*np.clip(shares, 0, 1)[:, -1].tolist())
+        if len(steps) > subject.stochastic:
+            indices["shapley"] = Bracket(*np.array(shares)[:, :-1]).indices(subject.law.names)
     return Findings(indices, doubts, notes, fields)
 
 
@@ -154,23 +172,26 @@ def _shapley(
     subject: Subject,
     sample: EventSample,
     found: Mapping[str, Any],
-    count: int,
+    paths: _Paths,
     rng: np.random.Generator,
-) -> dict[str, Index]:
-    """Shapley effects of the event's indicator (Il Idrissi, Chabridon and Iooss, 2021).
+) -> Bracket:
+    """The indicator's Shapley effects (Il Idrissi, Chabridon and Iooss, 2021), and its noise.
 
     Keep some inputs of a point in the event, and draw the others anew. If it stays in the event
     with probability q, those inputs explain (q - p) / (1 - p) of the variance.
     """
-    law, p = subject.law, found["probability"]
-    rows = rng.choice(len(sample.x), count, p=sample.weight / sample.weight.sum())
-    place = random_orders(count, law.dimension, rng)
-    state, stays = limit_state(subject), []
-    for block in np.array_split(np.arange(count), count * law.dimension**2 // 2**21 + 1):
-        x = walk(law, sample.x[rows[block]], place[block], rng, range(1, law.dimension))
+    law, p, count = subject.law, found["probability"], paths.size - paths.dropped
+    rows = rng.choice(len(sample.x), paths.size, p=sample.weight / sample.weight.sum())
+    place = random_orders(paths.size, law.dimension, rng)
+    state, stays = limit_state(subject), np.ones((count, law.dimension + 1))
+    for block in np.array_split(np.arange(paths.size), paths.size * law.dimension**2 // 2**21 + 1):
+        x = walk(law, sample.x[rows[block]], place[block], rng, paths.steps)[block < count]
         margins = state.at(x.reshape(-1, law.dimension)).values
-        stays.append(margins.reshape(len(block), -1) <= 0)
-    along = np.c_[np.full(count, p), np.vstack(stays), np.ones(count)]
-    shares = of_means(lambda mean: mean / (1 - p), increments(along, place), sample.fold[rows])
+        stays[np.ix_(block[block < count], np.array(paths.steps))] = (
+            margins.reshape(len(x), -1) <= 0
+        )
+    stays[:, 0] = p
+    terms = np.c_[increments(stays, place[:count]), 1 - stays[:, -1]]
+    shares = of_means(lambda mean: mean / (1 - p), terms, sample.fold[rows[:count]])
     error = np.ptp(found["interval"]) / 2 / (1 - p) / law.dimension + 2 / count
-    return shares.widened(error, error).indices(law.names)
+    return shares.widened(error, error)

@@ -1,6 +1,7 @@
 """The table of methods, and the step from what one finds to a result."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from uq.sensitivity.screening import DerivativeOptions, MorrisOptions, dgsm, mor
 from uq.sensitivity.shapley import ShapleyOptions, shapley
 from uq.sensitivity.sobol import SobolOptions, sobol
 from uq.sensitivity.subject import Options, Subject
+from uq.sensitivity.surrogate_shares import noise_within, residual_share
 
 
 class Method(NamedTuple):
@@ -46,6 +48,8 @@ def measure(
     except Undefined as reason:
         unknown = dict.fromkeys(subject.law.names, Index(None, None, None))
         found = Findings(dict.fromkeys(METHODS[method].indices, unknown), [str(reason)])
+    if subject.stochastic:
+        found = _with_noise(found, subject)
     doubts = [*found.doubts, *subject.doubts]
     return SensitivityResult(
         method=method,
@@ -58,3 +62,19 @@ def measure(
         samples=subject.samples(),
         tables={"scatter": subject.scatter} if subject.scatter else {},
     )
+
+
+def _with_noise(found: Findings, subject: Subject) -> Findings:
+    noise, notes = subject.noise, list(found.notes)
+    if noise is None and subject.sample is not None:
+        noise = noise_within(residual_share(subject.law, subject.sample), None)
+    if subject.given and (noise is None or (noise.value > 0 and noise.low == 0)):
+        notes.append(
+            "Too few of these points are repeated to measure the noise. Its share, if given, is "
+            "all that a polynomial chaos leaves unexplained, and may be lower."
+        )
+    fields = {
+        "noise_share": noise and float(noise.value),
+        "noise_share_interval": noise and (float(noise.low), float(noise.high)),
+    }
+    return replace(found, notes=notes, fields={**found.fields, **fields})

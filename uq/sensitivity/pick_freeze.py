@@ -14,6 +14,7 @@ from uq.inputs import JointLaw
 from uq.propagation import designs
 from uq.sensitivity.chaos import EXACT_FIT, PARTS, fit_chaos
 from uq.sensitivity.index import FOLDS, Bracket, of_means
+from uq.sensitivity.noise import share_of_noise
 from uq.sensitivity.subject import Subject, standardised
 
 _USEFUL_FIT = 1e-4  # a poorer chaos may be wild where there are no points
@@ -34,20 +35,27 @@ def one_at_a_time(base: Floats, other: Floats) -> Floats:
 
 
 def pick_freeze(subject: Subject, rng: np.random.Generator) -> Bracket:
-    """Saltelli's estimator of first order (2010), and then Jansen's of the total (1999)."""
+    """Saltelli's estimator of first order (2010), and then Jansen's of the total (1999).
+
+    For a stochastic model, each group also repeats its base point, to measure the noise.
+    """
     law, blocks, pairs = subject.law, [], []
-    for cubes in paired_points(subject.max_calls // (law.dimension + 2), law.dimension, rng):
+    count = subject.paired_calls() // (law.dimension + 2 + subject.stochastic)
+    for cubes in paired_points(count, law.dimension, rng):
         pairs.append(np.stack([law.from_uniform(cube) for cube in cubes[::-1]], axis=1))
-        blocks.append(subject.at(_groups(pairs[-1])))
+        repeat = pairs[-1][:, 1 : 1 + subject.stochastic]
+        blocks.append(subject.at(np.hstack([_groups(pairs[-1]), repeat])))
     y = np.vstack(blocks)
     whole = subject.complete(y, "pick-freeze groups", FOLDS)
     x, y, fold = np.vstack(pairs)[whole], y[whole], np.flatnonzero(whole) % FOLDS
     subject.show(x[:, 1], y[:, 1])
     subject.require_variety(y, "pick-freeze groups")
     y = standardised(y)
-    terms, error = _terms(y), 1.0
+    terms, error = _noisy_terms(y) if subject.stochastic else _terms(y), 1.0
+    if subject.stochastic:
+        subject.noise = share_of_noise((y[:, 1] - y[:, -1]) ** 2 / 2, y[:, 1], fold)
     # A chaos knows nothing of where calls fail, and would fill that part in.
-    if whole.all() and (control := _control(law, x, y, fold)):
+    if whole.all() and not subject.stochastic and (control := _control(law, x, y, fold)):
         luck, error = control
         terms -= luck
     if error > EXACT_FIT:
@@ -65,6 +73,18 @@ def _terms(y: Floats) -> Floats:
     """Their means are the first-order variances, the total ones, the mean and the mean square."""
     change = y[:, 2:] - y[:, 1:2]
     return np.asarray(np.c_[y[:, :1] * change, change**2 / 2, y.mean(axis=1), (y**2).mean(axis=1)])
+
+
+def _noisy_terms(y: Floats) -> Floats:
+    """The same where the last call of a group repeats its base point.
+
+    Half the squared change between any two calls includes the variance of the noise. Between the
+    base point's two calls it is nothing else, so that is taken off the total variances.
+    """
+    first, second = y[:, :-1], np.c_[y[:, :1], y[:, -1:], y[:, 2:-1]]
+    terms, inputs = (_terms(first) + _terms(second)) / 2, y.shape[1] - 3
+    terms[:, inputs : 2 * inputs] -= (y[:, 1:2] - y[:, -1:]) ** 2 / 2
+    return terms
 
 
 def _control(law: JointLaw, x: Floats, y: Floats, fold: Ints) -> tuple[Floats, float] | None:

@@ -24,7 +24,13 @@ class MorrisOptions(Options):
     """This method has no options."""
 
     def needs(self, dimension: int) -> Needs:
-        return Needs(64 * (dimension + 1), 8 * (dimension + 1), own_points=True, independence=True)
+        return Needs(
+            64 * (dimension + 1),
+            8 * (dimension + 1),
+            own_points=True,
+            independence=True,
+            determinism=True,
+        )
 
 
 class DerivativeOptions(Options):
@@ -33,7 +39,7 @@ class DerivativeOptions(Options):
 
     def needs(self, dimension: int) -> Needs:
         calls = 256 * (dimension + 1), FOLDS * (dimension + 1)
-        return Needs(*calls, own_points=True, independence=True, continuity=True)
+        return Needs(*calls, own_points=True, independence=True, continuity=True, determinism=True)
 
 
 def morris(subject: Subject, options: MorrisOptions, rng: np.random.Generator) -> Findings:
@@ -96,7 +102,7 @@ def _steps(
 ) -> tuple[Floats, Floats, Ints]:
     """Each group's steps, its values before and after each, and its fold."""
     law, blocks = subject.law, []
-    for a, b in paired_points(subject.max_calls // (law.dimension + 1), law.dimension, rng):
+    for a, b in paired_points(subject.paired_calls() // (law.dimension + 1), law.dimension, rng):
         base, end = law.from_uniform(a), ends(a, b)
         blocks.append((base, end - base, subject.at(one_at_a_time(base, end))))
     x, steps, y = map(np.vstack, zip(*blocks, strict=True))

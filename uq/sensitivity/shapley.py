@@ -28,13 +28,15 @@ class ShapleyOptions(Options):
 def shapley(subject: Subject, options: ShapleyOptions, rng: np.random.Generator) -> Findings:
     law = subject.law
     paths = 0 if subject.given else subject.max_calls // 2 // (law.dimension + 1)
-    paths *= paths >= _FEWEST_PATHS
-    draws = subject.draws(rng, subject.max_calls - paths * (law.dimension + 1))
+    # Along a path, noise would go to the input that comes last.
+    paths *= paths >= _FEWEST_PATHS and not subject.stochastic
+    calls = subject.paired_calls() if paths else subject.max_calls
+    draws = subject.draws(rng, calls - paths * (law.dimension + 1), whole_groups=True)
     if paths:
         shares = _with_paths(subject, draws, paths, rng)
         return Findings({"shapley": shares.indices(law.names)}, fields={"estimator": "paths"})
-    shares, error = _from_sample(law, draws._replace(y=standardised(draws.y)), rng)
-    if error > EXACT_FIT:
+    shares, error = _from_sample(subject, draws._replace(y=standardised(draws.y)), rng)
+    if error > EXACT_FIT or subject.stochastic:
         subject.doubt_heavy_tail(draws.y)
     fields = {"estimator": "chaos", "surrogate_error": error}
     return Findings({"shapley": shares.indices(law.names)}, fit_doubts(error), fields=fields)
@@ -81,7 +83,8 @@ def _with_paths(subject: Subject, draws: Draws, count: int, rng: np.random.Gener
     return shares.widened(*[1 / len(draws.y)] * 2)
 
 
-def _from_sample(law: JointLaw, draws: Draws, rng: np.random.Generator) -> tuple[Bracket, float]:
+def _from_sample(subject: Subject, draws: Draws, rng: np.random.Generator) -> tuple[Bracket, float]:
+    law = subject.law
     parts, residuals, folds = [], [], []
     fits = list(cross_fits(law, draws.take(np.arange(len(draws.y))[: free_points(law) // 8])))
     for chaos, held_out in fits:
@@ -98,5 +101,5 @@ def _from_sample(law: JointLaw, draws: Draws, rng: np.random.Generator) -> tuple
     terms = np.vstack(parts)
     guessed = guesswork(law, fits, rng)
     return corrected_shares(
-        terms, terms.sum(axis=1), np.concatenate(residuals), np.concatenate(folds), guessed
+        subject, terms, terms.sum(axis=1), np.concatenate(residuals), np.concatenate(folds), guessed
     )

@@ -30,10 +30,12 @@ def sobol(subject: Subject, options: SobolOptions, rng: np.random.Generator) -> 
     if estimator == "auto":
         ample = subject.max_calls >= _ENOUGH_GROUPS * (subject.law.dimension + 2)
         estimator = "ranks" if subject.given else "pick-freeze" if ample else "chaos"
+        if subject.given and subject.given.layout:  # a fit can use all rows of a design
+            estimator = "chaos"
     fields = {"estimator": estimator}
     if estimator == "pick-freeze":
         return Findings(_named(subject, pick_freeze(subject, rng)), fields=fields)
-    draws = subject.draws(rng)
+    draws = subject.draws(rng, whole_groups=estimator == "chaos")
     if estimator == "ranks":
         subject.doubt_heavy_tail(draws.y)
         return Findings({"first": first_by_ranks(subject, draws, rng)}, fields=fields)
@@ -49,9 +51,14 @@ def sobol(subject: Subject, options: SobolOptions, rng: np.random.Generator) -> 
     terms = np.vstack(parts)
     guessed = guesswork(subject.law, fits, rng)
     shares, error = corrected_shares(
-        terms[:, :-1], terms[:, -1], np.concatenate(residuals), np.concatenate(folds), guessed
+        subject,
+        terms[:, :-1],
+        terms[:, -1],
+        np.concatenate(residuals),
+        np.concatenate(folds),
+        guessed,
     )
-    if error > EXACT_FIT:
+    if error > EXACT_FIT or subject.stochastic:
         subject.doubt_heavy_tail(draws.y)
     return Findings(
         _named(subject, shares), fit_doubts(error), fields={**fields, "surrogate_error": error}

@@ -12,12 +12,15 @@ from uq.estimation.contract import Context, Evaluator, Outputs, Samples, Table
 from uq.estimation.samples import SampleKeeper, row_limit
 from uq.language import Formula
 from uq.propagation.designs import sobol
+from uq.propagation.shared_rows import Layout
 from uq.reliability.weights import pareto_shape
 from uq.sections import Section
-from uq.sensitivity.index import FOLDS, Undefined
+from uq.sensitivity.index import FOLDS, Bracket, Undefined
+from uq.sensitivity.noise import REPEATED_SHARE, noise_of_repeats
 from uq.text import describe_point
 
 FEWEST_DRAWS = 4 * FOLDS
+_REPEAT = "repeat"
 _SHOWN_POINTS = 1000
 _FEWEST_EXCEPTIONS = 10
 _ENOUGH_EXCEPTIONS = 50
@@ -37,6 +40,8 @@ class Needs(NamedTuple):
     continuity: bool = False
     conditioning: bool = False
     """It draws some inputs given the others."""
+    determinism: bool = False
+    """It would take the noise of a stochastic model for an effect of the inputs."""
 
 
 class Options(Section):
@@ -66,18 +71,35 @@ class Given:
     """They come from one of our designs. Otherwise they are independent of each other."""
     rare_event: Mapping[str, Any] | None = None
     """The result of the reliability analysis that drew them."""
+    layout: Layout | None = None
+    """Of a table whose rows share coordinates."""
+
+    def draws(self, *, whole_groups: bool = False) -> Mask:
+        """The rows that are independent draws from the law, or those in independent groups.
+
+        Later points that were kept only for lying in an event are none, and nor are repeats.
+        """
+        size, columns = len(self.samples.inputs), self.samples.columns
+        rows = columns["call"] == np.arange(size)
+        if _REPEAT in columns:
+            rows &= columns[_REPEAT] != 1
+        if self.layout and not whole_groups:
+            rows &= self.layout.independent[:size]
+        return np.asarray(rows)
 
     def plain(self) -> Samples:
-        """Without the later points that were kept only for lying in an event."""
-        x, columns = self.samples.inputs, self.samples.columns
-        rows = columns["call"] == np.arange(len(x))
+        rows = self.draws()
         outputs = {name: values[rows] for name, values in self.samples.outputs.items()}
-        return Samples(x[rows], outputs, {"call": columns["call"][rows]}, None)
+        return Samples(self.samples.inputs[rows], outputs, {"call": np.flatnonzero(rows)}, None)
 
-    def folds(self, size: int, rng: np.random.Generator) -> Ints:
-        dealt = np.arange(size) % FOLDS
+    def folds(self, rows: Mask, rng: np.random.Generator) -> Ints:
+        """Rows that share coordinates share a fold."""
+        group = np.arange(rows.sum())
+        if self.layout and self.layout.group is not None:
+            group = np.unique(self.layout.group[: len(rows)][rows], return_inverse=True)[1]
+        dealt = np.arange(group.max(initial=-1) + 1) % FOLDS
         # The rows of a table may be sorted, or follow a pattern.
-        return dealt if self.replicated else rng.permutation(dealt)
+        return (dealt if self.replicated else rng.permutation(dealt))[group]
 
 
 class Subject:
@@ -100,31 +122,64 @@ class Subject:
         self.keeper = SampleKeeper(self.law.dimension)
         self.doubts: list[str] = []
         self.scatter: Table | None = None
+        self.stochastic = context.stochastic
+        self.noise: Bracket | None = None
+        """The share of the variance that no input explains, once it is measured."""
+        self.sample: Draws | None = None
+        self._expect_pairs = context.expect_pairs
 
-    def at(self, x: Floats) -> Floats:
+    def paired_calls(self) -> int:
+        """The calls that are left for a design whose calls share inputs. Ask before making any."""
+        return self.max_calls - self._expect_pairs()
+
+    @property
+    def unseen_share(self) -> float:
+        """What a design's rows may have missed, beyond what as many independent rows may."""
+        layout = self.given and self.given.layout
+        return 1 / layout.independent.sum() if layout else 0.0
+
+    def at(self, x: Floats, **columns: Any) -> Floats:
         """The quantity at points of shape (..., inputs). It is NaN where a call fails."""
         points, limit = x.reshape(-1, self.law.dimension), row_limit(self.law.dimension)
         values = []
         for start in range(0, len(points), limit):
             outputs = self.evaluate(batch := points[start : start + limit])
-            self.keeper.add(batch, outputs)
+            self.keeper.add(batch, outputs, **columns)
             values.append(self._quantity(batch, outputs))
         return np.concatenate(values).reshape(x.shape[:-1])
 
-    def draws(self, rng: np.random.Generator, size: int | None = None) -> Draws:
-        """The given sample, or else new points. It leaves out failed calls."""
+    def draws(
+        self, rng: np.random.Generator, size: int | None = None, *, whole_groups: bool = False
+    ) -> Draws:
+        """The given sample, or else `size` new calls. It leaves out failed calls.
+
+        With `whole_groups`, points of one fold may share coordinates. Only a fit can use those.
+        """
         if self.given:
-            samples = self.given.plain()
-            x, y = samples.inputs, self._quantity(samples.inputs, samples.outputs)
-            fold = self.given.folds(len(x), rng)
+            samples, rows = self.given.samples, self.given.draws(whole_groups=whole_groups)
+            # Repeats show the noise. The later points of an event would overstate the variance.
+            fair = samples.columns["call"] == np.arange(len(rows))
+            x, rows = samples.inputs[fair], rows[fair]
+            y = self._quantity(x, {name: values[fair] for name, values in samples.outputs.items()})
+            sample = Draws(x[rows], y[rows], self.given.folds(rows, rng))
         else:
-            cube = np.vstack(list(sobol(size or self.max_calls, self.law.dimension, rng)))
+            size = size or self.max_calls
+            repeats = int(REPEATED_SHARE * size) * self.stochastic
+            cube = np.vstack(list(sobol(size - repeats, self.law.dimension, rng)))
             x = self.law.from_uniform(cube)
-            y, fold = self.at(x), np.arange(len(x)) % FOLDS
-        draws = Draws(x, y, fold).take(self.complete(y[:, None], "points", FEWEST_DRAWS // 2))
-        self.show(draws.x, draws.y)
-        self.require_variety(draws.y, "points")
-        return draws
+            y = self.at(x, **{_REPEAT: 0}) if repeats else self.at(x)
+            sample = Draws(x, y, np.arange(len(x)) % FOLDS)
+            if repeats:
+                y = np.append(y, self.at(x[:repeats], **{_REPEAT: 1}))
+                x = np.vstack([x, x[:repeats]])
+        sample = sample.take(self.complete(sample.y[:, None], "points", FEWEST_DRAWS // 2))
+        self.show(sample.x, sample.y)
+        self.require_variety(sample.y, "points")
+        self.sample = sample
+        if self.stochastic:
+            known = np.isfinite(y)
+            self.noise = noise_of_repeats(x[known], standardised(y[known]))
+        return sample
 
     def complete(self, y: Floats, what: str, fewest: int = 4) -> Mask:
         """Which rows of `y`, each a group of calls, have no failed call."""

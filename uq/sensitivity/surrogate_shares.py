@@ -12,10 +12,10 @@ import numpy as np
 from uq.arrays import Floats, Ints
 from uq.estimation.samples import row_limit
 from uq.inputs import JointLaw
-from uq.sensitivity.chaos import EXACT_FIT, PARTS, Chaos
+from uq.sensitivity.chaos import EXACT_FIT, PARTS, Chaos, cross_fits
 from uq.sensitivity.index import Bracket, of_means
 from uq.sensitivity.paths import free_points
-from uq.sensitivity.subject import Draws
+from uq.sensitivity.subject import Draws, Subject, standardised
 
 _POOR_FIT = 0.1
 
@@ -34,9 +34,9 @@ def guesswork(
 
 
 def corrected_shares(
-    parts: Floats, explained: Floats, residual: Floats, fold: Ints, guessed: float
+    subject: Subject, parts: Floats, explained: Floats, residual: Floats, fold: Ints, guessed: float
 ) -> tuple[Bracket, float]:
-    """The shares, and that of the residual.
+    """The shares, and that of the residual without a stochastic model's noise.
 
     For each point, `parts` has the first two parts of each share, and `explained` has those of
     the whole variance. `guessed` is the `guesswork` of the fits.
@@ -49,11 +49,35 @@ def corrected_shares(
     # The folds that share a surrogate share its flaws too.
     shares = Bracket(shares.value, *np.sort([*shares[1:], *by_fit[1:]], axis=0)[[0, -1]])
     error, most = min(float(shares.value[-1]), 1), shares.high[-1]
+    if subject.stochastic:
+        subject.noise = noise = noise_within(Bracket(error, shares.low[-1], most), subject.noise)
+        error, most = max(error - noise.value, 0), max(most - noise.low, 0)
     value, low, high = (values[:-1] for values in shares)
     # The residual is taken to be shared like the rest. No fit can vouch for what no point has seen.
     value = np.minimum(value / max(1 - error, 0.5), value + error)
-    unseen = 1 / len(fold) + guessed
+    unseen = max(1 / len(fold), subject.unseen_share) + guessed
     return Bracket(value, np.minimum(low, value) - unseen, high + most + unseen), error
+
+
+def noise_within(residual: Bracket, repeats: Bracket | None) -> Bracket:
+    """A residual holds the noise and the fit's own error. Only `repeats` can tell them apart.
+
+    Where they show no such error, the residual is the more precise measure of the noise.
+    """
+    most = min(float(residual.high), 1.0)
+    if repeats is None:
+        return Bracket(min(residual.value, most), 0.0, most)
+    value = residual.value if residual.value <= repeats.high else repeats.value
+    low = repeats.low if repeats.low < value else residual.low
+    return Bracket(value, max(min(low, value), 0.0), max(min(repeats.high, most), value))
+
+
+def residual_share(law: JointLaw, draws: Draws) -> Bracket:
+    """What a chaos leaves of the variance, on points that it has not seen."""
+    fits = list(cross_fits(law, draws._replace(y=standardised(draws.y))))
+    terms = np.vstack([np.c_[(held.y - chaos(held.x)) ** 2, held.y**2] for chaos, held in fits])
+    folds = np.concatenate([held.fold for _, held in fits])
+    return of_means(lambda mean: mean[0] / mean[1], terms, folds)
 
 
 def fit_doubts(error: float) -> Sequence[str]:

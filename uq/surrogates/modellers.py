@@ -1,5 +1,6 @@
 """Keeping the surrogate of one margin up to date as points are added."""
 
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -15,6 +16,7 @@ from uq.surrogates.selection import Choices, Fit, fit
 from uq.surrogates.steps import Steps, fit_steps
 
 _RETRY_GROWTH = 1.3
+_SHORTEST_IF_NOISY = 1.0  # a process with a shorter length would follow the noise as if a signal
 _PLATEAU_SHARE = 0.15
 _DECISIVE = 150  # a lead in log-likelihood that one process will not make up
 
@@ -37,9 +39,14 @@ class SmoothModeller:
 
 
 class FlexibleModeller:
-    """One process, or what suits an output with levels, a plateau, jumps or several modes."""
+    """One process, or what suits an output with levels, a plateau, jumps or several modes.
 
-    def __init__(self, choices: Choices) -> None:
+    A `noisy` output always gets one process, as its noise would pass for all of those.
+    """
+
+    def __init__(self, choices: Choices, *, noisy: bool = False) -> None:
+        self._noisy = noisy
+        choices = replace(choices, shortest=_SHORTEST_IF_NOISY) if noisy else choices
         self.form = "a constant"
         self.seeds: list[Ints] = []
         """Clusters of rows. Each that is added may start a piece at the next update."""
@@ -66,6 +73,9 @@ class FlexibleModeller:
         values, counts = np.unique(data.y, return_counts=True)
         if len(values) == 1:
             return Constant(float(values[0]))
+        if self._noisy:
+            self.form = "a Gaussian process with noise"
+            return self._whole.update(data)
         if are_levels(values, counts):
             return self._levelled(data, values)
         is_flat = counts.max() >= max(3, _PLATEAU_SHARE * len(data.y))

@@ -109,6 +109,18 @@ class Account(NamedTuple):
             "sampling", f"Cross-entropy was used, as {reason}.", regions, counted, 0.5
         )
 
+    def of_noise(self, regions: Sequence[Region], *, guided: bool) -> dict[str, Any]:
+        why = "The model is stochastic, and the inputs say little of where it fails: Monte Carlo "
+        why += "was used."
+        if guided:
+            why = (
+                "The model is stochastic, so a surrogate only guided importance sampling. The "
+                "interval allows for a heavy tail of the noise, but not for rare shocks of which "
+                "no call gave a sign."
+            )
+        counted = self.design.state.calls - len(self.design)
+        return self._written("sampling", why, regions, counted, 0.5)
+
     def _written(
         self, route: str, why: str, regions: Sequence[Region], counted: int, rate: float
     ) -> dict[str, Any]:

@@ -7,6 +7,7 @@ import numpy as np
 from uq.reliability.auto.account import Account, regions_believed
 from uq.reliability.auto.fallback import USELESS_RISK, sample_instead
 from uq.reliability.auto.learning import Learning
+from uq.reliability.auto.stochastic import sample_with_noise
 from uq.reliability.estimate import Estimate
 from uq.reliability.evidence import Sampled, threshold_of
 from uq.reliability.learning.checks import Checked, Checker
@@ -40,6 +41,8 @@ def auto(state: Response, goal: Goal, options: AutoOptions, rng: np.random.Gener
         return sample_instead(design, goal, None, "the budget is too small for a surrogate", rng)
     if dimension > _MOST_INPUTS:
         return sample_instead(design, goal, None, f"there are more than {_MOST_INPUTS} inputs", rng)
+    if state.stochastic:
+        return sample_with_noise(design, goal, rng)
     allowed = max(_LEARNING_SHARE * goal.max_calls, min(goal.max_calls - 25, dimension + 30))
     allowed = int(min(allowed, max(420, 4 * dimension)))
     learning, history = Learning(design, goal, allowed, rng), list[Estimate]()

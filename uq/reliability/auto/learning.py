@@ -51,7 +51,9 @@ class Learning:
         self.design, self._goal, self._rng = design, goal, rng
         dimension, state = design.dimension, design.state
         choices = Choices(trend=(*TRENDS["quadratic"], *own_units(state.law)))
-        self.modellers = [FlexibleModeller(choices) for _ in range(state.comparisons)]
+        self.modellers = [
+            FlexibleModeller(choices, noisy=state.stochastic) for _ in range(state.comparisons)
+        ]
         self.tracker = Tracker(dimension, rng)
         self.memory = Memory()
         self.learner = Learner(design, self.modellers)

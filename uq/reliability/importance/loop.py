@@ -4,7 +4,8 @@ Whether a round counts is decided before it is drawn, and its weights are those 
 proposal. So the estimate is unbiased however the proposals were chosen.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -48,6 +49,10 @@ class Recipe:
     """A first proposal that already reaches the event. Without one, the loop climbs."""
     known: Density | None = None
     """On regions that were found before. It stays in every proposal, so that none is lost."""
+    climbs: bool = True
+    """If not, every call counts: from `start`, or else from the inputs' own law."""
+    unseen_term: Callable[[int], float] | None = None
+    """As in `WeightedSample`."""
 
 
 CROSS_ENTROPY = Recipe(gaussian_mixture, smoothed_indicator)
@@ -57,7 +62,8 @@ def importance_sample(
     state: Response, goal: Goal, recipe: Recipe, explore: bool, rng: np.random.Generator
 ) -> Sampled:
     sampler = _Sampler(state, goal, recipe, rng)
-    sampler.climb()
+    if recipe.climbs:
+        sampler.climb()
     if explore:
         sampler.explore()
     return sampler.count()
@@ -139,7 +145,7 @@ class _Sampler:
         while True:
             size = self._room if self._room < 1.3 * size else size
             rounds.append(self._draw(size, counts=True))
-            sample = _join(rounds)
+            sample = replace(_join(rounds), unseen_term=self._recipe.unseen_term)
             threshold = threshold_of(sample, self._goal)
             estimate = sample.estimate(threshold, self._state.calls)
             doubts = self._doubts(sample, threshold)
@@ -155,7 +161,7 @@ class _Sampler:
         return Sampled(sample, history, doubts, {"weights": weight_table(sample.terms(threshold))})
 
     def _doubts(self, sample: WeightedSample, threshold: float) -> list[str]:
-        if self._fitted is self._plain:  # its binomial interval is exact
+        if self._fitted is self._plain or sample.unseen_term:  # its interval holds as it is
             return []
         # The regions of the wide search are part of every proposal, so none of them can be missed.
         return weight_doubts(sample.terms(threshold), "points")

@@ -10,10 +10,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaincinv, ndtri
+from scipy.special import ndtri
 
 from uq.arrays import Floats, Mask
-from uq.estimation.intervals import TAIL
+from uq.estimation.intervals import TAIL, rare_sum
 from uq.estimation.samples import row_limit
 from uq.reliability.densities import Density, log_weights
 from uq.reliability.estimate import Estimate
@@ -37,26 +37,6 @@ class Checks(NamedTuple):
     expected: Floats
     weight: Floats
     """The mean of this over the checks in a region is an estimate of its probability."""
-
-
-class _Part(NamedTuple):
-    """A sum of a few positive terms, with the bounds of Fay and Feuer (1997) at mid-p."""
-
-    total: float
-    below: float
-    above: float
-    variance: float
-
-
-def _part(terms: Floats, unseen: float) -> _Part:
-    def quantile(mean: float, variance: float, level: float) -> float:
-        return variance / mean * float(gammaincinv(mean**2 / variance, level)) if variance else 0.0
-
-    total, variance = float(terms.sum()), float(terms @ terms)
-    unseen = max(unseen, float(terms.max(initial=0)))
-    widened = variance + unseen**2 / 2
-    low, high = quantile(total, variance, TAIL), quantile(total + unseen / 2, widened, 1 - TAIL)
-    return _Part(total, total - low, high - total, widened)
 
 
 @dataclass(frozen=True)
@@ -112,10 +92,10 @@ class Checked:
         if (unit := own + float(terms @ (true & ~expected))) < NEGLIGIBLE:
             return Estimate(0, 0.0, 0.0, 1.0, None)
         terms, own, floor = terms / unit, own / unit, _UNSEEN_TERM / len(true)
-        missed = _part(terms[true & ~expected], max(floor, self.unseen / len(true) / unit))
+        missed = rare_sum(terms[true & ~expected], max(floor, self.unseen / len(true) / unit))
         # As a share of the belief's own integral, so that the estimate cannot be negative.
         scale = own / (terms @ expected * (1 + 0.3 / expected.sum())) if expected.any() else 0.0
-        wrong = _part(scale * terms[expected & ~true], floor * own if scale else own)
+        wrong = rare_sum(scale * terms[expected & ~true], floor * own if scale else own)
         found = max(own - wrong.total, 0) + missed.total
         error = math.sqrt(max(squares / unit**2 - own**2 / self.points, 0)) * (1 - wrong.total)
         spread = -float(ndtri(TAIL)) * error
