@@ -46,7 +46,7 @@ class FlexibleModeller:
 
     def __init__(self, choices: Choices, *, noisy: bool = False) -> None:
         self._noisy = noisy
-        choices = replace(choices, shortest=_SHORTEST_IF_NOISY) if noisy else choices
+        choices = replace(choices, shortest=_SHORTEST_IF_NOISY, noisy=True) if noisy else choices
         self.form = "a constant"
         self.seeds: list[Ints] = []
         """Clusters of rows. Each that is added may start a piece at the next update."""

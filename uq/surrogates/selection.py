@@ -35,6 +35,8 @@ class Choices:
     warps: bool = True
     shortest: float = SHORTEST
     """Of the lengths."""
+    noisy: bool = False
+    """The output is known to have noise."""
 
 
 class Fit(NamedTuple):
@@ -61,6 +63,12 @@ def fit(data: Data, choices: Choices, last: Fit | None = None) -> Fit:
     if choices.ties is not None:
         start = start._replace(ties=choices.ties)
     best = maximise(start, sample, _STEPS // 2 if last else 2 * _STEPS, choices.shortest)
+    if choices.noisy:
+        best = max(
+            best,
+            maximise(_mostly_noise(best, choices), sample, _STEPS, choices.shortest),
+            key=_merit,
+        )
     some, every = last.contested if last else (0, 0)
     full = not every / _FULL_CONTEST_GROWTH < size < every * _FULL_CONTEST_GROWTH
     if (full or size >= _CONTEST_GROWTH * some) and size > 3 and np.ptp(data.y):
@@ -106,6 +114,13 @@ def _fresh(choices: Choices, dimension: int, kernel: Kernel, warp: Warp) -> Hypo
     trend = (0.03,) * len(choices.trend)
     covariance = Covariance(kernel, lengths, None, choices.trend, trend, 1.0, 1e-7, 1e-4)
     return Hypothesis(covariance, np.eye(dimension) if choices.ties is None else choices.ties, warp)
+
+
+def _mostly_noise(best: Hypothesis, choices: Choices) -> Hypothesis:
+    """A start from the other side. Once the nugget is near 0, no slope leads a search back."""
+    dimension = len(best.covariance.lengths)
+    start = _fresh(choices, dimension, choices.kernels[0], best.warp)
+    return start._replace(covariance=replace(start.covariance, variance=1e-2, nugget=1e-2))
 
 
 def _restarts(best: Hypothesis, data: Data, choices: Choices) -> Iterator[Hypothesis]:
