@@ -28,6 +28,7 @@ MOST_CALLS = 1500  # the time of a fit grows with their cube
 _CHECKS, _FEWEST_CHECKS = 100, 40
 _PLATEAU_SHARE = 0.15
 _MOST_MISPLACED = 0.3  # of the probability, for an additive model to pass
+_MOST_GROWTH = 2.0  # it is 1.00 for additive models, and 6 to 700 for Griewank's function
 
 
 class AdditiveOptions(Section):
@@ -129,6 +130,11 @@ def _additive(
         doubts = [
             f"The additive model failed its validation: it put {len(wrong)} of {checks} fresh "
             "calls on the wrong side, so the inputs interact. Use method 'auto'."
+        ]
+    elif not doubts and (growth := evidence.growth_by_errors(threshold)) > _MOST_GROWTH:
+        doubts = [
+            f"The additive model failed its validation: its errors at {checks} fresh calls could "
+            f"make the probability {growth:,.0f} times as high. Use method 'auto'."
         ]
     history = [*loop.history, distrusted(last) if doubts else last]
     return Sampled(evidence, history, doubts, picture(loop.design, loop.belief))

@@ -82,6 +82,19 @@ class Checked:
         wrong = (checks.true <= threshold) != (checks.expected <= threshold)
         return np.asarray(checks.weight[wrong] / len(wrong) / (self.probability(threshold) or 1))
 
+    def growth_by_errors(self, threshold: float) -> float:
+        """How many times larger the belief's probability would be, if it erred as at the checks.
+
+        Checks lie near the belief's own event, so they cannot meet a likelier one elsewhere.
+        The size of their errors can still show that there may be one.
+        """
+        known = np.isfinite(self.checks.true) & np.isfinite(self.checks.expected)
+        errors = self.checks.true[known] - self.checks.expected[known]
+        own, *shifted = self._sums[0][
+            self.margin.searchsorted(threshold - np.append(0, errors), "right")
+        ]
+        return float(np.mean(shifted) / own) if shifted and own > NEGLIGIBLE else 1.0
+
     def _corrected(self, threshold: float, *, known: bool) -> Estimate:
         checks = self.checks
         first, last = self.margin.searchsorted([-np.inf, threshold], "right") * [known, 1]
