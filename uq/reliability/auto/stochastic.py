@@ -27,7 +27,8 @@ from uq.reliability.weights import WeightedSample
 # These were set on the cases of benchmarks/stochastic_coverage.py.
 _LEARNING_SHARE, _MOST_LEARNED = 0.25, 200
 _PLAIN_SHARES = 0.1, 0.5  # of the inputs' own law: the more, the more it would meet the event
-_PLAIN_HITS = 20  # with so many expected in the budget, its share is 1 before that limit
+_PLAIN_HITS = 20  # its share is the hits that Monte Carlo would expect, over this number
+_FITTED_SHARES = 0.7, 0.3  # of the rest: for normal noise, and for the heaviest that is plausible
 _LEAST_GAIN = 2.0  # over Monte Carlo's variance, whose interval assumes nothing
 _CLOUD_SIZE = 10_000
 
@@ -64,7 +65,8 @@ def _recipe(learning: Learning, goal: Goal, rng: np.random.Generator) -> Recipe:
         share = float(np.clip(probability * goal.max_calls / _PLAIN_HITS, *_PLAIN_SHARES))
         chances = chance, noise.highest_chance(cloud.outlook.score)
         fits = [_fitted(cloud, np.sqrt(s), rng) for s in chances]
-        density = Mixture[Density]([*fits, plain], [0.7 * (1 - share), 0.3 * (1 - share), share])
+        shares = [*(part * (1 - share) for part in _FITTED_SHARES), share]
+        density = Mixture[Density]([*fits, plain], shares)
     unseen = _unseen_term(Cloud.drawn(belief, density, _CLOUD_SIZE, rng), noise)
     return Recipe(None, start=density, climbs=False, unseen_term=unseen)
 
