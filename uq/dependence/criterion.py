@@ -1,7 +1,7 @@
 """What is to be made worst: a probability or a quantile, and how it is read off weighted points."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,6 +58,7 @@ class Criterion:
     ) -> Any:
         """The result of `auto` under one law."""
         method = (METHODS if self.event else QUANTILE_METHODS)["auto"]
+        goal = replace(goal, shows_regions=False)
         return method.run(self.state(evaluate, law), goal, AutoOptions(), rng)
 
     def signed(self, value: Any) -> Any:

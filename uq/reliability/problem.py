@@ -27,6 +27,8 @@ class Goal:
     target_cov: float | None = None
     tail: float | None = None
     """For a quantile: the probability whose threshold is sought. An event's threshold is 0."""
+    shows_regions: bool = True
+    """False where the regions only guide a later search, whose calls would move with them."""
 
     def reached(self, cov: float | None) -> bool:
         return self.target_cov is not None and cov is not None and cov <= self.target_cov

@@ -21,6 +21,7 @@ from uq.reliability.weights import WeightedSample
 _LEAST_SHARE = 0.002
 _ARC = np.linspace(0.1, 0.9, 9)[:, None]
 _DIP = 0.1  # how far the boundary must recede between two design points for them to be two
+_FINE_DEPTH = 5e-4  # it leaves a design point at the distance 5 within 0.07
 _ALIGNED = 0.8  # the cosine between the centres of two groups of samples in one region
 _PURPOSES = {
     "start": "to start",
@@ -38,7 +39,7 @@ class Region(NamedTuple):
     """Its most likely point."""
 
 
-def regions_believed(belief: Belief, tracker: Tracker, cloud: Cloud) -> list[Region]:
+def regions_believed(belief: Belief, tracker: Tracker, cloud: Cloud, goal: Goal) -> list[Region]:
     inside = cloud.take(cloud.outlook.score <= 0)
     starts = np.vstack([tracker.anchors, inside.u[np.argsort(squared_norms(inside.u))[:1]]])
     points = nearest_points(belief, starts[belief.outlook(starts).score <= 0], descents=20)
@@ -56,7 +57,8 @@ def regions_believed(belief: Belief, tracker: Tracker, cloud: Cloud) -> list[Reg
     if not len(points):
         return []
     owners = leaders[np.argmax(inside.u @ directions.T - distances, axis=1)]
-    return _listed(np.bincount(owners, inside.weight, len(points)), points)
+    shown = nearest_points(belief, points, depth=_FINE_DEPTH) if goal.shows_regions else points
+    return _listed(np.bincount(owners, inside.weight, len(points)), shown)
 
 
 def regions_sampled(

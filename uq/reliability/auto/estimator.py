@@ -93,7 +93,7 @@ def auto(state: Response, goal: Goal, options: AutoOptions, rng: np.random.Gener
     if doubts := _doubts(learning, evidence, last, threshold):
         history[-1] = distrusted(last)
     account = Account(design, goal, history[-1])
-    regions = regions_believed(learning.belief, learning.tracker, learning.cloud)
+    regions = regions_believed(learning.belief, learning.tracker, learning.cloud, goal)
     details = account.of_surrogate(learning.forms, checker.count, _erred(evidence, goal), regions)
     return Sampled(evidence, history, doubts, picture(design, learning.belief), details)
 

@@ -20,8 +20,14 @@ _FARTHEST = 12.0
 _MOST_ANCHORED = 200  # inputs: a slope takes a forecast for each
 
 
-def nearest_points(belief: Belief, starts: Floats, descents: int = _DESCENTS) -> Floats:
-    """Move points of the event towards the origin without leaving it, as in FORM."""
+def nearest_points(
+    belief: Belief, starts: Floats, descents: int = _DESCENTS, depth: float = 0.02
+) -> Floats:
+    """Move points of the event towards the origin without leaving it, as in FORM.
+
+    Each step aims `depth` inside the event. So a point at the distance b may stop as far as
+    sqrt(2 b depth) to one side of its design point.
+    """
     u, (count, dimension) = starts.copy(), starts.shape
     shifts = 0.01 * np.vstack([np.zeros(dimension), np.eye(dimension)])
     moving = np.arange(count)
@@ -35,7 +41,7 @@ def nearest_points(belief: Belief, starts: Floats, descents: int = _DESCENTS) ->
         normals = -slopes / sizes[:, None]
         reach = np.einsum("ij,ij->i", normals, here) + np.maximum(scores[:, 0] / sizes, -40)
         # Aims deeper inside allow for a boundary that curves away.
-        aims = [normals * np.maximum(reach + depth, 0)[:, None] for depth in (0.02, 0.5)]
+        aims = [normals * np.maximum(reach + aim, 0)[:, None] for aim in (depth, 0.5)]
         steps = np.array([*aims, 0 * here]) - here
         trials = (here + _FRACTIONS[:, None, None, None] * steps).reshape(-1, dimension)
         norms = np.where(belief.outlook(trials).score <= 0, squared_norms(trials), np.inf)
