@@ -11,7 +11,7 @@ setup: .venv/.ready
 
 .venv/.installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(INSTALL) --no-compile --editable .
+	$(INSTALL) --editable .
 	touch $@
 
 .venv/.ready: pyproject.toml constraints.txt
