@@ -7,8 +7,8 @@ import openturns as ot
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 from threadpoolctl import threadpool_limits
 
-from uq.surrogates.covariance import Covariance
-from uq.surrogates.kriging import Kriging
+from uq.surrogates.gaussian_process.covariance import Covariance
+from uq.surrogates.gaussian_process.kriging import Kriging
 
 POINTS, DESIGN, INPUTS, LENGTH = 10**6, 100, 6, 3.0
 BLOCKS = (1000, 10_000, 100_000)

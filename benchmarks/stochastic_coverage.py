@@ -13,8 +13,9 @@ from scipy import integrate, optimize, stats
 from threadpoolctl import threadpool_limits
 
 import uq
+from uq.estimation.goal import Goal
+from uq.reliability.limit_state import LimitState
 from uq.reliability.methods import METHODS, QUANTILE_METHODS
-from uq.reliability.problem import Goal, LimitState
 from uq.reliability.quantile import Tail
 
 

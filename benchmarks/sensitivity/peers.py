@@ -16,7 +16,7 @@ from SALib.analyze import delta
 
 from benchmarks.sensitivity import cases
 from uq.arrays import Floats
-from uq.sensitivity.chaos import fit_chaos
+from uq.surrogates.chaos.sparse import fit_chaos
 
 
 def timed(work: Callable[[], Any]) -> tuple[Any, float]:

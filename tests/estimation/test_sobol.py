@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import qmc
 
-from uq.estimation import sobol
+from uq.sampling import sobol
 
 
 def test_the_directions_are_those_of_scipys_engine():

@@ -7,7 +7,7 @@ from scipy import stats
 import uq
 from tests.extremes.cases import WING, WING_EVENT, WING_PROBABILITY, Case
 from tests.support import covers, study
-from uq.extremes.classifier import Filter
+from uq.surrogates.classifiers.svm import Filter
 
 BOTH = pytest.mark.parametrize("method", ["pot", "filtered-evt"])
 PLANE = Case(3, lambda u: {"y": u.sum(axis=1) / 3**0.5})

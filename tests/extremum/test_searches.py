@@ -6,7 +6,7 @@ import uq
 from tests.reliability.runs import analyse
 from tests.reliability.test_reference_cases import pi_cell
 from tests.support import study
-from uq.extremum.ego import log_improvement
+from uq.emulation.acquisition.expected_improvement import log_improvement
 from uq.inputs.laws import Uniform
 
 OPTIMISERS = pytest.mark.parametrize("method", ["ego", "cross-entropy", "annealing"])

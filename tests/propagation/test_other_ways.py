@@ -7,8 +7,8 @@ from tests.support import NORMAL, covers, monte_carlo, study, write
 from uq.inputs import JointLaw
 from uq.inputs.discrete import Discrete
 from uq.inputs.laws import Normal
-from uq.propagation.designs import REPLICATES, stratified
-from uq.propagation.given import departure
+from uq.sampling.departure import departure
+from uq.sampling.designs import REPLICATES, stratified
 
 MOMENTS = {"kind": "propagation", "method": "moments"}
 ROWS = {"kind": "propagation", "quantiles": [0.5]}

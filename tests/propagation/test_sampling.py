@@ -5,8 +5,8 @@ from scipy import stats
 from tests.support import covers, propagation, study
 from uq.inputs import JointLaw
 from uq.inputs.laws import Normal
-from uq.propagation.designs import DESIGNS, REPLICATES
 from uq.propagation.sampling import propagate
+from uq.sampling.designs import DESIGNS, REPLICATES
 
 LAW = JointLaw({name: Normal(0, 1) for name in "abc"})
 MODELS = {

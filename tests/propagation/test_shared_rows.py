@@ -9,7 +9,7 @@ from scipy.stats import qmc
 
 import uq
 from tests.support import NORMAL, covers, study, write
-from uq.propagation.shared_rows import shared_coordinates
+from uq.sampling.shared_rows import shared_coordinates
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
 UNIFORM = {"distribution": "uniform", "lower": 0, "upper": 1}

@@ -8,8 +8,9 @@ from benchmarks.reliability.problems import select
 from tests.reliability.runs import agrees, coverage, quantile, run
 from tests.reliability.test_reference_cases import CASES
 from tests.support import NORMAL, ROOT, covers, reliability, study
-from uq.reliability.active.criteria import CRITERIA, Pool
-from uq.reliability.active.methods import KRIGED
+from uq.emulation.acquisition.candidates import Candidates
+from uq.emulation.acquisition.selection import LEARNING_FUNCTIONS
+from uq.reliability.surrogate.active.methods import KRIGED
 
 LOOSE = {"cov": 0.08, "dimension": 2}
 CURVED = 1.462e-3  # by quadrature
@@ -50,7 +51,7 @@ def test_a_published_case_within_its_published_calls(name, method, calls):
 @pytest.mark.parametrize(
     "options",
     [
-        *({"criterion": name} for name in CRITERIA),
+        *({"criterion": name} for name in LEARNING_FUNCTIONS),
         {"stop": "u"},
         {"stop": "signs"},
         {"criterion": "sur-bound", "batch": 4, "batch_rule": "k-means"},
@@ -83,8 +84,8 @@ def test_expected_feasibility_is_its_integral():
         law = stats.norm(mean, std)
         return integrate.quad(lambda g: (2 * std - abs(g)) * law.pdf(g), -2 * std, 2 * std)[0]
 
-    pool = Pool(np.zeros((2, 1)), np.array([0.3, 1.7]), np.array([2.0, 0.5]), None)
-    assert CRITERIA["eff"](pool) == pytest.approx([expected(0.6, 2), expected(0.85, 0.5)])
+    pool = Candidates(np.zeros((2, 1)), np.array([0.3, 1.7]), np.array([2.0, 0.5]), None)
+    assert LEARNING_FUNCTIONS["eff"](pool) == pytest.approx([expected(0.6, 2), expected(0.85, 0.5)])
 
 
 def test_intervals_cover():

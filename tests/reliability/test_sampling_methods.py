@@ -7,7 +7,7 @@ from scipy import stats
 from tests.reliability.runs import CLIMBING, SAMPLING, SPLITTING, agrees, coverage, run
 from uq import SimulationError
 from uq.estimation.contract import Requirement
-from uq.reliability.weights import pareto_shape, weight_doubts
+from uq.sampling.weights import pareto_shape, weight_doubts
 
 BOTH = pytest.mark.parametrize("method", ["monte-carlo", "subset"])
 EVERY = pytest.mark.parametrize("method", SAMPLING)

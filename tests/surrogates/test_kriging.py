@@ -7,11 +7,12 @@ from scipy.optimize import approx_fprime
 from scipy.stats import ortho_group
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
-from uq.surrogates.covariance import TRENDS, Covariance
-from uq.surrogates.kriging import Kriging
-from uq.surrogates.likelihood import Data, Hypothesis, Objective
-from uq.surrogates.selection import Choices, fit
-from uq.surrogates.warps import BENT, Warp
+from uq.surrogates.data import Data
+from uq.surrogates.gaussian_process.covariance import TRENDS, Covariance
+from uq.surrogates.gaussian_process.kriging import Kriging
+from uq.surrogates.gaussian_process.likelihood import Hyperparameters, Objective
+from uq.surrogates.gaussian_process.selection import SearchSpace, fit
+from uq.surrogates.gaussian_process.warps import NONLINEAR, Warp
 
 KERNELS = pytest.mark.parametrize("kernel", ["matern", "gaussian"])
 LENGTHS = np.array([0.8, 1.3, 2.0])
@@ -77,17 +78,17 @@ def test_leaving_one_out_equals_conditioning_without_it():
 
 
 @KERNELS
-@pytest.mark.parametrize("kind", ["plain", *BENT])
+@pytest.mark.parametrize("kind", ["plain", *NONLINEAR])
 def test_the_gradient_of_the_likelihood_agrees_with_differences(kernel, kind):
     u, axes = points(30), ortho_group.rvs(3, random_state=0)
     prior = Covariance(kernel, LENGTHS, axes, TRENDS["quadratic"], (0.5, 0.2, 0.1), 1, 0.01, 0.02)
-    start = Hypothesis(prior, np.array([[1.0, 0], [0, 1], [0, 1]]), Warp(kind, 6))
+    start = Hyperparameters(prior, np.array([[1.0, 0], [0, 1], [0, 1]]), Warp(kind, 6))
     objective = Objective(start, Data(u, wavy(u) - 2, u[:, 0] ** 2))
     expected = approx_fprime(objective.start, lambda logs: objective(logs)[0], 1e-6)
     assert objective(objective.start)[1] == pytest.approx(expected, abs=1e-5)
 
 
-@pytest.mark.parametrize("kind", BENT)
+@pytest.mark.parametrize("kind", NONLINEAR)
 def test_a_warp_rises_keeps_zero_and_can_be_undone(kind):
     y, warp = np.linspace(-2, 2, 41), Warp(kind, 2.5)
     assert warp.undo(warp(y)) == pytest.approx(y)
@@ -98,14 +99,16 @@ def test_a_warp_rises_keeps_zero_and_can_be_undone(kind):
 @pytest.mark.parametrize(("unit", "offset"), [(1, 0), (1e-200, 0), (1e200, 0), (1, 1e9)])
 def test_duplicates_and_outputs_of_any_scale_do_no_harm(unit, offset):
     u = np.vstack([points(60), points(20), points(20) + 1e-12])
-    found = fit(Data(u, unit * wavy(u) + offset), Choices())
+    found = fit(Data(u, unit * wavy(u) + offset), SearchSpace())
     fresh = points(500, seed=9)
     errors = (found.warp.undo(found.kriging.mean(fresh)) - offset) / unit - wavy(fresh)
     assert np.median(np.abs(errors)) < 0.01
 
 
 def test_a_constant_output_is_predicted_as_it_is():
-    mean, std = fit(Data(points(9), np.full(9, 3.0)), Choices()).kriging.predict(points(5, seed=1))
+    mean, std = fit(Data(points(9), np.full(9, 3.0)), SearchSpace()).kriging.predict(
+        points(5, seed=1)
+    )
     assert mean == pytest.approx(3)
     assert (std > 0).all()
 
@@ -113,7 +116,9 @@ def test_a_constant_output_is_predicted_as_it_is():
 def test_noise_is_measured():
     u = points(200)
     noisy = wavy(u) + 0.1 * np.random.default_rng(1).standard_normal(200)
-    assert fit(Data(u, noisy), Choices(warps=False)).kriging.noise == pytest.approx(0.1, rel=0.2)
+    assert fit(Data(u, noisy), SearchSpace(warps=False)).kriging.noise == pytest.approx(
+        0.1, rel=0.2
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -122,7 +127,7 @@ def test_a_product_of_many_factors_is_learned_on_a_log_scale(seed):
         return 5 - np.exp(u.sum(axis=1) / 4)
 
     u = points(45, 20, seed)
-    found = fit(Data(u, product(u)), Choices())
+    found = fit(Data(u, product(u)), SearchSpace())
     assert error(found, product, 20) < 0.02
 
 
@@ -133,9 +138,9 @@ def test_a_ridge_is_learned_along_its_own_direction():
     u = points(150, 8)
     found = None
     for size in (80, 100, 125, 150):
-        found = fit(Data(u[:size], ridge(u[:size])), Choices(), found)
-    assert abs(found.hypothesis.covariance.axes[:, 0].sum()) == pytest.approx(8**0.5, rel=1e-3)
-    along_inputs = fit(Data(u, ridge(u)), Choices(ties=np.eye(8)))
+        found = fit(Data(u[:size], ridge(u[:size])), SearchSpace(), found)
+    assert abs(found.parameters.covariance.axes[:, 0].sum()) == pytest.approx(8**0.5, rel=1e-3)
+    along_inputs = fit(Data(u, ridge(u)), SearchSpace(ties=np.eye(8)))
     assert error(found, ridge, 8) < error(along_inputs, ridge, 8) / 3
 
 

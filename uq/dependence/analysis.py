@@ -21,11 +21,11 @@ from uq.dependence.worst_case import (
 from uq.errors import SpecError, under
 from uq.estimation.choices import MethodChoice, OneOutput, describe_methods
 from uq.estimation.contract import Context, Evaluator, Result, Verdict, refuse_noise
+from uq.estimation.goal import Goal
 from uq.inputs import JointLaw
 from uq.inputs.copulas.section import Dependence
 from uq.language import Event
-from uq.reliability.analysis import check_probabilities
-from uq.reliability.problem import Goal
+from uq.reliability import check_probabilities
 from uq.sections import Count, Number, Section, Share
 
 _FEWEST_CALLS = 200

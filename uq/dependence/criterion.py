@@ -1,19 +1,17 @@
 """What is to be made worst: a probability or a quantile, and how it is read off weighted points."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from uq.arrays import Floats
 from uq.estimation.contract import Context, Evaluator
+from uq.estimation.goal import Goal
 from uq.inputs import JointLaw
-from uq.reliability.auto.estimator import AutoOptions
-from uq.reliability.methods import METHODS, QUANTILE_METHODS
-from uq.reliability.mixture_fit import effective_size
-from uq.reliability.problem import Goal, LimitState, Response
-from uq.reliability.quantile import Tail
+from uq.reliability import METHODS, QUANTILE_METHODS, LimitState, Response, Tail
+from uq.sampling.weights import effective_size
 
 _LEAST_GAIN = 0.05  # in the probability of the event, or of that beyond the quantile
 _DEVIATIONS = 2.5
@@ -58,8 +56,7 @@ class Criterion:
     ) -> Any:
         """The result of `auto` under one law."""
         method = (METHODS if self.event else QUANTILE_METHODS)["auto"]
-        goal = replace(goal, shows_regions=False)
-        return method.run(self.state(evaluate, law), goal, AutoOptions(), rng)
+        return method.run(self.state(evaluate, law), goal, method.options(), rng)
 
     def signed(self, value: Any) -> Any:
         """A value as a severity, and back."""

@@ -10,9 +10,9 @@ from uq.dependence.criterion import Criterion, Score
 from uq.dependence.laws import ScoreLaw
 from uq.dependence.space import Trial
 from uq.estimation.samples import row_limit
-from uq.estimation.sobol import sobol_sequence
-from uq.reliability.densities import Gaussian, log_weights
-from uq.reliability.problem import Response
+from uq.reliability import Response
+from uq.sampling.densities import Gaussian, log_weights
+from uq.sampling.sobol import sobol_sequence
 
 ENOUGH_IN_TAIL = 100
 

@@ -7,7 +7,7 @@ import numpy as np
 from uq.arrays import Floats
 from uq.dependence.space import Space, Trial
 from uq.inputs.copulas.assembly import assemble
-from uq.reliability.densities import Density, squared_norms
+from uq.sampling.densities import Density, squared_norms
 
 
 class ScoreLaw:

@@ -5,15 +5,18 @@ worst, so that those get a large effective size and the rest cost next to nothin
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
 from uq.arrays import Floats
 from uq.dependence.criterion import Criterion, Score
 from uq.dependence.laws import Mapped, ScoreLaw
-from uq.reliability.densities import Density, Gaussian, Mixture, hedged, standard
-from uq.reliability.importance.pool import Pool
-from uq.reliability.mixture_fit import fit_mixture, resample, tamed
+from uq.sampling.densities import Density, Gaussian, Mixture, defensive, standard
+from uq.sampling.importance.adaptation import Round, refit
+from uq.sampling.importance.recycling import RecycledSample
+from uq.sampling.mixture_fit import fit_mixture
+from uq.sampling.weights import resample
 
 TRUSTED_SIZE = 30
 _BROAD_SHARE = 0.4
@@ -39,7 +42,7 @@ class Pooled:
         rng: np.random.Generator,
     ) -> None:
         self._margins, self._criterion, self._rng = margins, criterion, rng
-        self.pool, self._points = Pool(lead.law.dimension), points
+        self.pool, self._points = RecycledSample(lead.law.dimension), points
         self._leads: list[Density] = [lead]
         self._latest = np.empty(0)
 
@@ -75,15 +78,9 @@ class Pooled:
             if np.count_nonzero(self.pool.margin <= level) < TRUSTED_SIZE:
                 level = max(level, float(np.quantile(self._latest, _ELITE_SHARE, method="lower")))
             rows = np.flatnonzero(self.pool.margin <= level)
-            weights = tamed(self.pool.log_weight[rows] + law.log_ratio(self.pool.u[rows]))
-            picks, counts = np.unique(
-                resample(weights, _FITTED_POINTS, self._rng), return_counts=True
-            )
-            u = np.clip(law.to_standard(self.pool.u[rows[picks]]), -_FARTHEST, _FARTHEST)
-            fitted = hedged(fit_mixture(u, counts.astype(float), self._rng), loose_share=0.7)
-            leads.append(
-                Mapped(law, Mixture[Density]([fitted, standard(law.dimension)], [0.85, 0.15]))
-            )
+            z = self.pool.u[rows]
+            target = Round(z, self.pool.log_weight[rows] + law.log_ratio(z))
+            leads.append(refit(target, partial(_fit_under, law), self._rng) or self._leads[0])
         self._add(Mixture(leads, np.ones(len(leads))), size)
         self._leads = [self._leads[0], *leads[:_KEPT_LEADS]]
 
@@ -101,6 +98,14 @@ class Pooled:
         z = proposal.draw(max(size, 1), self._rng)
         self._latest = self._margins(np.clip(z, -_FARTHEST, _FARTHEST))
         self.pool.add(proposal, z, self._latest)
+
+
+def _fit_under(law: ScoreLaw, z: Floats, weights: Floats, rng: np.random.Generator) -> Density:
+    """A mixture that is fitted in the law's own standard space, where its tail is nearly normal."""
+    rows, counts = np.unique(resample(weights, _FITTED_POINTS, rng), return_counts=True)
+    u = np.clip(law.to_standard(z[rows]), -_FARTHEST, _FARTHEST)
+    fitted = defensive(fit_mixture(u, counts.astype(float), rng), wide_share=0.7)
+    return Mapped(law, Mixture[Density]([fitted, standard(law.dimension)], [0.85, 0.15]))
 
 
 def _weights(law: ScoreLaw, z: Floats, logs: Floats) -> Floats:

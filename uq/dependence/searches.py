@@ -14,8 +14,8 @@ from uq.dependence.laws import ScoreLaw
 from uq.dependence.pooled import TRUSTED_SIZE
 from uq.dependence.space import Slot, Space, Trial
 from uq.errors import SpecError
-from uq.estimation.sobol import sobol_sequence
 from uq.inputs.copulas.pair import Pair
+from uq.sampling.sobol import sobol_sequence
 from uq.sections import Count, Section
 
 MOST_TRIALS = 5000

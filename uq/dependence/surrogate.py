@@ -2,6 +2,9 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
@@ -10,83 +13,122 @@ from uq.arrays import Floats
 from uq.dependence.criterion import Criterion, Score
 from uq.dependence.laws import Mapped, ScoreLaw
 from uq.dependence.pooled import Pooled, contenders
-from uq.reliability.learning.belief import Learner, own_units
-from uq.reliability.learning.cloud import CREDIBLE
-from uq.reliability.learning.design import Design
-from uq.reliability.mixture_fit import resample
-from uq.surrogates.batches import spread_out
-from uq.surrogates.covariance import TRENDS
-from uq.surrogates.modellers import FlexibleModeller
-from uq.surrogates.selection import Choices
+from uq.emulation.emulator import Emulator
+from uq.emulation.event.limit_state import LimitStateSurrogate, fit_near_event
+from uq.emulation.loop import State, Strategy, learn
+from uq.emulation.settings import Errors
+from uq.emulation.training_set import Batch, TrainingSet
+from uq.reliability import Response
+from uq.sampling.distances import maximin
+from uq.sampling.weights import resample
+from uq.surrogates.gaussian_process.selection import SearchSpace
+from uq.surrogates.gaussian_process.trends import trend_for
+from uq.surrogates.piecewise.flexible import fit_flexible
 
 POINTS_PER_ROUND = 12_000
-_SETTLED_RISK = 0.02
-_LEAST_BATCH = 8
-_WATCHED = 2000
-_BETA = 6.0  # dependence puts likely points far from the origin of the scores
+_WANTED_ERROR = 0.02  # Below the 5% by which one copula must beat another.
+_SMALLEST_BATCH = 8
+_NEAR_POINTS = 2000  # Near the limit state. Each is weighted under every law, which takes time.
+_BETA = 6.0  # Dependence puts likely points far from the origin of the scores.
+
+
+class _Ranking(NamedTuple):
+    scores: list[Score]
+    leader: int
+    error: float
+    """The most probability that is misclassified under any law, over the leader's probability."""
+    candidates: Floats
 
 
 class OnSurrogate:
-    """`design` is in the space of the scores. It may grow by `calls`."""
+    """Its surrogate works in the space of the inputs' normal scores, which all copulas share."""
 
     def __init__(
         self,
-        design: Design,
+        model: Response,
+        known: Floats,
         criterion: Criterion,
         calls: int,
         rounds: int,
         start: tuple[Mapped, float],
         rng: np.random.Generator,
     ) -> None:
-        """`start` is a density near the event, and the threshold there."""
-        self._design, self._criterion, self._rng = design, criterion, rng
-        self._allowed = len(design) + calls
-        choices = Choices(trend=(*TRENDS["quadratic"], *own_units(design.state.law)))
-        self._learner = Learner(design, [FlexibleModeller(choices) for _ in design.parts])
-        self._belief = self._learner.update(_BETA, start[1])
+        """It learns the points `known`, and up to `calls` more.
+
+        `start` is a density near the event, and the threshold there.
+        """
+        self._criterion, self._rng, self._max_points = criterion, rng, len(known) + calls
+        self._simulate, domain = model.as_outputs()
+        self._surrogate = partial(fit_flexible, SearchSpace(trend=trend_for(model.law)))
+        self._training = TrainingSet.of([Batch(known, "start")], self._simulate)
+        emulator = fit_near_event(self._training, self._surrogate, domain, start[1], _BETA, None)
+        self._limit_state = LimitStateSurrogate(emulator, domain, start[1])
         points = POINTS_PER_ROUND * min(rounds, 8)
-        self._pooled = Pooled(self._margins, criterion, points, start[0], rng)
-        self.risk = 0.0
-        """The most that the surrogate was left to misplace, over the worst probability."""
+        self._pooled = Pooled(
+            lambda z: self._limit_state.margin(z), criterion, points, start[0], rng
+        )
+        self.error = 0.0
+        """The largest error with which any ranking was left."""
 
     def scores(self, laws: Sequence[ScoreLaw], share: float) -> list[Score]:
-        design, pool = self._design, self._pooled.pool
-        until = len(design) + int(share * (self._allowed - len(design)))
-        scores, tested = self._pooled.scores(laws, share), False
-        while True:
-            leader = max(contenders(scores), key=lambda row: scores[row].least)
-            risk, z = self._doubtful(laws, leader, scores[leader])
-            size = min(max(_LEAST_BATCH, len(design) // 10), until - len(design))
-            if size <= 0 or (tested and risk < _SETTLED_RISK):
-                self.risk = max(self.risk, risk)
-                return scores
-            design.add(z[spread_out(z, size, taken=design.u)], "learn")
-            self._belief, tested = self._learner.update(_BETA, self._belief.level), True
-            pool.margin = self._margins(pool.u)
-            scores = self._pooled.rescored(laws)
-            if (rows := contenders(scores))[0] != leader and scores[rows[0]].size < 300:
-                self._pooled.focus([(laws[row], scores[row]) for row in rows], _WATCHED)
-                scores = self._pooled.rescored(laws)
+        """`share` is the part of the remaining calls that these laws may use."""
+        known = len(self._training)
 
-    def _margins(self, z: Floats) -> Floats:
-        return self._belief.margin(z)
+        def acquire(state: State[_Ranking], room: int) -> list[Batch]:
+            training, z = state.training, state.answer.candidates
+            # New laws may lie where the surrogate is untested, so they get at least one batch.
+            if len(training) > known and state.answer.error < _WANTED_ERROR:
+                return []
+            size = min(max(_SMALLEST_BATCH, len(training) // 10), room)
+            return [Batch(z[maximin(z, size, taken=training.u)], "learn")]
 
-    def _doubtful(
-        self, laws: Sequence[ScoreLaw], leader: int, score: Score
-    ) -> tuple[float, Floats]:
-        """The largest risk under any law, and points at risk under those laws and the leader."""
-        pool = self._pooled.pool
-        if math.isfinite(score.threshold):
-            self._belief = self._belief.at_level(score.threshold)
-        rows = self._rng.permutation(len(pool.u))[: 10 * _WATCHED]
-        doubts = self._belief.outlook(pool.u[rows]).doubt
-        near = np.argsort(doubts, kind="stable")[: max(int(np.sum(doubts < CREDIBLE)), 200)]
-        kept = self._rng.permutation(near)[:_WATCHED]
-        z, doubts = np.asfortranarray(pool.u[rows[kept]]), doubts[kept]
+        strategy = Strategy(self._simulate, self._fit, partial(self._assess, laws), [acquire])
+        ranking = self._ranking(laws, self._pooled.scores(laws, share))
+        state = State(self._training, self._limit_state.emulator, ranking)
+        state = learn(strategy, state, known + int(share * (self._max_points - known)))
+        self._training, self.error = state.training, max(self.error, state.answer.error)
+        return state.answer.scores
+
+    def _fit(self, training: TrainingSet, last: State[_Ranking] | None) -> Emulator:
+        domain, level = self._limit_state.domain, self._limit_state.level
+        previous = self._limit_state.emulator
+        return fit_near_event(training, self._surrogate, domain, level, _BETA, previous)
+
+    def _assess(
+        self,
+        laws: Sequence[ScoreLaw],
+        training: TrainingSet,
+        last: State[_Ranking] | None,
+        emulator: Emulator,
+    ) -> _Ranking:
+        self._limit_state, pooled = replace(self._limit_state, emulator=emulator), self._pooled
+        pooled.pool.margin = self._limit_state.margin(pooled.pool.u)
+        rows = contenders(scores := pooled.rescored(laws))
+        if last and rows[0] != last.answer.leader and scores[rows[0]].size < 300:
+            # The pool was drawn for another leader, and has few points where this one needs them.
+            pooled.focus([(laws[row], scores[row]) for row in rows], _NEAR_POINTS)
+            scores = pooled.rescored(laws)
+        return self._ranking(laws, scores)
+
+    def _ranking(self, laws: Sequence[ScoreLaw], scores: list[Score]) -> _Ranking:
+        """The candidates have a low U under the leader, or under the laws with the most error."""
+        leader, pool = max(contenders(scores), key=lambda row: scores[row].least), self._pooled.pool
+        if math.isfinite(scores[leader].threshold):
+            self._limit_state = self._limit_state.at_level(scores[leader].threshold)
+        rows = self._rng.permutation(len(pool.u))[: 10 * _NEAR_POINTS]
+        u_value = self._limit_state.predict(pool.u[rows]).u_value
+        near = np.argsort(u_value, kind="stable")[
+            : max(int(np.sum(u_value < Errors.credible)), 200)
+        ]
+        kept = self._rng.permutation(near)[:_NEAR_POINTS]
+        z, u_value = np.asfortranarray(pool.u[rows[kept]]), u_value[kept]
         logs = pool.log_weight[rows[kept]] + math.log(len(near) / len(kept) / len(rows))
         masses = np.exp(np.minimum([logs + law.log_ratio(z) for law in laws], 0))
-        risks = masses @ (ndtr(-doubts) * (doubts < CREDIBLE))
-        wanted = masses[[leader, *np.argsort(-risks, kind="stable")[:3]]] / (1 + doubts) ** 2
+        misclassified = masses @ (ndtr(-u_value) * (u_value < Errors.credible))
+        wanted = (
+            masses[[leader, *np.argsort(-misclassified, kind="stable")[:3]]] / (1 + u_value) ** 2
+        )
         chances = (wanted / np.maximum(wanted.sum(axis=1, keepdims=True), 1e-300)).sum(axis=0)
-        picked = np.unique(resample(chances + 1e-9, 150, self._rng))
-        return float(risks.max()) / (self._criterion.tail or score.severity or 1e-300), z[picked]
+        candidates = z[np.unique(resample(chances + 1e-9, 150, self._rng))]
+        probability = self._criterion.tail or scores[leader].severity or 1e-300
+        return _Ranking(scores, leader, float(misclassified.max()) / probability, candidates)

@@ -15,11 +15,10 @@ from uq.dependence.result import DependenceResult, Findings, conclude, value_of
 from uq.dependence.searches import Greedy, Grid, Record, Scorer, Tried
 from uq.dependence.surrogate import OnSurrogate
 from uq.estimation.contract import Evaluator, Outputs, Samples
+from uq.estimation.goal import Goal
 from uq.estimation.samples import row_limit
 from uq.inputs import JointLaw
-from uq.reliability.densities import Gaussian, Mixture, standard
-from uq.reliability.learning.design import Design
-from uq.reliability.problem import Goal
+from uq.sampling.densities import Gaussian, Mixture, standard
 
 Evaluation = Literal["auto", "direct", "reweighting", "surrogate"]
 
@@ -30,7 +29,7 @@ _AMPLE_CALLS = 4000  # for one estimate, so that it can still turn to sampling
 _MOST_TO_ESTIMATE = 25_000
 _GOOD_PER_TRIAL, _GOOD_PER_ROUND = 2048, 5000
 _MOST_ADOPTED, _MOST_LEARNED = 200, 300
-_POOR_RISK = 0.15
+_POOR_ERROR = 0.15
 
 
 def search_calls(max_calls: int) -> int:
@@ -88,7 +87,7 @@ class WorstCase:
         way = self._way(baseline, frugal) if evaluation == "auto" else evaluation
         scorer = self._scorer(way, baseline)
         record, path = self._searched(scorer)
-        poor = isinstance(scorer, OnSurrogate) and scorer.risk > _POOR_RISK
+        poor = isinstance(scorer, OnSurrogate) and scorer.error > _POOR_ERROR
         if poor and evaluation == "auto" and self._room >= 4 * FEWEST_PER_ROUND * len(self._plan):
             way, poor = "reweighting", False
             record, path = self._searched(self._scorer(way, baseline))
@@ -135,16 +134,13 @@ class WorstCase:
             return Pooled(
                 lambda z: state.at_standard(z).values, criterion, points, self._lead(baseline), rng
             )
-        design = Design(state)
         known, self._adopted = baseline.samples, min(baseline.calls, _MOST_ADOPTED)
         self._calls.known = {name: each[: self._adopted] for name, each in known.outputs.items()}
         scores = self._independent.scores(known.inputs[: self._adopted])
-        design.add(np.clip(scores, -12, 12), "start")
         threshold = criterion.threshold(value_of(baseline))
         start = self._lead(baseline), threshold if math.isfinite(threshold) else 0.0
-        return OnSurrogate(
-            design, criterion, min(self._room, _MOST_LEARNED), len(self._plan), start, rng
-        )
+        calls, rounds = min(self._room, _MOST_LEARNED), len(self._plan)
+        return OnSurrogate(state, np.clip(scores, -12, 12), criterion, calls, rounds, start, rng)
 
     def _lead(self, baseline: Any) -> Mapped:
         """Around the regions that the baseline has found."""

@@ -12,8 +12,8 @@ from uq.design.section import Bounds, Constraint, Objective
 from uq.design.solving import share_out, solve
 from uq.errors import SpecError, under
 from uq.estimation.contract import Analysis, Context, Evaluator, Result, Verdict, refuse_noise
+from uq.estimation.goal import Goal
 from uq.language import Formula
-from uq.reliability.problem import Goal
 from uq.sections import Name, Share
 
 _DEFAULT_CALLS = {"surrogate": 20_000, "direct": 10**7}

@@ -1,7 +1,8 @@
 """The loss and the slack of a design, on common random numbers so that both are smooth in it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +12,11 @@ from uq.arrays import Floats
 from uq.design import measures
 from uq.design.problem import Problem, means
 from uq.estimation.contract import Outputs
-from uq.estimation.sobol import sobol_sequence
 from uq.language import Formula
-from uq.reliability.densities import Density, Gaussian, Mixture, hedged, log_weights, standard
-from uq.reliability.mixture_fit import fit_mixture, tamed
+from uq.sampling.densities import Density, Gaussian, Mixture, defensive, log_weights, standard
+from uq.sampling.importance.adaptation import Round, adapt
+from uq.sampling.mixture_fit import fit_mixture
+from uq.sampling.sobol import sobol_sequence
 
 Respond = Callable[[Floats], Outputs]
 """The model's arguments to its outputs, or to a surrogate's."""
@@ -154,20 +156,37 @@ class Assessor:
 
     def adapt(self, design: Floats, respond: Respond) -> None:
         """Move the points of each rare constraint to its tail at this design, by cross-entropy."""
-        dimension = self.problem.context.law.dimension
         for index in (key for key in self.samples if isinstance(key, int)):
-            tail = self.problem.constraints[index].probability or 0
-            for _ in range(_ADAPTATIONS):
-                arguments, (u, weight) = self.points(design)[index], self.samples[index]
-                margins = np.nan_to_num(
-                    self.margins(index, design, arguments, respond(arguments)), nan=-np.inf
-                )
-                order = np.argsort(margins, kind="stable")
-                count = int(np.cumsum(weight[order]).searchsorted(2 * tail))
-                rows = order[: max(count, len(order) // 20, 2)]
-                fitted = fit_mixture(u[rows], tamed(np.log(weight[rows] + 1e-300)), self._rng)
-                density = Mixture[Density]([hedged(fitted, 0.8), standard(dimension)], [0.9, 0.1])
-                self.samples[index] = self._weighted(density, density.draw(self._size, self._rng))
+            draw = partial(self._tail_points, index, design, respond)
+            fitted = adapt(None, draw, self._guarded_mixture, _ADAPTATIONS, self._rng)
+            self._redraw(index, fitted)
+
+    def _tail_points(
+        self,
+        index: int,
+        design: Floats,
+        respond: Respond,
+        proposal: Density | None,
+        rounds: Sequence[Round],
+    ) -> Round:
+        """The constraint's points with the lowest margins, up to twice its allowed probability."""
+        self._redraw(index, proposal)
+        arguments, (u, weight) = self.points(design)[index], self.samples[index]
+        margins = self.margins(index, design, arguments, respond(arguments))
+        order = np.argsort(np.nan_to_num(margins, nan=-np.inf), kind="stable")
+        tail = self.problem.constraints[index].probability or 0
+        count = int(np.cumsum(weight[order]).searchsorted(2 * tail))
+        rows = order[: max(count, len(order) // 20, 2)]
+        return Round(u[rows], np.log(weight[rows] + 1e-300))
+
+    def _redraw(self, index: int, proposal: Density | None) -> None:
+        if proposal:
+            self.samples[index] = self._weighted(proposal, proposal.draw(self._size, self._rng))
+
+    @staticmethod
+    def _guarded_mixture(u: Floats, weights: Floats, rng: np.random.Generator) -> Density | None:
+        fitted = defensive(fit_mixture(u, weights, rng), 0.8)
+        return Mixture[Density]([fitted, standard(u.shape[1])], [0.9, 0.1])
 
     @staticmethod
     def _weighted(density: Density, u: Floats) -> Sample:

@@ -8,17 +8,17 @@ from scipy.special import ndtri
 from uq.arrays import Floats
 from uq.design import measures
 from uq.design.assessment import moment_spread
-from uq.design.emulator import Emulator
+from uq.design.emulator import EmulatedModel
 from uq.design.problem import Problem, means
 from uq.design.search import Found
 from uq.design.section import Constraint, Objective
+from uq.emulation.correction import corrected_terms
 from uq.estimation.contract import Evaluator, Outputs, Requirement
-from uq.estimation.sobol import sobol_sequence
+from uq.estimation.goal import Goal
 from uq.language import Formula
-from uq.reliability.auto.estimator import AutoOptions
-from uq.reliability.densities import Gaussian, log_weights
-from uq.reliability.methods import METHODS
-from uq.reliability.problem import Goal, LimitState
+from uq.reliability import METHODS, LimitState
+from uq.sampling.densities import Gaussian, log_weights
+from uq.sampling.sobol import sobol_sequence
 
 _REPLICATES, _REPLICATE_SIZE = 16, 2048
 _RESAMPLES = 400
@@ -50,7 +50,9 @@ class Confirmation:
             constants=self._problem.constants(self._design),
             on_failure=context.on_failure,
         )
-        found: Any = METHODS["auto"].run(state, goal, AutoOptions(), self._rng.spawn(1)[0])
+        found: Any = METHODS["auto"].run(
+            state, goal, METHODS["auto"].options(), self._rng.spawn(1)[0]
+        )
         verdict = Requirement(below=constraint.probability).judge(found.interval)
         if not found.converged and verdict != "met":
             self.doubts += [f"For P({found.event}): {warning}" for warning in found.warnings]
@@ -75,14 +77,14 @@ class Confirmation:
 
     def _robust(self, objective: Objective, calls: int, found: Found) -> dict[str, Any]:
         expected = found.optimiser.at(self._design)
-        groups = self._moment_terms(objective, calls, found.emulator, centre := expected.mean)
+        groups = self._moment_terms(objective, calls, found.emulated, centre := expected.mean)
         moments = sum((group.mean(axis=1) for group in groups), np.zeros(3))
         resampled = np.zeros((3, _RESAMPLES))
         for group in groups:
             size = group.shape[1]
             counts = self._rng.multinomial(size, np.full(size, 1 / size), _RESAMPLES)
             resampled += group @ counts.T / size
-        if found.emulator:
+        if found.emulated:
             resampled *= 1 + _UNSEEN * self._rng.standard_normal(resampled.shape)
         value = float(measures.reported(objective, moments, centre))
         reach = _DEVIATIONS * float(measures.reported(objective, resampled, centre).std())
@@ -99,7 +101,7 @@ class Confirmation:
         return {"value": value, "interval": interval, "mean": mean, "std": std}
 
     def _moment_terms(
-        self, objective: Objective, calls: int, emulator: Emulator | None, centre: float
+        self, objective: Objective, calls: int, emulator: EmulatedModel | None, centre: float
     ) -> list[Floats]:
         """Groups of columns whose means add up: a surrogate's moments, and what it misses."""
         dimension = self._law.dimension
@@ -117,7 +119,8 @@ class Confirmation:
             return [true]
         cubes = (sobol_sequence(dimension, self._rng)(_REPLICATE_SIZE) for _ in range(_REPLICATES))
         own = [terms(density.scale * ndtri(cube), emulator).mean(axis=1) for cube in cubes]
-        return [true - terms(u, emulator), np.transpose(own)]
+        # The surrogate's mean has a sampling error of its own, so it stays a group by itself.
+        return [corrected_terms(true, terms(u, emulator), np.zeros(1)), np.transpose(own)]
 
     def _outputs(self, x: Floats) -> Outputs:
         return self._evaluate(self._problem.arguments(self._design, x))

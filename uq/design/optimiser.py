@@ -10,7 +10,7 @@ from uq.arrays import Floats
 from uq.design import measures
 from uq.design.assessment import Assessment
 from uq.design.problem import Problem
-from uq.reliability.problem import OutOfCalls
+from uq.estimation.goal import OutOfCalls
 
 _STEP = 5e-4
 _INSIDE = 1e-4  # of a slack's scale: the aim lies this far on the right side

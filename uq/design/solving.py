@@ -9,11 +9,12 @@ import numpy as np
 from uq.arrays import Floats
 from uq.design.confirmation import Confirmation
 from uq.design.problem import Problem
-from uq.design.search import Found, directly, fewest_calls, on_surrogate
+from uq.design.search import Found, directly, fewest_calls
+from uq.design.surrogate import on_surrogate
 from uq.design.zooming import zoomed
 from uq.estimation.contract import Evaluator, Outputs, Result, Table
+from uq.estimation.goal import Goal
 from uq.estimation.samples import SampleKeeper
-from uq.reliability.problem import Goal
 
 _CONFIRMING_SHARE = 0.6
 _PER_CHANCE, _PER_MOMENTS = 3000, {"surrogate": 64, "direct": 16_384}

@@ -14,7 +14,6 @@ from uq.arrays import Floats
 from uq.errors import SpecError
 from uq.estimation.intervals import TAIL
 from uq.estimation.samples import row_limit
-from uq.extremes.classifier import OPEN, train_filter
 from uq.extremes.fit import TailFit, fit_peaks
 from uq.extremes.reading import (
     NOTHING,
@@ -28,6 +27,7 @@ from uq.extremes.reading import (
 from uq.extremes.single import Estimator
 from uq.extremes.threshold import FEWEST_VALUES, threshold_for, usual_count
 from uq.sections import Number, Section
+from uq.surrogates.classifiers.svm import OPEN, train_filter
 
 _FEWEST_CALLS = {"pot": FEWEST_VALUES, "filtered-evt": 100}
 _MOST_PILOT_CALLS = 600

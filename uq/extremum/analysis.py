@@ -8,7 +8,7 @@ import numpy as np
 
 from uq.estimation.choices import MethodChoice, OneOutput, describe_methods
 from uq.estimation.contract import Context, Evaluator, Result, Verdict, refuse_noise
-from uq.extremes.draws import PEAKS, refuse_few_calls
+from uq.extremes import PEAKS, refuse_few_calls
 from uq.extremum import populations
 from uq.extremum.ego import EgoOptions, ego
 from uq.extremum.endpoints import fitted_endpoint

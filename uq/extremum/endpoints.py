@@ -5,11 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from uq.arrays import Floats
-from uq.extremes.draws import DrawOptions, start_draws
-from uq.extremes.evidence import evidence_tables
-from uq.extremes.reading import Reading, read_quantile
-from uq.extremes.single import restore
-from uq.extremes.threshold import Unfit
+from uq.extremes import (
+    DrawOptions,
+    Reading,
+    Unfit,
+    evidence_tables,
+    read_quantile,
+    restore,
+    start_draws,
+)
 from uq.extremum.search import ONLY_FOUND, ExtremumResult, Severity
 
 _HORIZON = 100

@@ -1,7 +1,8 @@
 """Events: conditions, with a margin that tells how far a point is from meeting them."""
 
-from collections.abc import Iterator
-from functools import reduce
+from collections.abc import Callable, Iterator
+from functools import partial, reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,14 @@ from uq.language.parser import Comparison, Condition, Variable, require_conditio
 
 # A strict comparison is false on equality, so its margin there must be above zero.
 _JUST_SAFE = 1e-150
+
+
+class Compared(NamedTuple):
+    """A comparison in the form `sign * (quantity - level) <= 0`."""
+
+    quantity: Callable[[Values], Floats]
+    level: float
+    sign: float
 
 
 class Event(Formula):
@@ -35,6 +44,13 @@ class Event(Formula):
     def combine(self, margins: Floats) -> Floats:
         """The event's margin from those of its comparisons, each on any positive scale."""
         return _combine(self.condition, iter(margins))
+
+    def compared(self, constants: Values) -> list[Compared]:
+        """Each comparison as a quantity and a level.
+
+        The quantity is the side that varies. If both sides do, it is the comparison's margin.
+        """
+        return [_compared(part, constants) for part in self.comparisons]
 
     def as_threshold(self, constants: Values) -> tuple[str, float, bool] | None:
         """`(name, level, fails_above)`, if the event only compares one name with a number."""
@@ -75,6 +91,22 @@ def _margin(comparison: Comparison, values: Values) -> Floats:
     if comparison.operator in ("<", ">", "!="):
         margin = np.where(margin == 0, _JUST_SAFE, margin)
     return np.asarray(margin)
+
+
+def _compared(comparison: Comparison, constants: Values) -> Compared:
+    left, operator, right = comparison.left, comparison.operator, comparison.right
+    for side, other, below in ((left, right, "<"), (right, left, ">")) * (operator[0] in "<>"):
+        try:
+            with np.errstate(all="ignore"):
+                level = float(evaluate(other, constants))
+        except KeyError:  # That side varies.
+            continue
+        sign = 1.0 if operator[0] == below else -1.0
+        if operator in ("<", ">"):
+            level -= sign * max(float(np.spacing(abs(level))), _JUST_SAFE)
+        if np.isfinite(level):
+            return Compared(partial(evaluate, side), level, sign)
+    return Compared(partial(_margin, comparison), 0.0, 1.0)
 
 
 def _combine(condition: Condition, margins: Iterator[Floats]) -> Floats:

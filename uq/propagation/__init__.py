@@ -1,1 +1,5 @@
-"""The distribution of the outputs."""
+"""The distribution of the outputs. Other families use only the name here."""
+
+from uq.propagation.analysis import Propagation
+
+__all__ = ["Propagation"]

@@ -11,10 +11,10 @@ from uq.arrays import Floats
 from uq.errors import SpecError, under, unknown
 from uq.estimation.contract import Analysis, Context, Evaluator, Requirement, Verdict, refuse_noise
 from uq.inputs import JointLaw
-from uq.propagation.designs import DESIGNS
 from uq.propagation.given import propagate_given
 from uq.propagation.moments import calls_needed, propagate_moments
 from uq.propagation.sampling import DEFAULT_LEVELS, PropagationResult, propagate
+from uq.sampling.designs import DESIGNS
 from uq.sections import Count, Share, choose
 from uq.tables import Columns, TableSource
 

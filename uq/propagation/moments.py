@@ -17,10 +17,10 @@ from uq.arrays import Floats
 from uq.errors import SimulationError
 from uq.estimation.contract import Evaluator
 from uq.estimation.samples import SampleKeeper
-from uq.estimation.sobol import sobol_sequence
 from uq.inputs import JointLaw
 from uq.propagation.sampling import DEFAULT_LEVELS, OutputSummary, PropagationResult
 from uq.propagation.statistics import Statistic
+from uq.sampling.sobol import sobol_sequence
 
 _NODES = (math.sqrt(3), -math.sqrt(3))
 _TO_POWERS = np.linalg.inv([[node, node**2] for node in _NODES])

@@ -11,8 +11,8 @@ from uq.errors import SimulationError
 from uq.estimation.contract import Evaluator, Result
 from uq.estimation.samples import SampleKeeper
 from uq.inputs import JointLaw
-from uq.propagation.designs import DESIGNS
 from uq.propagation.statistics import OutputStream, Statistic
+from uq.sampling.designs import DESIGNS
 
 DEFAULT_LEVELS = (0.01, 0.05, 0.5, 0.95, 0.99)
 _FEWEST_POINTS = 30

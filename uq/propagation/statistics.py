@@ -9,7 +9,7 @@ from uq.arrays import Floats
 from uq.estimation.contract import Interval
 from uq.estimation.intervals import quantile_ranks, student_factor
 from uq.estimation.ranks import RankCounter
-from uq.propagation.designs import REPLICATES
+from uq.sampling.designs import REPLICATES
 
 
 @dataclass(frozen=True)

@@ -10,14 +10,15 @@ from pydantic import field_validator, model_validator
 from uq.errors import SpecError, under
 from uq.estimation.choices import MethodChoice, OneOutput, describe_methods
 from uq.estimation.contract import Context, Evaluator, Requirement, Result, Verdict, refuse_noise
-from uq.extremes.draws import refuse_few_calls
+from uq.estimation.goal import Goal
+from uq.extremes import refuse_few_calls
 from uq.inputs import JointLaw
 from uq.language import Event
-from uq.reliability.active.methods import refuse_budget
 from uq.reliability.approximation.result import refuse_corners, refuse_steps
+from uq.reliability.limit_state import LimitState
 from uq.reliability.methods import METHODS, QUANTILE_METHODS, Method
-from uq.reliability.problem import Goal, LimitState
 from uq.reliability.quantile import Tail
+from uq.reliability.surrogate.active.methods import refuse_budget
 from uq.sections import Share
 
 
@@ -112,7 +113,7 @@ class Reliability(_RareEvent, json_schema_extra=partial(describe_methods, METHOD
             Event(self.event).check_names([*outputs, *context.law.names, *context.constants])
 
     def run(self, evaluate: Evaluator, context: Context, rng: np.random.Generator) -> Result:
-        state = LimitState(
+        model = LimitState(
             evaluate,
             context.law,
             self.event,
@@ -120,7 +121,7 @@ class Reliability(_RareEvent, json_schema_extra=partial(describe_methods, METHOD
             on_failure=context.on_failure,
             stochastic=context.stochastic,
         )
-        return METHODS[self.method].run(state, self.goal, self.options, rng)
+        return METHODS[self.method].run(model, self.goal, self.options, rng)
 
 
 class Quantile(
@@ -138,7 +139,7 @@ class Quantile(
         return f"the {self.level!r} quantile of {self.output or 'the output'} {self._how()}"
 
     def run(self, evaluate: Evaluator, context: Context, rng: np.random.Generator) -> Result:
-        state = Tail(
+        model = Tail(
             evaluate,
             context.law,
             self.output,
@@ -147,4 +148,4 @@ class Quantile(
             on_failure=context.on_failure,
             stochastic=context.stochastic,
         )
-        return QUANTILE_METHODS[self.method].run(state, self.goal, self.options, rng)
+        return QUANTILE_METHODS[self.method].run(model, self.goal, self.options, rng)

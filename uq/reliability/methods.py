@@ -7,25 +7,31 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from uq.estimation.contract import Result
-from uq.extremes.draws import PEAKS
-from uq.reliability.active import methods as active
+from uq.estimation.goal import Goal
+from uq.extremes import PEAKS
 from uq.reliability.approximation.form import FormOptions, SormOptions, form, sorm
 from uq.reliability.approximation.saddlepoint import SaddlepointOptions, saddlepoint
-from uq.reliability.auto.estimator import AutoOptions, auto
-from uq.reliability.evidence import Sampler, probability_by
-from uq.reliability.importance.methods import (
+from uq.reliability.probability import TailMethod, probability_by
+from uq.reliability.quantile import monte_carlo_quantile, quantile_by
+from uq.reliability.sampling.importance import (
     CLIMBING,
     DesignPointOptions,
     at_design_points,
     mean_shift,
 )
-from uq.reliability.lines import LineOptions, directional_sampling, line_sampling
-from uq.reliability.monte_carlo import MonteCarloOptions, monte_carlo
-from uq.reliability.peaks import probability_from_peaks, quantile_from_peaks
-from uq.reliability.problem import Goal
-from uq.reliability.quantile import monte_carlo_quantile, quantile_by
-from uq.reliability.regions import ExploringOptions
-from uq.reliability.subset import SplittingOptions, SubsetOptions, multilevel_splitting, subset
+from uq.reliability.sampling.lines import LineOptions, directional_sampling, line_sampling
+from uq.reliability.sampling.monte_carlo import MonteCarloOptions, monte_carlo
+from uq.reliability.sampling.peaks import probability_from_peaks, quantile_from_peaks
+from uq.reliability.sampling.subset import (
+    SplittingOptions,
+    SubsetOptions,
+    multilevel_splitting,
+    subset,
+)
+from uq.reliability.surrogate.active import methods as active
+from uq.reliability.surrogate.active.settings import Learning
+from uq.reliability.surrogate.auto.method import AutoOptions, auto
+from uq.sampling.regions import ExploringOptions
 from uq.sections import Section
 
 
@@ -43,7 +49,7 @@ class Method(NamedTuple):
 
 
 # These follow the margin down to any threshold, so each serves both kinds.
-_SAMPLERS: dict[str, tuple[Sampler, type[Section]]] = {
+_SAMPLERS: dict[str, tuple[TailMethod, type[Section]]] = {
     "auto": (auto, AutoOptions),
     "subset": (subset, SubsetOptions),
     "splitting": (multilevel_splitting, SplittingOptions),
@@ -57,7 +63,7 @@ def _both_kinds(by: Callable[..., Result]) -> dict[str, Method]:
         for name, (sampler, options) in _SAMPLERS.items()
     }
     for samplers, options, calls in (
-        (active.KRIGED, active.ActiveOptions, active.MOST_CALLS),
+        (active.KRIGED, active.ActiveOptions, Learning.most_calls),
         (active.ADDITIVE, active.AdditiveOptions, _NO_TARGET.max_calls),
     ):
         for name, sampler in samplers.items():

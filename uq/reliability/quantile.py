@@ -1,4 +1,4 @@
-"""A quantile far in either tail, read off the same evidence as a probability."""
+"""A quantile far in either tail, read off the same tail estimator as a probability."""
 
 from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
@@ -8,15 +8,21 @@ from typing import Any
 import numpy as np
 
 from uq.arrays import Floats
+from uq.emulation.emulator import Threshold
+from uq.emulation.event.limit_state import FailureDomain
+from uq.emulation.training_set import Simulate
 from uq.errors import SpecError
 from uq.estimation.contract import Evaluator, Interval, Result, Table
+from uq.estimation.goal import USABLE_COV, Goal
 from uq.estimation.intervals import binomial_bounds, quantile_ranks
+from uq.estimation.probability import TailEstimator, threshold_of
 from uq.estimation.ranks import RankCounter
 from uq.inputs import JointLaw
 from uq.language import Formula
-from uq.reliability.evidence import Evidence, Sampler, tail_curve, threshold_of
-from uq.reliability.monte_carlo import MonteCarloOptions, batch_size
-from uq.reliability.problem import USABLE_COV, Goal, Margins, Response
+from uq.reliability.limit_state import Response
+from uq.reliability.probability import TailMethod, tail_curve
+from uq.reliability.sampling.monte_carlo import MonteCarloOptions, batch_size
+from uq.sampling.margins import Margins
 
 
 class Tail(Response):
@@ -54,6 +60,11 @@ class Tail(Response):
         self.keeper.add(x, outputs, **columns)
         return margins
 
+    def as_outputs(self) -> tuple[Simulate, FailureDomain]:
+        margin, domain = self.as_margin()
+        thresholds = [Threshold(0.0, self.sign)]
+        return lambda u: self.sign * margin(u), domain._replace(thresholds=thresholds)
+
 
 @dataclass(frozen=True, kw_only=True)
 class QuantileResult(Result):
@@ -75,27 +86,27 @@ class QuantileResult(Result):
 
 
 def quantile_by(
-    method: str, sample: Sampler, state: Tail, goal: Goal, options: Any, rng: np.random.Generator
+    method: str, sample: TailMethod, model: Tail, goal: Goal, options: Any, rng: np.random.Generator
 ) -> QuantileResult:
-    goal = replace(goal, tail=state.probability)
-    evidence, history, doubts, tables, details = sample(state, goal, options, rng)
-    value = threshold_of(evidence, goal)
-    deep, shallow = _bounds(evidence, value, state.probability)
+    goal = replace(goal, tail=model.probability)
+    estimator, history, doubts, tables, details = sample(model, goal, options, rng)
+    value = threshold_of(estimator, goal)
+    deep, shallow = _bounds(estimator, value, model.probability)
     if doubts:
         # The probabilities may be far too low, but by Markov's inequality not far too high.
         deep = -np.inf
-        shallow = max(shallow, _bounds(evidence, value, min(40 * state.probability, 1))[1])
-    tables = {"tail": _curve(state, *tail_curve(evidence, value)), **tables}
-    result = _conclude(method, state, goal, (deep, value, shallow), history[-1].cov, doubts, tables)
+        shallow = max(shallow, _bounds(estimator, value, min(40 * model.probability, 1))[1])
+    tables = {"tail": _curve(model, *tail_curve(estimator, value)), **tables}
+    result = _conclude(method, model, goal, (deep, value, shallow), history[-1].cov, doubts, tables)
     return replace(result, details=details)
 
 
-def _bounds(evidence: Evidence, value: float, tail: float) -> Interval:
+def _bounds(estimator: TailEstimator, value: float, tail: float) -> Interval:
     """The margins nearest to `value` whose intervals lie wholly below `tail`, and wholly above."""
-    margins = evidence.margins()
+    margins = estimator.margins()
     deeper, shallower = margins[margins < value][::-1], margins[margins >= value]
-    below = _first(deeper, lambda margin: evidence.estimate(margin, 0).high < tail)
-    above = _first(shallower, lambda margin: evidence.estimate(margin, 0).low >= tail)
+    below = _first(deeper, lambda margin: estimator.estimate(margin, 0).high < tail)
+    above = _first(shallower, lambda margin: estimator.estimate(margin, 0).low >= tail)
     return -np.inf if below is None else below, np.inf if above is None else above
 
 
@@ -111,14 +122,14 @@ def _first(margins: Floats, holds: Callable[[float], bool]) -> float | None:
 
 
 def monte_carlo_quantile(
-    state: Tail, goal: Goal, options: MonteCarloOptions, rng: np.random.Generator
+    model: Tail, goal: Goal, options: MonteCarloOptions, rng: np.random.Generator
 ) -> QuantileResult:
     """An order statistic, with an interval that is exact for any law."""
-    tail, counter, unknown = state.probability, RankCounter(), 0
+    tail, counter, unknown = model.probability, RankCounter(), 0
     wanted = (1 - tail) / (tail * goal.target_cov**2) if goal.target_cov else goal.max_calls
     calls = min(goal.max_calls, int(np.ceil(wanted)) + 1)
-    while state.calls < calls:
-        margins = state.at(state.law.sample(batch_size(state.calls, calls), rng))
+    while model.calls < calls:
+        margins = model.at(model.law.sample(batch_size(model.calls, calls), rng))
         counter.add(margins.values)
         unknown += int(np.count_nonzero(margins.unknown))
     first, last = quantile_ranks(tail, calls)
@@ -128,14 +139,14 @@ def monte_carlo_quantile(
     value = counter.bracket(int(np.ceil(tail * calls)))[1]
     edges, counts = counter.steps()
     rows = np.unique(counts.searchsorted(np.geomspace(1, calls, 100).round()))
-    curve = _curve(state, edges[rows], counts[rows] / calls, *binomial_bounds(counts[rows], calls))
+    curve = _curve(model, edges[rows], counts[rows] / calls, *binomial_bounds(counts[rows], calls))
     cov = float(np.sqrt((1 - tail) / (tail * calls)))
-    return _conclude("monte-carlo", state, goal, (deep, value, shallow), cov, (), {"tail": curve})
+    return _conclude("monte-carlo", model, goal, (deep, value, shallow), cov, (), {"tail": curve})
 
 
-def _curve(state: Tail, margins: Floats, probability: Floats, low: Floats, high: Floats) -> Table:
+def _curve(model: Tail, margins: Floats, probability: Floats, low: Floats, high: Floats) -> Table:
     table = {
-        "threshold": state.sign * margins,
+        "threshold": model.sign * margins,
         "probability": probability,
         "low": low,
         "high": high,
@@ -145,39 +156,39 @@ def _curve(state: Tail, margins: Floats, probability: Floats, low: Floats, high:
 
 def _conclude(
     method: str,
-    state: Tail,
+    model: Tail,
     goal: Goal,
     margins: tuple[float, float, float],
     cov: float | None,
     doubts: Sequence[str],
     tables: Mapping[str, Table],
 ) -> QuantileResult:
-    low, value, high = sorted(state.sign * margin + 0.0 for margin in margins)
+    low, value, high = sorted(model.sign * margin + 0.0 for margin in margins)
     warnings, wanted = list(doubts), goal.target_cov or USABLE_COV
     if not np.isfinite(value):
         warnings.append("Failed calls alone fill the tail, so the quantile has no value.")
     elif not np.isfinite([low, high]).all():
         warnings.append(
-            f"{state.calls:,} calls do not bound the quantile on both sides, so the value may be "
+            f"{model.calls:,} calls do not bound the quantile on both sides, so the value may be "
             "far off."
         )
     elif cov is not None and cov > wanted:
         warnings.append(
-            f"Not converged: after {state.calls:,} calls, the probability beyond the value has a "
+            f"Not converged: after {model.calls:,} calls, the probability beyond the value has a "
             f"coefficient of variation of {cov:.2g}, not {wanted:g}."
         )
     converged = not warnings
-    if state.failed_calls:
+    if model.failed_calls:
         warnings.append("The value counts failed calls as lying beyond the quantile, in its tail.")
     return QuantileResult(
         method=method,
-        output=state.output,
-        level=state.level,
+        output=model.output,
+        level=model.level,
         value=value,
         interval=(low, high),
-        calls=state.calls,
+        calls=model.calls,
         converged=converged,
         warnings=tuple(warnings),
-        samples=state.keeper.finish(),
+        samples=model.keeper.finish(),
         tables=tables,
     )

@@ -14,12 +14,11 @@ from uq.estimation.choices import MethodChoice, OneOutput, describe_methods
 from uq.estimation.contract import Analysis, Context, Evaluator, Samples, Verdict, refuse_noise
 from uq.inputs import JointLaw
 from uq.language import Event, Formula
-from uq.propagation.analysis import Propagation
-from uq.propagation.designs import DESIGNS
-from uq.propagation.given import not_a_sample
-from uq.propagation.shared_rows import Layout, shared_coordinates
-from uq.reliability.analysis import Reliability
-from uq.reliability.importance.methods import CLIMBING
+from uq.propagation import Propagation
+from uq.reliability import CLIMBING, Reliability
+from uq.sampling.departure import not_a_sample
+from uq.sampling.designs import DESIGNS
+from uq.sampling.shared_rows import Layout, shared_coordinates
 from uq.sections import choose
 from uq.sensitivity.index import SensitivityResult
 from uq.sensitivity.methods import METHODS, measure

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from uq.propagation.designs import sobol
+from uq.sampling.designs import sobol
 from uq.sensitivity.double_loop import INNER_POINTS, inner_points, stand_in
 from uq.sensitivity.index import FOLDS, Bracket, Findings, Undefined, of_means
 from uq.sensitivity.paths import free_points, increments

@@ -8,11 +8,11 @@ from scipy.special import ndtri
 
 from uq.arrays import Floats, Ints
 from uq.inputs import JointLaw
-from uq.sensitivity.chaos import Chaos, fit_chaos
 from uq.sensitivity.index import FOLDS, Bracket, of_means, stacked
 from uq.sensitivity.paths import walk
 from uq.sensitivity.ranks import uniform_ranks
 from uq.sensitivity.subject import Draws, Subject, standardised
+from uq.surrogates.chaos.sparse import Chaos, fit_chaos
 
 _WIDEST_GAP = 9  # in mean gaps: a wider one is empty space, whatever its neighbours say
 _REFERENCE_POINTS = 2**15

@@ -7,19 +7,16 @@ import numpy as np
 
 from uq.arrays import Floats, Ints
 from uq.estimation.contract import Outputs, Samples
-from uq.reliability.estimate import ReliabilityResult, conclude
-from uq.reliability.genealogy import Descent
-from uq.reliability.methods import METHODS
-from uq.reliability.monte_carlo import binomial_estimate
-from uq.reliability.problem import Goal, LimitState, Margins
-from uq.reliability.subset import SubsetOptions, subset
+from uq.estimation.goal import Goal
+from uq.estimation.probability import binomial_estimate
+from uq.reliability import METHODS, LimitState, ReliabilityResult, SubsetOptions, conclude, subset
+from uq.sampling.genealogy import SplittingEstimator
 from uq.sensitivity.index import FOLDS
 from uq.sensitivity.subject import Given, Subject
 
 Sampler = Literal["cross-entropy", "nais", "subset", "monte-carlo"]
 
 _FIELDS = ("event", "probability", "interval", "cov", "beta")
-_TAG = 2**28 - 1
 
 
 class EventSample(NamedTuple):
@@ -36,22 +33,9 @@ class Located(NamedTuple):
     sample: EventSample
 
 
-class TaggedState(LimitState):
-    """Writes each call's number into the last bits of its margin, if that is in the event.
-
-    Splitting reports its particles by their margins, and this leads back to their points.
-    """
-
-    def at(self, x: Floats, **columns: Any) -> Margins:
-        calls = self.calls + np.arange(len(x))
-        margins, unknown = super().at(x, **columns)
-        bits = np.clip(margins, -1e300, -1e-300).view(np.int64) & ~_TAG | calls & _TAG
-        return Margins(np.where(margins <= 0, bits.view(np.float64), margins), unknown)
-
-
-def limit_state(subject: Subject, kind: type[LimitState] = LimitState) -> LimitState:
+def limit_state(subject: Subject) -> LimitState:
     """It keeps its calls with the subject's."""
-    state = kind(
+    state = LimitState(
         subject.evaluate,
         subject.law,
         subject.event or "",
@@ -71,11 +55,11 @@ def by_sampling(
         result = method.run(limit_state(subject), Goal(calls), method.options(), rng)
         assert isinstance(result, ReliabilityResult)
         return _located(result, _weighted(result.samples, rng))
-    state = limit_state(subject, TaggedState)
+    state = limit_state(subject)
     run = subset(state, Goal(calls), SubsetOptions(), rng)
-    assert isinstance(run.evidence, Descent)
+    assert isinstance(run.estimator, SplittingEstimator)
     result = conclude(sampler, state, Goal(calls), run.history, doubts=run.doubts, tables={})
-    return _located(result, _particles(run.evidence, result.samples))
+    return _located(result, _particles(run.estimator, result.samples))
 
 
 def from_given(subject: Subject, given: Given, rng: np.random.Generator) -> Located:
@@ -119,16 +103,14 @@ def _weighted(samples: Samples, rng: np.random.Generator) -> EventSample:
     return _rows(samples, rows, weight, rng.permutation(len(rows)) % FOLDS)
 
 
-def _particles(descent: Descent, samples: Samples) -> EventSample:
+def _particles(estimator: SplittingEstimator, samples: Samples) -> EventSample:
     """Relatives share a fold, and copies become one heavier point: both would mimic dependence."""
     parts, first_root = [], 0
-    for run in descent.runs:
+    for run in estimator.runs:
         level = [level for level in run.levels if level.ceiling > 0][-1]
         hit = level.margin <= 0
         weight = np.full(hit.sum(), level.mass * run.roots / len(hit))
-        parts.append(
-            (level.margin[hit].view(np.int64) & _TAG, weight, first_root + level.root[hit])
-        )
+        parts.append((level.call[hit], weight, first_root + level.root[hit]))
         first_root += run.roots
     calls, weights, roots = map(np.concatenate, zip(*parts, strict=True))
     calls, first, copy_of = np.unique(calls, return_index=True, return_inverse=True)

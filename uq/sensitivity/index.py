@@ -9,7 +9,7 @@ import numpy as np
 from uq.arrays import Floats, Ints, Mask
 from uq.estimation.contract import Interval, Result
 from uq.estimation.intervals import student_factor
-from uq.propagation.designs import REPLICATES
+from uq.sampling.designs import REPLICATES
 
 FOLDS = REPLICATES
 """Points are dealt into this many folds, which are independent even where the points are not."""

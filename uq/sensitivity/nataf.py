@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from uq.arrays import Floats
-from uq.estimation.sobol import sobol_sequence
+from uq.sampling.sobol import sobol_sequence
 from uq.sensitivity.index import Index, Undefined
 from uq.sensitivity.ranks import uniform_ranks
 from uq.sensitivity.subject import Subject

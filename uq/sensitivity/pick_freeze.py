@@ -9,13 +9,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from uq.arrays import Floats, Ints
+from uq.emulation.correction import corrected_terms
 from uq.estimation.samples import row_limit
 from uq.inputs import JointLaw
-from uq.propagation import designs
-from uq.sensitivity.chaos import EXACT_FIT, PARTS, fit_chaos
+from uq.sampling import designs
 from uq.sensitivity.index import FOLDS, Bracket, of_means
 from uq.sensitivity.noise import share_of_noise
 from uq.sensitivity.subject import Subject, standardised
+from uq.sensitivity.surrogate_shares import PARTS
+from uq.surrogates.chaos.sparse import EXACT_FIT, fit_chaos
 
 _USEFUL_FIT = 1e-4  # a poorer chaos may be wild where there are no points
 
@@ -56,8 +58,8 @@ def pick_freeze(subject: Subject, rng: np.random.Generator) -> Bracket:
         subject.noise = share_of_noise((y[:, 1] - y[:, -1]) ** 2 / 2, y[:, 1], fold)
     # A chaos knows nothing of where calls fail, and would fill that part in.
     if whole.all() and not subject.stochastic and (control := _control(law, x, y, fold)):
-        luck, error = control
-        terms -= luck
+        predicted, known, error = control
+        terms = corrected_terms(terms, predicted, known)
     if error > EXACT_FIT:
         subject.doubt_heavy_tail(y)
     shares = of_means(lambda mean: mean[:-2] / max(mean[-1] - mean[-2] ** 2, 1e-12), terms, fold)
@@ -87,12 +89,14 @@ def _noisy_terms(y: Floats) -> Floats:
     return terms
 
 
-def _control(law: JointLaw, x: Floats, y: Floats, fold: Ints) -> tuple[Floats, float] | None:
-    """How far the terms of a chaos stray from their known means, and its error, if that is small.
+def _control(
+    law: JointLaw, x: Floats, y: Floats, fold: Ints
+) -> tuple[Floats, Floats, float] | None:
+    """A control variate: the terms of a chaos, their exact means, and its error, if that is small.
 
-    The model's terms stray alike. A group's chaos is fitted to other groups, so it adds no bias.
+    A group's chaos is fitted to other groups, so it adds no bias.
     """
-    luck, errors = np.empty((len(y), 2 * law.dimension + 2)), []
+    (predicted, known), errors = np.empty((2, len(y), 2 * law.dimension + 2)), []
     for part in range(PARTS):
         own = fold % PARTS == part
         chaos = fit_chaos(law, x[~own].reshape(-1, law.dimension), y[~own, :2].ravel())
@@ -100,8 +104,8 @@ def _control(law: JointLaw, x: Floats, y: Floats, fold: Ints) -> tuple[Floats, f
         if errors[-1] > _USEFUL_FIT:
             return None
         squares = chaos.coefficients**2
-        known = np.r_[chaos.sobol_terms[:-1] @ squares, chaos.coefficients[0], squares.sum()]
+        known[own] = np.r_[chaos.sobol_terms[:-1] @ squares, chaos.coefficients[0], squares.sum()]
         blocks = own.sum() * (law.dimension + 2) // row_limit(law.dimension) + 1
         for rows in np.array_split(np.flatnonzero(own), blocks):
-            luck[rows] = _terms(chaos(_groups(x[rows]))) - known
-    return luck, max(errors)
+            predicted[rows] = _terms(chaos(_groups(x[rows])))
+    return predicted, known, max(errors)

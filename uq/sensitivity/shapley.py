@@ -7,12 +7,13 @@ polynomial chaos are free, and the model's own calls correct them.
 import numpy as np
 
 from uq.arrays import Floats, Ints
+from uq.emulation.correction import corrected_terms
 from uq.inputs import JointLaw
-from uq.sensitivity.chaos import EXACT_FIT, Chaos, cross_fits, fit_chaos
 from uq.sensitivity.index import FOLDS, Bracket, Findings, fold_sums, of_means
 from uq.sensitivity.paths import free_points, increments, random_orders, walk
 from uq.sensitivity.subject import Draws, Needs, Options, Subject, standardised
-from uq.sensitivity.surrogate_shares import corrected_shares, fit_doubts, guesswork
+from uq.sensitivity.surrogate_shares import corrected_shares, cross_fits, fit_doubts, guesswork
+from uq.surrogates.chaos.sparse import EXACT_FIT, Chaos, fit_chaos
 
 _FEWEST_PATHS = 4 * FOLDS
 _MOST_VALUES = 2**21
@@ -76,7 +77,7 @@ def _with_paths(subject: Subject, draws: Draws, count: int, rng: np.random.Gener
     true, cheap, fold = true[whole], cheap[whole], np.arange(whole.sum()) % FOLDS
     if np.sum((true - cheap) ** 2) >= EXACT_FIT * np.sum(true**2):
         subject.doubt_heavy_tail(draws.y)
-    terms = true - cheap + _free_gains(law, chaos, free_points(law), rng)[fold]
+    terms = corrected_terms(true, cheap, _free_gains(law, chaos, free_points(law), rng)[fold])
     if terms.var(axis=0).sum() > true.var(axis=0).sum() > 0:
         terms = true
     shares = of_means(lambda mean: mean / max(mean.sum(), 1e-300), terms, fold)

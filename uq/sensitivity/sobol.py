@@ -4,12 +4,12 @@ from typing import Literal
 
 import numpy as np
 
-from uq.sensitivity.chaos import EXACT_FIT, cross_fits
 from uq.sensitivity.contrasts import first_by_ranks
 from uq.sensitivity.index import Bracket, Findings, Index
 from uq.sensitivity.pick_freeze import pick_freeze
 from uq.sensitivity.subject import FEWEST_DRAWS, Needs, Options, Subject, standardised
-from uq.sensitivity.surrogate_shares import corrected_shares, fit_doubts, guesswork
+from uq.sensitivity.surrogate_shares import corrected_shares, cross_fits, fit_doubts, guesswork
+from uq.surrogates.chaos.sparse import EXACT_FIT
 
 _ENOUGH_GROUPS = 512
 

@@ -11,9 +11,9 @@ from uq.errors import SimulationError
 from uq.estimation.contract import Context, Evaluator, Outputs, Samples, Table
 from uq.estimation.samples import SampleKeeper, row_limit
 from uq.language import Formula
-from uq.propagation.designs import sobol
-from uq.propagation.shared_rows import Layout
-from uq.reliability.weights import pareto_shape
+from uq.sampling.designs import sobol
+from uq.sampling.shared_rows import Layout
+from uq.sampling.weights import pareto_shape
 from uq.sections import Section
 from uq.sensitivity.index import FOLDS, Bracket, Undefined
 from uq.sensitivity.noise import REPEATED_SHARE, noise_of_repeats

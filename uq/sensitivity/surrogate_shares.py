@@ -5,19 +5,29 @@ Q(f) = Q(s) + 2 Q(s, r) + Q(r). The second part is a mean over the held-out poin
 unknown, but lies between 0 and the variance of r.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from uq.arrays import Floats, Ints
 from uq.estimation.samples import row_limit
 from uq.inputs import JointLaw
-from uq.sensitivity.chaos import EXACT_FIT, PARTS, Chaos, cross_fits
 from uq.sensitivity.index import Bracket, of_means
 from uq.sensitivity.paths import free_points
 from uq.sensitivity.subject import Draws, Subject, standardised
+from uq.surrogates.chaos.sparse import EXACT_FIT, Chaos, fit_chaos
 
+PARTS = 4
+"""How many fits there are, each without one part of the points."""
 _POOR_FIT = 0.1
+
+
+def cross_fits(law: JointLaw, draws: Draws) -> Iterator[tuple[Chaos, Draws]]:
+    """For each quarter of the folds, a chaos fitted to the others, and that quarter."""
+    for part in range(PARTS):
+        held_out = draws.fold % PARTS == part
+        if held_out.any():
+            yield fit_chaos(law, draws.x[~held_out], draws.y[~held_out]), draws.take(held_out)
 
 
 def guesswork(

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from uq.arrays import Floats
+from uq.estimation.goal import OutOfCalls
 from uq.reliability.approximation.search import (
     SAME_POINT,
     DesignPoint,
@@ -13,8 +14,8 @@ from uq.reliability.approximation.search import (
     search,
     surface_of,
 )
-from uq.reliability.densities import squared_norms
-from uq.reliability.problem import LimitState, OutOfCalls
+from uq.reliability.limit_state import LimitState
+from uq.sampling.densities import squared_norms
 
 DEFAULT_STARTS = 10
 _REACH = 1.5  # beyond the nearest point: what lies further out has under 1% of the probability
@@ -33,7 +34,7 @@ class DesignPoints:
 
 
 def find_design_points(
-    state: LimitState, max_calls: int, rng: np.random.Generator, starts: int = DEFAULT_STARTS
+    model: LimitState, max_calls: int, rng: np.random.Generator, starts: int = DEFAULT_STARTS
 ) -> DesignPoints:
     """Search from the origin, then from probes in the event that no point found explains.
 
@@ -41,12 +42,12 @@ def find_design_points(
     """
     found = DesignPoints(out_of_calls=True)
     with suppress(OutOfCalls):
-        origin = np.zeros((1, state.law.dimension))
-        found.origin_in_event = bool(surface_of(state, max_calls, None)(origin)[0] <= 0)
-        surfaces = [surface_of(state, max_calls, None, -1 if found.origin_in_event else 1)]
-        if state.event.is_union and not found.origin_in_event:
-            count = len(state.event.comparisons)
-            surfaces = [surface_of(state, max_calls, part) for part in range(count)]
+        origin = np.zeros((1, model.law.dimension))
+        found.origin_in_event = bool(surface_of(model, max_calls, None)(origin)[0] <= 0)
+        surfaces = [surface_of(model, max_calls, None, -1 if found.origin_in_event else 1)]
+        if model.event.is_union and not found.origin_in_event:
+            count = len(model.event.comparisons)
+            surfaces = [surface_of(model, max_calls, part) for part in range(count)]
         settled = [
             _search_all(surface, origin[0], starts, found.points, rng) for surface in surfaces
         ]

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr
 
 from uq.arrays import Floats
+from uq.estimation.goal import Goal, OutOfCalls
 from uq.reliability.approximation.design_points import (
     DEFAULT_STARTS,
     DesignPoints,
@@ -18,8 +19,8 @@ from uq.reliability.approximation.design_points import (
 )
 from uq.reliability.approximation.result import CHECK, from_design_points, union
 from uq.reliability.approximation.search import DesignPoint
-from uq.reliability.estimate import ReliabilityResult
-from uq.reliability.problem import Goal, LimitState, OutOfCalls
+from uq.reliability.limit_state import LimitState
+from uq.reliability.result import ReliabilityResult
 from uq.sections import Count, Section
 
 Correction = Literal["breitung", "hohenbichler", "tvedt"]
@@ -40,11 +41,11 @@ class SormOptions(FormOptions):
 
 
 def form(
-    state: LimitState, goal: Goal, options: FormOptions, rng: np.random.Generator
+    model: LimitState, goal: Goal, options: FormOptions, rng: np.random.Generator
 ) -> ReliabilityResult:
-    found = find_design_points(state, goal.max_calls, rng, options.starts)
+    found = find_design_points(model, goal.max_calls, rng, options.starts)
     masses = [float(ndtr(-point.beta)) for point in found.points]
-    return from_design_points("form", state, found, masses, flatness_doubts(found))
+    return from_design_points("form", model, found, masses, flatness_doubts(found))
 
 
 def flatness_doubts(found: DesignPoints) -> list[str]:
@@ -65,9 +66,9 @@ def flatness_doubts(found: DesignPoints) -> list[str]:
 
 
 def sorm(
-    state: LimitState, goal: Goal, options: SormOptions, rng: np.random.Generator
+    model: LimitState, goal: Goal, options: SormOptions, rng: np.random.Generator
 ) -> ReliabilityResult:
-    found = find_design_points(state, goal.max_calls, rng, options.starts)
+    found = find_design_points(model, goal.max_calls, rng, options.starts)
     planes = [float(ndtr(-point.beta)) for point in found.points]
     try:
         curved = [corrections(point.beta, _curvatures(point, mixed=True)) for point in found.points]
@@ -82,7 +83,7 @@ def sorm(
         chosen, doubts = planes, [f"{problem}, so this is the first-order value. {CHECK}"]
     elif chosen and not 0.1 < chosen[0] / planes[0] < 10:
         doubts = [f"The curvatures change the answer more than tenfold, so it is rough. {CHECK}"]
-    return from_design_points("sorm", state, found, chosen, doubts, approximations=totals)
+    return from_design_points("sorm", model, found, chosen, doubts, approximations=totals)
 
 
 def _curvatures(point: DesignPoint, *, mixed: bool) -> Floats:

@@ -14,8 +14,8 @@ from uq.inputs import JointLaw
 from uq.language import Event
 from uq.reliability.approximation.design_points import DesignPoints
 from uq.reliability.approximation.search import DesignPoint
-from uq.reliability.estimate import ReliabilityResult
-from uq.reliability.problem import LimitState
+from uq.reliability.limit_state import LimitState
+from uq.reliability.result import ReliabilityResult
 
 _NO_INTERVAL = "This is an approximation: it has no interval, and its error is unknown."
 CHECK = "Check it with method 'cross-entropy'."
@@ -43,7 +43,7 @@ def refuse_steps(method: str, law: JointLaw) -> None:
 
 def approximation(
     method: str,
-    state: LimitState,
+    model: LimitState,
     probability: float,
     doubts: Sequence[str],
     *,
@@ -52,18 +52,18 @@ def approximation(
     tables: Mapping[str, Table],
 ) -> ReliabilityResult:
     """`probability` is NaN if nothing was found to expand around. A doubt ends `converged`."""
-    if state.failed_calls:
+    if model.failed_calls:
         doubts = [*doubts, f"Calls failed, and {method} cannot weigh the region where they do."]
     return ReliabilityResult(
         method=method,
-        event=state.event.text,
+        event=model.event.text,
         probability=probability,
         interval=None,
         cov=None,
-        calls=state.calls,
+        calls=model.calls,
         converged=not doubts,
         warnings=(*doubts, *notes, _NO_INTERVAL),
-        samples=state.keeper.finish(),
+        samples=model.keeper.finish(),
         tables=tables,
         details=details,
     )
@@ -71,14 +71,14 @@ def approximation(
 
 def from_design_points(
     method: str,
-    state: LimitState,
+    model: LimitState,
     found: DesignPoints,
     masses: Sequence[float],
     doubts: Sequence[str],
     **details: Any,
 ) -> ReliabilityResult:
     """`masses` is the probability beyond each design point."""
-    points, names = found.points, state.law.names
+    points, names = found.points, model.law.names
     notes = []
     if len(points) > 1:
         betas = ", ".join(f"{point.beta:.3g}" for point in points)
@@ -87,8 +87,8 @@ def from_design_points(
             f"their union, and there may be more. {CHECK}"
         )
     shape = (len(points), len(names))
-    x = np.reshape([state.law.from_standard(point.u[None])[0] for point in points], shape)
-    importance = np.reshape([_importance(state.law, point) for point in points], shape)
+    x = np.reshape([model.law.from_standard(point.u[None])[0] for point in points], shape)
+    importance = np.reshape([_importance(model.law, point) for point in points], shape)
     beta = np.array([-point.beta if found.origin_in_event else point.beta for point in points])
     details["design_points"] = [
         {
@@ -100,9 +100,9 @@ def from_design_points(
     ]
     return approximation(
         method,
-        state,
+        model,
         union(found, masses),
-        [*_search_doubts(state, found), *doubts],
+        [*_search_doubts(model, found), *doubts],
         notes=notes,
         details=details,
         tables={"design": {"beta": beta, "point": x, "importance": importance}},
@@ -141,9 +141,9 @@ def _importance(law: JointLaw, point: DesignPoint) -> Floats:
     return np.asarray(effects**2 / (effects @ effects))
 
 
-def _search_doubts(state: LimitState, found: DesignPoints) -> list[str]:
+def _search_doubts(model: LimitState, found: DesignPoints) -> list[str]:
     if found.out_of_calls:
-        return [f"The search for design points was cut short after {state.calls:,} calls."]
+        return [f"The search for design points was cut short after {model.calls:,} calls."]
     if not found.points:
         return ["No design point was found: the margin may be flat, rough or never zero. " + CHECK]
     if not found.complete:

@@ -11,6 +11,7 @@ from scipy.special import ndtr, softmax
 from uq.arrays import Floats, Mask
 from uq.errors import SpecError
 from uq.estimation.contract import Table
+from uq.estimation.goal import Goal
 from uq.inputs import JointLaw
 from uq.reliability.approximation.design_points import find_design_points
 from uq.reliability.approximation.form import FormOptions
@@ -21,9 +22,9 @@ from uq.reliability.approximation.result import (
     jacobian,
 )
 from uq.reliability.approximation.search import DesignPoint, Surface, surface_of
-from uq.reliability.densities import log_sum
-from uq.reliability.estimate import ReliabilityResult
-from uq.reliability.problem import Goal, LimitState
+from uq.reliability.limit_state import LimitState
+from uq.reliability.result import ReliabilityResult
+from uq.sampling.densities import log_sum
 
 Cumulants = Callable[[float], tuple[float, float, float]]
 """A cumulant generating function and its first two derivatives. Beyond a pole they are infinite."""
@@ -46,29 +47,29 @@ class SaddlepointOptions(FormOptions):
 
 
 def saddlepoint(
-    state: LimitState, goal: Goal, options: SaddlepointOptions, rng: np.random.Generator
+    model: LimitState, goal: Goal, options: SaddlepointOptions, rng: np.random.Generator
 ) -> ReliabilityResult:
     if options.expansion == "moments":
-        return _from_moments(state, goal, rng)
-    found = find_design_points(state, goal.max_calls, rng, options.starts)
-    planes = [_plane_in_inputs(state.law, point) for point in found.points]
+        return _from_moments(model, goal, rng)
+    found = find_design_points(model, goal.max_calls, rng, options.starts)
+    planes = [_plane_in_inputs(model.law, point) for point in found.points]
     masses = [upper_tail(plane.cumulants)[0] for plane in planes]
     doubts: list[str] = []
     if planes:
-        doubts, _ = _check(planes[0], found.points[0].surface, goal.max_calls - state.calls, rng)
-    return from_design_points("saddlepoint", state, found, masses, doubts)
+        doubts, _ = _check(planes[0], found.points[0].surface, goal.max_calls - model.calls, rng)
+    return from_design_points("saddlepoint", model, found, masses, doubts)
 
 
-def _from_moments(state: LimitState, goal: Goal, rng: np.random.Generator) -> ReliabilityResult:
+def _from_moments(model: LimitState, goal: Goal, rng: np.random.Generator) -> ReliabilityResult:
     """All moments of a quadratic are known. Four taken from its nodes directly can be absurd."""
-    surface, needed = surface_of(state, goal.max_calls, None), 2 * state.law.dimension**2 + 1
+    surface, needed = surface_of(model, goal.max_calls, None), 2 * model.law.dimension**2 + 1
     probability, doubts = math.nan, [f"The moments need {needed:,} calls that all succeed."]
     table: Table = {}
-    if needed <= goal.max_calls and (quadratic := _fit_quadratic(surface, state.law.dimension)):
+    if needed <= goal.max_calls and (quadratic := _fit_quadratic(surface, model.law.dimension)):
         probability = upper_tail(quadratic.cumulants)[0]
-        doubts, table = _check(quadratic, surface, goal.max_calls - state.calls, rng)
+        doubts, table = _check(quadratic, surface, goal.max_calls - model.calls, rng)
     return approximation(
-        "saddlepoint", state, probability, doubts, details={}, tables={"fit": table}
+        "saddlepoint", model, probability, doubts, details={}, tables={"fit": table}
     )
 
 

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from uq.arrays import Floats
-from uq.reliability.problem import LimitState, OutOfCalls
+from uq.estimation.goal import OutOfCalls
+from uq.reliability.limit_state import LimitState
 
 Surface = Callable[[Floats], Floats]
 """Points of standard space to margins. A failed call is not finite."""
@@ -28,14 +29,14 @@ _ROUGHLY = 10  # times those tolerances is accepted where noise allows no more p
 SAME_POINT = 0.5
 
 
-def surface_of(state: LimitState, max_calls: int, part: int | None, sign: float = 1) -> Surface:
+def surface_of(model: LimitState, max_calls: int, part: int | None, sign: float = 1) -> Surface:
     """`sign` times the margin of one comparison, or of the whole event if `part` is None."""
 
     def surface(u: Floats) -> Floats:
-        if state.calls + len(u) > max_calls:
+        if model.calls + len(u) > max_calls:
             raise OutOfCalls
-        parts, _ = state.parts_at_standard(u)
-        return sign * (state.event.combine(parts) if part is None else parts[part])
+        parts, _ = model.parts_at_standard(u)
+        return sign * (model.event.combine(parts) if part is None else parts[part])
 
     return surface
 

@@ -1,0 +1,1 @@
+"""Learning functions: the merit of a call at each of some candidate points."""

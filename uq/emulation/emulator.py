@@ -1,0 +1,88 @@
+"""An emulator: a surrogate for each of a model's outputs, and a classifier of its failed calls."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from uq.arrays import Floats
+from uq.emulation.settings import Emulation
+from uq.emulation.training_set import TrainingSet
+from uq.surrogates.classifiers.bayesian import Classifier, classify
+from uq.surrogates.data import Data
+from uq.surrogates.prediction import Constant, FitSurrogate, Prediction, Surrogate
+
+
+class Threshold(NamedTuple):
+    """The values of an output up to `level`, or for the `sign` -1 those from it upwards."""
+
+    level: float
+    sign: float = 1.0
+
+    def margin(self, y: Any) -> Any:
+        """At most 0 for those values."""
+        return self.sign * (y - self.level)
+
+    def output(self, margin: Any) -> Any:
+        """The inverse of `margin`."""
+        return self.level + self.sign * margin
+
+    def moved(self, margin: float) -> Self:
+        """The threshold that lies at this margin."""
+        return self._replace(level=self.output(margin))
+
+
+@dataclass(frozen=True)
+class OutputModel:
+    """Predicts one output in its own units, at any level. It is most accurate near its `focus`."""
+
+    focus: Threshold
+    surrogate: Surrogate
+    """It was fitted to `focus.margin(y)`."""
+
+    def predict(self, u: Floats, level: float) -> Prediction:
+        median, score = self.surrogate.predict(u, self.focus.margin(level))
+        return Prediction(self.focus.output(median), self.focus.sign * score)
+
+    def median(self, u: Floats) -> Floats:
+        return np.asarray(self.focus.output(self.surrogate.median(u)))
+
+
+@dataclass(frozen=True)
+class Emulator:
+    outputs: Sequence[OutputModel]
+    """One for each row of the training set's `y`."""
+    failures: Classifier | None = None
+    """At most 0 where a call is expected to fail. It is None while no call has failed."""
+
+
+def fit_emulator(
+    training: TrainingSet,
+    fit: FitSurrogate,
+    foci: Sequence[Threshold],
+    previous: Emulator | None,
+    *,
+    coordinates: Floats | None = None,
+    remoteness: Floats | None = None,
+) -> Emulator:
+    """Fit each output to the calls that gave it a value. A failed call is never a number.
+
+    The fits start from those of `previous`. `coordinates` replace the training points, if those
+    are not of the order of 1. `remoteness` is as in `Data`.
+    """
+    u, outputs = training.u if coordinates is None else coordinates, []
+    for index, (y, focus) in enumerate(zip(training.y, foci, strict=True)):
+        data = Data(u, focus.margin(y), remoteness, training.clusters(index)).take(~np.isnan(y))
+        start = previous.outputs[index].surrogate if previous else None
+        outputs.append(OutputModel(focus, fit(data, start) if len(data.y) else Constant(1)))
+    return Emulator(outputs, classify_failures(u, training, previous))
+
+
+def classify_failures(
+    u: Floats, training: TrainingSet, previous: Emulator | None
+) -> Classifier | None:
+    first = slice(Emulation.most_classified)
+    if not (failed := training.failed[first]).any():
+        return None
+    return classify(u[first], failed, previous.failures if previous else None)

@@ -1,1 +1,0 @@
-"""Active-learning kriging: one loop, and the parts that make each published method of it."""

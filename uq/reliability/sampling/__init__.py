@@ -1,0 +1,1 @@
+"""The methods that estimate a probability from true calls alone."""

@@ -1,0 +1,76 @@
+"""The importance sampling methods, each a choice of parts for the loop.
+
+Written here because OpenTURNS' cross-entropy fits one Gaussian and so loses regions, and neither
+it nor its NAIS keeps to a number of calls. docs/reliability-benchmarks.md has the figures.
+"""
+
+from functools import partial
+
+import numpy as np
+from scipy.special import ndtr
+
+from uq.estimation.goal import Goal
+from uq.estimation.probability import TailRun
+from uq.reliability.approximation.design_points import find_design_points
+from uq.reliability.limit_state import LimitState, Response
+from uq.reliability.probability import TailMethod
+from uq.sampling.densities import Density, Gaussian, Mixture
+from uq.sampling.importance import families, targets
+from uq.sampling.importance.sampler import CROSS_ENTROPY, Recipe, importance_sample
+from uq.sampling.regions import ExploringOptions
+
+_SEARCH_SHARE = 0.3  # of the calls, at most
+
+
+class DesignPointOptions(ExploringOptions):
+    outside_ball: bool = False
+    """Draw no point around a design point that is nearer to the origin than the nearest one."""
+
+
+def _climbing(
+    recipe: Recipe, model: Response, goal: Goal, options: ExploringOptions, rng: np.random.Generator
+) -> TailRun:
+    return importance_sample(model, goal, recipe, options.explore, rng)
+
+
+CLIMBING: dict[str, TailMethod] = {
+    name: partial(_climbing, recipe)
+    for name, recipe in {
+        "cross-entropy": CROSS_ENTROPY,
+        "nais": Recipe(families.kernel_density),
+        "scaling": Recipe(families.least_variance_scale),
+        "translation": Recipe(families.least_variance_shift),
+        "twisting": Recipe(families.gaussian_mixture, targets.exponential_twist),
+    }.items()
+}
+"""The methods that need no design point. They can also find a quantile."""
+
+
+def at_design_points(
+    model: LimitState, goal: Goal, options: DesignPointOptions, rng: np.random.Generator
+) -> TailRun:
+    start = _around_design_points(model, goal, rng, outside_ball=options.outside_ball)
+    recipe = Recipe(None, start=start) if start else Recipe(families.shifted_mean)
+    return importance_sample(model, goal, recipe, options.explore, rng)
+
+
+def mean_shift(
+    model: LimitState, goal: Goal, options: ExploringOptions, rng: np.random.Generator
+) -> TailRun:
+    recipe = Recipe(families.shifted_mean, start=_around_design_points(model, goal, rng))
+    return importance_sample(model, goal, recipe, options.explore, rng)
+
+
+def _around_design_points(
+    model: LimitState, goal: Goal, rng: np.random.Generator, *, outside_ball: bool = False
+) -> Density | None:
+    """None if there is no design point, or if the origin is in the event."""
+    found = find_design_points(model, int(_SEARCH_SHARE * goal.max_calls), rng)
+    if not found.points or found.origin_in_event:
+        return None
+    radius = found.points[0].beta
+    parts: list[Density] = [
+        families.OutsideBall(point.u, radius) if outside_ball else Gaussian.round(point.u)
+        for point in found.points
+    ]
+    return Mixture(parts, np.sqrt([ndtr(-point.beta) for point in found.points]))

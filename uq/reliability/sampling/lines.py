@@ -1,0 +1,174 @@
+"""Line and directional sampling: the probability along each of many random lines is exact.
+
+Written here because OpenTURNS' follow one line at a time, so their calls cannot be batched or
+kept to a budget.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from pydantic import Field
+from scipy.special import chdtrc, chdtri, ndtr, ndtri
+
+from uq.arrays import Floats
+from uq.estimation.goal import Goal, OutOfCalls
+from uq.estimation.probability import Estimate, with_markov_interval
+from uq.estimation.samples import row_limit
+from uq.reliability.approximation.design_points import find_design_points
+from uq.reliability.limit_state import LimitState
+from uq.reliability.result import ReliabilityResult, conclude
+from uq.reliability.sampling.roots import Stretches, stretches_in_event
+from uq.sampling.importance.sampler import locate
+from uq.sampling.regions import UNSEEN, Regions, missed_region
+from uq.sampling.weights import FEWEST_EFFECTIVE, mean_estimate, weight_doubts, weight_table
+from uq.sections import Count, Section
+
+_PILOT_SHARE = 0.3
+_SMALLEST_PILOT = 400
+_NEGLECTED = 1e-4  # the share of the probability that may lie beyond a line's last node
+_MOST_DIRECTIONS = 8
+
+Bundles = Callable[[int], tuple[Floats, Floats]]
+"""That many independent estimates of the probability: with failed calls, and without them."""
+
+
+class LineOptions(Section):
+    nodes: Annotated[Count, Field(ge=2)] = 10
+    """The points on each line between which roots are looked for."""
+
+
+class _Plane(NamedTuple):
+    direction: Floats
+    beta: float
+
+
+def line_sampling(
+    model: LimitState, goal: Goal, options: LineOptions, rng: np.random.Generator
+) -> ReliabilityResult:
+    """Parallel lines towards each region. Each family of lines counts its own cell of space."""
+    planes = []
+    if model.event.is_union:
+        found = find_design_points(model, int(_PILOT_SHARE * goal.max_calls), rng, starts=1)
+        planes = [_Plane(point.direction, point.beta) for point in found.points]
+    regions = _pilot(model, goal, rng)
+    planes = _with_regions(planes, regions) or [_Plane(np.eye(model.law.dimension)[0], 0)]
+    probability = _rough_probability(regions, float(ndtr(-planes[0].beta)))
+    reach = -float(ndtri(_NEGLECTED * probability))
+    bundles = partial(_parallel_lines, model, goal, planes, reach, options.nodes, rng)
+    return _average("line", model, goal, bundles, len(planes) * options.nodes, regions)
+
+
+def directional_sampling(
+    model: LimitState, goal: Goal, options: LineOptions, rng: np.random.Generator
+) -> ReliabilityResult:
+    """Pairs of opposite rays from the origin."""
+    regions, dimension = _pilot(model, goal, rng), model.law.dimension
+    neglected = _NEGLECTED * _rough_probability(regions, UNSEEN)
+    near, far = np.sqrt(chdtri(dimension, [1 - max(neglected, 1e-12), neglected]))
+
+    def rays(count: int) -> tuple[Floats, Floats]:
+        directions = rng.standard_normal((count, dimension))
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        directions = np.vstack([directions, -directions])
+        grid = _grid(np.full(2 * count, near), np.full(2 * count, far), options.nodes, rng)
+        found = stretches_in_event(model, 0 * directions, directions, grid, goal.max_calls)
+        beyond = chdtrc(dimension, np.maximum([found.start, found.end], 0) ** 2)
+        return _totals(found, (beyond[0] - beyond[1]) / 2, count)
+
+    return _average("directional", model, goal, rays, 2 * options.nodes, regions)
+
+
+def _pilot(model: LimitState, goal: Goal, rng: np.random.Generator) -> Regions | None:
+    calls = int(_PILOT_SHARE * goal.planned_calls(model.law.dimension))
+    return locate(model, calls, rng) if calls >= _SMALLEST_PILOT else None
+
+
+def _rough_probability(regions: Regions | None, otherwise: float) -> float:
+    return regions.estimate.probability if regions and regions.estimate else otherwise
+
+
+def _with_regions(planes: list[_Plane], regions: Regions | None) -> list[_Plane]:
+    """Add a direction for each region that does not lie beyond a plane already."""
+    if regions is None:
+        return planes
+    planes = list(planes)
+    for index in np.argsort(-regions.mixture.shares):
+        mean = regions.mixture.parts[index].mean
+        length = float(np.linalg.norm(mean))
+        explained = any(mean @ plane.direction > plane.beta for plane in planes)
+        if length > 0.5 and not explained and len(planes) < _MOST_DIRECTIONS:
+            planes.append(_Plane(mean / length, length - min(0.5, 1 / length)))
+    return planes
+
+
+def _parallel_lines(
+    model: LimitState,
+    goal: Goal,
+    planes: list[_Plane],
+    reach: float,
+    nodes: int,
+    rng: np.random.Generator,
+    count: int,
+) -> tuple[Floats, Floats]:
+    normals, betas = map(np.array, zip(*planes, strict=True))
+    own = np.repeat(np.arange(len(planes)), count)
+    directions = normals[own]
+    origins = rng.standard_normal(directions.shape)
+    origins -= np.sum(origins * directions, axis=1, keepdims=True) * directions
+    # A point belongs to the plane that it is furthest beyond. Along a line, the line's own plane
+    # gains on every other, so its cell is all that lies past the last one overtaken.
+    gains = 1 - directions @ normals.T
+    leads = origins @ normals.T - betas + betas[own, None]
+    others = np.arange(len(planes)) != own[:, None]
+    entry = np.where(others, leads / np.maximum(gains, 1e-12), -np.inf).max(axis=1)
+    grid = _grid(np.clip(entry, -reach, reach - 1), np.full(len(own), reach), nodes, rng)
+    found = stretches_in_event(model, origins, directions, grid, goal.max_calls)
+    start, end = np.maximum([found.start, found.end], entry[found.line])
+    masses = np.where(start > 0, ndtr(-start) - ndtr(-end), ndtr(end) - ndtr(start))
+    return _totals(found, masses, count)
+
+
+def _grid(first: Floats, last: Floats, nodes: int, rng: np.random.Generator) -> Floats:
+    """Inner nodes are shifted at random, so that no feature hides between those of every line."""
+    places = np.tile(np.linspace(0, 1, nodes), (len(first), 1))
+    places[:, 1:-1] += rng.uniform(-0.45, 0.45, (len(first), 1)) / (nodes - 1)
+    return np.asarray(first[:, None] + places * (last - first)[:, None])
+
+
+def _totals(found: Stretches, masses: Floats, count: int) -> tuple[Floats, Floats]:
+    """Line i belongs to bundle i modulo `count`."""
+    bundle = found.line % count
+    every, known = (np.bincount(bundle, m, count) for m in (masses, masses * ~found.unknown))
+    return every.astype(float), known.astype(float)
+
+
+def _average(
+    method: str,
+    model: LimitState,
+    goal: Goal,
+    bundles: Bundles,
+    nodes: int,
+    regions: Regions | None,
+) -> ReliabilityResult:
+    terms, first = np.empty((2, 0)), model.calls
+    history: list[Estimate] = []
+    doubts: list[str] = []
+    with suppress(OutOfCalls):  # a batch whose roots cost far more than those before it is lost
+        while True:
+            done = terms.shape[1]
+            cost = (model.calls - first) / done if done else 3 * nodes
+            room = min(goal.max_calls - model.calls, row_limit(model.law.dimension))
+            if not (count := min(int(room / (1.3 * cost)), max(FEWEST_EFFECTIVE + 5, done // 2))):
+                break
+            terms = np.hstack([terms, bundles(count)])
+            history.append(mean_estimate(terms[0], terms[1], model.calls))
+            doubts = weight_doubts(terms[0], "lines") or missed_region(regions, history[-1])
+            if not doubts and goal.reached(history[-1].cov):
+                break
+    last = mean_estimate(terms[0], terms[1], model.calls)
+    history[-1:] = [with_markov_interval(last) if doubts else last]
+    tables = {"weights": weight_table(terms[0])}
+    return conclude(method, model, goal, history, doubts=doubts, tables=tables)

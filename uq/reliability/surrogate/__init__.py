@@ -1,0 +1,1 @@
+"""The methods that learn a surrogate: `auto`, and the published active-learning methods."""

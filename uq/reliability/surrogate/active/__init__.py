@@ -1,0 +1,1 @@
+"""Active-learning kriging: the published methods, as recipes for the one learning loop."""

@@ -1,0 +1,40 @@
+"""The parts by which the published methods differ."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from uq.emulation.acquisition.selection import BatchRule
+from uq.reliability.surrogate.active.populations import Sampler
+from uq.surrogates.data import Data
+from uq.surrogates.gaussian_process.selection import SearchSpace
+from uq.surrogates.gaussian_process.surrogate import fit_process
+from uq.surrogates.prediction import Surrogate
+
+Stop = Literal["bounds", "u", "signs"]
+
+
+def _process(space: SearchSpace, rng: np.random.Generator, data: Data, last: object) -> Surrogate:
+    return fit_process(space, data, last)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    population: Sampler
+    surrogate: Callable[[SearchSpace, np.random.Generator, Data, object], Surrogate] = _process
+    """A `FitSurrogate`, with the usual search space and a generator as its first arguments."""
+    criterion: str = "u"
+    """A key of `LEARNING_FUNCTIONS`."""
+    batch_rule: BatchRule = "believer"
+    stop: Stop = "bounds"
+    batch: int | None = None
+    """None starts at `first_batch`, and grows with the training set."""
+    first_batch: int = 1
+    default_cov: float = 0.03
+    explore: bool = True
+    keeps_population: bool = False
+    """Whether the same points are drawn each time."""
+    per_comparison: bool = False
+    """Whether each comparison of a system event has a surrogate, and not only their margin."""

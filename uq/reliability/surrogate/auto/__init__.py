@@ -1,0 +1,1 @@
+"""The default method for a probability or a quantile. Start reading at `method.py`."""

@@ -1,0 +1,77 @@
+"""`auto`'s strategy for the learning loop: what it fits, what it asks, and where it calls next."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from uq.emulation.emulator import Emulator
+from uq.emulation.event.estimate import EventEstimate, EventQuestion
+from uq.emulation.loop import Acquisition, Strategy, update
+from uq.emulation.space_filling import initial_design
+from uq.emulation.stopping import has_settled, in_a_row
+from uq.emulation.training_set import TrainingSet
+from uq.estimation.goal import Goal
+from uq.reliability.limit_state import Response
+from uq.reliability.surrogate.auto import exploring, probing, refining
+from uq.reliability.surrogate.auto.progress import AutoState, Progress, is_piecewise
+from uq.reliability.surrogate.auto.settings import Budget, Refining
+from uq.surrogates.gaussian_process.selection import SearchSpace
+from uq.surrogates.gaussian_process.surrogate import fit_noisy
+from uq.surrogates.gaussian_process.trends import trend_for
+from uq.surrogates.piecewise.flexible import fit_flexible
+
+
+def start_learning(
+    model: Response, goal: Goal, max_points: int, rng: np.random.Generator
+) -> tuple[Strategy[Progress], AutoState]:
+    """Assemble the strategy, and call the model at the initial design."""
+    simulate, domain = model.as_outputs()
+    question, space = EventQuestion(domain, goal.tail), SearchSpace(trend=trend_for(model.law))
+    # Noise would pass for jumps and pieces, so a stochastic model gets one process, and no probes.
+    surrogate = partial(fit_noisy if model.stochastic else fit_flexible, space)
+
+    def fit(training: TrainingSet, last: AutoState | None) -> Emulator:
+        return question.fit(training, surrogate, last.answer.event if last else None)
+
+    def assess(training: TrainingSet, last: AutoState | None, emulator: Emulator) -> Progress:
+        event = question.estimate(training, emulator, last.answer.event if last else None, rng)
+        if last is None:
+            return Progress(event, exploring.affordable_points(goal, model.dimension))
+        return _advance(last.answer, event, training, goal)
+
+    acquisitions: list[Acquisition[Progress]] = [
+        partial(probing.follow_new_piece, rng),
+        partial(probing.probe_outlier, rng),
+        partial(exploring.explore, goal, rng),
+        partial(probing.probe_large_residual, rng),
+        partial(refining.refine, goal, rng),
+    ]
+    strategy = Strategy(simulate, fit, assess, acquisitions)
+    first = initial_design(model.dimension, int(Budget.initial_share * max_points), rng)
+    return strategy, update(strategy, TrainingSet.of([first], simulate))
+
+
+def _advance(last: Progress, event: EventEstimate, training: TrainingSet, goal: Goal) -> Progress:
+    """Update the counts that the stopping rules read, by what the latest round was for."""
+    progress, batch = replace(last, event=event), training.rounds[-1][0]
+    emulator = event.limit_state.emulator
+    if batch.purpose == "check":  # Validation has found an error, so learning starts over.
+        return replace(progress, settled_rounds=0, errors=())
+    if batch.purpose == "probe":
+        failed_probes = last.failed_probes + probing.was_in_vain(batch, emulator)
+        if is_piecewise(emulator):  # A new piece has yet to be refined.
+            progress = replace(progress, settled_rounds=0, errors=last.errors[-1:])
+        return replace(progress, failed_probes=failed_probes)
+    before, now = last.event.population.probability, event.population
+    noise = Refining.steady_deviations * before * min(now.cov(), 1)
+    is_steady = goal.tail is not None or abs(now.probability - before) < noise
+    is_accurate = progress.error < refining.wanted_error(goal)
+    progress = replace(
+        progress, settled_rounds=in_a_row(last.settled_rounds, is_steady and is_accurate)
+    )
+    if has_settled(progress.settled_rounds):  # The calls that it does not need go to exploration.
+        progress = replace(progress, far_points=exploring.thorough_points(training.dimension))
+    if batch.purpose == "learn":
+        progress = replace(progress, errors=(*last.errors, progress.error))
+    return progress

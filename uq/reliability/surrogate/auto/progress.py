@@ -1,0 +1,44 @@
+"""What `auto` knows after a round of learning."""
+
+from dataclasses import dataclass
+
+from uq.emulation.emulator import Emulator
+from uq.emulation.event.estimate import EventEstimate
+from uq.emulation.loop import State
+from uq.surrogates.piecewise.flexible import Flexible
+
+
+@dataclass(frozen=True)
+class Progress:
+    event: EventEstimate
+    """The limit-state surrogate, its design points, and a population that gives its probability."""
+    far_points: int
+    """How many far points the exploration for other regions is to have."""
+    settled_rounds: int = 0
+    """For how many rounds in a row the surrogate has been accurate, and its probability steady."""
+    errors: tuple[float, ...] = ()
+    """The misclassified fraction after each round that did nothing but refine."""
+    failed_probes: int = 0
+    """How many speculative probes have found no new piece."""
+
+    @property
+    def has_event(self) -> bool:
+        return self.event.population.probability > 0
+
+    @property
+    def error(self) -> float:
+        """The probability that is expected to lie on the wrong side, over the event's."""
+        return self.event.population.misclassified_fraction
+
+
+AutoState = State[Progress]
+
+
+def flexible_surrogates(emulator: Emulator) -> dict[int, Flexible]:
+    """By output. One that has no value yet, as all calls failed, is left out."""
+    surrogates = enumerate(output.surrogate for output in emulator.outputs)
+    return {index: each for index, each in surrogates if isinstance(each, Flexible)}
+
+
+def is_piecewise(emulator: Emulator) -> bool:
+    return any(each.is_split for each in flexible_surrogates(emulator).values())

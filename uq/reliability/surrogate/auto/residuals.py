@@ -1,0 +1,89 @@
+"""Calls that the emulator explains badly. Each may be the first sign of another failure mode."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from uq.arrays import Floats, Ints, Mask
+from uq.emulation.training_set import Cluster
+from uq.reliability.surrogate.auto.progress import AutoState, flexible_surrogates
+from uq.reliability.surrogate.auto.settings import Probing
+from uq.sampling.densities import squared_norms
+from uq.surrogates.piecewise.flexible import Flexible
+from uq.surrogates.settings import Partitioning
+
+
+class Suspect(NamedTuple):
+    row: int
+    """Of the call, in the training set."""
+    output: int
+
+
+class _Residuals(NamedTuple):
+    """Of one output. Each array has an entry for each call that gave it a value."""
+
+    surrogate: Flexible
+    u: Floats
+    values: Floats
+    """Leave-one-out residuals: positive for a call that is worse than predicted."""
+    fails: Mask
+    """Whether the call is beyond this output's threshold."""
+    in_event: Mask
+
+
+def outliers(state: AutoState) -> list[Suspect]:
+    """Calls that belong to no piece, except the failures that some piece predicts anyway."""
+
+    def select(residuals: _Residuals) -> Mask:
+        if not (is_outlier := np.isinf(residuals.values)).any():
+            return is_outlier
+        is_predicted = residuals.surrogate.predict(residuals.u).score < Probing.predicted_score
+        return np.asarray(is_outlier & ~(residuals.fails & is_predicted))
+
+    return _suspects(state, select)
+
+
+def underrated_failures(state: AutoState, least: float) -> list[Suspect]:
+    """Calls in the event whose residual is above `least`, and either gross or among the largest."""
+
+    def select(residuals: _Residuals) -> Mask:
+        counts = residuals.in_event & residuals.fails & np.isfinite(residuals.values)
+        values = np.where(counts, residuals.values, 0)
+        large = min(Probing.share_of_largest * values.max(), Partitioning.gross_residual)
+        return np.asarray(values > max(least, large))
+
+    return _suspects(state, select)
+
+
+def beyond_design_points(state: AutoState, suspects: list[Suspect]) -> Mask:
+    """Whether each call lies in a region that is known: past one of the main design points."""
+    points = state.answer.event.location.design_points
+    distances = np.linalg.norm(points, axis=1)
+    points = points[distances < distances.min(initial=np.inf) + Probing.main_regions_within]
+    u = state.training.u[[suspect.row for suspect in suspects]]
+    return np.asarray((u @ points.T >= Probing.beyond_share * squared_norms(points)).any(axis=1))
+
+
+def _suspects(state: AutoState, select: Callable[[_Residuals], Mask]) -> list[Suspect]:
+    """The selected calls that were not yet probed: first those in the event, the nearest first."""
+    training = state.training
+    probed = {cluster.centre for cluster in training.batches_of(Cluster)}
+    in_event = state.answer.event.limit_state.in_event(training)
+    found = [
+        Suspect(int(row), output)
+        for output, rows, residuals in _residuals(state, in_event)
+        for row in rows[select(residuals)]
+        if row not in probed
+    ]
+    distances = squared_norms(training.u)
+    return sorted(found, key=lambda suspect: (not in_event[suspect.row], distances[suspect.row]))
+
+
+def _residuals(state: AutoState, in_event: Mask) -> Iterator[tuple[int, Ints, _Residuals]]:
+    training, limit_state = state.training, state.answer.event.limit_state
+    fails = limit_state.domain.margins(training.y) <= limit_state.level
+    for output, surrogate in flexible_surrogates(state.emulator).items():
+        rows = np.flatnonzero(~np.isnan(training.y[output]))
+        columns = training.u[rows], surrogate.residuals, fails[output, rows], in_event[rows]
+        yield output, rows, _Residuals(surrogate, *columns)

@@ -1,0 +1,15 @@
+"""The doubt that failed calls leave, when no classifier can say where they happen."""
+
+from uq.emulation.emulator import Emulator, classify_failures
+from uq.emulation.training_set import TrainingSet
+
+
+def scattered_failure_doubts(training: TrainingSet, emulator: Emulator) -> list[str]:
+    """`training` may have more calls than the emulator was fitted to."""
+    failures = classify_failures(training.u, training, emulator)
+    if not failures or not failures.scattered:
+        return []
+    return [
+        "The failed calls form no region, so they may be far more likely than the estimate. "
+        "The interval is widened. If they strike at random, set the model's 'retries'."
+    ]

@@ -1,0 +1,1 @@
+"""Ways to draw points: designs, densities, splitting and importance sampling."""

@@ -1,0 +1,36 @@
+"""All the points that proposals are fitted to."""
+
+import numpy as np
+
+from uq.arrays import Floats
+from uq.sampling.densities import Density, log_sum, squared_norms
+from uq.sampling.weights import WeightedSample
+
+
+class RecycledSample:
+    """Weighted as one sample from the mixture of all proposals so far (Cornuet and others, 2012).
+
+    Such weights are steady but biased, as later proposals depend on earlier points. They guide
+    the fits and never enter an estimate.
+    """
+
+    def __init__(self, dimension: int) -> None:
+        self.u = np.empty((0, dimension))
+        self.margin = np.empty(0)
+        self._rounds: list[tuple[Density, int]] = []
+        self._log_intensity = np.empty(0)
+
+    def add(self, proposal: Density, u: Floats, margin: Floats) -> None:
+        self._rounds.append((proposal, len(u)))
+        new = log_sum(np.array([q.log_density(u) + np.log(size) for q, size in self._rounds]))
+        old = np.logaddexp(self._log_intensity, proposal.log_density(self.u) + np.log(len(u)))
+        self._log_intensity = np.concatenate([old, new])
+        self.u, self.margin = np.vstack([self.u, u]), np.concatenate([self.margin, margin])
+
+    @property
+    def log_weight(self) -> Floats:
+        return np.asarray(np.log(len(self.u)) - squared_norms(self.u) / 2 - self._log_intensity)
+
+    def sample(self) -> WeightedSample:
+        known = np.zeros(len(self.u), bool)
+        return WeightedSample(self.margin, known, np.exp(self.log_weight), self.u)

@@ -1,0 +1,207 @@
+"""A sparse polynomial chaos, grown term by term.
+
+Written here because an honest error needs the selection of terms repeated for each fold, and
+OpenTURNS' selection by LARS is far slower once there are over a thousand points.
+docs/sensitivity.md has the figures.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations_with_replacement, groupby, islice
+
+import numpy as np
+
+from uq.arrays import Floats, Ints, Mask
+from uq.inputs import JointLaw
+from uq.surrogates.chaos.polynomials import DEGREE, Polynomials
+
+Term = tuple[tuple[int, int], ...]
+"""Pairs of an input's place and its degree, in the order of the inputs. The constant has none."""
+
+EXACT_FIT = 1e-6
+"""A chaos that misses less of the variance, on points that it has not seen, knows the tails too."""
+
+_HARMLESS = 1e-4  # of the variance
+_EDGE_POINTS = 6  # lie beyond each end of the curved part of a straightened polynomial
+_MOST_POINTS = 4096
+_MOST_TERMS = 150
+_CANDIDATES = 1800
+_SHORTLIST = 120
+_ROUNDS = 8
+_SEEN = 0.5  # of a term's variance must show in the sample, besides what other terms explain
+_SEEN_IF_WARY = 0.25  # of the variance of a term less its fit by the others
+_SEEN_IF_DEPENDENT = 0.05  # as the terms of dependent inputs explain each other
+_DECISIVE = 0.3  # of the variance that is left
+
+
+@dataclass(frozen=True)
+class Chaos:
+    families: Sequence[Polynomials]
+    terms: Sequence[Term]
+    coefficients: Floats
+
+    def __call__(self, x: Floats) -> Floats:
+        """At points of shape (..., inputs)."""
+        return self.sums(x, np.ones((1, len(self.terms)), dtype=bool)).reshape(x.shape[:-1])
+
+    def sums(self, x: Floats, chosen: Mask) -> Floats:
+        """For each row of `chosen`, the sum of those terms at each point."""
+        points, degrees = x.reshape(-1, x.shape[-1]), self.degrees.max(axis=0)
+        sums = []
+        for block in np.array_split(points, len(points) // 4096 + 1):
+            tables = [
+                family(np.ascontiguousarray(column), degree)
+                for family, column, degree in zip(self.families, block.T, degrees, strict=True)
+            ]
+            sums.append((chosen * self.coefficients) @ _values(tables, self.terms))
+        return np.hstack(sums)
+
+    @property
+    def degrees(self) -> Ints:
+        """Of shape (terms, inputs)."""
+        return _degrees(self.terms, len(self.families))
+
+    @property
+    def sobol_terms(self) -> Mask:
+        """The terms of each first-order index, of each total one, and last of the variance."""
+        involved = self.degrees.T > 0
+        return np.vstack([involved & (involved.sum(axis=0) == 1), involved, involved.any(axis=0)])
+
+
+def fit_chaos(law: JointLaw, x: Floats, y: Floats) -> Chaos:
+    """Of true polynomials if the points pin them down, and otherwise of straightened ones.
+
+    Polynomials that follow a kink or a plateau can be wild beyond the last point. Most of their
+    variance is then out there, where held-out points do not show it either.
+    """
+    x, y = x[:_MOST_POINTS], y[:_MOST_POINTS]
+    chaos, residual, seen = _grow(law, x, y, 0)
+    # An error in the terms shows in the residual with at least the share `seen` of its variance.
+    if residual.var() <= _HARMLESS * seen * y.var():
+        return chaos
+    return _grow(law, x, y, _EDGE_POINTS / len(y))[0]
+
+
+def _grow(law: JointLaw, x: Floats, y: Floats, straight: float) -> tuple[Chaos, Floats, float]:
+    """The chaos, its residual, and the least mean square of a sum of its terms whose own is 1.
+
+    Each round adds the most promising neighbours of the terms so far, and selects anew.
+    """
+    families = [Polynomials(marginal, straight) for marginal in law.marginals.values()]
+    tables = [family(column, DEGREE) for family, column in zip(families, x.T, strict=True)]
+    candidates = _lowest_terms(law.dimension, min(_CANDIDATES, 2 * len(y)))
+    best, residual = Chaos(families, [()], np.array([y.mean()])), y - y.mean()
+    # The variance of a sum of terms is known only for independent inputs.
+    least, wary = math.inf, bool(straight) and not law.copulas
+    seen = _SEEN_IF_DEPENDENT if law.copulas else _SEEN_IF_WARY if wary else _SEEN
+    for _ in range(_ROUNDS):
+        if residual @ residual <= 1e-20 * (y @ y):
+            break
+        # A high term may only stand in for a lower one, which then gets another chance.
+        lower = islice(_neighbours(best.terms, law.dimension, (-1, -2)), _SHORTLIST)
+        pool = list(dict.fromkeys([*best.terms, *lower, *_shortlist(tables, candidates, residual)]))
+        values = _values(tables, pool)
+        # What the best of so many useless terms would gain (Foster and George, 1994).
+        chosen, cost = _select(
+            values,
+            _degrees(pool, law.dimension).max(axis=1),
+            y,
+            2 * math.log(len(candidates) + len(pool)),
+            seen,
+            wary=wary,
+        )
+        if cost > least - 0.02 * len(y):
+            break
+        coefficients = np.asarray(np.linalg.lstsq(values[chosen].T, y)[0], dtype=float)
+        best, least = Chaos(families, [pool[k] for k in chosen], coefficients), cost
+        residual = y - coefficients @ values[chosen]
+        leading = [best.terms[k] for k in np.argsort(-np.abs(coefficients))]
+        # Two steps as well, since a symmetric model has only every other degree.
+        fresh = dict.fromkeys(islice(_neighbours(leading, law.dimension, (1, 2)), _CANDIDATES))
+        fresh |= dict.fromkeys(candidates[: _CANDIDATES // 4])
+        candidates = [term for term in fresh if term not in best.terms]
+    values = _values(tables, best.terms)
+    return best, residual, float(np.linalg.eigvalsh(values @ values.T / len(y))[0])
+
+
+def _lowest_terms(dimension: int, count: int) -> list[Term]:
+    """Every input alone, then products of rising degree."""
+    alone: list[Term] = [((place, k),) for k in (1, 2, 3, 4) for place in range(dimension)]
+    products = (
+        tuple((place, len(list(repeats))) for place, repeats in groupby(places))
+        for degree in range(2, DEGREE + 1)
+        for places in combinations_with_replacement(range(dimension), degree)
+    )
+    return list(dict.fromkeys([*alone, *islice(products, count)]))
+
+
+def _neighbours(terms: Sequence[Term], dimension: int, steps: Sequence[int]) -> Iterator[Term]:
+    for term in terms:
+        for place in range(dimension):
+            for step in steps:
+                degrees = dict(term)
+                degrees[place] = degrees.get(place, 0) + step
+                if 0 <= degrees[place] <= DEGREE:
+                    yield tuple(sorted(pair for pair in degrees.items() if pair[1]))
+
+
+def _degrees(terms: Sequence[Term], dimension: int) -> Ints:
+    degrees = np.zeros((len(terms), dimension), dtype=np.intp)
+    for row, term in zip(degrees, terms, strict=True):
+        for place, degree in term:
+            row[place] = degree
+    return degrees
+
+
+def _values(tables: Sequence[Floats], terms: Sequence[Term]) -> Floats:
+    values = np.ones((len(terms), tables[0].shape[1]))
+    for row, term in zip(values, terms, strict=True):
+        for place, degree in term:
+            row *= tables[place][degree]
+    return values
+
+
+def _shortlist(tables: Sequence[Floats], terms: Sequence[Term], residual: Floats) -> list[Term]:
+    gains = np.zeros(len(terms))
+    for start in range(0, len(terms), 32):
+        values = _values(tables, terms[start : start + 32])
+        squares = np.einsum("ij,ij->i", values, values)
+        seen = squares > _SEEN_IF_DEPENDENT * len(residual)
+        gains[start : start + 32] = seen * (values @ residual) ** 2 / (squares + 1e-300)
+    return [terms[k] for k in np.argsort(-gains, kind="stable")[:_SHORTLIST] if gains[k]]
+
+
+def _select(
+    values: Floats, degrees: Ints, y: Floats, price: float, seen: float, *, wary: bool
+) -> tuple[list[int], float]:
+    """Forward selection from the constant on, cut where the penalised likelihood is best."""
+    gram, shared, left = values @ values.T, values @ y, float(y @ y)
+    norms, rounding = np.diag(gram).copy(), 1e-13 * left
+    steps = min(_MOST_TERMS, len(y) // 2, len(values))
+    factors, order, costs, pick = np.zeros((steps, len(values))), [], [], 0
+    slopes = np.zeros_like(factors)  # of each term on the chosen ones
+    for step in range(steps):
+        factors[step] = (gram[pick] - factors[:step, pick] @ factors[:step]) / np.sqrt(norms[pick])
+        gain = shared[pick] / np.sqrt(norms[pick])
+        shared, norms, left = (
+            shared - gain * factors[step],
+            norms - factors[step] ** 2,
+            left - gain**2,
+        )
+        order.append(pick)
+        costs.append(len(y) * math.log(max(left, rounding) / (len(y) - step)) + price * step)
+        if left <= rounding:
+            break
+        gains = np.where(norms > 1e-6 * len(y), shared**2 / np.maximum(norms, 1e-300), 0)
+        # What a term adds to the others may lie mostly where there are no points. Such terms fit
+        # a jump by cancelling each other, and are wild in the tails. Only a decisive one may enter.
+        if wary:
+            slopes[step] = factors[step] / factors[step, pick]
+            slopes[:step] -= np.outer(slopes[:step, pick], slopes[step])
+            gains *= norms > seen * len(y) * (1 + np.sum(slopes[: step + 1] ** 2, axis=0))
+        else:
+            gains *= (norms > seen * len(y)) | (gains > _DECISIVE * left)
+        if not gains[pick := int(np.argmax(gains / np.maximum(degrees, 1)))]:
+            break
+    return order[: int(np.argmin(costs)) + 1], min(costs)

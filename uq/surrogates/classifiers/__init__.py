@@ -1,0 +1,1 @@
+"""Telling two kinds of points apart, when no output says how near the border is."""

@@ -1,0 +1,21 @@
+"""The points that a surrogate is fitted to."""
+
+from typing import NamedTuple, Self
+
+from uq.arrays import Floats, Ints, Mask
+
+
+class Data(NamedTuple):
+    u: Floats
+    """The inputs, of shape (points, dimension)."""
+    y: Floats
+    """The outputs, of shape (points,). A fit is most careful near 0, and on the side below it."""
+    remoteness: Floats | None = None
+    """How far each point lies beyond the region that matters. A fit may follow it less closely."""
+    clusters: Mask | None = None
+    """Of shape (clusters, points). Each marks a point and some others drawn close around it."""
+
+    def take(self, rows: Mask | Ints) -> Self:
+        remoteness = None if self.remoteness is None else self.remoteness[rows]
+        clusters = None if self.clusters is None else self.clusters[:, rows]
+        return type(self)(self.u[rows], self.y[rows], remoteness, clusters)

@@ -1,0 +1,1 @@
+"""Gaussian process regression (kriging), and the surrogates that are built from it."""
