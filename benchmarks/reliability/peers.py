@@ -33,7 +33,8 @@ def _run_openturns(build, problem, size, seed):
     ot.TBB.SetThreadsNumber(1)
     ot.RandomGenerator.SetSeed(seed)
     law = problem.study().law
-    state = LimitState(problem.evaluator(), law, problem.event)
+    evaluate = problem.evaluator()
+    state = LimitState(evaluate, law, problem.event)
 
     def margins(u):
         if state.calls > _MOST_ROUNDS * size:
@@ -51,7 +52,8 @@ def _run_openturns(build, problem, size, seed):
     result = algorithm.getResult()
     probability, half = result.getProbabilityEstimate(), result.getConfidenceLength(0.95) / 2
     interval = (probability - half, probability + half)
-    return Outcome(probability, interval, True, state.calls, time.process_time() - started)
+    seconds = time.process_time() - started - evaluate.seconds
+    return Outcome(probability, interval, True, state.calls, seconds)
 
 
 PEERS = {

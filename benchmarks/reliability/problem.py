@@ -1,5 +1,6 @@
 """A problem with a known answer, and what a run on it gives."""
 
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -40,7 +41,21 @@ class Problem:
             found = formula(dict(zip(self.inputs, x.T, strict=True))) if formula else self.model(x)
             return found if isinstance(found, Mapping) else {"y": found}
 
-        return evaluate
+        return Timed(evaluate)
+
+
+class Timed:
+    """A function that adds up the processor time spent in it."""
+
+    def __init__(self, function):
+        self.function, self.seconds = function, 0.0
+
+    def __call__(self, x):
+        started = time.process_time()
+        try:
+            return self.function(x)
+        finally:
+            self.seconds += time.process_time() - started
 
 
 def _declared(**inputs):
@@ -53,4 +68,4 @@ class Outcome(NamedTuple):
     converged: bool
     calls: int
     seconds: float
-    """Processor time, the model's included."""
+    """The method's own processor time, without the model's."""
