@@ -1,10 +1,11 @@
 """One run of any method, kept in a folder on request."""
 
+import hashlib
 import json
+import os
 
 from benchmarks.reliability import ours, peers
 from benchmarks.reliability.problem import Outcome
-from uq.hashing import hash_value
 
 
 def outcome(method, problem, calls, seed, *, cache=None, time_limit=60, **settings):
@@ -13,11 +14,27 @@ def outcome(method, problem, calls, seed, *, cache=None, time_limit=60, **settin
     run = ours.run
     if method in peers.PEERS:
         run, settings = peers.run, {"time_limit": time_limit}
-    path = cache and cache / f"{method}-{hash_value([problem.name, calls, seed, settings])[:16]}"
-    if path and path.exists():
-        return Outcome(*json.loads(path.read_text()))
+    if not cache:
+        return run(method, problem, calls, seed, **settings)
+    key = {"method": method, "problem": problem.name, "calls": calls, "seed": seed, **settings}
+    digest = hashlib.sha256(json.dumps(key, sort_keys=True).encode()).hexdigest()
+    path = cache / f"{method}-{digest[:16]}.json"
+    if path.exists():
+        return _read(path)[1]
     found = run(method, problem, calls, seed, **settings)
-    if path:
-        cache.mkdir(parents=True, exist_ok=True)
-        path.write_text(json.dumps(found, default=lambda value: value.item()))
+    cache.mkdir(parents=True, exist_ok=True)
+    # The file gets its name only when it is whole, so an interrupted run leaves no broken one.
+    draft = path.with_suffix(f".{os.getpid()}")
+    draft.write_text(json.dumps([key, found], default=lambda value: value.item()))
+    draft.replace(path)
     return found
+
+
+def kept(cache):
+    """Each run in a folder, as a dict of what was asked and its outcome."""
+    return [_read(path) for path in sorted(cache.glob("*.json"))]
+
+
+def _read(path):
+    key, found = json.loads(path.read_text())
+    return key, Outcome(*found)
