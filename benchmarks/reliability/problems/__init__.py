@@ -6,11 +6,11 @@ import pkgutil
 from benchmarks.reliability import drawn
 from uq.errors import unknown
 
-SETS = sorted(module.name for module in pkgutil.iter_modules(__path__))
+SETS = sorted(module.name.replace("_", "-") for module in pkgutil.iter_modules(__path__))
 
 
 def problem_set(name):
-    return list(importlib.import_module(f"{__name__}.{name}").problems())
+    return list(importlib.import_module(f"{__name__}.{name.replace('-', '_')}").problems())
 
 
 def select(words):

@@ -1,0 +1,1 @@
+"""Engineering models with independent references, on which reliability methods are judged."""
