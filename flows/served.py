@@ -1,30 +1,27 @@
-"""The flow of a deployment. `run` and `study` are named in users' prefect.yaml files.
+"""The flow of a served study, and its pull step.
+
+Users' prefect.yaml files and the deployments on their servers name `run` and `study` by this
+module's path, so neither may move.
 
 The form cannot name the study, as it could then name any file. The deployment's pull step does.
 """
 
 import logging
 import os
-import signal
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
-from uuid import UUID
 
-from prefect import State, flow, get_client, get_run_logger, runtime
-from prefect.client.schemas.responses import DeploymentResponse
-from prefect.exceptions import CancelledRun, ObjectNotFound
-from prefect.states import Cancelled, Crashed, Failed
+from prefect import State, flow, get_run_logger, runtime
+from prefect.exceptions import CancelledRun
+from prefect.states import Cancelled, Failed
 
-from uq.errors import UQError, UsageError
+from uq.errors import UQError
+from uq.flows import STUDY_FLOW
+from uq.flows.server.runs import enter_run_process, own_study, own_turn
 from uq.store import Store
 from uq.store.folder import DEFAULT_STORE
-from uq.store.turns import ended_runs, turn
 from uq.text import printable
-
-FLOW, ENTRYPOINT, STEP = "uq-study", f"{__name__}.run", f"{__name__}.study"
-SAFE_PATH = "PYTHONSAFEPATH", "uq"
-"""It keeps a user's random.py from shadowing a module as a run starts. Solvers must not see it."""
 
 
 def study(path: str, store: str = DEFAULT_STORE) -> dict[str, str]:
@@ -32,16 +29,7 @@ def study(path: str, store: str = DEFAULT_STORE) -> dict[str, str]:
     return {"path": path, "store": store}
 
 
-def study_of(deployment: DeploymentResponse) -> tuple[Path, Path] | None:
-    """The study file and the store. A relative store lies beside the study."""
-    for step in deployment.pull_steps or ():
-        if given := step.get(STEP):
-            path = Path(given["path"]).expanduser().absolute()
-            return path, path.parent / Path(given.get("store", DEFAULT_STORE)).expanduser()
-    return None
-
-
-@flow(name=FLOW, persist_result=False)
+@flow(name=STUDY_FLOW, persist_result=False)
 def run(
     seed: int | None = None,
     max_calls: int | None = None,
@@ -56,9 +44,7 @@ def run(
         parameters: Numbers or truth values for the study's parameters, by name.
         sweep: A list of values for a swept key, or of names under `variants`.
     """
-    if SAFE_PATH in os.environ.items():  # `uq serve` started this process
-        del os.environ[SAFE_PATH[0]]
-        signal.signal(signal.SIGINT, lambda *_: None)  # on Ctrl-C, it cancels the run in order
+    enter_run_process()
     logging.getLogger("prefect.flow_runs").addFilter(_is_news)
     try:
         state = _in_turn(seed, max_calls, parameters, sweep)
@@ -76,24 +62,12 @@ def _is_news(record: logging.LogRecord) -> bool:
 
 
 def _in_turn(*form: Any) -> State[Any]:
-    path, folder = _own_study()
+    path, folder = own_study()
     store = Store(folder, create=True)
-    with turn(store, path, str(runtime.flow_run.id)) as place:
-        mark_killed_runs(store)
-        if not place.take(wait=False):
-            if "auto-scheduled" in runtime.flow_run.tags:
-                return Cancelled(name="Skipped", message="Another run of it is in progress.")
-            get_run_logger().info("Waiting for another run of this study to end.")
-            place.take(wait=True)
+    with own_turn(store, path) as has_turn:
+        if not has_turn:
+            return Cancelled(name="Skipped", message="Another run of it is in progress.")
         return _run(path, store, *form)
-
-
-def _own_study() -> tuple[Path, Path]:
-    with get_client(sync_client=True) as client:
-        known = runtime.deployment.id
-        if found := known and study_of(client.read_deployment(UUID(known))):
-            return found
-    raise UsageError(f"this flow needs a deployment with the pull step {STEP}")
 
 
 def _run(path: Path, store: Store, *form: Any) -> State[Any]:
@@ -102,23 +76,8 @@ def _run(path: Path, store: Store, *form: Any) -> State[Any]:
     from uq.study.form import form_overrides
     from uq.study.loading import load
 
-    loaded = load(path)
+    loaded = load(path)  # the study as it is written decides what the form may set
     os.chdir(path.parent)
     if overrides := form_overrides(loaded, *form):
         loaded = load(path, overrides=overrides)
     return conduct(loaded, store)
-
-
-def mark_killed_runs(store: Store) -> None:
-    """Prefect would show them as running for ever, and so would not offer to retry them."""
-    for flow_run in map(UUID, ended_runs(store)):
-        with get_client(sync_client=True) as client:
-            try:
-                state = client.read_flow_run(flow_run).state
-            except ObjectNotFound:
-                continue
-            if state and state.is_cancelling():
-                client.set_flow_run_state(flow_run, Cancelled(), force=True)
-            elif state and state.is_running():
-                message = "Its process was killed. Finished calls are kept: retry it to go on."
-                client.set_flow_run_state(flow_run, Crashed(message=message), force=True)

@@ -4,6 +4,7 @@ from typing import Any
 
 from prefect import State, flow
 
+from uq.flows import STUDY_FLOW
 from uq.flows.sweep import run_variants
 from uq.store import Store
 from uq.store.folder import DEFAULT_STORE
@@ -15,7 +16,7 @@ from uq.tasks.progress import showing
 from uq.tasks.stages import run_stage
 
 
-@flow(name="uq-study", persist_result=False)
+@flow(name=STUDY_FLOW, persist_result=False)
 def run_study(
     path: str, overrides: list[str] | None = None, store: str = DEFAULT_STORE
 ) -> State[Any]:

@@ -33,7 +33,7 @@ from tests.support import (
     wait_until,
     write,
 )
-from uq.flows.deployments import JOB_TEMPLATE
+from uq.flows.server.deployments import JOB_TEMPLATE
 
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 

@@ -22,7 +22,7 @@ from tests.support import (
     wait_until,
     write,
 )
-from uq.flows.embedded import embedded_server
+from uq.flows.server.embedded import embedded_server
 
 NAME = "{x} [a](b) <i>"
 # Loaded by every Python process of a run: notes each host that it tries to reach.

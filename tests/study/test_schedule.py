@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 import uq
 from tests.support import study
-from uq.flows.deployments import rule_of
+from uq.flows.server.deployments import rule_of
 from uq.study.schedule_section import Schedule
 
 

@@ -26,7 +26,7 @@ def serve(
     folder: StoreOption = DEFAULT_STORE,
 ) -> None:
     """Run a folder's studies on their schedules, and on request from the Prefect UI."""
-    from uq.flows.connection import prefect_server
+    from uq.flows.server.connection import prefect_server
     from uq.store import Store
 
     if not studies.expanduser().is_dir():
@@ -34,7 +34,7 @@ def serve(
     studies = Path(os.path.abspath(studies.expanduser()))
     store = Store(folder, create=True)
     with suppress(KeyboardInterrupt), prefect_server(lasting=True, port=port) as url:
-        from uq.flows.serving import serve as serve_folder
+        from uq.flows.server.serving import serve as serve_folder
 
         _tell(f"Serving {studies} at {url.removesuffix('/api')}. The store is {store.root}.", False)
         serve_folder(studies, store, pool, _tell)

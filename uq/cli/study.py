@@ -46,7 +46,7 @@ def run(
                     study, store, write_report
                 )
             else:
-                from uq.flows.launch import run_through_prefect
+                from uq.flows.server.launch import run_through_prefect
 
                 record = run_through_prefect(study, store)
     except KeyboardInterrupt:

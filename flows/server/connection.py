@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from uq.errors import UQError, UsageError
-from uq.flows.embedded import embedded_server
+from uq.flows.server.embedded import embedded_server
 
 DEFAULT_PORT = 4200
 

@@ -144,7 +144,7 @@ def _serve(descriptor: int, lasting: bool) -> None:
     from prefect.server.api.server import create_app
     from prefect.settings import get_current_settings
 
-    from uq.flows.guard import for_this_machine
+    from uq.flows.server.guard import for_this_machine
 
     app: Any = create_app(ephemeral=not lasting, final=True)
     if not get_current_settings().server.api.auth_string:

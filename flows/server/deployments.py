@@ -5,7 +5,7 @@ from collections.abc import Callable
 from datetime import datetime, timedelta
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from uuid import UUID
 from zoneinfo import ZoneInfo
 
@@ -21,7 +21,9 @@ from prefect.client.schemas.schedules import CronSchedule, IntervalSchedule
 from prefect.exceptions import ObjectNotFound, PrefectHTTPStatusError
 
 from uq.errors import UQError, UsageError
-from uq.flows import served
+from uq.flows import STUDY_FLOW
+from uq.flows.served import study as pull_step
+from uq.flows.server.runs import ENTRYPOINT, PULL_STEP, study_of
 from uq.store import Store
 from uq.study.folder import Entry, StudyFolder
 from uq.study.form import form_schema
@@ -40,20 +42,30 @@ _OUR_PAUSE = "paused by uq serve"
 _VERSION = "2"
 """Deployments without it are older than that tag. They were all paused when `uq serve` stopped."""
 
+Tell = Callable[[str, bool], None]
+"""It takes a line for the user, and whether that is an error."""
+
+
+class _Served(NamedTuple):
+    """A study file that has a deployment."""
+
+    entry: Entry
+    name: str
+    id: UUID
+
 
 class Deployments:
-    def __init__(
-        self, folder: Path, store: Store, pool: str | None, tell: Callable[[str, bool], None]
-    ) -> None:
-        """`tell` takes a line for the user, and whether it is an error."""
+    def __init__(self, folder: Path, store: Store, pool: str | None, tell: Tell) -> None:
         self._folder, self._store, self._pool, self._tell = StudyFolder(folder), store, pool, tell
-        self._seen: dict[Path, tuple[Any, ...]] | None = None
-        self._told: dict[Path, tuple[Any, ...]] = {}
-        self._registered: dict[Path, tuple[Entry, str, UUID]] = {}
+        self._served: dict[Path, _Served] = {}
+        self._last_read: dict[Path, tuple[Any, ...]] | None = None
+        """The stamp and the error of each file, when the server was last brought up to date."""
+        self._last_told: dict[Path, tuple[Any, ...]] = {}
+        """The stamp of each file and our last line about it, so that no line is repeated."""
 
     @property
     def names(self) -> dict[UUID, str]:
-        return {known: name for _, name, known in self._registered.values()}
+        return {served.id: served.name for served in self._served.values()}
 
     def prepare_pool(self) -> None:
         if not self._pool:
@@ -77,25 +89,25 @@ class Deployments:
         """It asks nothing of the server unless a file has changed."""
         entries = self._folder.read()
         seen = {path: (entry.stamp, entry.error) for path, entry in entries.items()}
-        if seen == self._seen:
+        if seen == self._last_read:
             return
         with get_client(sync_client=True) as client:
             known = _deployments(client)
             # A study that is broken keeps its deployment, whose runs then fail for all to see.
-            self._registered = {
+            self._served = {
                 path: kept
-                for path, kept in self._registered.items()
-                if path in entries and (entries[path].error or entries[path] is kept[0])
+                for path, kept in self._served.items()
+                if path in entries and (entries[path].error or entries[path] is kept.entry)
             }
             for path, entry in entries.items():
-                if entry.study and path not in self._registered:
+                if entry.study and path not in self._served:
                     self._offer(client, path, entry, known)
                 elif entry.error:
                     self._report(path, entry, entry.error, is_error=True)
             self._pause_the_gone(client, _deployments(client), entries)
         if not entries:
             self._tell(f"There is no study in {self._folder.path} yet.", False)
-        self._seen = seen
+        self._last_read = seen
 
     def pause(self) -> None:
         """For the time in which nothing serves them."""
@@ -116,7 +128,7 @@ class Deployments:
         try:
             if rival := self._holder(name, known):
                 raise UsageError(f"{rival} is served as {name!r} already: give it another name")
-            self._registered[path] = (
+            self._served[path] = _Served(
                 entry,
                 name,
                 self._register(client, name, path, entry.study, known.get(name)),
@@ -132,10 +144,10 @@ class Deployments:
 
     def _holder(self, name: str, known: dict[str, DeploymentResponse]) -> Path | None:
         """Another file that is served under this name."""
-        for path, (_, taken, _) in self._registered.items():
-            if taken == name:
+        for path, served in self._served.items():
+            if served.name == name:
                 return path
-        if name in known and not known[name].paused and (other := served.study_of(known[name])):
+        if name in known and not known[name].paused and (other := study_of(known[name])):
             return other[0] if other[0].parent != self._folder.path and other[0].exists() else None
         return None
 
@@ -151,11 +163,11 @@ class Deployments:
         rules = [rule_of(study.spec.schedule)] if study.spec.schedule else []
         active = all(each.active for each in before.schedules) if before else True
         return client.create_deployment(
-            client.create_flow_from_name(served.FLOW),
+            client.create_flow_from_name(STUDY_FLOW),
             name,
             description=as_markdown(study.spec.description or ""),
-            entrypoint=served.ENTRYPOINT,
-            pull_steps=[{served.STEP: served.study(str(path), str(self._store.root))}],
+            entrypoint=ENTRYPOINT,
+            pull_steps=[{PULL_STEP: pull_step(str(path), str(self._store.root))}],
             parameter_openapi_schema=form_schema(study),
             enforce_parameter_schema=True,
             schedules=[DeploymentScheduleCreate(schedule=rule, active=active) for rule in rules],
@@ -172,11 +184,11 @@ class Deployments:
         entries: dict[Path, Entry],
     ) -> None:
         for name, deployment in known.items():
-            path = (served.study_of(deployment) or [None])[0]
+            path = (study_of(deployment) or [None])[0]
             if not path or path.parent != self._folder.path or deployment.id in self.names:
                 continue
-            if path in entries and entries[path].error and path not in self._registered:
-                self._registered[path] = entries[path], name, deployment.id
+            if path in entries and entries[path].error and path not in self._served:
+                self._served[path] = _Served(entries[path], name, deployment.id)
                 if not _is_paused_by_user(deployment):
                     client.resume_deployment(deployment.id)
                     _set_tags(client, deployment, _own_tags(deployment))
@@ -185,13 +197,13 @@ class Deployments:
                 self._tell(f"{name}: paused, as {path.name} no longer holds it", False)
 
     def _report(self, path: Path, entry: Entry, line: str, *, is_error: bool = False) -> None:
-        if self._told.get(path) != (entry.stamp, line):
-            self._told[path] = entry.stamp, line
+        if self._last_told.get(path) != (entry.stamp, line):
+            self._last_told[path] = entry.stamp, line
             self._tell(line, is_error)
 
 
 def _deployments(client: SyncPrefectClient) -> dict[str, DeploymentResponse]:
-    ours = FlowFilter(name=FlowFilterName(any_=[served.FLOW]))
+    ours = FlowFilter(name=FlowFilterName(any_=[STUDY_FLOW]))
     found: dict[str, DeploymentResponse] = {}
     for offset in count(0, _PAGE):
         page = client.read_deployments(flow_filter=ours, limit=_PAGE, offset=offset)

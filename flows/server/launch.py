@@ -6,7 +6,7 @@ from typing import Any
 
 import httpx
 
-from uq.flows.connection import prefect_server
+from uq.flows.server.connection import prefect_server
 from uq.store import Store
 from uq.store.runs import RunRecord, find_run
 from uq.study.study import Study

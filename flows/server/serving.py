@@ -1,9 +1,7 @@
 """`uq serve`: a server, a deployment for each study of a folder, and a process for each run."""
 
 import asyncio
-import os
 import signal
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from uuid import UUID
@@ -15,15 +13,14 @@ from prefect.runner import Runner
 from prefect.settings import get_current_settings
 
 from uq.errors import UQError
-from uq.flows.deployments import Deployments
-from uq.flows.embedded import collect_as_usual
-from uq.flows.served import FLOW, SAFE_PATH, mark_killed_runs
+from uq.flows import STUDY_FLOW
+from uq.flows.server.deployments import Deployments, Tell
+from uq.flows.server.embedded import collect_as_usual
+from uq.flows.server.runs import mark_killed_runs, prepare_environment
 from uq.store import Store
 
 _POLL_SECONDS, _DRAIN_SECONDS = 2, 10
 _MOST_PROCESSES = 10
-
-Tell = Callable[[str, bool], None]
 
 
 class _Registered(RunnerDeployment):
@@ -40,7 +37,7 @@ def serve(folder: Path, store: Store, pool: str | None, tell: Tell) -> None:
     deployments = Deployments(folder, store, pool, tell)
     deployments.prepare_pool()
     deployments.refresh()
-    os.environ.setdefault(*SAFE_PATH)
+    prepare_environment()
     collect_as_usual()
     asyncio.run(_watch(deployments, store, None, tell) if pool else _run(deployments, store, tell))
     APILogWorker.drain_all(timeout=_DRAIN_SECONDS)  # while the server is still there
@@ -76,7 +73,9 @@ async def _watch(deployments: Deployments, store: Store, runner: Runner | None, 
     while True:
         for known, name in deployments.names.items() if runner else ():
             if runner and known not in added:
-                await runner.aadd_deployment(_Registered(name=name, flow_name=FLOW, known_as=known))
+                await runner.aadd_deployment(
+                    _Registered(name=name, flow_name=STUDY_FLOW, known_as=known)
+                )
                 added.add(known)
         await asyncio.sleep(_POLL_SECONDS)
         try:
