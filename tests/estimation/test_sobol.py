@@ -1,23 +1,59 @@
+import hashlib
+
 import numpy as np
 import pytest
 from scipy.stats import qmc
 
+from uq.errors import UQError
 from uq.estimation import sobol
 
+# Made by release db4539d: the dimension, the sizes of the draws, a hash of the points' bytes, and
+# the generator's next number. Users' journals are keyed by such bytes, so these must never change.
+RELEASED = [
+    (1, (1, 2, 5), "a87ab93d32b51922", 134041),
+    (7, (0, 3, 1021, 1, 70000), "ca4bf42440b9f5a1", 752977),
+    (2, (2**21, 5), "1c00f987dcac6e72", 499269),
+    (300, (64, 1000), "81d25e8553df87dc", 606952),
+    (21201, (9,), "afb7e4a78dfa302f", 736981),
+]
 
-def test_the_directions_are_those_of_scipys_engine():
-    bits, dimension = 16, 200
-    points = (qmc.Sobol(dimension, scramble=False, bits=32).random(2**bits) * 2**32).astype(
-        np.uint32
-    )
-    powers = 2 ** np.arange(bits)
-    assert (sobol.directions(dimension)[:bits] == points[powers] ^ points[powers - 1]).all()
+
+def test_the_first_points_are_the_released_ones():
+    cells = [
+        [208505583, 360843153, 1619799228],
+        [3058338540, 2740323629, 4278525417],
+        [3796484870, 1986724491, 589075999],
+        [1483653893, 3233742903, 3163924298],
+    ]
+    points = sobol.sobol_sequence(3, np.random.default_rng(0))(4)
+    assert (points == (np.array(cells) + 0.5) / 2**32).all()
 
 
-@pytest.mark.parametrize("table", [sobol._TABLE, "moved.npz"])
-def test_scrambled_points_are_a_net_in_however_many_draws(monkeypatch, table):
-    monkeypatch.setattr(sobol, "_TABLE", table)
-    sobol.directions.cache_clear()
+@pytest.mark.parametrize(("dimension", "counts", "digest", "following"), RELEASED)
+def test_long_and_wide_sequences_are_the_released_ones(dimension, counts, digest, following):
+    draw = sobol.sobol_sequence(dimension, rng := np.random.default_rng(dimension))
+    points = np.concatenate([draw(count) for count in counts])
+    assert hashlib.sha256(points.astype("<f8").tobytes()).hexdigest()[:16] == digest
+    assert rng.integers(10**6) == following
+
+
+def test_far_direction_numbers_follow_their_recurrence():
+    """That of the second coordinate comes from the polynomial x + 1."""
+    first, second = sobol.direction_numbers(2, 26).T
+    assert (first == 2 ** np.arange(31, 5, -1)).all()
+    assert (second[1:] == second[:-1] ^ (second[:-1] >> 1)).all()
+
+
+@pytest.mark.parametrize(
+    ("dimension", "count", "limit"),
+    [(2, 2**32, "4,294,967,295 points"), (21202, 1, "21,201 dimensions")],
+)
+def test_a_sequence_beyond_the_direction_numbers_is_refused(dimension, count, limit):
+    with pytest.raises(UQError, match=f"at most {limit}"):
+        sobol.sobol_sequence(dimension, np.random.default_rng(0))(count)
+
+
+def test_scrambled_points_are_a_net_in_however_many_draws():
     draw = sobol.sobol_sequence(5, np.random.default_rng(0))
     points = np.concatenate([draw(count) for count in (1, 0, 99, 156)])
     assert (points == sobol.sobol_sequence(5, np.random.default_rng(0))(256)).all()
