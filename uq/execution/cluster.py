@@ -109,7 +109,9 @@ class Cluster:
 def _local_cluster(workers: int) -> Any:
     # Each worker only watches over a sandbox, so a thread is enough. With no process to spawn,
     # a script needs no __main__ guard, and messages in memory cost half of those over TCP.
-    inproc.global_manager._ip = "127.0.0.1"  # or Dask looks up its route to a public address
+    # Dask names in-process addresses after this machine's route to a public address, and has no
+    # setting against that look-up.
+    inproc.get_ip = lambda: "127.0.0.1"  # type: ignore[attr-defined, assignment]
     return LocalCluster(
         n_workers=workers,
         threads_per_worker=1,
