@@ -3,6 +3,7 @@ import os
 import shutil
 import subprocess
 import warnings
+from importlib import metadata
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,7 @@ import xarray
 
 import uq
 from tests.support import NORMAL, ROOT, UQ, digits, lines, monte_carlo, propagation, study, write
+from uq.study.plan import versions
 
 MODEL = """
     from helper import offset
@@ -93,6 +95,24 @@ def test_changing_a_methods_code_invalidates_its_stages_only(first):
     before, environment = stages(), {**os.environ, "PYTHONPATH": "copy"}
     subprocess.run([*UQ, "run", write("s.json", STUDY), "--direct"], env=environment, check=True)
     assert [name.partition("-")[0] for name in stages() - before] == ["pf"]
+    assert len(lines("calls.log")) == 90
+
+
+@pytest.mark.parametrize(
+    ("library", "rerun"),
+    [
+        *((name, True) for name in ("numpy", "scipy", "scikit-learn", "pyvinecopulib")),
+        ("distributed", False),
+    ],
+)
+def test_a_new_version_of_a_numerical_library_replays_the_stages(
+    first, monkeypatch, library, rerun
+):
+    assert versions()[library] == metadata.version(library)
+    before = stages()
+    monkeypatch.setitem(versions(), library, "99.0")
+    uq.run(STUDY)
+    assert len(stages() - before) == (3 if rerun else 0)
     assert len(lines("calls.log")) == 90
 
 

@@ -16,7 +16,9 @@ from uq.study.study import Study
 from uq.tables.section import data_files
 
 _PACKAGE = Path(__file__).parents[1]
-_NUMERICAL_LIBRARIES = ("numpy", "scipy")
+# Their versions decide results. A law of OpenTURNS needs none, as it is identified by its
+# quantiles, and a model's own libraries belong to its calls, which the journal holds.
+_NUMERICAL_LIBRARIES = ("numpy", "scipy", "scikit-learn", "pyvinecopulib")
 _OTHER_LIBRARIES = ("uq-pipeline", "zarr", "distributed")
 _IMPORT = re.compile(rb"^\s*from uq\.(\w+)", re.MULTILINE)
 # Besides a method's own imports, these decide what it is given and what is stored.
@@ -51,7 +53,6 @@ def plan(study: Study) -> list[Stage]:
     identity["data_files"] = data_files(study.spec.inputs, study.spec.copula)
     if study.spec.copula:
         identity["copula"] = study.spec.copula.model_dump(mode="json")
-        identity["libraries"]["pyvinecopulib"] = metadata.version("pyvinecopulib")
     inputs = Stage(
         name="inputs",
         kind="inputs",
