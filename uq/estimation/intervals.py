@@ -1,6 +1,7 @@
 """95% intervals that several methods use."""
 
 import math
+from bisect import bisect_right
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,17 +42,18 @@ def quantile_ranks(level: float, size: int) -> tuple[int, int]:
     A rank of 0 or `size + 1` means that the sample is too small to bound that side.
     """
 
-    def first_count_beyond(probability: float) -> int:
-        low, high = 0, size
-        while low < high:
-            middle = (low + high) // 2
-            if special.betainc(size - middle, middle + 1, 1 - level) > probability:
-                high = middle
-            else:
-                low = middle + 1
-        return low
+    def binomial_cdf(count: int) -> float:
+        return float(special.betainc(size - count, count + 1, 1 - level))
 
-    return first_count_beyond(TAIL), first_count_beyond(1 - TAIL) + 1
+    low, high = (bisect_right(range(size), mass, key=binomial_cdf) for mass in (TAIL, 1 - TAIL))
+    return low, high + 1
+
+
+def gamma_quantile(mean: float, variance: float, level: float) -> float:
+    """A quantile of the gamma law with these moments, or 0 if the variance is 0."""
+    if not variance:
+        return 0.0
+    return variance / mean * float(special.gammaincinv(mean**2 / variance, level))
 
 
 class RareSum(NamedTuple):
@@ -67,16 +69,9 @@ def rare_sum(terms: Floats, unseen: float) -> RareSum:
 
     `unseen` is the size of a term that could have occurred, and did not.
     """
-
-    def quantile(mean: float, variance: float, level: float) -> float:
-        return (
-            variance / mean * float(special.gammaincinv(mean**2 / variance, level))
-            if variance
-            else 0.0
-        )
-
     total, variance = float(terms.sum()), float(terms @ terms)
     unseen = max(unseen, float(terms.max(initial=0)))
     widened = variance + unseen**2 / 2
-    low, high = quantile(total, variance, TAIL), quantile(total + unseen / 2, widened, 1 - TAIL)
+    low = gamma_quantile(total, variance, TAIL)
+    high = gamma_quantile(total + unseen / 2, widened, 1 - TAIL)
     return RareSum(total, total - low, high - total, widened)

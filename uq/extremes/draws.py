@@ -8,11 +8,11 @@ from typing import Annotated, Protocol
 
 import numpy as np
 from pydantic import Field
-from scipy.special import expit, gammaincinv
+from scipy.special import expit
 
 from uq.arrays import Floats
 from uq.errors import SpecError
-from uq.estimation.intervals import TAIL
+from uq.estimation.intervals import TAIL, gamma_quantile
 from uq.estimation.samples import row_limit
 from uq.extremes.classifier import OPEN, train_filter
 from uq.extremes.fit import TailFit, fit_peaks
@@ -230,5 +230,4 @@ def start_draws(
 
 
 def _gamma_quantile(weights: Floats, level: float) -> float:
-    total, squares = weights.sum(), weights @ weights
-    return float(gammaincinv(total**2 / squares, level) * squares / total) if squares else 0.0
+    return gamma_quantile(float(weights.sum()), float(weights @ weights), level)

@@ -51,7 +51,10 @@ def _entropy_grid() -> tuple[Floats, Floats, Floats]:
 def _least_dual(
     basis: Floats, weights: Floats, moments: Floats, multipliers: Floats
 ) -> tuple[Floats, Floats]:
-    """Damped Newton steps. A slight penalty keeps a functional dependence from diverging."""
+    """Damped Newton steps. A slight penalty keeps a functional dependence from diverging.
+
+    SciPy's `trust-exact` reaches the same delta, but took 2.3 to 2.7 times as long on 5,000 pairs.
+    """
     penalty = 1e-7
 
     def dual(at: Floats) -> tuple[float, Floats]:
@@ -78,7 +81,8 @@ def kernel(pairs: Pairs, rng: np.random.Generator) -> Bracket:
     """A kernel density of the normal scores, integrated by importance sampling.
 
     Half of the points come from the density and half from the product of the margins, which
-    keeps every term between 0 and 1.
+    keeps every term between 0 and 1. SciPy's `gaussian_kde` has no sums by fold for the jackknife,
+    and took four times as long on 5,000 pairs.
     """
     z, fold = ndtri(np.c_[pairs.u, pairs.y][:_MOST_KERNELS]), pairs.fold[:_MOST_KERNELS]
     squared_width = len(z) ** (-1 / 3)

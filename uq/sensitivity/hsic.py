@@ -23,10 +23,11 @@ class HsicOptions(Options):
 
 
 def hsic(subject: Subject, options: HsicOptions, rng: np.random.Generator) -> Findings:
+    from scipy.stats import rankdata  # slow to import
+
     draws = subject.draws(rng)
-    ordered = np.sort(draws.y)
     # Equal outputs keep one rank: spread out, they would lower the index.
-    middle = (ordered.searchsorted(draws.y) + ordered.searchsorted(draws.y, "right")) / 2
+    middle = rankdata(draws.y) - 0.5
     places = np.arange(_CELLS) / _CELLS
     kernel = np.exp(-6 * (places[:, None] - places) ** 2)  # as wide as the ranks' deviation
     draws = draws._replace(y=middle / len(middle))

@@ -1,6 +1,6 @@
 """Finding a regular vine that holds some given pairs."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
@@ -14,34 +14,17 @@ class Edge(NamedTuple):
     given: tuple[str, ...]
 
 
-class Groups:
-    """Things that are joined step by step."""
-
-    def __init__(self) -> None:
-        self._parents: dict[Hashable, Hashable] = {}
-
-    def root(self, member: Hashable) -> Hashable:
-        while member in self._parents:
-            member = self._parents[member]
-        return member
-
-    def join(self, first: Hashable, second: Hashable) -> bool:
-        """False if they were together already."""
-        first, second = self.root(first), self.root(second)
-        if first != second:
-            self._parents[second] = first
-        return first != second
-
-
 def connected(names: Sequence[str], pairs: Iterable[Pair]) -> list[list[str]]:
     """The sets of inputs that pairs link. Each is independent of the others."""
-    groups = Groups()
+    from scipy.cluster.hierarchy import DisjointSet
+
+    groups = DisjointSet(names)
     for pair in pairs:
         for other in (pair.inputs[1], *pair.given):
-            groups.join(pair.inputs[0], other)
-    members: dict[Hashable, list[str]] = {}
+            groups.merge(pair.inputs[0], other)
+    members: dict[str, list[str]] = {}
     for name in names:
-        members.setdefault(groups.root(name), []).append(name)
+        members.setdefault(groups[name], []).append(name)
     return [group for group in members.values() if len(group) > 1]
 
 
@@ -50,6 +33,8 @@ def arrange(names: Sequence[str], pairs: Sequence[Pair]) -> list[list[Edge]]:
 
     Every two inputs meet once in a vine. The caller checks that each `given` could be kept.
     """
+    from scipy.cluster.hierarchy import DisjointSet
+
     wanted = {frozenset(pair.inputs): (rank, pair) for rank, pair in enumerate(pairs)}
     needs = [frozenset((*pair.inputs, *pair.given)) for pair in pairs if pair.given]
     places = {name: index for index, name in enumerate(names)}
@@ -66,9 +51,10 @@ def arrange(names: Sequence[str], pairs: Sequence[Pair]) -> list[list[Edge]]:
     meetings = [[frozenset([name]) for name in names]]
     while len(trees) < len(names) - 1:
         candidates = [link for meeting in meetings for link in combinations(meeting, 2)]
-        groups, tree, touching = Groups(), [], dict[Names, list[Names]]()
+        groups = DisjointSet(node for meeting in meetings for node in meeting)
+        tree, touching = [], dict[Names, list[Names]]()
         for first, second in sorted(candidates, key=priority):
-            if groups.join(first, second):
+            if groups.merge(first, second):
                 (a,), (b,) = first - second, second - first
                 tree.append(Edge((a, b), tuple(sorted(first & second, key=places.__getitem__))))
                 for node in (first, second):
