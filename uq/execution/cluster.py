@@ -16,7 +16,7 @@ from distributed.utils import silence_logging_cmgr
 from uq.arrays import Floats
 from uq.errors import UQError
 from uq.execution import worker
-from uq.execution.remote import task_for
+from uq.execution.remote import run_request, task_for
 from uq.execution.section import Compute
 
 logger = logging.getLogger("uq")
@@ -36,11 +36,6 @@ def run_task(job: worker.Job, x: Floats) -> object:
     host = get_worker()
     task = host.state.tasks[host.get_current_task()]
     return worker.run_chunk(job, x, lambda: task.state == "cancelled")
-
-
-def _answer(request: bytes) -> object:
-    function, *arguments = pickle.loads(request)
-    return function(*arguments)
 
 
 class Cluster:
@@ -87,7 +82,9 @@ class Cluster:
     def submit(self, job: worker.Job, x: Floats) -> Future[Any]:
         try:
             request = run_task, job, x
-            task = (_answer, pickle.dumps(request)) if self._local_workers else task_for(*request)
+            task = (
+                (run_request, pickle.dumps(request)) if self._local_workers else task_for(*request)
+            )
             future: Future[Any] = self._executor.submit(*task)
         except Exception as error:
             raise UQError(f"lost the connection to the Dask scheduler: {error}") from error

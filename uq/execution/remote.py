@@ -8,11 +8,10 @@ with a fixed text, which any Python can run.
 import pickle
 import sys
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 from uq.errors import UQError
-from uq.hashing import hash_bytes
+from uq.hashing import hash_source
 
 _PYTHON = "{}.{}".format(*sys.version_info)
 _TASK = (
@@ -29,8 +28,13 @@ def task_for(*request: Any) -> tuple[Any, ...]:
 def answer(request: bytes, code: str) -> bytes:
     if code != _code():
         raise ImportError("that of a worker has other code")
+    return pickle.dumps(run_request(request))
+
+
+def run_request(request: bytes) -> object:
+    """Call a pickled function with its arguments. A worker in our own process needs only this."""
     function, *arguments = pickle.loads(request)
-    return pickle.dumps(function(*arguments))
+    return function(*arguments)
 
 
 def result_of(reply: Any) -> Any:
@@ -46,8 +50,4 @@ def result_of(reply: Any) -> Any:
 @cache
 def _code() -> str:
     """A hash of the code that runs a call."""
-    package = Path(__file__).parents[1]
-    files = sorted(
-        path for part in ("execution", "simulators") for path in package.glob(f"{part}/**/*.py")
-    )
-    return hash_bytes(b"".join(path.read_bytes().replace(b"\r\n", b"\n") for path in files))
+    return hash_source("execution", "simulators")

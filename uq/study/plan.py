@@ -6,16 +6,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
-from pathlib import Path
 from typing import Any
 
 from uq.design.analysis import DesignSearch
 from uq.estimation.contract import Analysis
-from uq.hashing import hash_bytes, hash_value
+from uq.hashing import hash_source, hash_value, own_source
 from uq.study.study import Study
 from uq.tables.section import data_files
 
-_PACKAGE = Path(__file__).parents[1]
 # Their versions decide results. A law of OpenTURNS needs none, as it is identified by its
 # quantiles, and a model's own libraries belong to its calls, which the journal holds.
 _NUMERICAL_LIBRARIES = ("numpy", "scipy", "scikit-learn", "pyvinecopulib")
@@ -130,17 +128,10 @@ def versions() -> dict[str, str]:
 @cache
 def code_hash(family: str, *others: str) -> str:
     """A hash of our own code: a package, all that it imports from uq, and some other parts."""
-    sources: dict[str, bytes] = {}
+    imported: set[str] = set()
     waiting = [family]
     while waiting:
-        if (part := waiting.pop()) not in sources:
-            sources[part] = _source(part)
-            waiting += [name.decode() for name in _IMPORT.findall(sources[part])]
-    sources |= {part: _source(part) for part in others}
-    return hash_value({part: hash_bytes(source) for part, source in sources.items()})
-
-
-def _source(part: str) -> bytes:
-    folder = _PACKAGE / part
-    files = sorted(folder.rglob("*.py")) if folder.is_dir() else [folder.with_suffix(".py")]
-    return b"\n".join(file.read_bytes() for file in files)
+        if (part := waiting.pop()) not in imported:
+            imported.add(part)
+            waiting += [name.decode() for name in _IMPORT.findall(own_source(part))]
+    return hash_source(*imported, *others)
