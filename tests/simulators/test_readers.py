@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from uq.simulators.archive import STDERR, STDOUT, Archive, pack
-from uq.simulators.readers import Reader, Unreadable, read_last_line, read_number
+from uq.simulators.readers import Reader, Unreadable, read_last_line, read_number, reduce_values
 from uq.simulators.template import Template
 
 finite = st.floats(allow_nan=False, allow_infinity=False)
@@ -19,7 +19,8 @@ def printed(text, encoding="utf-8"):
 
 
 def read(text, encoding="utf-8", **reader):
-    return Reader(**reader).read(printed(text, encoding))
+    reader = Reader(**reader)
+    return reduce_values(reader.history(printed(text, encoding)), reader.reduce)
 
 
 @given(finite, st.sampled_from("EeDd"))

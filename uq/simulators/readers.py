@@ -112,9 +112,6 @@ class Reader(InFile):
             raise SpecError("must have one group, the number; write others as (?:...)", "regex")
         return self
 
-    def read(self, archive: Archive) -> float:
-        return reduce_values(self.history(archive), self.reduce)
-
     def history(self, archive: Archive) -> list[float]:
         """All the numbers that it finds, of which there is at least one."""
         text = archive.text(self.source)
