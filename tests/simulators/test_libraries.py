@@ -1,6 +1,7 @@
 """Callables that rest on the state of installed libraries."""
 
 import decimal
+import hashlib
 import itertools
 import math
 import subprocess
@@ -15,6 +16,7 @@ import scipy.constants
 import uq
 from tests.support import monte_carlo, propagation, study, write
 from uq.simulators.callables import capture
+from uq.simulators.callables.walker import Walker
 
 
 def value_of(answer, function):
@@ -154,6 +156,20 @@ def test_a_fingerprint_that_is_not_stable_is_reported(answer):
 
     session = Session()
     assert "not stable: it holds a Session" in " ".join(capture(lambda x: session).warnings)
+
+
+def test_a_callable_is_walked_no_more_often_than_it_needs(monkeypatch):
+    class Mesh:
+        size = 3
+
+    table, mesh, walks, hashed = np.arange(1000.0), Mesh(), [], []
+    sha256, start = hashlib.sha256, Walker.__init__
+    monkeypatch.setattr(hashlib, "sha256", lambda data=b"": hashed.append(data) or sha256(data))
+    monkeypatch.setattr(Walker, "__init__", lambda *a, **k: walks.append(k) or start(*a, **k))
+    capture(lambda x: table[x])
+    assert len(walks) == 1
+    capture(lambda x: (table[x], mesh))
+    assert (len(walks), hashed.count(table.tobytes())) == (1 + 3, 2)
 
 
 def test_an_object_whose_state_differs_from_the_last_run_is_reported(answer, caplog):

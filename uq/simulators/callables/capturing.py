@@ -7,6 +7,7 @@ import marshal
 import sys
 import types
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -45,34 +46,40 @@ def capture(function: Callable[..., Any], *, stochastic: bool = False) -> Captur
 
 
 def _capture(function: Callable[..., Any], stochastic: bool) -> Captured:
+    walk = partial(Walker, function, array_digests={})
     # This walk comes first, as saving an OpenTURNS object changes how the next one is saved.
-    released = Walker(function, as_released=True)
-    walker = Walker(function, reseeded=stochastic)
+    released = None if stochastic else walk(as_released=True)
+    walker = released if released and released.is_plain else walk(reseeded=stochastic)
+    released_digest = released.digest if released and released.digest != walker.digest else None
     warnings = []
-    if walker.objects:
-        again = Walker(function, reseeded=stochastic)
-        pairs = zip(walker.objects, again.objects, strict=False)
-        if unstable := next((first for first, second in pairs if first != second), None):
-            warnings.append(
-                f"The callable's fingerprint is not stable: it holds a {unstable[0]} whose state "
-                "differs each time that it is saved. So its calls cannot be reused or resumed. "
-                "Create that object inside the function, or give the model as 'file.py:function'."
-            )
+    # Two walks that agree show that the objects are saved alike each time.
+    needs_second_walk = walker.objects and (stochastic or released_digest)
+    if needs_second_walk and (unstable := _first_unstable(walker, walk(reseeded=stochastic))):
+        warnings.append(
+            f"The callable's fingerprint is not stable: it holds a {unstable} whose state "
+            "differs each time that it is saved. So its calls cannot be reused or resumed. "
+            "Create that object inside the function, or give the model as 'file.py:function'."
+        )
     settings, problem = changed_settings(walker.libraries, walker.neighbours)
     if settings:
         walker.visit(sorted(settings.items(), key=lambda item: item[0]))
         warnings.append(f"These settings were carried to the model's process: {_listed(settings)}.")
     pickler = _Pickler(walker.own_modules)
-    is_same = released.digest == walker.digest
     return Captured(
         digest=walker.digest,
         function=pickler.dumps(function),
         settings=pickler.dumps(settings),
         sources=pickler.sources,
         warnings=(*warnings, *filter(None, [problem])),
-        released_digest=None if is_same or settings or stochastic else released.digest,
-        outline=Walker(function, outline=True).digest if walker.objects else None,
+        released_digest=None if settings else released_digest,
+        outline=walk(outline=True).digest if walker.objects else None,
     )
+
+
+def _first_unstable(first: Walker, second: Walker) -> str | None:
+    """The class of the first object on which two walks of one callable differ."""
+    pairs = zip(first.objects, second.objects, strict=False)
+    return next((one[0] for one, other in pairs if one != other), None)
 
 
 def _listed(settings: dict[Setting, Any]) -> str:

@@ -44,6 +44,7 @@ class Walker:
         as_released: Give the digest of release db4539d, which is not stable for some objects.
         reseeded: Leave out the state of random generators, which each call replaces.
         outline: Leave out the state of every object, but not numbers, arrays and containers.
+        array_digests: Shared by several walks of one value, so that each array is hashed once.
     """
 
     def __init__(
@@ -53,6 +54,7 @@ class Walker:
         as_released: bool = False,
         reseeded: bool = False,
         outline: bool = False,
+        array_digests: dict[int, tuple[bytes, Any]] | None = None,
     ) -> None:
         self.own_modules: set[str] = set()
         self.libraries: set[str] = set()
@@ -60,6 +62,8 @@ class Walker:
         self.objects: list[tuple[str, str]] = []
         """The class of each object that it holds, and the digest up to the end of that object."""
         self._as_released, self._reseeded, self._outline = as_released, reseeded, outline
+        self._array_digests = {} if array_digests is None else array_digests
+        self._met_an_address = False
         self._hash = hashlib.sha256()
         self._seen: dict[int, tuple[int, Any]] = {}  # holds each object, so that ids stay unique
         self.visit(value)
@@ -67,6 +71,11 @@ class Walker:
     @property
     def digest(self) -> str:
         return self._hash.hexdigest()
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it met nothing that the options treat differently, so that all walks agree."""
+        return not self.objects and not self._met_an_address
 
     @property
     def neighbours(self) -> set[str]:
@@ -112,7 +121,7 @@ class Walker:
         if type(value) in (set, frozenset):
             return sorted(value, key=self._order)
         if type(value) is np.ndarray and value.dtype.kind not in "OT":
-            return [value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).digest()]
+            return [value.dtype.str, value.shape, self._array_digest(value)]
         if isinstance(value, types.CodeType):
             return [value.co_code, value.co_consts, value.co_names, value.co_varnames]
         if isinstance(value, types.ModuleType):
@@ -128,6 +137,11 @@ class Walker:
             return [value.__qualname__, value.__bases__, *members]
         return None
 
+    def _array_digest(self, array: Any) -> bytes:
+        if id(array) not in self._array_digests:  # the entry holds the array, as `_seen` does
+            self._array_digests[id(array)] = hashlib.sha256(array.tobytes()).digest(), array
+        return self._array_digests[id(array)][0]
+
     def _function_parts(self, function: types.FunctionType) -> list[Any]:
         cells = [cell.cell_contents for cell in function.__closure__ or ()]
         if not self._is_own(function.__globals__.get("__name__")):
@@ -142,7 +156,10 @@ class Walker:
     def _order(self, member: Any) -> str:
         """The text of an object may hold its address, which differs in every process."""
         text = repr(member)
-        return Walker(member).digest if " at 0x" in text and not self._as_released else text
+        if " at 0x" not in text:
+            return text
+        self._met_an_address = True
+        return text if self._as_released else Walker(member).digest
 
     def _state(self, value: Any) -> list[Any]:
         is_wrapper = callable(value) and hasattr(value, "__wrapped__")
