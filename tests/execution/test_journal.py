@@ -4,11 +4,14 @@ import random
 import resource
 import shutil
 import signal
+import sqlite3
 import subprocess
 import sys
 import time
+from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from tests.support import (
@@ -25,6 +28,8 @@ from tests.support import (
     wait_until,
     write,
 )
+from uq.execution.journal import Entry, Journal, Points
+from uq.execution.simulator import Call
 
 
 def counted(seconds=0):
@@ -175,3 +180,15 @@ def test_a_full_disk_loses_no_call():
     assert done.returncode == 0, done.stderr
     assert "disk is full" in done.stderr
     assert 0 < int(lines("calls-before")[0]) < 400 == len(lines("calls.log"))
+
+
+def test_calls_are_adopted_without_a_scan_of_the_journal():
+    x, entry = np.array([[1.0]]), Entry(Call({"y": 2.0}), 1, None, "")
+    with closing(Journal(Path("journal.sqlite"))) as journal:
+        journal.record(Points("former", ["x"], x), {0: entry})
+        for _ in range(2):
+            journal.adopt("former", "new")
+        assert [found for _, found in journal.find(Points("new", ["x"], x).keys)] == [entry]
+    with closing(sqlite3.connect("journal.sqlite")) as db:
+        [plan] = db.execute("EXPLAIN QUERY PLAN SELECT * FROM calls WHERE model = 'former'")
+    assert "USING INDEX" in plan[-1]

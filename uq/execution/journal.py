@@ -134,6 +134,9 @@ class Journal:
 
     def adopt(self, former: str, fingerprint: str) -> None:
         """Copy the calls of a model that was known by another fingerprint."""
+        # Without an index, each run of such a model would scan all calls. Other stores need none.
+        with contextlib.suppress(sqlite3.Error):
+            self._db.execute("CREATE INDEX IF NOT EXISTS calls_by_model ON calls (model)")
         with self._explained(), self._db:
             found = self._db.execute("SELECT * FROM calls WHERE model = ?", [former[:MODEL_DIGITS]])
             rows = [

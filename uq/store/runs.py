@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
+from itertools import groupby
 from pathlib import Path
 from typing import Any, Literal
 
@@ -145,21 +146,37 @@ def known_run(store: Store, run_id: str | None) -> RunRecord | None:
         return None
 
 
+def newest_runs(store: Store, mentioning: str | None) -> Iterator[RunRecord]:
+    """The runs whose record holds this value, newest first, without variants or damaged ones.
+
+    Records are read only as they are asked for, and parsed only if their text has the value.
+    """
+    wanted = json.dumps(mentioning).encode()
+
+    def has_value(run_id: str) -> bool:
+        try:
+            return wanted in (store.runs / run_id / "run.json").read_bytes()
+        except OSError:
+            return False
+
+    run_ids = sorted((folder.name for folder in store.runs.glob("*")), reverse=True)
+    for _, same_second in groupby(run_ids, key=lambda run_id: run_id[:_TIME_DIGITS]):
+        found = (known_run(store, run_id) for run_id in same_second if has_value(run_id))
+        runs = [run for run in found if run and not run.variant_of]
+        yield from sorted(runs, key=lambda run: run.started, reverse=True)
+
+
 def earlier_run(store: Store, run: RunRecord) -> RunRecord | None:
     """The last run of this file that had the same overrides, or else the last that had none."""
-    alike: dict[bool, RunRecord] = {}
-    for folder in sorted(store.runs.iterdir(), reverse=True):
-        other = known_run(store, folder.name)
-        if not other or other.variant_of or other.started >= run.started:
-            continue
-        if True in alike and other.run_id[:_TIME_DIGITS] < alike[True].run_id[:_TIME_DIGITS]:
-            break
+    path, without_overrides = run.source["path"], None
+    for other in newest_runs(store, mentioning=path):
         has_answers = other.status == "completed" or other.sweep
-        if has_answers and other.source["path"] == run.source["path"]:
-            is_same = other.source["overrides"] == run.source["overrides"]
-            if is_same or not other.source["overrides"]:
-                alike[is_same] = max(alike.get(is_same, other), other, key=lambda r: r.started)
-    return alike.get(True) or alike.get(False)
+        if has_answers and other.started < run.started and other.source["path"] == path:
+            if other.source["overrides"] == run.source["overrides"]:
+                return other
+            if not other.source["overrides"]:
+                without_overrides = without_overrides or other
+    return without_overrides
 
 
 def _read_run(path: Path) -> RunRecord:

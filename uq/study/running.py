@@ -16,7 +16,7 @@ from uq.report.html import write_report
 from uq.report.progress import progress_bar
 from uq.store import Store
 from uq.store.datasets import DamagedDataset, Dataset, discard_dataset, read_dataset, write_dataset
-from uq.store.runs import RunRecord, StageRecord, list_runs, now, running, save_run
+from uq.store.runs import RunRecord, StageRecord, newest_runs, now, running, save_run
 from uq.study.contents import read_back
 from uq.study.plan import Stage, plan, versions
 from uq.study.stages import compute_analysis, compute_inputs
@@ -206,17 +206,20 @@ def end_run(store: Store, record: RunRecord, error: BaseException | None) -> Non
 
 def _warn_of_a_changed_state(store: Store, record: RunRecord) -> None:
     """Only an earlier run can show that a callable's fingerprint differs between processes."""
-    if outline := record.model.get("outline"):
-        known = {
-            run.model["fingerprint"] for run in list_runs(store) if outline in run.model.values()
-        }
-        if known and record.model["fingerprint"] not in known:
-            logger.warning(
-                "The callable has the code of an earlier run, but an object that it holds is in "
-                "another state, so the calls of that run are not reused. If you changed nothing, "
-                "its fingerprint is not stable: create the object inside the function, or give "
-                "the model as 'file.py:function'."
-            )
+    if not (outline := record.model.get("outline")):
+        return
+    has_same_code = False
+    for run in newest_runs(store, mentioning=outline):
+        if run.model["fingerprint"] == record.model["fingerprint"]:
+            return
+        has_same_code = True
+    if has_same_code:
+        logger.warning(
+            "The callable has the code of an earlier run, but an object that it holds is in "
+            "another state, so the calls of that run are not reused. If you changed nothing, "
+            "its fingerprint is not stable: create the object inside the function, or give "
+            "the model as 'file.py:function'."
+        )
 
 
 @contextmanager
