@@ -62,6 +62,7 @@ def _capture(function: Callable[..., Any], stochastic: bool) -> Captured:
         )
     settings, problem = changed_settings(walker.libraries, walker.neighbours)
     if settings:
+        walker = walk() if walker is released else walker  # the settings may hold objects
         walker.visit(sorted(settings.items(), key=lambda item: item[0]))
         warnings.append(f"These settings were carried to the model's process: {_listed(settings)}.")
     pickler = _Pickler(walker.own_modules)
