@@ -45,25 +45,29 @@ class FailureOptions(Options):
 
 
 class _Paths(NamedTuple):
-    size: int
-    steps: list[int]
-    """How many inputs are kept in each call of a path."""
-    dropped: int
-    """Paths that are drawn but not run, to spare a call without moving the others' points."""
+    """Paths that each start at a point of the event, and draw some of its inputs anew."""
+
+    drawn: int = 0
+    steps: tuple[int, ...] = ()
+    """How many inputs are kept in each call of a path. Keeping all shows the model's noise."""
+    skipped: int = 0
+    """The last paths are drawn but not run, so that the check for undeclared noise gets its calls
+    and the other paths keep their points."""
+    give_effects: bool = False
+    """If not, the paths only measure the noise."""
+
+    @property
+    def calls(self) -> int:
+        return self.drawn * len(self.steps)
 
 
 def failure(subject: Subject, options: FailureOptions, rng: np.random.Generator) -> Findings:
-    paths, notes = _paths_afforded(subject) if options.shapley else (0, [])
-    # A stochastic model's paths take one more step, which repeats the point and shows the noise.
-    steps = list(range(1, subject.law.dimension)) * bool(paths)
-    if subject.stochastic and not subject.given:
-        steps.append(subject.law.dimension)
-        paths = int(_PATH_SHARE * subject.max_calls) // len(steps)
-    spared = subject.max_calls - subject.paired_calls() if paths else 0
     if subject.given:
+        paths, notes = _Paths(), list[str]()
         fields, doubts, sample = from_given(subject, subject.given, rng)
     else:
-        calls = subject.max_calls - paths * len(steps)
+        paths, notes = _plan_paths(subject, options)
+        calls = subject.max_calls - paths.calls
         fields, doubts, sample = by_sampling(subject, options.sampler, calls, rng)
     fields = {**fields, "divergence": options.divergence}
     crashed = failed_calls(sample.outputs, len(sample.x))
@@ -107,25 +111,38 @@ def failure(subject: Subject, options: FailureOptions, rng: np.random.Generator)
         notes += blur_notes(indices["conditional"])
     else:
         notes.append(f"Within the event, {subject.name} has no variance: no conditional indices.")
-    if paths and fields["probability"] < 1:
-        shares = _shapley(subject, sample, fields, _Paths(paths, steps, spared), rng)
+    if paths.drawn and fields["probability"] < 1:
+        shares = _shapley(subject, sample, fields, paths, rng)
         if subject.stochastic:
             subject.noise = Bracket(*np.clip(shares, 0, 1)[:, -1].tolist())
-        if len(steps) > subject.stochastic:
+        if paths.give_effects:
             indices["shapley"] = Bracket(*np.array(shares)[:, :-1]).indices(subject.law.names)
     return Findings(indices, doubts, notes, fields)
 
 
-def _paths_afforded(subject: Subject) -> tuple[int, list[str]]:
-    steps = subject.law.dimension - 1
-    if not steps or subject.given:
-        return 0, []
+def _plan_paths(subject: Subject, options: FailureOptions) -> tuple[_Paths, list[str]]:
+    """The paths that a fifth of the calls can pay for, and why they give no effects, if so."""
+    dimension = subject.law.dimension
+    is_wanted = options.shapley and dimension > 1
+    obstacles = _obstacles_to_effects(subject) if is_wanted else []
+    give_effects = is_wanted and not obstacles
+    steps = tuple(range(1, dimension)) if give_effects else ()
+    if subject.stochastic:
+        steps += (dimension,)
+    if not steps or not (drawn := int(_PATH_SHARE * subject.max_calls) // len(steps)):
+        return _Paths(), obstacles
+    skipped = subject.max_calls - subject.paired_calls()
+    return _Paths(drawn, steps, skipped, give_effects), obstacles
+
+
+def _obstacles_to_effects(subject: Subject) -> list[str]:
     if atoms := linked_atoms(subject.law):
-        return 0, [f"There are no Shapley effects, as {atoms[0]} is both discrete and dependent."]
-    if (paths := int(_PATH_SHARE * subject.max_calls) // steps) < _FEWEST_PATHS:
-        needed = round(_FEWEST_PATHS * steps / _PATH_SHARE)
-        return 0, [f"Shapley effects of the event would need max_calls of {needed:,} or more."]
-    return paths, []
+        return [f"There are no Shapley effects, as {atoms[0]} is both discrete and dependent."]
+    fewest_calls = _FEWEST_PATHS * (subject.law.dimension - 1)
+    if int(_PATH_SHARE * subject.max_calls) < fewest_calls:
+        needed = round(fewest_calls / _PATH_SHARE)
+        return [f"Shapley effects of the event would need max_calls of {needed:,} or more."]
+    return []
 
 
 def _suffices(weight: Floats, sample: EventSample) -> bool:
@@ -180,11 +197,13 @@ def _shapley(
     Keep some inputs of a point in the event, and draw the others anew. If it stays in the event
     with probability q, those inputs explain (q - p) / (1 - p) of the variance.
     """
-    law, p, count = subject.law, found["probability"], paths.size - paths.dropped
-    rows = rng.choice(len(sample.x), paths.size, p=sample.weight / sample.weight.sum())
-    place = random_orders(paths.size, law.dimension, rng)
+    law, p, count = subject.law, found["probability"], paths.drawn - paths.skipped
+    rows = rng.choice(len(sample.x), paths.drawn, p=sample.weight / sample.weight.sum())
+    place = random_orders(paths.drawn, law.dimension, rng)
     state, stays = limit_state(subject), np.ones((count, law.dimension + 1))
-    for block in np.array_split(np.arange(paths.size), paths.size * law.dimension**2 // 2**21 + 1):
+    for block in np.array_split(
+        np.arange(paths.drawn), paths.drawn * law.dimension**2 // 2**21 + 1
+    ):
         x = walk(law, sample.x[rows[block]], place[block], rng, paths.steps)[block < count]
         margins = state.at(x.reshape(-1, law.dimension)).values
         stays[np.ix_(block[block < count], np.array(paths.steps))] = (
