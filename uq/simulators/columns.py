@@ -6,6 +6,8 @@ only where its columns are certain. Any other such line makes the column unreada
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby
 
 from uq.errors import unknown
@@ -19,8 +21,28 @@ _HEADING = re.compile(r"\S+(?:\s+(?:\([^()]*\)|\[[^][]*\])(?=\s|$))?")
 _SPACED_HEADING = re.compile(r"\S+(?: \S+)*")
 
 
-_Block = tuple[list[Line], list[Line]]
-"""The text above a run of rows, and those rows."""
+@dataclass
+class _Block:
+    """A run of rows, with the text between it and the run before it."""
+
+    above: list[Line]
+    rows: list[Line]
+
+    @cached_property
+    def fullest(self) -> Line:
+        """The row with the most fields."""
+        return max(self.rows, key=lambda row: row.size)
+
+    @cached_property
+    def headers(self) -> list[list[str]]:
+        """The words of each line above that has one word for each column."""
+        return [names for line in self.above if (names := _headings(line, self.fullest))]
+
+    def header_with(self, name: str) -> list[str] | None:
+        return next((names for names in reversed(self.headers) if matches(name, names)), None)
+
+    def is_as_wide_as(self, row: Line) -> bool:
+        return self.fullest.width == row.width
 
 
 def read_column(text: str, column: int | str) -> list[float]:
@@ -28,7 +50,7 @@ def read_column(text: str, column: int | str) -> list[float]:
     lines = lines_of(with_decimal_points(text))
     blocks = list(_blocks(lines))
     if isinstance(column, int):
-        return [value for _, rows in blocks for value in _values(rows, column - 1, column)]
+        return [value for each in blocks for value in _values(each.rows, column - 1, column)]
     found = [
         value for rows, at in _by_heading(blocks, column) for value in _values(rows, at, column)
     ]
@@ -38,25 +60,28 @@ def read_column(text: str, column: int | str) -> list[float]:
 
 
 def _blocks(lines: Sequence[Line]) -> Iterator[_Block]:
-    """Each run of rows, with the text between it and the run before it."""
     above: list[Line] = []
     for is_row, run in groupby(lines, key=lambda line: line.is_row):
         if is_row:
-            yield above, list(run)
+            yield _Block(above, list(run))
         else:
             above = [line for line in run if line.text.strip()]
 
 
 def _values(rows: Sequence[Line], index: int, column: int | str) -> Iterator[float]:
     widest = max(rows, key=lambda row: row.width)
+    width = widest.width
     for row in rows:
+        if row.is_plain and index < row.size == width:
+            yield float(row.plain_words()[index])  # none of the checks below can fail
+            continue
         if row.is_doubtful:
             raise row.refused("may be a row of the table or a remark, so read it by 'regex'")
         if row.is_garbled(index + 1):
             raise row.refused("has numbers that touch, or that can be read in several ways")
         if index >= len(row.fields) or (value := row.fields[index].value) is None:
             raise row.refused(f"has no number in column {column}")
-        if len(row.fields) < widest.width and not row.separated:
+        if len(row.fields) < width and not row.separated:
             # A short last row was cut off, or is the end of a record that fills several lines.
             is_padded = "  " in row.text or "  " in widest.text
             if row is rows[-1] or (is_padded and not row.lines_up_with(widest, index + 1)):
@@ -66,36 +91,48 @@ def _values(rows: Sequence[Line], index: int, column: int | str) -> Iterator[flo
 
 def _by_heading(blocks: Sequence[_Block], name: str) -> Iterator[tuple[list[Line], int]]:
     """The rows under this heading, with the column's index in them."""
-    index, last, headings = None, None, list[str]()
-    for above, rows in blocks:
-        row = max(rows, key=lambda each: len(each.fields))
-        fitting = [names for line in above if (names := _headings(line, row))]
-        named = [names for names in fitting if matches(name, names)]
-        continues = index is not None and last is not None and row.width == last.width
-        if named and not (continues and _is_remark(named[-1], headings, name)):
-            headings, index = named[-1], matches(name, named[-1])[0]
-        elif index is None or last is None:
-            index = _under_heading(above, row, name)
-        elif all(each.is_labelled and not each.is_doubtful for each in rows) > last.is_labelled:
-            continue  # a summary, such as `elapsed 3.2`
-        elif fitting and not continues:
-            index = None  # another table
-        elif not continues or (fitting and not _goes_on(last, rows[0])):
-            raise rows[0].refused(f"may or may not belong to the table that has {name!r}")
+    index: int | None = None
+    last: Line | None = None  # the last row that was read, for as long as its table goes on
+    header: list[str] = []
+    for block in blocks:
+        named = block.header_with(name)
+        if named and not (last and block.is_as_wide_as(last) and _is_remark(named, header, name)):
+            header, index = named, matches(name, named)[0]
+        elif last is None:
+            index = _under_heading(block.above, block.fullest, name)
+        elif _is_summary(block, last):
+            continue
+        elif not _continues_table(block, last, name):
+            index = None
+        last = None if index is None else block.rows[-1]
         if index is not None:
-            yield rows, index
-            last = rows[-1]
+            yield block.rows, index
+
+
+def _is_summary(block: _Block, last: Line) -> bool:
+    """Whether a table without labels is followed by labelled lines, such as `elapsed 3.2`."""
+    return not last.is_labelled and all(r.is_labelled and not r.is_doubtful for r in block.rows)
+
+
+def _continues_table(block: _Block, last: Line, name: str) -> bool:
+    """Whether rows that lack the heading belong to the table before them. Raises if in doubt."""
+    if block.is_as_wide_as(last):
+        if not block.headers or _goes_on(last, block.rows[0]):
+            return True
+    elif block.headers:
+        return False
+    raise block.rows[0].refused(f"may or may not belong to the table that has {name!r}")
 
 
 def _explain_missing(name: str, lines: Sequence[Line], blocks: Sequence[_Block]) -> None:
-    for above, rows in blocks:
-        for line in above:
+    for block in blocks:
+        for line in block.above:
             if matches(name, words := _words(line)):
                 raise line.refused(
-                    f"has {len(words)} headings for {len(rows[0].fields)} columns, so give the "
+                    f"has {len(words)} headings for {block.rows[0].size} columns, so give the "
                     "column by its position"
                 )
-    texts = [line for above, _ in blocks for line in above[:-3:-1]] or lines
+    texts = [line for block in blocks for line in block.above[:-3:-1]] or lines
     if not matches(name, words := [word for line in texts for word in _words(line)]):
         raise Unreadable(unknown("column", name, dict.fromkeys(words)))
 

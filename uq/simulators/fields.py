@@ -22,7 +22,11 @@ _TOUCHES_LETTERLESS = re.compile(
     r"\.\d+(?=\+\d{3,4}\.|(?<=\d{4})-[123]\d\d0\.|-\d{3,4}\.\d+(?:[EDQ]|[-+]\d{3}(?![\d.])))"
 )
 _WORD = re.compile(r"\S+")
-_PLAIN_ROW = re.compile(r" *(?:[-+]?(?:\d?\.\d++[eE][-+]?\d++|\d++\.?\d*+)(?: ++|$))++")
+_PLAIN_NUMBER = r"[-+]?(?:\d?\.\d++[eE][-+]?\d++|\d++\.?\d*+)"
+_PLAIN_ROW = re.compile(rf" *(?:{_PLAIN_NUMBER}(?: ++|$))++")
+_PLAIN_SEPARATED_ROW = re.compile(
+    rf" *{_PLAIN_NUMBER}(?:(?: *+, *+{_PLAIN_NUMBER})++ *|(?: *+\t *+{_PLAIN_NUMBER})++[ \t]*)"
+)
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
 
 
@@ -70,6 +74,11 @@ def is_plain(line: str) -> bool:
     return bool(_PLAIN_ROW.fullmatch(line))
 
 
+def is_plain_and_separated(line: str) -> bool:
+    """Whether the line is ordinary numbers between commas, or between tabs."""
+    return bool(_PLAIN_SEPARATED_ROW.fullmatch(line))
+
+
 def split_at_separator(line: str) -> list[Field] | None:
     """The fields between semicolons, tabs or commas, or None if the line has no separator."""
     if ";" in line:
@@ -86,7 +95,11 @@ def split_at_separator(line: str) -> list[Field] | None:
 def with_decimal_points(text: str) -> str:
     """The text with points for its decimal commas, if it has rows such as `1  0,500  2,250`."""
     lines = text.split("\n")
-    if not any(map(_has_decimal_commas, lines)):
+    if (
+        "," not in text
+        or not _DECIMAL_COMMA.search(text)
+        or not any(map(_has_decimal_commas, lines))
+    ):
         return text
     return "\n".join(line if ";" in line else _DECIMAL_COMMA.sub(".", line) for line in lines)
 

@@ -4,32 +4,59 @@ import math
 import re
 from bisect import bisect_left
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import takewhile
 
-from uq.simulators.fields import Field, is_plain, split_at_separator, split_at_spaces, split_like
+from uq.simulators.fields import (
+    Field,
+    is_plain,
+    is_plain_and_separated,
+    split_at_separator,
+    split_at_spaces,
+    split_like,
+)
 from uq.simulators.unreadable import Unreadable
 
 
-@dataclass(slots=True)
 class Line:
-    number: int
-    text: str
-    fields: list[Field]
-    separated: bool
-    """Its fields lie between commas, semicolons or tabs, so their places say nothing."""
-    is_row: bool
-    is_plain: bool = False
-    is_doubtful: bool = False
+    """A line of output. Plain rows are most of a table, so their fields are made only on demand."""
+
+    is_doubtful = False
     """It may be a row or a remark."""
-    is_confirmed: bool = False
+    is_confirmed = False
     """A row without stars has its fields at the same places."""
+
+    def __init__(
+        self, number: int, text: str, fields: list[Field] | None, separated: bool, is_row: bool
+    ) -> None:
+        """`fields` is None for a plain row: ordinary numbers, which need no closer look."""
+        self.number, self.text, self.is_row = number, text, is_row
+        self.separated = separated
+        """Its fields lie between commas, semicolons or tabs, so their places say nothing."""
+        self._fields = fields
+        self.is_plain = fields is None
+        self.size = len(self.plain_words() if fields is None else fields)
+        """The number of its fields."""
+
+    @property
+    def fields(self) -> list[Field]:
+        if self._fields is None:
+            separated = self.separated and split_at_separator(self.text)
+            self._fields = separated or split_at_spaces(self.text)
+        return self._fields
+
+    def read_as_row(self, fields: list[Field]) -> None:
+        """Replace its fields by those that other rows show it to have."""
+        self._fields, self.size, self.is_row, self.is_plain = fields, len(fields), True, False
+
+    def plain_words(self) -> list[str]:
+        """The text of each field of a plain row."""
+        return self.text.replace(",", " ").split()
 
     @property
     def width(self) -> int:
         """The number of its fields, without a remark after them."""
         if self.is_plain:
-            return len(self.fields)
+            return self.size
         return 1 + len(list(takewhile(lambda each: each.starts_as_number, self.fields[1:])))
 
     def is_garbled(self, count: int | None = None) -> bool:
@@ -50,7 +77,7 @@ class Line:
 
     @property
     def is_labelled(self) -> bool:
-        return not self.fields[0].starts_as_number
+        return not self.is_plain and not self.fields[0].starts_as_number
 
     def lines_up_with(self, other: "Line", count: int) -> bool:
         pairs = zip(self.fields[:count], other.fields, strict=False)
@@ -70,7 +97,9 @@ def lines_of(text: str) -> list[Line]:
 
 def _line(number: int, text: str) -> Line:
     if is_plain(text):
-        return Line(number, text, split_at_spaces(text), False, True, is_plain=True)
+        return Line(number, text, None, False, True)
+    if is_plain_and_separated(text):
+        return Line(number, text, None, True, True)
     if text.lstrip().startswith(("#", "%")):
         return Line(number, text, [], False, False)
     separated = split_at_separator(text)
@@ -104,10 +133,10 @@ def _part_touching_fields(lines: Sequence[Line]) -> None:
     """Rows of one format have one length. Those with the most fields show where the fields end."""
     by_length: dict[int, list[Line]] = {}
     for line in lines:
-        if line.fields and not line.separated:
+        if line.size and not line.separated:
             by_length.setdefault(len(line.text.rstrip()), []).append(line)
     for alike in by_length.values():
-        if all(line.is_plain and len(line.fields) == len(alike[0].fields) for line in alike):
+        if all(line.is_plain and line.size == alike[0].size for line in alike):
             continue
         rows = [each for each in alike if each.is_row and each.width == len(each.fields)]
         clear = [row for row in rows if not row.is_garbled()]
@@ -122,7 +151,7 @@ def _part_touching_fields(lines: Sequence[Line]) -> None:
                 ends = {each.end for each in model.fields}
                 fits = all(each.end in ends for each in line.fields)
                 if fits and (fields := split_like(line.text, model.fields)):
-                    line.fields, line.is_row, line.is_plain = fields, True, False
+                    line.read_as_row(fields)
             is_whole = len(line.fields) == model.width
             line.is_confirmed = is_whole and line.lines_up_with(model, model.width)
 
@@ -134,7 +163,7 @@ def _settle_doubtful_lines(lines: Sequence[Line]) -> None:
         return
     numbers = [line.number for line in plain]
     for line in lines:
-        if not line.fields or (line.is_row and not line.is_labelled):
+        if not line.size or (line.is_row and not line.is_labelled):
             continue
         before = bisect_left(numbers, line.number)
         leads = before < len(plain) and numbers[before] == line.number + 1
@@ -162,8 +191,8 @@ def _settle_stars(line: Line, row: Line) -> None:
         fills = line.fields[-1].end == row.fields[-1].end and len(line.fields) <= len(row.fields)
         fills &= line.fields[0].start <= row.fields[0].start
     if fills and not has_counter:
-        line.fields = [each._replace(value=math.nan) for each in row.fields]
-        line.is_row = line.is_confirmed = True
+        line.read_as_row([each._replace(value=math.nan) for each in row.fields])
+        line.is_confirmed = True
 
 
 def _settle_label(line: Line, row: Line) -> None:
