@@ -108,7 +108,7 @@ def _local_cluster(workers: int) -> Any:
     # a script needs no __main__ guard, and messages in memory cost half of those over TCP.
     # Dask names in-process addresses after this machine's route to a public address, and has no
     # setting against that look-up.
-    inproc.get_ip = lambda: "127.0.0.1"  # type: ignore[attr-defined, assignment]
+    inproc.get_ip = lambda *_, **__: "127.0.0.1"  # type: ignore[attr-defined]
     return LocalCluster(
         n_workers=workers,
         threads_per_worker=1,
