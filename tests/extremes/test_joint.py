@@ -64,10 +64,10 @@ def test_the_derivatives_of_each_model_are_right(name):
     def at(along, across):
         return family.exponent(x + step * np.array([[along], [across]]), np.array(family.start))
 
-    slopes = [at(1, 0).value - at(-1, 0).value, at(0, 1).value - at(0, -1).value]
-    assert at(0, 0).slopes == pytest.approx(np.array(slopes) / (2 * step), rel=1e-6)
-    twist = (at(-1, 0).slopes[1] - at(1, 0).slopes[1]) / (2 * step)
-    assert at(0, 0).twist == pytest.approx(twist, rel=1e-6)
+    gradient = [at(1, 0).value - at(-1, 0).value, at(0, 1).value - at(0, -1).value]
+    assert at(0, 0).gradient == pytest.approx(np.array(gradient) / (2 * step), rel=1e-6)
+    minus_mixed = (at(-1, 0).gradient[1] - at(1, 0).gradient[1]) / (2 * step)
+    assert at(0, 0).minus_mixed == pytest.approx(minus_mixed, rel=1e-6)
 
 
 def test_censored_likelihood_recovers_the_parameters():
@@ -110,8 +110,14 @@ def test_chi_and_chi_bar_have_their_known_values():
         *((cases.logistic_pair(alpha), False) for alpha in (0.2, 0.8)),
     ],
 )
-def test_asymptotic_independence_is_detected(case, fades):
-    assert sum(pair_tail(scores_of(case, 5000, s), 0.1).fades == fades for s in range(10)) >= 9
+def test_asymptotic_independence_is_detected(case, is_independent):
+    assert (
+        sum(
+            pair_tail(scores_of(case, 5000, s), 0.1).is_independent == is_independent
+            for s in range(10)
+        )
+        >= 9
+    )
 
 
 @pytest.mark.usefixtures("no_evidence")

@@ -36,7 +36,7 @@ from uq.language import Event, Formula
 from uq.language.parser import Node, Variable
 from uq.tables.headings import Column
 
-_Work = Callable[[np.random.Generator], Finding]
+_Fitting = Callable[[np.random.Generator], Finding]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,7 +80,7 @@ class Extremes(ExtremesSection):
         if self.needs_model:
             self._check_keys(context.constants, outputs, context.law.names)
         elif self._rows is None:
-            self._work(self._table_rows(context.constants))
+            self._prepare_fit(self._table_rows(context.constants))
 
     def run(self, evaluate: Evaluator, context: Context, rng: np.random.Generator) -> Result:
         points, fitting = rng.spawn(2)
@@ -93,7 +93,7 @@ class Extremes(ExtremesSection):
                 raise SpecError(f"all {self.budget:,} calls failed, so there is no tail to fit")
         else:
             rows = self._table_rows(context.constants)
-        found = self._work(rows)(fitting)
+        found = self._prepare_fit(rows)(fitting)
         doubts = list(found.doubts)
         if self.samples and self.samples > self.budget:
             doubts.append(f"max_calls allowed only {self.budget:,} of {self.samples:,} samples.")
@@ -195,7 +195,7 @@ class Extremes(ExtremesSection):
     def _quantities(self, outputs: Collection[str]) -> list[Node]:
         return [Formula(text).tree for text in self.output] or [*map(Variable, outputs)]
 
-    def _work(self, rows: Observations) -> _Work:
+    def _prepare_fit(self, rows: Observations) -> _Fitting:
         """The fit that is left to do, once the values are known to allow one."""
         if self.method == "region":
             axes = [rows.series(node, 1) for node in self._quantities(rows.columns)]
@@ -218,20 +218,20 @@ class Extremes(ExtremesSection):
         if len(margins) == 1:
             levels = np.array([[side.level for side in sides]])
             return self._single(margins[0], Question(level=float(levels[0, holds(levels)].min())))
-        thresholds = [_turned((self.threshold or {}).get(m.name), m) for m in margins]
+        thresholds = [_signed((self.threshold or {}).get(m.name), m) for m in margins]
         check_margins(margins, thresholds)
         dependence: Dependence = self.options.dependence or "auto"
         return partial(joint_tail, margins, holds, thresholds=thresholds, dependence=dependence)
 
-    def _single(self, series: Series, question: Question) -> _Work:
+    def _single(self, series: Series, question: Question) -> _Fitting:
         if self.method == "gev":
             select_maxima(series, self.options.block)
             return partial(law_of_maxima, series, question, self.options)
-        threshold, gap = _turned(self.threshold, series), self.options.decluster
+        threshold, gap = _signed(self.threshold, series), self.options.decluster
         select_peaks(series, threshold, gap)
         keys = {"threshold": threshold, "estimator": self.options.estimator, "gap": gap}
         return partial(peaks_over_threshold, series, question, **keys)
 
 
-def _turned(threshold: float | None, series: Series) -> float | None:
+def _signed(threshold: float | None, series: Series) -> float | None:
     return None if threshold is None else series.sign * threshold

@@ -16,41 +16,55 @@ _KERNELS: dict[str, dict[str, Any]] = {
 }
 _FOLDS = 5
 _TRIAL_POINTS = 4000
-_WORTH_IT = 0.75  # a richer kernel must accept at most this share of what a simpler one does
-_USELESS_ABOVE = 0.7
+# A richer kernel must accept at most this share of what a simpler one does.
+_ACCEPTANCE_RATIO = 0.75
+_HIGHEST_ACCEPTANCE = 0.7
 
 
 class Filter(NamedTuple):
     accepts: Callable[[Floats], Mask]
-    share: float
-    """About how much of the law it accepts."""
+    acceptance: float
+    """The estimated probability that it accepts a draw from the law."""
 
 
-OPEN = Filter(lambda u: np.ones(len(u), dtype=bool), 1.0)
+ACCEPT_ALL = Filter(lambda u: np.ones(len(u), dtype=bool), 1.0)
 
 
 def train_filter(
-    u: Floats, in_tail: Mask, vital: Mask, least_share: float, rng: np.random.Generator
+    u: Floats, in_tail: Mask, must_accept: Mask, least_acceptance: float, rng: np.random.Generator
 ) -> Filter:
-    """The SVM that accepts the least, while it keeps every `vital` point even when held out."""
+    """Train the SVM that accepts the least probability (Piera Martinez's thesis, section 3.5.9).
+
+    Each kernel's cutoff is lowered until every `must_accept` point passes, also in five-fold
+    cross-validation. If no kernel rejects enough, the filter accepts everything.
+
+    Args:
+        u: The pilot's points in standard space, of shape (n, dimension).
+        in_tail: Their labels, of shape (n,).
+        must_accept: The points that lie farthest in the tail, of shape (n,).
+        least_acceptance: The least probability that the filter accepts.
+        rng: For the points that estimate that probability.
+    """
     if min(np.count_nonzero(in_tail), np.count_nonzero(~in_tail)) < _FOLDS:
-        return OPEN
-    trial, best = rng.standard_normal((_TRIAL_POINTS, u.shape[1])), OPEN
+        return ACCEPT_ALL
+    trial, best = rng.standard_normal((_TRIAL_POINTS, u.shape[1])), ACCEPT_ALL
     folds = np.argsort(np.argsort(in_tail, kind="stable")) % _FOLDS
     for kernel in _KERNELS.values():
         score = _scorer(kernel, u, in_tail)
-        cut = min(np.quantile(scores := score(trial), 1 - least_share), score(u[vital]).min())
-        for fold in np.unique(folds[vital]):
+        scores = score(trial)
+        cutoff = min(np.quantile(scores, 1 - least_acceptance), score(u[must_accept]).min())
+        for fold in np.unique(folds[must_accept]):
             held = folds == fold
-            cut = min(cut, _scorer(kernel, u[~held], in_tail[~held])(u[held & vital]).min())
-        share = float(np.mean(scores >= cut))
-        if share < min(_WORTH_IT * best.share, _USELESS_ABOVE):
-            best = Filter(_at_least(score, cut), share)
+            held_out_scores = _scorer(kernel, u[~held], in_tail[~held])(u[held & must_accept])
+            cutoff = min(cutoff, held_out_scores.min())
+        acceptance = float(np.mean(scores >= cutoff))
+        if acceptance < min(_ACCEPTANCE_RATIO * best.acceptance, _HIGHEST_ACCEPTANCE):
+            best = Filter(_at_least(score, cutoff), acceptance)
     return best
 
 
-def _at_least(score: Callable[[Floats], Floats], cut: float) -> Callable[[Floats], Mask]:
-    return lambda u: score(u) >= cut
+def _at_least(score: Callable[[Floats], Floats], cutoff: float) -> Callable[[Floats], Mask]:
+    return lambda u: score(u) >= cutoff
 
 
 def _scorer(kernel: dict[str, Any], u: Floats, labels: Mask) -> Callable[[Floats], Floats]:

@@ -1,6 +1,6 @@
 """Calling a model for the values of its tail: at random, or through a classifier.
 
-Points are in standard normal space. A `Measure` turns them into values of which higher is worse,
+Points are in standard normal space. A `Response` turns them into values of which higher is worse,
 and a failed call into +inf.
 """
 
@@ -14,7 +14,7 @@ from uq.arrays import Floats
 from uq.errors import SpecError
 from uq.estimation.intervals import TAIL, gamma_quantile
 from uq.estimation.samples import row_limit
-from uq.extremes.classifier import OPEN, train_filter
+from uq.extremes.classifier import ACCEPT_ALL, train_filter
 from uq.extremes.fit import TailFit, fit_peaks
 from uq.extremes.reading import (
     NOTHING,
@@ -25,25 +25,27 @@ from uq.extremes.reading import (
     order_statistics,
     with_unseen,
 )
-from uq.extremes.single import Estimator
-from uq.extremes.threshold import FEWEST_VALUES, threshold_for, usual_count
+from uq.extremes.single import EstimatorName
+from uq.extremes.threshold import FEWEST_VALUES, most_exceedances, threshold_for
 from uq.sections import Number, Section
 
 _FEWEST_CALLS = {"pot": FEWEST_VALUES, "filtered-evt": 100}
 _MOST_PILOT_CALLS = 600
-_FEWEST_TAUGHT = 12
+_FEWEST_TAIL_LABELS = 12
 _LEAST_SHARE = 0.005
 _CHECK_SHARE = 0.15
-_TELLING_RANK = 10  # a rejected point is alarming once it would be among this many of the worst
+_WARNING_RANK = 10  # a rejected point gives a warning if it ranks among this many highest values
 _NEGLIGIBLE = 0.2
 
 
-class Measure(Protocol):
+class Response(Protocol):
+    """From points of shape (n, dimension) to values of shape (n,). `stratum` labels the calls."""
+
     def __call__(self, u: Floats, stratum: str) -> Floats: ...
 
 
 class DrawOptions(Section):
-    estimator: Estimator = "ml"
+    estimator: EstimatorName = "ml"
     """How the tail is fitted."""
 
 
@@ -57,53 +59,59 @@ PEAKS = {"pot": DrawOptions, "filtered-evt": FilterOptions}
 
 
 class Draws:
-    """Independent draws from the law. More draws extend fewer."""
+    """Independent draws from the law. A larger sample starts with the points of a smaller one."""
 
     def __init__(
-        self, measure: Measure, dimension: int, rng: np.random.Generator, *, failure_is_event: bool
+        self,
+        response: Response,
+        dimension: int,
+        rng: np.random.Generator,
+        *,
+        failure_is_event: bool,
     ) -> None:
         self.values = np.empty(0)
         self.size = 0
         """How many draws from the law the values were picked from."""
-        self._measure, self._dimension = measure, dimension
+        self._response, self._dimension = response, dimension
         self._failure_is_event = failure_is_event
         self._points, self._rng = rng.spawn(2)
-        self._sure_above = -np.inf  # no draw with a higher value is left out
+        self._complete_above = -np.inf  # no draw with a higher value is left out
 
     def add(self, calls: int) -> None:
+        """Make this many more calls."""
         block = row_limit(self._dimension)
         sizes = [min(block, calls - start) for start in range(0, calls, block)]
-        found = [self._measure(self._normal(size), "random") for size in sizes]
+        found = [self._response(self._normal(size), "random") for size in sizes]
         self.values, self.size = np.concatenate([self.values, *found]), self.size + calls
 
     def fit(self, estimator: str, *, for_endpoint: bool = False) -> TailFit:
-        """Raises `Unfit` if the values allow none."""
+        """Fit a generalised Pareto tail to the values so far. Raises `Unfit` if they allow none."""
         finite, size = self._finite()
         # A threshold's bias grows with the distance from it, and is greatest at the endpoint.
-        usual = usual_count(len(finite)) // (2 if for_endpoint else 1)
-        sure = len(finite) - int(np.searchsorted(finite, self._sure_above))
+        usual = most_exceedances(len(finite)) // (2 if for_endpoint else 1)
+        sure = len(finite) - int(np.searchsorted(finite, self._complete_above))
         count = min(max(min(usual, sure), FEWEST_VALUES), len(finite) // 2)
         lowest = threshold_for(finite, count) if len(finite) >= FEWEST_VALUES else None
         return fit_peaks(finite, self._rng, estimator=estimator, size=size, lowest=lowest)
 
     def count(self, level: float) -> Reading:
-        """P(Y >= level) without a fit."""
+        """P(Y >= level) as the share of the draws, with Clopper and Pearson's interval."""
         finite, size = self._finite()
         hits = int(np.count_nonzero(finite >= level))
         return with_unseen(counted(hits, max(size, 1)), self.unseen(level))
 
     def ranked(self, tail: float) -> Reading:
-        """A quantile without a fit. Failed calls rank first, but may have been harmless."""
+        """A quantile by order statistics. Failed calls count as highest, except for the low end."""
         value, _, high = order_statistics(np.sort(self.values), self.size, tail)
         return Reading(value, order_statistics(self._finite()[0], self.size, tail)[1], high)
 
     def unseen(self, level: float) -> Unseen:
-        """The probability beyond `level` that the finite values do not stand for."""
+        """The probability beyond `level` that the fitted values leave out: that of failed calls."""
         failed = int(np.count_nonzero(np.isposinf(self.values)))
         return failed_share(failed, self.size, is_event=self._failure_is_event)
 
     def warnings(self, level: float) -> tuple[list[str], list[str]]:
-        """Doubts and notes on the sample, for an answer at `level`."""
+        """The warnings that deny convergence to an answer at `level`, and those that do not."""
         return [], []
 
     def _finite(self) -> tuple[Floats, int]:
@@ -118,49 +126,56 @@ class Draws:
 class FilteredDraws(Draws):
     """Calls go to the draws that a classifier accepts (Piera Martinez's thesis, section 3.5.9).
 
-    The rejected draws count as short of the threshold, which a sample of them checks. Half of that
-    sample, and of the pilot, comes from a wider law, as a lost region is rare and lies far out.
+    The rejected draws count as lying below the threshold, so the rate of the tail is the number of
+    exceedances over the number of all draws. A sample of the rejected draws checks that assumption.
+    Half of that sample, and of the pilot, comes from a wider law, because a region that the
+    classifier misses is rare and lies far out.
     """
 
-    _filter = OPEN
+    _filter = ACCEPT_ALL
     _rejected = _rejected_weights = np.empty(0)
     _check_draws = 0
 
-    def learn(self, max_calls: int, options: FilterOptions, level: float, tail: float) -> None:
-        """Run the pilot. The classifier's tail takes in `level`, or that probability, with room."""
+    def run_pilot(self, max_calls: int, options: FilterOptions, level: float, tail: float) -> None:
+        """Evaluate a pilot sample, and train the classifier on its upper tail.
+
+        That tail has at least four times the probability `tail`, and four times that of `level`.
+        """
         calls = min(max(max_calls // 4, 30), _MOST_PILOT_CALLS)
-        u, weights = self._wide(calls)
-        values = self._measure(u, "pilot")
+        u, weights = self._defensive_sample(calls)
+        values = self._response(u, "pilot")
         share = options.share or (0.05 if calls >= 100 else 0.1)
         if not options.share and not tail and level == np.inf:
-            # An endpoint shows only in the very end of a tail: go as far as the pilot can teach.
-            farthest = weights[np.argsort(values)[-_FEWEST_TAUGHT:]].sum() / weights.sum()
+            # An endpoint needs the far tail, so take the smallest one that leaves enough labels.
+            farthest = weights[np.argsort(values)[-_FEWEST_TAIL_LABELS:]].sum() / weights.sum()
             share = float(np.clip(farthest, _LEAST_SHARE, share))
         share = max(share, 4 * tail, 4 * float(np.average(values >= level, weights=weights)))
         if share <= 0.5:
             shares = [1 - share, 1 - share / 2]
             inner, outer = np.quantile(values, shares, weights=weights, method="inverted_cdf")
             self._filter = train_filter(u, values >= inner, values >= outer, share, self._rng)
-            self._sure_above = -np.inf if self._filter is OPEN else outer
+            self._complete_above = -np.inf if self._filter is ACCEPT_ALL else outer
 
     def add(self, calls: int) -> None:
-        checks = 0 if self._filter is OPEN else int(_CHECK_SHARE * calls)
+        checks = 0 if self._filter is ACCEPT_ALL else int(_CHECK_SHARE * calls)
         calls -= self._check(checks)
         while calls:
-            u = self._normal(min(int(1.2 * calls / self._filter.share), row_limit(self._dimension)))
+            u = self._normal(
+                min(int(1.2 * calls / self._filter.acceptance), row_limit(self._dimension))
+            )
             if len(rows := np.flatnonzero(self._filter.accepts(u))[:calls]):
-                self.values = np.append(self.values, self._measure(u[rows], "accepted"))
+                self.values = np.append(self.values, self._response(u[rows], "accepted"))
             calls -= len(rows)
             self.size += len(u) if calls else int(rows[-1]) + 1
 
     def unseen(self, level: float) -> Unseen:
-        failed, lost = super().unseen(level), self._lost(level)
+        failed, lost = super().unseen(level), self._rejected_mass(level)
         return Unseen(*(min(a + b, 1.0) for a, b in zip(failed, lost, strict=True)))
 
     def warnings(self, level: float) -> tuple[list[str], list[str]]:
-        if self._filter is OPEN:
+        if self._filter is ACCEPT_ALL:
             return [], ["No classifier could set the tail apart, so every draw was evaluated."]
-        level = min(level, float(np.sort(self.values)[-_TELLING_RANK]))
+        level = min(level, float(np.sort(self.values)[-_WARNING_RANK]))
         if not (count := np.count_nonzero(self._rejected >= level)):
             return [], []
         found = (
@@ -168,7 +183,7 @@ class FilteredDraws(Draws):
             "in the tail."
         )
         seen = np.count_nonzero(self.values >= level) / self.size
-        if self._lost(level).high < _NEGLIGIBLE * seen:
+        if self._rejected_mass(level).high < _NEGLIGIBLE * seen:
             return [], [f"{found} They stand for little probability, which is included."]
         return [
             f"{found} The classifier has lost a region, which these few points measure only "
@@ -176,16 +191,16 @@ class FilteredDraws(Draws):
         ], []
 
     def _check(self, calls: int) -> int:
-        """Evaluate up to so many rejected points, and return how many there were."""
-        u, weights = self._wide(4 * calls)
+        """Evaluate up to `calls` rejected points, and return how many were evaluated."""
+        u, weights = self._defensive_sample(4 * calls)
         if not calls or not len(rows := np.flatnonzero(~self._filter.accepts(u))[:calls]):
             return 0
-        self._rejected = np.append(self._rejected, self._measure(u[rows], "rejected"))
+        self._rejected = np.append(self._rejected, self._response(u[rows], "rejected"))
         self._rejected_weights = np.append(self._rejected_weights, weights[rows])
         self._check_draws += int(rows[-1]) + 1 if len(rows) == calls else len(u)
         return len(rows)
 
-    def _lost(self, level: float) -> Unseen:
+    def _rejected_mass(self, level: float) -> Unseen:
         """The rejected probability beyond `level`, with Fay and Feuer's gamma interval."""
         hits = self._rejected >= level
         if not (weights := self._rejected_weights[hits] / max(self._check_draws, 1)).any():
@@ -194,8 +209,11 @@ class FilteredDraws(Draws):
         high = _gamma_quantile(np.append(weights, weights.max()), 1 - TAIL)
         return Unseen(float(weights.sum()), _gamma_quantile(sure, TAIL), high)
 
-    def _wide(self, size: int) -> tuple[Floats, Floats]:
-        """Draws from the law and from a wider one in turn, with their importance weights."""
+    def _defensive_sample(self, size: int) -> tuple[Floats, Floats]:
+        """Draws from N(0, I) and N(0, s² I) in turn, of shape (size, dimension), and their weights.
+
+        The importance weight is φ(u) / (φ(u) / 2 + φ_s(u) / 2), which is at most 2.
+        """
         spread = 1 + 1.5 / np.sqrt(self._dimension)
         u = self._rng.standard_normal((size, self._dimension))
         u[1::2] *= spread
@@ -210,7 +228,7 @@ def refuse_few_calls(method: str, max_calls: int) -> None:
 
 def start_draws(
     method: str,
-    measure: Measure,
+    response: Response,
     dimension: int,
     max_calls: int,
     options: DrawOptions,
@@ -220,12 +238,12 @@ def start_draws(
     level: float = np.inf,
     tail: float = 0,
 ) -> Draws:
-    """Filtered draws if the options are a filter's, with the pilot run. Else plain ones."""
+    """The sampler that the options ask for. A filtered one has already run its pilot."""
     refuse_few_calls(method, max_calls)
     if not isinstance(options, FilterOptions):
-        return Draws(measure, dimension, rng, failure_is_event=failure_is_event)
-    draws = FilteredDraws(measure, dimension, rng, failure_is_event=failure_is_event)
-    draws.learn(max_calls, options, level, tail)
+        return Draws(response, dimension, rng, failure_is_event=failure_is_event)
+    draws = FilteredDraws(response, dimension, rng, failure_is_event=failure_is_event)
+    draws.run_pilot(max_calls, options, level, tail)
     return draws
 
 

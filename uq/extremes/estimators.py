@@ -1,7 +1,8 @@
 """The estimators that need no likelihood, and their bootstrap.
 
-Each takes sorted values along the last axis, so that all replicates are fitted at once, which the
-libraries' fits cannot do.
+Each takes k sorted values along the last axis, of shape (..., k), and returns parameters of shape
+(...). So all bootstrap replicates are fitted at once, which the libraries' fits cannot do. Below, t
+is the threshold, e = y - t are the excesses, and M_j = mean(log(y / t)^j).
 """
 
 from collections.abc import Callable
@@ -13,7 +14,7 @@ from uq.arrays import Floats
 from uq.extremes.tails import Tails
 from uq.extremes.threshold import Unfit
 
-Estimator = Callable[[Floats, float], tuple[Floats, Floats]]
+EstimatorFunction = Callable[[Floats, float], tuple[Floats, Floats]]
 """From the peaks and their threshold to the shape and the scale."""
 
 _REPLICATES = 400
@@ -21,7 +22,11 @@ _MOST_CELLS = 2**20
 
 
 def weighted_moments(peaks: Floats, threshold: float) -> tuple[Floats, Floats]:
-    """Hosking and Wallis (1987). It needs a shape below 1."""
+    """Probability-weighted moments (Hosking and Wallis, 1987). They need a shape below 1.
+
+    With w0 = mean(e) and w1 = mean(e_i (1 - (i - 0.35) / k)), the shape is 2 - w0 / (w0 - 2 w1) and
+    the scale is 2 w0 w1 / (w0 - 2 w1).
+    """
     excesses, count = peaks - threshold, peaks.shape[-1]
     mean = excesses.mean(axis=-1)
     weighted = (excesses * (1 - (np.arange(count) + 0.65) / count)).mean(axis=-1)
@@ -29,12 +34,16 @@ def weighted_moments(peaks: Floats, threshold: float) -> tuple[Floats, Floats]:
 
 
 def hill(peaks: Floats, threshold: float) -> tuple[Floats, Floats]:
+    """Hill's estimator: shape = M_1 and scale = t M_1. It needs t > 0 and a positive shape."""
     shape = np.log(peaks / threshold).mean(axis=-1)
     return shape, shape * threshold
 
 
 def moment(peaks: Floats, threshold: float) -> tuple[Floats, Floats]:
-    """Dekkers, Einmahl and de Haan (1989)."""
+    """The moment estimator of Dekkers, Einmahl and de Haan (1989). It needs t > 0.
+
+    With g = 1 - 1 / (2 (1 - M_1² / M_2)), the shape is M_1 + g and the scale is t M_1 (1 - g).
+    """
     logs = np.log(peaks / threshold)
     first, second = logs.mean(axis=-1), (logs**2).mean(axis=-1)
     negative_part = 1 - 0.5 / (1 - first**2 / second)
@@ -42,6 +51,10 @@ def moment(peaks: Floats, threshold: float) -> tuple[Floats, Floats]:
 
 
 def pickands(peaks: Floats, threshold: float) -> tuple[Floats, Floats]:
+    """Pickands' estimator, from the median m and the upper quartile q of the excesses.
+
+    The shape is log2((q - m) / m), and the scale is m shape / (2^shape - 1).
+    """
     median, upper = np.quantile(peaks - threshold, [0.5, 0.75], axis=-1)
     if np.any(upper == median):
         raise Unfit(
@@ -51,7 +64,7 @@ def pickands(peaks: Floats, threshold: float) -> tuple[Floats, Floats]:
     return shape, median / boxcox(2, shape)
 
 
-ESTIMATORS: dict[str, Estimator] = {
+ESTIMATORS: dict[str, EstimatorFunction] = {
     "pwm": weighted_moments,
     "hill": hill,
     "moment": moment,
@@ -75,12 +88,14 @@ def moments_of_maxima(maxima: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def bootstrap_peaks(
-    estimate: Estimator, found: Tails, count: int, size: int, rng: np.random.Generator
+    estimate: EstimatorFunction, found: Tails, count: int, size: int, rng: np.random.Generator
 ) -> Tails:
-    """The tails that, with other random numbers, would have given this same estimate.
+    """Bootstrap replicates of a tail that was estimated from `count` peaks among `size` values.
 
-    This is the implicit bootstrap. The percentiles of the plain one fall short of far quantiles,
-    as a sample that shows too light a tail also shows too small an error.
+    This is the implicit bootstrap: each replicate is the tail that, with its own random numbers,
+    would have given the estimate `found`. Fixed-point iteration solves for it. The percentiles of
+    the plain bootstrap fall short of far quantiles, as a sample that shows too light a tail also
+    shows too small an error.
     """
     shapes, scales = [], []
     for rows in _batches(count):
@@ -100,7 +115,7 @@ def bootstrap_peaks(
 
 
 def bootstrap_maxima(found: Tails, count: int, rng: np.random.Generator) -> Tails:
-    """The same for the weighted moments of maxima. The origin of `found` is its location."""
+    """The implicit bootstrap for `moments_of_maxima`. The origin of `found` is its location."""
     parts = []
     for rows in _batches(count):
         draws = np.sort(1 / rng.exponential(size=(rows, count)))

@@ -6,10 +6,10 @@ import numpy as np
 
 from uq.arrays import Floats
 from uq.estimation.contract import Table
-from uq.extremes.fit import Plausible, TailFit
+from uq.extremes.fit import ConfidenceSet, TailFit
 from uq.extremes.likelihood import likelihood_of
 from uq.extremes.reading import quantile_of
-from uq.extremes.threshold import FEWEST, beyond, heavy_ties, threshold_for
+from uq.extremes.threshold import FEWEST_FITTED, exceedances, heavy_ties, threshold_for
 
 _MOST_POINTS = 300
 _THRESHOLDS = 16
@@ -51,14 +51,16 @@ def evidence_tables(
 def _scan(fit: TailFit) -> dict[str, Floats]:
     """The mean excess and the shape, at thresholds on both sides of the chosen one."""
     chosen, ordered = fit.best.origin, fit.ordered
-    most = max(min(3 * len(fit.tried[0].values), len(ordered) // 2), FEWEST)
-    counts = np.geomspace(most, FEWEST, _THRESHOLDS).round().astype(int)
+    most = max(min(3 * len(fit.tried[0].values), len(ordered) // 2), FEWEST_FITTED)
+    counts = np.geomspace(most, FEWEST_FITTED, _THRESHOLDS).round().astype(int)
     rows = []
     for threshold in sorted({chosen, *(threshold_for(ordered, count) for count in counts)}):
-        if len(peaks := beyond(ordered, threshold)) < FEWEST or heavy_ties(peaks, "excesses"):
+        if len(peaks := exceedances(ordered, threshold)) < FEWEST_FITTED or heavy_ties(
+            peaks, "excesses"
+        ):
             continue
         likelihood = likelihood_of(peaks, threshold, fit.size)
-        shapes = Plausible(likelihood.plausible()).span(lambda tails: tails.shape)
+        shapes = ConfidenceSet(likelihood.confidence_region()).span(lambda tails: tails.shape)
         mean, error = peaks.mean() - threshold, 1.96 * peaks.std(ddof=1) / np.sqrt(len(peaks))
         rows.append([threshold, len(peaks), mean, error, likelihood.best.shape, *shapes])
     names = "value", "excesses", "mean_excess", "mean_error", "shape", "shape_low", "shape_high"

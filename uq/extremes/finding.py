@@ -1,4 +1,4 @@
-"""What any method of extremes finds, from values alone."""
+"""The result of a method of extremes, before the analysis adds its calls and samples."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,5 +12,7 @@ class Finding:
     answers: dict[str, Any]
     """The JSON fields, in the user's units. An open end of an interval is infinite."""
     doubts: Sequence[str]
+    """Warnings that mean that the answer has not converged."""
     notes: Sequence[str]
+    """Other warnings."""
     tables: Mapping[str, Table] = field(default_factory=dict)

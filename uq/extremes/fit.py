@@ -1,4 +1,4 @@
-"""Fitting one tail: the best one, and those that the data leave possible."""
+"""Fitting one tail: the estimate, and the confidence sets from which its intervals come."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -19,32 +19,35 @@ from uq.extremes.estimators import (
 from uq.extremes.likelihood import Likelihood, likelihood_of
 from uq.extremes.tails import Tails
 from uq.extremes.threshold import (
-    FEWEST,
+    CRITICAL_DEVIANCE,
+    FEWEST_FITTED,
     FEWEST_VALUES,
-    REJECTED,
     Unfit,
-    beyond,
+    candidate_thresholds,
+    exceedances,
     first_stable,
     heavy_ties,
-    instability,
-    ladder,
+    largest_deviance,
+    most_exceedances,
     refuse_constant,
     threshold_for,
-    usual_count,
 )
 
-_RUNGS_IN_INTERVAL = 5  # from the chosen threshold up to a quarter of its excesses
-# Doubts are raised at about the 0.1% level, so that a sound fit seldom meets one.
-_SURELY_REJECTED = 13.8
-_MISFIT_OF_PEAKS, _MISFIT_OF_MAXIMA = 0.45, 0.25
+_THRESHOLDS_IN_INTERVAL = 5  # from the chosen threshold up to a quarter of its excesses
+# These tests have a level of about 0.1%, so that a sound fit seldom gets a warning.
+_WARNING_DEVIANCE = 13.8
+_CRITICAL_CVM_PEAKS, _CRITICAL_CVM_MAXIMA = 0.45, 0.25
 
 
-class Plausible(NamedTuple):
+class ConfidenceSet(NamedTuple):
+    """Many tails: the boundary of a 95% likelihood region, or bootstrap replicates."""
+
     tails: Tails
     trim: float = 0.0
-    """The share to leave out on each side: none of a likelihood region, some of a bootstrap."""
+    """The share to leave out on each side: 0 for a likelihood region, 2.5% for a bootstrap."""
 
     def span(self, quantity: Callable[[Tails], Floats]) -> Interval:
+        """The 95% interval of a quantity, which maps these tails to one value each."""
         values = quantity(self.tails)
         if not self.trim:
             return float(values.min()), float(values.max())
@@ -58,18 +61,22 @@ class TailFit:
     """The sorted values. Any others, up to `size`, lie below the threshold."""
     size: int
     best: Tails
-    plausible: Sequence[Plausible]
+    plausible: Sequence[ConfidenceSet]
     """One set for each threshold that the intervals allow for, the chosen one first."""
     tried: Sequence[Likelihood]
+    """The likelihood at each candidate threshold, lowest first."""
     doubts: tuple[str, ...]
 
     @property
     def fitted(self) -> Floats:
         """The values that the fit rests on."""
-        return self.ordered if self.best.of_maxima else beyond(self.ordered, self.best.origin)
+        return self.ordered if self.best.of_maxima else exceedances(self.ordered, self.best.origin)
 
     def span(self, quantity: Callable[[Tails], Floats], at: float = np.inf) -> Interval:
-        """The 95% interval of a quantity. Thresholds above the value `at` say nothing of it."""
+        """The 95% interval of a quantity: the union of its intervals over the thresholds.
+
+        Thresholds above the value `at` are left out, as their fits do not describe that value.
+        """
         first, *others = self.plausible
         sets = [first, *(other for other in others if other.tails.origin <= at)]
         lows, highs = zip(*(one.span(quantity) for one in sets), strict=True)
@@ -90,25 +97,25 @@ class TailFit:
 
 
 def lowest_threshold(ordered: Floats, threshold: float | None, sign: float = 1) -> float:
-    """The given threshold, or the lowest to try. `sign` restores the user's side in messages."""
+    """The given threshold, or the lowest candidate. `sign` gives messages the user's sign."""
     refuse_constant(ordered)
-    if len(ordered) < (needed := FEWEST_VALUES if threshold is None else FEWEST):
+    if len(ordered) < (needed := FEWEST_VALUES if threshold is None else FEWEST_FITTED):
         raise Unfit(
-            f"too few values: there are {len(ordered)}, and {FEWEST} excesses of a threshold need "
-            f"at least {needed}"
+            f"too few values: there are {len(ordered)}, and {FEWEST_FITTED} excesses of a "
+            f"threshold need at least {needed}"
         )
     if threshold is None:
-        threshold = threshold_for(ordered, usual_count(len(ordered)))
-    elif (count := len(beyond(ordered, threshold))) < FEWEST:
+        threshold = threshold_for(ordered, most_exceedances(len(ordered)))
+    elif (count := len(exceedances(ordered, threshold))) < FEWEST_FITTED:
         inward, outward = ("below", "above")[:: int(sign)]
         raise Unfit(
             f"too few excesses: {count or 'none'} of the {len(ordered):,} values lie {outward} the "
             f"threshold {sign * threshold:g}, and the farthest is {sign * ordered[-1]:g}. A fit "
-            f"needs at least {FEWEST}: set a threshold {inward} {sign * ordered[-FEWEST]:g}, or "
-            "leave it out to have it chosen",
+            f"needs at least {FEWEST_FITTED}: set a threshold {inward} "
+            f"{sign * ordered[-FEWEST_FITTED]:g}, or leave it out to have it chosen",
             "threshold",
         )
-    if len(peaks := beyond(ordered, threshold)) < FEWEST:
+    if len(peaks := exceedances(ordered, threshold)) < FEWEST_FITTED:
         peaks = ordered[-FEWEST_VALUES:]
     if ties := heavy_ties(peaks, "values in the tail"):
         raise Unfit(ties)
@@ -126,8 +133,11 @@ def fit_peaks(
 ) -> TailFit:
     """Fit a generalised Pareto tail to the upper end of independent values.
 
+    With k of n values above the threshold t, P(Y > y) = (k / n) (1 + shape (y - t) / scale)^(-1 /
+    shape) (Piera Martinez's thesis, section 2.2). `first_stable` chooses t.
+
     Args:
-        values: Finite values, in any order.
+        values: Finite values of shape (n,), in any order.
         rng: For the bootstrap of the estimators other than `ml`.
         threshold: By default it is chosen, and the intervals allow for the choice.
         estimator: `ml`, `pwm`, `hill`, `moment` or `pickands`.
@@ -139,38 +149,49 @@ def fit_peaks(
     """
     ordered, size = np.sort(values), size or len(values)
     start = lowest_threshold(ordered, lowest if threshold is None else threshold)
-    tried = [likelihood_of(beyond(ordered, t), t, size) for t in ladder(ordered, start)]
+    tried = [
+        likelihood_of(exceedances(ordered, t), t, size)
+        for t in candidate_thresholds(ordered, start)
+    ]
     doubts = []
     if threshold is None:
-        rungs = tried[first_stable(tried) :]
-        if len(rungs) == 1 < len(tried):
+        candidates = tried[first_stable(tried) :]
+        if len(candidates) == 1 < len(tried):
             doubts.append(
                 "The shape does not settle at any threshold, so the fit rests on the last "
-                f"{len(rungs[0].values)} values alone. More values are needed."
+                f"{len(candidates[0].values)} values alone. More values are needed."
             )
     else:
-        rungs = tried[:1]
-        if instability(tried) > _SURELY_REJECTED:
+        candidates = tried[:1]
+        if largest_deviance(tried) > _WARNING_DEVIANCE:
             doubts.append(
                 "The farthest values do not follow the tail fitted from this threshold. Move the "
                 "threshold outward, or leave it out to have it chosen."
             )
     if estimator == "ml":
-        best = rungs[0].best
-        plausible = [Plausible(rung.plausible()) for rung in rungs[:_RUNGS_IN_INTERVAL]]
+        best = candidates[0].best
+        plausible = [
+            ConfidenceSet(candidate.confidence_region())
+            for candidate in candidates[:_THRESHOLDS_IN_INTERVAL]
+        ]
     else:
-        best, plausible, objections = _by_estimator(estimator, rungs, size, rng)
-        doubts += objections
-    peaks = beyond(ordered, best.origin)
-    reference = next(rung.best for rung in rungs if rung.origin == best.origin)
-    doubts += _misfit(peaks, reference.probability(peaks) / reference.rate, _MISFIT_OF_PEAKS)
-    return TailFit(ordered, size, best, plausible, tried, (*doubts, *_clipping(ordered)))
+        best, plausible, warnings = _by_estimator(estimator, candidates, size, rng)
+        doubts += warnings
+    peaks = exceedances(ordered, best.origin)
+    reference = next(candidate.best for candidate in candidates if candidate.origin == best.origin)
+    doubts += _goodness_of_fit_warnings(
+        peaks, reference.probability(peaks) / reference.rate, _CRITICAL_CVM_PEAKS
+    )
+    return TailFit(ordered, size, best, plausible, tried, (*doubts, *_clipping_warnings(ordered)))
 
 
 def _by_estimator(
-    name: str, rungs: Sequence[Likelihood], size: int, rng: np.random.Generator
-) -> tuple[Tails, list[Plausible], list[str]]:
-    if name in ON_LOGARITHMS and not (rungs := [rung for rung in rungs if rung.origin > 0]):
+    name: str, candidates: Sequence[Likelihood], size: int, rng: np.random.Generator
+) -> tuple[Tails, list[ConfidenceSet], list[str]]:
+    """The named estimate at the lowest threshold whose likelihood does not reject it."""
+    if name in ON_LOGARITHMS and not (
+        candidates := [candidate for candidate in candidates if candidate.origin > 0]
+    ):
         raise Unfit(
             f"the {name} estimator takes logarithms, so it needs a positive threshold (a negative "
             "one for a lower tail): use ml or pwm, which work anywhere",
@@ -178,63 +199,82 @@ def _by_estimator(
             "estimator",
         )
     found = []
-    for rung in rungs:
-        shape, scale = ESTIMATORS[name](rung.values, rung.origin)
-        found.append(Tails(rung.origin, rung.best.rate, float(shape), float(scale)))
-    losses = [rung.deviance(tails) for rung, tails in zip(rungs, found, strict=True)]
-    first = next((index for index, loss in enumerate(losses) if loss <= REJECTED), 0)
-    plausible = [
-        Plausible(bootstrap_peaks(ESTIMATORS[name], tails, len(rung.values), size, rng), TAIL)
-        for rung, tails in list(zip(rungs, found, strict=True))[first:][:_RUNGS_IN_INTERVAL:2]
+    for candidate in candidates:
+        shape, scale = ESTIMATORS[name](candidate.values, candidate.origin)
+        found.append(Tails(candidate.origin, candidate.best.rate, float(shape), float(scale)))
+    deviances = [
+        candidate.deviance(tails) for candidate, tails in zip(candidates, found, strict=True)
     ]
-    # Hill's bootstrap takes a pure power for granted, which few tails are.
-    if losses[first] > REJECTED or name == "hill":
-        plausible += [Plausible(rung.plausible()) for rung in rungs[first:][:_RUNGS_IN_INTERVAL]]
-    if losses[first] <= REJECTED:
+    first = next(
+        (index for index, deviance in enumerate(deviances) if deviance <= CRITICAL_DEVIANCE), 0
+    )
+    plausible = [
+        ConfidenceSet(
+            bootstrap_peaks(ESTIMATORS[name], tails, len(candidate.values), size, rng), TAIL
+        )
+        for candidate, tails in list(zip(candidates, found, strict=True))[first:][
+            :_THRESHOLDS_IN_INTERVAL:2
+        ]
+    ]
+    # Hill's bootstrap assumes an exact power law, which few tails follow.
+    if deviances[first] > CRITICAL_DEVIANCE or name == "hill":
+        plausible += [
+            ConfidenceSet(candidate.confidence_region())
+            for candidate in candidates[first:][:_THRESHOLDS_IN_INTERVAL]
+        ]
+    if deviances[first] <= CRITICAL_DEVIANCE:
         return found[first], plausible, []
     doubt = (
         f"The data reject the {name} estimate of the shape, {found[first].shape:.3g}: maximum "
-        f"likelihood gives {rungs[first].best.shape:.3g}. The interval spans both."
+        f"likelihood gives {candidates[first].best.shape:.3g}. The interval spans both."
     )
     return found[first], plausible, [doubt]
 
 
 def check_maxima(ordered: Floats) -> None:
     refuse_constant(ordered)
-    if len(ordered) < FEWEST:
+    if len(ordered) < FEWEST_FITTED:
         raise Unfit(
-            f"too few maxima: there are {len(ordered)}, and a fit needs at least {FEWEST}. Give "
-            "more values, or smaller blocks"
+            f"too few maxima: there are {len(ordered)}, and a fit needs at least "
+            f"{FEWEST_FITTED}. Give more values, or smaller blocks"
         )
     if ties := heavy_ties(ordered, "maxima"):
         raise Unfit(ties)
 
 
 def fit_maxima(values: Floats, rng: np.random.Generator, *, estimator: str = "ml") -> TailFit:
-    """Fit a generalised extreme-value law to independent maxima, by `ml` or `pwm`."""
+    """Fit a generalised extreme-value law to independent maxima of shape (n,), by `ml` or `pwm`.
+
+    P(Y <= y) = exp(-(1 + shape (y - location) / scale)^(-1 / shape)).
+    """
     ordered = np.sort(values)
     check_maxima(ordered)
     likelihood = likelihood_of(ordered, float(np.median(ordered)), None)
     best = likelihood.best
-    doubts = _misfit(ordered, best.probability(ordered), _MISFIT_OF_MAXIMA) + _clipping(ordered)
+    doubts = _goodness_of_fit_warnings(
+        ordered, best.probability(ordered), _CRITICAL_CVM_MAXIMA
+    ) + _clipping_warnings(ordered)
     if estimator == "ml":
-        plausible = Plausible(likelihood.plausible())
+        plausible = ConfidenceSet(likelihood.confidence_region())
     else:
         shape, scale, location = map(float, moments_of_maxima(ordered))
         best = Tails(location, 1.0, shape, scale, of_maxima=True)
-        plausible = Plausible(bootstrap_maxima(best, len(ordered), rng), TAIL)
+        plausible = ConfidenceSet(bootstrap_maxima(best, len(ordered), rng), TAIL)
     return TailFit(ordered, len(ordered), best, [plausible], [], tuple(doubts))
 
 
-def _misfit(ordered: Floats, fitted_above: Floats, limit: float) -> list[str]:
-    """Cramér and von Mises' statistic. Ties share their middle rank, so rounding adds little."""
+def _goodness_of_fit_warnings(ordered: Floats, fitted_above: Floats, limit: float) -> list[str]:
+    """Warn if the Cramér-von Mises statistic, Σ (F(y_i) - (i - 1/2) / n)², exceeds `limit`.
+
+    Ties share their middle rank, so that rounding adds little. SciPy's test does not do that.
+    """
     below = (ordered.searchsorted(ordered, "left") + ordered.searchsorted(ordered, "right")) / 2
     if np.sum((1 - fitted_above - below / len(ordered)) ** 2) <= limit:
         return []
     return ["The fitted law does not describe the values that it was fitted to: see the Q-Q plot."]
 
 
-def _clipping(ordered: Floats) -> list[str]:
+def _clipping_warnings(ordered: Floats) -> list[str]:
     counts = np.unique(ordered[-2000:], return_counts=True)[1]
     if counts[-1] < 5 or counts[-1] <= 2 * counts[-4:-1].max():
         return []

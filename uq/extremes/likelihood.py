@@ -1,11 +1,12 @@
-"""Maximum likelihood for both laws, and all the tails that the likelihood does not reject.
+"""Maximum likelihood for peaks and for maxima, and the 95% likelihood region.
 
-Given the ratio of shape to scale, `straighten` turns excesses into exponential values and maxima
-into Gumbel ones. So the search has one dimension, and needs no start. The range of any quantity
-over the tails that are not rejected is its profile-likelihood interval.
+Given theta = shape / scale, z = log(1 + theta (y - origin)) / theta is exponential for peaks and
+Gumbel for maxima. The log-likelihood of k peaks is then -k log(scale) - (1 / scale + theta) Σ z,
+which is highest at scale = mean(z). So the search has one dimension, and needs no starting point.
+The range of a quantity over the likelihood region is its profile-likelihood interval.
 
-Written here because SciPy's fits have no intervals, OpenTURNS' take one optimisation for each
-point of each profile, and neither has a maximum when the shape is below -1.
+Written here because SciPy's fits have no intervals, OpenTURNS' take one optimisation for each point
+of each profile, and neither has a maximum when the shape is below -1.
 """
 
 from dataclasses import dataclass
@@ -14,15 +15,15 @@ from functools import cached_property
 import numpy as np
 
 from uq.arrays import Floats, Mask
-from uq.extremes.tails import Tails, straighten
+from uq.extremes.tails import Tails, to_exponential
 
 IRREGULAR_BELOW = -0.5
 """Below this shape the endpoint is learnt from the few largest values (Smith, 1985)."""
 
 # Half the 95% points of chi-squared. An irregular endpoint counts as two degrees of freedom.
-_DROP, _IRREGULAR_DROP = 1.9207, 2.9957
+_HALF_CHI_SQUARED, _IRREGULAR_HALF_CHI_SQUARED = 1.9207, 2.9957
 _HEAVIEST_SHAPE = 6.0  # the likelihood of maxima rises again, without bound, far above this
-_WIDEST_STRETCH = 25.0
+_LARGEST_LOG_RATIO = 25.0
 _MOST_CELLS = 2**20
 
 
@@ -39,75 +40,86 @@ class Likelihood:
 
     @cached_property
     def best(self) -> Tails:
-        bend = self._bend(np.array([self._stretch]))
-        scale = self._best_scale(bend)
-        rate = self._evaluate(bend, scale[:, None])[1]
-        return self._tails(rate.item(), bend.item(), scale.item())
+        """The maximum-likelihood tail."""
+        theta = self._theta(np.array([self._best_log_ratio]))
+        scale = self._best_scale(theta)
+        rate = self._evaluate(theta, scale[:, None])[1]
+        return self._tails(rate.item(), theta.item(), scale.item())
 
     def deviance(self, other: Tails) -> float:
-        """Twice the log-likelihood lost by the excesses under a tail from this origin or below."""
+        """Twice the log-likelihood ratio of `best` to `other`, whose origin may be lower."""
         scale = other.scale + other.shape * (self.origin - other.origin)
         if scale <= 0 or scale + other.shape * (self.values[-1] - self.origin) <= 0:
             return np.inf
         found = self._evaluate(np.array([other.shape / scale]), np.array([[scale]]))[0]
-        return float(2 * (self._height - found.item()))
+        return float(2 * (self._max_log_likelihood - found.item()))
 
-    def plausible(self) -> Tails:
-        """The surface of the 95% likelihood region, as a few thousand tails."""
-        floor = self._height - (_IRREGULAR_DROP if self.irregular else _DROP)
-        steps, count = np.geomspace(1e-3, 2 * _WIDEST_STRETCH, 28), len(self.values)
+    def confidence_region(self) -> Tails:
+        """The boundary of the 95% likelihood region, as a few thousand tails."""
+        drop = _IRREGULAR_HALF_CHI_SQUARED if self.irregular else _HALF_CHI_SQUARED
+        floor = self._max_log_likelihood - drop
+        steps, count = np.geomspace(1e-3, 2 * _LARGEST_LOG_RATIO, 28), len(self.values)
         ends = []
         for side in (-steps, steps):
-            tried = np.clip(self._stretch + side, -_WIDEST_STRETCH, _WIDEST_STRETCH)
+            tried = np.clip(self._best_log_ratio + side, -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO)
             last = np.flatnonzero(self._profile(tried) >= floor).max(initial=-1)
             ends.append(tried[min(last + 1, len(tried) - 1)])
-        bend = self._bend(np.append(np.linspace(ends[0], ends[1], 100), self._stretch))
+        theta = self._theta(np.append(np.linspace(ends[0], ends[1], 100), self._best_log_ratio))
         factors = np.exp(np.linspace(-2.8, 2.8, 41) / np.sqrt(count))
-        scale = self._best_scale(bend)[:, None] * factors
-        height, rate = self._evaluate(bend, scale)
-        inside = (height >= floor) & self._allowed(bend[:, None] * scale)
-        # What the other two leave of the drop goes to the rate, whose log-likelihood is
-        # count * (log r - r + 1) at r times its best value. This series inverts that.
+        scale = self._best_scale(theta)[:, None] * factors
+        log_likelihood, rate = self._evaluate(theta, scale)
+        inside = (log_likelihood >= floor) & self._allowed(theta[:, None] * scale)
+        # On the boundary, the rate uses up the log-likelihood that is left above the floor. At r
+        # times its best value it changes that by count * (log r - r + 1). This series solves for r.
         binomial = 1 - count / self.size if self.size else 1
-        root = np.sqrt(2 * binomial * (height[inside] - floor) / count) * [[-1], [1]]
+        root = np.sqrt(2 * binomial * (log_likelihood[inside] - floor) / count) * [[-1], [1]]
         rates = rate[inside] * np.exp(root - root**2 / 6 + root**3 / 36)
-        bends = np.broadcast_to(bend[:, None], scale.shape)[inside]
-        return self._tails(rates.ravel(), np.tile(bends, 2), np.tile(scale[inside], 2))
+        thetas = np.broadcast_to(theta[:, None], scale.shape)[inside]
+        return self._tails(rates.ravel(), np.tile(thetas, 2), np.tile(scale[inside], 2))
 
-    def _tails(self, rate: Floats | float, bend: Floats | float, scale: Floats | float) -> Tails:
-        return Tails(self.origin, rate, bend * scale, scale, of_maxima=self.size is None)
+    def _tails(self, rate: Floats | float, theta: Floats | float, scale: Floats | float) -> Tails:
+        return Tails(self.origin, rate, theta * scale, scale, of_maxima=self.size is None)
 
     @cached_property
-    def _stretch(self) -> float:
-        """The best log-ratio of the local scales at the two ends of the data."""
-        grid = np.linspace(-_WIDEST_STRETCH, _WIDEST_STRETCH, 51)
+    def _best_log_ratio(self) -> float:
+        """The log-ratio that maximises the profile likelihood, on ever finer grids.
+
+        The profile is -inf where the shape is not allowed, so a local search would need a good
+        start.
+        """
+        grid = np.linspace(-_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO, 51)
         for _ in range(7):
             best = grid[np.argmax(self._profile(grid))]
             grid = best + (grid[1] - grid[0]) * np.linspace(-1, 1, 11)
         return float(best)
 
     @cached_property
-    def _height(self) -> float:
-        return float(self._profile(np.array([self._stretch]))[0])
+    def _max_log_likelihood(self) -> float:
+        return float(self._profile(np.array([self._best_log_ratio]))[0])
 
-    def _bend(self, stretch: Floats) -> Floats:
+    def _theta(self, log_ratio: Floats) -> Floats:
+        """Theta, from the log-ratio of the local scales at the two ends of the data.
+
+        The local scale is scale + shape (y - origin). Every real log-ratio keeps it positive on all
+        the data, so the search needs no constraint.
+        """
         lowest = 0 if self.size else self.values[0] - self.origin
         highest = self.values[-1] - self.origin
-        return np.asarray(np.expm1(stretch) / (highest - np.exp(stretch) * lowest))
+        return np.asarray(np.expm1(log_ratio) / (highest - np.exp(log_ratio) * lowest))
 
     def _allowed(self, shape: Floats) -> Mask:
         return np.asarray((shape < _HEAVIEST_SHAPE) & ((shape > -1) | self.irregular))
 
-    def _profile(self, stretch: Floats) -> Floats:
-        bend = self._bend(stretch)
-        scale = self._best_scale(bend)
-        height = self._evaluate(bend, scale[:, None])[0][:, 0]
-        return np.where(self._allowed(bend * scale), height, -np.inf)
+    def _profile(self, log_ratio: Floats) -> Floats:
+        theta = self._theta(log_ratio)
+        scale = self._best_scale(theta)
+        log_likelihood = self._evaluate(theta, scale[:, None])[0][:, 0]
+        return np.where(self._allowed(theta * scale), log_likelihood, -np.inf)
 
-    def _best_scale(self, bend: Floats) -> Floats:
-        if len(bend) > 1 and len(bend) * len(self.values) > _MOST_CELLS:
-            return np.concatenate([self._best_scale(half) for half in np.array_split(bend, 2)])
-        z = straighten(self.values - self.origin, bend[:, None])
+    def _best_scale(self, theta: Floats) -> Floats:
+        if len(theta) > 1 and len(theta) * len(self.values) > _MOST_CELLS:
+            return np.concatenate([self._best_scale(half) for half in np.array_split(theta, 2)])
+        z = to_exponential(self.values - self.origin, theta[:, None])
         if self.size:
             return np.asarray(z.mean(axis=1))
         z = z - z[:, :1]
@@ -120,29 +132,30 @@ class Likelihood:
             scale = np.maximum(scale - step, scale / 4)
         return np.asarray(scale)
 
-    def _evaluate(self, bend: Floats, scale: Floats) -> tuple[Floats, Floats]:
-        """The log-likelihood and the best rate, with one row of scales for each bend."""
+    def _evaluate(self, theta: Floats, scale: Floats) -> tuple[Floats, Floats]:
+        """The log-likelihood and the best rate, for thetas of shape (m,) and scales of (m, j)."""
         count = len(self.values)
-        if len(bend) > 1 and count * (len(bend) if self.size else scale.size) > _MOST_CELLS:
-            halves = map(self._evaluate, np.array_split(bend, 2), np.array_split(scale, 2))
-            height, rate = map(np.concatenate, zip(*halves, strict=True))
-            return height, rate
-        z = straighten(self.values - self.origin, bend[:, None])
+        if len(theta) > 1 and count * (len(theta) if self.size else scale.size) > _MOST_CELLS:
+            halves = map(self._evaluate, np.array_split(theta, 2), np.array_split(scale, 2))
+            log_likelihood, rate = map(np.concatenate, zip(*halves, strict=True))
+            return log_likelihood, rate
+        z = to_exponential(self.values - self.origin, theta[:, None])
         total = z.sum(axis=1, keepdims=True)
-        slopes = total
+        jacobian_terms = total
         if self.irregular:
-            # The largest value takes the slope of the map at the next, as it would in a spacing.
+            # As in a product of spacings, the largest value uses the Jacobian of the next largest.
             next_largest = np.searchsorted(self.values, self.values[-1]) - 1
-            slopes = np.minimum(z, z[:, [next_largest]]).sum(axis=1, keepdims=True)
-        height = -count * np.log(scale) - total / scale - bend[:, None] * slopes
+            jacobian_terms = np.minimum(z, z[:, [next_largest]]).sum(axis=1, keepdims=True)
+        log_likelihood = -count * np.log(scale) - total / scale - theta[:, None] * jacobian_terms
         if self.size:
-            return height, np.full(scale.shape, count / self.size)
+            return log_likelihood, np.full(scale.shape, count / self.size)
         terms = np.exp((z[:, :1] - z)[:, None, :] / scale[:, :, None])
         log_rate = z[:, :1] / scale - np.log(terms.mean(axis=2))
-        return height + count * log_rate, np.exp(log_rate)
+        return log_likelihood + count * log_rate, np.exp(log_rate)
 
 
 def likelihood_of(values: Floats, origin: float, size: int | None) -> Likelihood:
+    """The regular likelihood, or the irregular one if the regular shape is below -1/2."""
     plain = Likelihood(values, origin, size)
     if plain.best.shape >= IRREGULAR_BELOW:
         return plain

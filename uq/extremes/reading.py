@@ -1,4 +1,7 @@
-"""Answers read off a fitted tail, with all that the fit alone would overlook."""
+"""Probabilities and quantiles of a fitted tail, checked against the counts.
+
+They also allow for failed calls, and warn of an extrapolation that goes too far.
+"""
 
 from typing import NamedTuple
 
@@ -13,6 +16,8 @@ REACH = 1000
 
 
 class Reading(NamedTuple):
+    """An estimate with its 95% interval."""
+
     value: float
     low: float
     high: float
@@ -30,7 +35,7 @@ class Unseen(NamedTuple):
 
 
 NOTHING = Unseen()
-_FEIGNED_SHAPE = -0.1  # at finite levels, a light tail without an end may have a shape this low
+_SURELY_BOUNDED_BELOW = -0.1  # an unbounded light tail can fit a shape as low as this
 _COUNTED = "The answer lies short of the threshold, so it is counted and owes nothing to the fit."
 _TOO_FAR = (
     f"The answer lies over {REACH:,} times farther out than the {{:,}} values reach. Whatever "
@@ -48,12 +53,13 @@ def failed_share(failed: int, size: int, *, is_event: bool) -> Unseen:
 
 
 def counted(hits: int, size: int) -> Reading:
+    """The proportion hits / size, with Clopper and Pearson's interval."""
     low, high = map(float, binomial_bounds(hits, size))
     return Reading(hits / size, low, high)
 
 
 def read_probability(fit: TailFit, level: float, unseen: Unseen = NOTHING) -> Reading:
-    """P(Y >= level)."""
+    """P(Y >= level): by the fit beyond its threshold, and by counting below it."""
     hits = len(fit.ordered) - int(np.searchsorted(fit.ordered, level))
     if not fit.best.of_maxima and level <= fit.best.origin:
         return with_unseen(counted(hits, fit.size)._replace(notes=(_COUNTED,)), unseen)
@@ -62,7 +68,7 @@ def read_probability(fit: TailFit, level: float, unseen: Unseen = NOTHING) -> Re
 
 
 def against_count(fitted: Reading, hits: int, size: int) -> Reading:
-    """Hold a fitted probability to what counting the values in the event shows."""
+    """Check a fitted probability against the `hits` among `size` values, and correct it."""
     value, low, high, doubts, notes = fitted
     count = counted(hits, size)
     if hits and (value == 0 or high < count.low or low > count.high):
@@ -89,6 +95,7 @@ def against_count(fitted: Reading, hits: int, size: int) -> Reading:
 
 
 def with_unseen(reading: Reading, unseen: Unseen) -> Reading:
+    """Add the probability q that the values leave out to their own p: q + (1 - q) p."""
     value, low, high = (
         extra + (1 - extra) * own for own, extra in zip(reading[:3], unseen, strict=True)
     )
@@ -103,7 +110,7 @@ def read_quantile(fit: TailFit, tail: float, unseen: Unseen = NOTHING) -> Readin
     )
     if tail >= fit.best.rate and not fit.best.of_maxima and np.isfinite([low, high]).all():
         return Reading(value, low, high, notes=(_COUNTED,))
-    if not tail and fit.span(lambda tails: tails.shape)[1] > _FEIGNED_SHAPE:
+    if not tail and fit.span(lambda tails: tails.shape)[1] > _SURELY_BOUNDED_BELOW:
         high = np.inf
     if fit.doubts:  # order statistics need no fit
         least, most = order_statistics(fit.ordered, fit.size, tail)[1:] if tail else (low, np.inf)

@@ -18,7 +18,7 @@ from uq.extremes.finding import Finding
 from uq.extremes.fit import TailFit, fit_peaks
 from uq.extremes.reading import FAILED_CALLS, NOTHING, Reading, Unseen, read_quantile
 from uq.extremes.remoteness import Remoteness, learn_remoteness
-from uq.extremes.series import ONE_ROW_EACH, examine_order
+from uq.extremes.series import ONE_ROW_EACH, check_serial_dependence
 from uq.extremes.single import Series
 from uq.extremes.threshold import FEWEST_VALUES, Unfit
 from uq.sections import Number, Section
@@ -56,7 +56,11 @@ def check_points(points: Floats, names: Sequence[str]) -> None:
 def fit_region(
     points: Floats, mass: float, rng: np.random.Generator, unseen: Unseen = NOTHING
 ) -> Region:
-    """The region that holds `mass` of the law of independent points, of shape (n, dimension)."""
+    """The region that holds `mass` of the law of independent points, of shape (n, dimension).
+
+    It is {y: r(y) <= q}, where r is the remoteness and q is the `mass` quantile of a generalised
+    Pareto tail fitted to the points' own remoteness.
+    """
     remoteness, scores = learn_remoteness(points, rng)
     fit = fit_peaks(scores, rng)
     return Region(remoteness, read_quantile(fit, 1 - mass, unseen), fit)
@@ -65,15 +69,17 @@ def fit_region(
 def extreme_region(
     axes: Sequence[Series], mass: float, options: RegionOptions, rng: np.random.Generator
 ) -> Finding:
-    """A row that is missing or failed must be so on every axis."""
+    """The region's JSON fields and tables. A missing or failed row must be so on every axis."""
     names, usable = [axis.name for axis in axes], np.isfinite(axes[0].values)
     points, unseen = np.column_stack([axis.values[usable] for axis in axes]), axes[0].usable()[1]
     check_points(points, names)
     region = fit_region(points, mass, rng, unseen)
     if axes[0].is_data:
         scores = region.remoteness(points)
-        order = examine_order("the table", scores, float(np.quantile(scores, 0.8)), ONE_ROW_EACH)
-        region = replace(region, limit=order.apply(region.limit, is_probability=False))
+        serial = check_serial_dependence(
+            "the table", scores, float(np.quantile(scores, 0.8)), ONE_ROW_EACH
+        )
+        region = replace(region, limit=serial.widen(region.limit, is_probability=False))
     limit = region.limit
     answers: dict[str, Any] = {
         "outputs": names,
@@ -88,7 +94,7 @@ def extreme_region(
         # The outer contour of a heavy tail would dwarf the region.
         tables["map"] = _map(region.remoteness, min(limit.high, 4 * limit.value))
         drawn = points[np.argsort(region.remoteness(points))[::-1]]
-        # All of the farthest points, and a thinning of the crowd within.
+        # The plot gets all of the farthest points, and a subsample of the others.
         step = len(points) // _DRAWN + 1
         x, y = np.vstack([drawn[:_DRAWN], drawn[_DRAWN::step]]).T
         tables["cloud"] = {"x": x, "y": y}

@@ -10,7 +10,9 @@ from uq.arrays import Floats, Ints
 _MOST_TRAINED = 1000
 _BLOCK = 2000
 _WIDTHS = (1.0, 0.5, 0.25)  # of the kernel, in standard deviations of the cloud
-_WORTH_IT = 0.9  # a narrower kernel is noisier far out, so it must shrink the volume to this share
+_VOLUME_RATIO = (
+    0.9  # a narrower kernel is noisier far out, so it must shrink the volume to this share
+)
 _FEWEST_PER_KERNEL = 100  # with fewer, a narrow kernel leaves holes that its own points never show
 _COMPARED_MASS = 0.95
 _TRIAL_POINTS = 4000
@@ -18,13 +20,17 @@ _TRIAL_POINTS = 4000
 
 @dataclass(frozen=True)
 class Remoteness:
-    """Minus the logarithm of the SVM's score. Far out it grows as half a squared distance."""
+    """Minus the logarithm of the SVM's score: r(y) = -log Σ a_i exp(-|z - z_i|² / 2).
+
+    Here z is the whitened point, and z_i and a_i are the support vectors and their weights. Far
+    out, r grows as half a squared distance. It maps points of shape (n, dimension) to shape (n,).
+    """
 
     centre: Floats
     axes: Floats
     """It maps `point - centre` to where the kernel is a standard normal density."""
     support: Floats
-    """Of shape (n, dimension), so mapped."""
+    """The support vectors after that map, of shape (n, dimension)."""
     weights: Floats
 
     def __call__(self, points: Floats) -> Floats:
@@ -32,13 +38,13 @@ class Remoteness:
         return np.concatenate([-logsumexp(self._terms(block), axis=1) for block in blocks])
 
     def of_support(self) -> Floats:
-        """A support point would vouch for itself, as no new point can. The others score it."""
+        """The leave-one-out remoteness of each support vector, whose own kernel would lower it."""
         terms = self._terms(self.support)
         np.fill_diagonal(terms, -np.inf)
         return np.asarray(np.log1p(-self.weights) - logsumexp(terms, axis=1))
 
     def box(self, limit: float) -> tuple[Floats, Floats]:
-        """Two corners, beyond which no support point is near enough for this remoteness."""
+        """Two opposite corners of a box that holds all points with a remoteness up to `limit`."""
         back = np.linalg.inv(self.axes)
         points = self.centre + self.support @ back
         reach = np.sqrt(2 * max(limit, 0)) * np.linalg.norm(back, axis=0)
@@ -50,7 +56,7 @@ class Remoteness:
 
 
 def learn_remoteness(points: Floats, rng: np.random.Generator) -> tuple[Remoteness, Floats]:
-    """The SVM with the smallest region, and the remoteness of each point as if it were new."""
+    """The SVM with the smallest region, and the leave-one-out remoteness of each point."""
     centre, spread = points.mean(axis=0), points.std(axis=0)
     standard = (points - centre) / spread
     variances, directions = np.linalg.eigh(standard.T @ standard / len(points))
@@ -69,7 +75,7 @@ def learn_remoteness(points: Floats, rng: np.random.Generator) -> tuple[Remotene
         scores[rows] = remoteness.of_support()
         inside = remoteness(trial) <= np.quantile(scores, _COMPARED_MASS)
         volume = np.exp(logs - logs.max()) @ inside
-        if not volume < _WORTH_IT * least:
+        if not volume < _VOLUME_RATIO * least:
             break
         candidates.append((remoteness, rows))
         least = volume
@@ -80,7 +86,7 @@ def learn_remoteness(points: Floats, rng: np.random.Generator) -> tuple[Remotene
 
 
 def _train(points: Floats, centre: Floats, axes: Floats) -> tuple[Remoteness, Ints]:
-    """Also the rows of its support points."""
+    """Fit a one-class SVM, and return it with the rows of its support vectors."""
     from sklearn.svm import OneClassSVM
 
     z = (points - centre) @ axes

@@ -19,8 +19,8 @@ from uq.errors import SpecError
 from uq.estimation.contract import Analysis
 from uq.extremes.joint.estimate import Dependence
 from uq.extremes.region import RegionOptions
-from uq.extremes.single import Estimator, MaximaOptions
-from uq.extremes.threshold import FEWEST, FEWEST_VALUES
+from uq.extremes.single import EstimatorName, MaximaOptions
+from uq.extremes.threshold import FEWEST_FITTED, FEWEST_VALUES
 from uq.language import Event, Formula
 from uq.sections import Count, Number, Section
 from uq.tables.headings import Column
@@ -30,7 +30,7 @@ DEFAULT_SAMPLES = 5000
 
 
 class PeaksOptions(Section):
-    estimator: Estimator = "ml"
+    estimator: EstimatorName = "ml"
     """Maximum likelihood, probability-weighted moments, or one of the three classical ones."""
     decluster: Count | None = None
     """Keep one peak of each cluster. So many rows in a row without an excess end a cluster."""
@@ -143,7 +143,9 @@ class ExtremesSection(OptionalTable, Analysis, json_schema_extra=_describe_optio
         self._refuse("this needs the key 'data'", "column", "sheet", "decimal")
         if getattr(self.options, "decluster", None):
             raise SpecError("calls are independent, and form no clusters", "options", "decluster")
-        needed = FEWEST * (self.options.block or 1) if self.method == "gev" else FEWEST_VALUES
+        needed = (
+            FEWEST_FITTED * (self.options.block or 1) if self.method == "gev" else FEWEST_VALUES
+        )
         if self.budget < needed:
             key = "samples" if self.budget == self.samples else "max_calls"
             raise SpecError(f"too few values: this fit needs at least {needed:,} calls", key)

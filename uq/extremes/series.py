@@ -1,4 +1,4 @@
-"""Values in order: whether neighbours are alike, and their clusters and blocks.
+"""Serial dependence in a series of shape (n,), and its clusters and blocks.
 
 A missing value is NaN. It keeps its place, so that gaps and blocks keep their lengths.
 """
@@ -23,7 +23,7 @@ def is_sorted(series: Floats) -> bool:
 
 
 def serial_correlation(series: Floats) -> float:
-    """The rank correlation of each value with the next."""
+    """Spearman's autocorrelation at lag 1. A missing value adds nothing to the sums."""
     ordered, known = np.sort(series), np.isfinite(series)
     ranks = (ordered.searchsorted(series, "left") + ordered.searchsorted(series, "right")) / 2
     ranks = np.where(known, ranks - ranks[known].mean(), 0)
@@ -31,61 +31,74 @@ def serial_correlation(series: Floats) -> float:
 
 
 def extremal_index(series: Floats, threshold: float) -> float:
-    """One over the mean size of a cluster, from the gaps between excesses (Ferro and Segers)."""
+    """The intervals estimator of Ferro and Segers: one over the mean size of a cluster.
+
+    With T the gaps between exceedances, it is 2 mean(T - 1)² / mean((T - 1)(T - 2)), up to 1.
+    """
     gaps = np.diff(np.flatnonzero(series > threshold)).astype(float)
     if gaps.max() <= 2:
         return 1 / len(gaps) if gaps.max() == 1 else 1.0
     return float(min(1, 2 * np.mean(gaps - 1) ** 2 / np.mean((gaps - 1) * (gaps - 2))))
 
 
-class Order(NamedTuple):
-    """What speaks against taking the rows as independent."""
+class SerialDependence(NamedTuple):
+    """The evidence that the rows are not independent, and its effect on intervals."""
 
     doubts: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
-    redundancy: float = 1.0
-    """About how many rows tell as much as one independent row."""
+    variance_inflation: float = 1.0
+    """The number of rows over the effective sample size."""
 
-    def apply(self, reading: Reading, *, is_probability: bool) -> Reading:
+    def widen(self, reading: Reading, *, is_probability: bool) -> Reading:
         """Add the warnings, and widen the interval as if there were fewer rows."""
         value, low, high, doubts, notes = reading
-        factor = self.redundancy**0.5
+        factor = self.variance_inflation**0.5
         if factor > 1 and is_probability:
             low = value * (low / value) ** factor if value else 0.0
             high = min(
-                high * self.redundancy, 1 if not value else value * (high / value) ** factor, 1
+                high * self.variance_inflation,
+                1 if not value else value * (high / value) ** factor,
+                1,
             )
         elif factor > 1 and np.isfinite(value):
             low, high = value - factor * (value - low), value + factor * (high - value)
         return Reading(value, low, high, (*doubts, *self.doubts), (*notes, *self.notes))
 
 
-def examine_order(name: str, series: Floats, threshold: float | None, advice: str) -> Order:
-    """Maxima have no `threshold`."""
+def check_serial_dependence(
+    name: str, series: Floats, threshold: float | None, advice: str
+) -> SerialDependence:
+    """Test the rows of a table for serial dependence.
+
+    The variance inflation is one over the extremal index for peaks. For maxima, which have no
+    `threshold`, it is (1 + r) / (1 - r), where r is the autocorrelation at lag 1.
+    """
     if is_sorted(series):
         note = (
             f"The rows of {name} are sorted, so it cannot be seen whether they were correlated in "
             "their first order. The interval takes them as independent."
         )
-        return Order(notes=(note,))
+        return SerialDependence(notes=(note,))
     correlation, size = serial_correlation(series), np.isfinite(series).sum()
     strong = abs(correlation) > max(_STRONG_CORRELATION, 3.5 / np.sqrt(size))
     found = f"Rows of {name} are correlated in order: {correlation:.2f} from each to the next."
     if threshold is None:
         if not strong:
-            return Order()
-        redundancy = max((1 + correlation) / (1 - correlation), 1)
-        return Order((f"{found} {_WIDENED} {advice}",), (), redundancy)
+            return SerialDependence()
+        variance_inflation = max((1 + correlation) / (1 - correlation), 1)
+        return SerialDependence((f"{found} {_WIDENED} {advice}",), (), variance_inflation)
     index, count = extremal_index(series, threshold), np.count_nonzero(series > threshold)
     # For independent rows the index has a standard error of about 2 / sqrt(count).
     if index < _CLUSTERED_BELOW and (strong or index < 1 - 5 / np.sqrt(count)):
         clusters = f"Their excesses come in clusters of about {1 / index:,.1f}."
-        return Order((f"{found} {clusters} {_WIDENED} {advice}",), (), 1 / index)
-    return Order(notes=(f"{found} Their excesses hardly cluster. {advice}",) * int(strong))
+        return SerialDependence((f"{found} {clusters} {_WIDENED} {advice}",), (), 1 / index)
+    return SerialDependence(
+        notes=(f"{found} Their excesses hardly cluster. {advice}",) * int(strong)
+    )
 
 
 def cluster_peaks(series: Floats, threshold: float, gap: int) -> Floats:
-    """The peak of each cluster of excesses. One ends with `gap` rows in a row that are none."""
+    """Runs declustering: each cluster's peak. `gap` rows without an exceedance end a cluster."""
     places = np.flatnonzero(series > threshold)
     starts = np.flatnonzero(np.diff(places, prepend=-gap - 1) > gap)
     return np.maximum.reduceat(series[places], starts)

@@ -18,11 +18,17 @@ from uq.extremes.reading import (
     read_probability,
     read_quantile,
 )
-from uq.extremes.series import Order, block_maxima, cluster_peaks, examine_order, is_sorted
-from uq.extremes.threshold import FEWEST, Unfit, refuse_constant
+from uq.extremes.series import (
+    SerialDependence,
+    block_maxima,
+    check_serial_dependence,
+    cluster_peaks,
+    is_sorted,
+)
+from uq.extremes.threshold import FEWEST_FITTED, Unfit, refuse_constant
 from uq.sections import Count, Section
 
-Estimator = Literal["ml", "pwm", "hill", "moment", "pickands"]
+EstimatorName = Literal["ml", "pwm", "hill", "moment", "pickands"]
 _PER_CLUSTER = (
     "Each cluster counts once: a probability here is the number of clusters per row, which is one "
     "over the return period."
@@ -38,12 +44,12 @@ class MaximaOptions(Section):
 
 @dataclass(frozen=True)
 class Series:
-    """One quantity, turned so that higher is worse. NaN is missing, and +inf is a failed call."""
+    """One quantity, signed so that higher is worse. NaN is missing, and +inf is a failed call."""
 
     name: str
     values: Floats
     sign: float = 1.0
-    """What turned it: 1 or -1."""
+    """The factor that was applied to the user's values: 1 or -1."""
     is_data: bool = False
     """If so, the order of the values may mean something."""
     failure_is_event: bool = False
@@ -57,7 +63,7 @@ class Series:
 
 @dataclass(frozen=True)
 class Question:
-    """At most one of the two, on the turned series."""
+    """What is asked of the signed series: a quantile, a probability, or neither."""
 
     tail: float | None = None
     """The value that is exceeded with this probability is wanted."""
@@ -72,10 +78,10 @@ def select_peaks(series: Series, threshold: float | None, gap: int | None) -> tu
     if not gap:
         return values, lowest
     _refuse_sorted(series, "decluster")
-    if len(peaks := cluster_peaks(series.values, lowest, gap)) < FEWEST:
+    if len(peaks := cluster_peaks(series.values, lowest, gap)) < FEWEST_FITTED:
         raise Unfit(
-            f"too few clusters: there are {len(peaks)}, and a fit needs at least {FEWEST}. Use a "
-            "shorter gap, another threshold or more rows",
+            f"too few clusters: there are {len(peaks)}, and a fit needs at least "
+            f"{FEWEST_FITTED}. Use a shorter gap, another threshold or more rows",
             "options",
             "decluster",
         )
@@ -91,11 +97,14 @@ def peaks_over_threshold(
     estimator: str = "ml",
     gap: int | None = None,
 ) -> Finding:
-    """`threshold` is on the turned series. `gap` rows without an excess end a cluster."""
+    """Answer the question with a generalised Pareto tail: see `fit_peaks`.
+
+    `threshold` has the sign of the series. With a `gap`, only the peak of each cluster is fitted.
+    """
     values, lowest = select_peaks(series, threshold, gap)
     size = int(np.isfinite(series.values).sum())
     fit = fit_peaks(values, rng, threshold=threshold, estimator=estimator, size=size, lowest=lowest)
-    order = Order()
+    serial = SerialDependence()
     if gap:
         if (question.tail or 0) * size >= len(values) or (
             question.level is not None and question.level <= lowest
@@ -104,12 +113,12 @@ def peaks_over_threshold(
                 f"clusters are counted only beyond {series.sign * lowest:g}, and the answer lies "
                 "short of that: move the threshold inward, or do not decluster"
             )
-        order = Order(notes=(_PER_CLUSTER,))
+        serial = SerialDependence(notes=(_PER_CLUSTER,))
     elif series.is_data:
         advice = "The option 'decluster' keeps one peak of each cluster."
-        order = examine_order(series.name, series.values, fit.best.origin, advice)
+        serial = check_serial_dependence(series.name, series.values, fit.best.origin, advice)
     particular = {"threshold": series.sign * fit.best.origin + 0.0, "excesses": len(fit.fitted)}
-    return _conclude(series, fit, question, particular, order, [])
+    return _conclude(series, fit, question, particular, serial, [])
 
 
 def select_maxima(series: Series, block: int | None) -> tuple[Series, list[str]]:
@@ -126,15 +135,15 @@ def select_maxima(series: Series, block: int | None) -> tuple[Series, list[str]]
 def law_of_maxima(
     series: Series, question: Question, options: MaximaOptions, rng: np.random.Generator
 ) -> Finding:
-    """The question is about the maximum of a block."""
+    """Answer a question on a block's maximum with an extreme-value law: see `fit_maxima`."""
     series, notes = select_maxima(series, options.block)
     fit = fit_maxima(series.usable()[0], rng, estimator=options.estimator)
-    order = Order()
+    serial = SerialDependence()
     if series.is_data:
         advice = "Look for a trend, or take longer blocks."
-        order = examine_order(series.name, series.values, None, advice)
+        serial = check_serial_dependence(series.name, series.values, None, advice)
     particular = {"block": options.block, "maxima": fit.size}
-    return _conclude(series, fit, question, particular, order, notes)
+    return _conclude(series, fit, question, particular, serial, notes)
 
 
 def _refuse_sorted(series: Series, option: str) -> None:
@@ -154,7 +163,7 @@ def describe_fit(fit: TailFit, sign: float) -> dict[str, Any]:
 
 
 def restore(reading: Reading, sign: float) -> tuple[float, Interval]:
-    """A value and its interval, turned back."""
+    """A value and its interval, with the user's sign."""
     low, high = sorted([sign * reading.low + 0.0, sign * reading.high + 0.0])
     return sign * reading.value + 0.0, (low, high)
 
@@ -164,7 +173,7 @@ def _conclude(
     fit: TailFit,
     question: Question,
     particular: dict[str, Any],
-    order: Order,
+    serial: SerialDependence,
     notes: list[str],
 ) -> Finding:
     unseen, tail = series.usable()[1], question.tail
@@ -172,14 +181,14 @@ def _conclude(
     end = read_quantile(fit, 0, unseen)
     answers["endpoint"], answers["endpoint_interval"] = restore(end, series.sign)
     if question.level is not None:
-        reading = order.apply(read_probability(fit, question.level, unseen), is_probability=True)
+        reading = serial.widen(read_probability(fit, question.level, unseen), is_probability=True)
         answers["probability"] = tail = reading.value
         answers["interval"] = reading.low, reading.high
     elif tail is not None:
-        reading = order.apply(read_quantile(fit, tail, unseen), is_probability=False)
+        reading = serial.widen(read_quantile(fit, tail, unseen), is_probability=False)
         answers["value"], answers["interval"] = restore(reading, series.sign)
     else:
-        reading = order.apply(end._replace(doubts=fit.doubts), is_probability=False)
+        reading = serial.widen(end._replace(doubts=fit.doubts), is_probability=False)
         answers["interval"] = None
     notes = [*reading.notes, *notes, *[FAILED_CALLS] * bool(unseen.value)]
     tables = evidence_tables(series.name, fit, tail, series.sign)

@@ -27,7 +27,9 @@ class Tails:
     def probability(self, value: Any) -> Floats:
         """P(Y > value)."""
         with np.errstate(over="ignore"):
-            count = self.rate * np.exp(-straighten((value - self.origin) / self.scale, self.shape))
+            count = self.rate * np.exp(
+                -to_exponential((value - self.origin) / self.scale, self.shape)
+            )
         return np.asarray(-np.expm1(-count) if self.of_maxima else np.minimum(count, 1))
 
     def quantile(self, probability: Any) -> Floats:
@@ -46,8 +48,8 @@ class Tails:
         return location, self.scale * self.rate**self.shape
 
 
-def straighten(y: Any, bend: Any) -> Floats:
-    """log(1 + bend * y) / bend: it takes a Pareto tail to an exponential one, and its end to ∞."""
+def to_exponential(y: Any, theta: Any) -> Floats:
+    """log(1 + theta y) / theta. It maps a Pareto tail to an exponential one, and its end to ∞."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        bent = np.log1p(np.maximum(bend * y, -1)) / bend
-    return np.asarray(bent if np.all(bend) else np.where(bend == 0, y, bent))
+        bent = np.log1p(np.maximum(theta * y, -1)) / theta
+    return np.asarray(bent if np.all(theta) else np.where(theta == 0, y, bent))

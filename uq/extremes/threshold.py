@@ -8,10 +8,10 @@ from uq.arrays import Floats
 from uq.errors import SpecError
 from uq.extremes.likelihood import Likelihood
 
-FEWEST = 15
-"""Of excesses or of maxima."""
-FEWEST_VALUES = 2 * FEWEST
-REJECTED = 5.99
+FEWEST_FITTED = 15
+"""The fewest excesses or maxima that a fit needs."""
+FEWEST_VALUES = 2 * FEWEST_FITTED
+CRITICAL_DEVIANCE = 5.99
 """The 95% point of chi-squared with two degrees of freedom, a shape and a scale."""
 
 _FEWEST_COMPARED = 25
@@ -28,6 +28,7 @@ def refuse_constant(ordered: Floats) -> None:
 
 
 def heavy_ties(ordered: Floats, what: str) -> str | None:
+    """A message if the values have too many ties for a fit, or else None."""
     counts = np.unique(ordered, return_counts=True)[1]
     if len(counts) >= _FEWEST_DISTINCT and 3 * counts.max() <= len(ordered):
         return None
@@ -38,38 +39,44 @@ def heavy_ties(ordered: Floats, what: str) -> str | None:
     )
 
 
-def beyond(ordered: Floats, threshold: float) -> Floats:
+def exceedances(ordered: Floats, threshold: float) -> Floats:
+    """The sorted values that lie strictly above the threshold."""
     return ordered[np.searchsorted(ordered, threshold, "right") :]
 
 
-def usual_count(size: int) -> int:
-    """The most excesses that are tried: ever more of a larger sample, but an ever smaller share."""
+def most_exceedances(size: int) -> int:
+    """The number of exceedances at the lowest candidate threshold: min(n / 2, 7 √n)."""
     return int(min(size / 2, 7 * np.sqrt(size)))
 
 
 def threshold_for(ordered: Floats, count: int) -> float:
-    """It leaves `count` values above, and their ties. Halfway, it is right for rounded values."""
+    """The threshold that leaves `count` values and their ties above it.
+
+    It lies halfway between two distinct values, which is where rounded values change.
+    """
     first = int(np.searchsorted(ordered, ordered[-count]))
     if not first:  # they are tied with the very lowest, which is then no excess
         return float(ordered[0])
     return float(ordered[first - 1] + (ordered[first] - ordered[first - 1]) / 2)
 
 
-def ladder(ordered: Floats, lowest: float) -> list[float]:
+def candidate_thresholds(ordered: Floats, lowest: float) -> list[float]:
     """Thresholds from `lowest` up. Every second one halves the number of excesses."""
-    thresholds, count = [lowest], float(len(beyond(ordered, lowest)))
+    thresholds, count = [lowest], float(len(exceedances(ordered, lowest)))
     while (count := count / np.sqrt(2)) >= _FEWEST_COMPARED:
         higher = threshold_for(ordered, int(count))
-        if higher > thresholds[-1] and not heavy_ties(beyond(ordered, higher), "excesses"):
+        if higher > thresholds[-1] and not heavy_ties(exceedances(ordered, higher), "excesses"):
             thresholds.append(higher)
     return thresholds
 
 
-def instability(fits: Sequence[Likelihood]) -> float:
-    """How badly the first fit describes the excesses of the later, higher thresholds."""
+def largest_deviance(fits: Sequence[Likelihood]) -> float:
+    """The largest deviance of the first fit on the exceedances of a higher threshold."""
     return max((higher.deviance(fits[0].best) for higher in fits[1:]), default=0.0)
 
 
 def first_stable(fits: Sequence[Likelihood]) -> int:
-    """The lowest threshold whose fit no higher one rejects, after Lepski's rule."""
-    return next(index for index in range(len(fits)) if instability(fits[index:]) <= REJECTED)
+    """The index of the lowest threshold whose fit no higher one rejects, after Lepski's rule."""
+    return next(
+        index for index in range(len(fits)) if largest_deviance(fits[index:]) <= CRITICAL_DEVIANCE
+    )

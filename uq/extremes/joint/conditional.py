@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from uq.arrays import Floats
-from uq.extremes.joint.margins import FailureSet, above, score_of
+from uq.extremes.joint.margins import FailureSet, laplace_isf, laplace_sf
 
 _POWERS = np.linspace(-0.5, 0.8, 27)
 _POINTS = 8000
@@ -25,7 +25,10 @@ class Regression(NamedTuple):
 
 
 def regress(x: Floats, y: Floats) -> Regression:
-    """By a normal working likelihood. Given the power, the slope is that of least squares."""
+    """Fit y = a x + x^b z to scores of shape (n,), by a normal working likelihood for z.
+
+    The power b is searched on a grid. Given b, the slope a is that of weighted least squares.
+    """
     spread = x ** _POWERS[:, None]
     along, across = x / spread, y / spread
     centred = along - along.mean(axis=1, keepdims=True)
@@ -36,13 +39,14 @@ def regress(x: Floats, y: Floats) -> Regression:
 
 
 @dataclass(frozen=True)
-class Conditional:
+class HeffernanTawn:
     regressions: Sequence[Sequence[Regression]]
-    """For each quantity that is given, those of all the quantities."""
+    """`regressions[j][i]` is that of quantity i, given that quantity j is high."""
 
     @classmethod
     def fit(cls, scores: Floats, share: float) -> Self:
-        threshold = max(float(score_of(share)), 0.5)  # x^b needs x well above 0
+        """Fit to scores of shape (quantities, n), given each one in its top `share` in turn."""
+        threshold = max(float(laplace_isf(share)), 0.5)  # x^b needs x well above 0
         high = [scores[:, given > threshold] for given in scores]
         return cls([[regress(part[index], y) for y in part] for index, part in enumerate(high)])
 
@@ -57,7 +61,11 @@ class Conditional:
         }
 
     def probability(self, failure: FailureSet) -> float:
-        """Some score of each point in the set is past the entry, and those that are share it."""
+        """P(F) = Σ_j P(X_j > v) E[1_F(X) / N(X) | X_j > v], where v is the entry of the set F.
+
+        Every point of F has N >= 1 scores above v, so dividing by N counts it once. The expectation
+        is over the fitted residuals and the exponential excess of X_j.
+        """
         entry, total = max(failure.entry, 0.5), 0.0
         for regressions in self.regressions:
             count = len(regressions[0].residuals)
@@ -69,4 +77,4 @@ class Conditional:
             scores = np.array([(a * x + x**b * z).ravel() for a, b, z in regressions])
             shares = failure.contains(scores) / np.count_nonzero(scores >= entry, axis=0)
             total += float(np.average(shares, weights=np.exp(-depth).ravel()))
-        return total * float(above(entry))
+        return total * float(laplace_sf(entry))

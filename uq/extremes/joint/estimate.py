@@ -13,13 +13,19 @@ from uq.estimation.intervals import TAIL
 from uq.extremes.evidence import evidence_tables
 from uq.extremes.finding import Finding
 from uq.extremes.fit import TailFit, fit_peaks, lowest_threshold
-from uq.extremes.joint.conditional import Conditional
+from uq.extremes.joint.conditional import HeffernanTawn
 from uq.extremes.joint.diagnostics import chi_curves, pair_tail
 from uq.extremes.joint.logistic import FAMILIES, Logistic
-from uq.extremes.joint.margins import FailureSet, Holds, above, quantile_curves, rank_scores
-from uq.extremes.joint.shifting import Shifting
+from uq.extremes.joint.margins import (
+    FailureSet,
+    Indicator,
+    laplace_sf,
+    quantile_curves,
+    rank_scores,
+)
+from uq.extremes.joint.shifting import DeHaanSinha
 from uq.extremes.reading import FAILED_CALLS, Reading, against_count, counted, with_unseen
-from uq.extremes.series import ONE_ROW_EACH, Order, examine_order
+from uq.extremes.series import ONE_ROW_EACH, SerialDependence, check_serial_dependence
 from uq.extremes.single import Series, describe_fit
 from uq.extremes.threshold import Unfit
 
@@ -45,8 +51,8 @@ class Model(Protocol):
 
 MODELS: dict[str, Callable[[Floats, float], Model]] = {
     **{name: partial(Logistic.fit, family) for name, family in FAMILIES.items()},
-    "de-haan-sinha": Shifting,
-    "heffernan-tawn": Conditional.fit,
+    "de-haan-sinha": DeHaanSinha,
+    "heffernan-tawn": HeffernanTawn.fit,
 }
 
 
@@ -66,13 +72,18 @@ def check_margins(margins: Sequence[Series], thresholds: Sequence[float | None])
 
 def joint_tail(
     margins: Sequence[Series],
-    holds: Holds,
+    holds: Indicator,
     rng: np.random.Generator,
     *,
     thresholds: Sequence[float | None] | None = None,
     dependence: Dependence = "auto",
 ) -> Finding:
-    """A row that is missing or failed must be so in every margin."""
+    """The probability of an event on several quantities (Piera Martinez's thesis, section 2.3).
+
+    Each margin gets a generalised Pareto tail. A model of the dependence is fitted to the ranks on
+    the Laplace scale, and integrated over the event. Asymptotically independent quantities always
+    get the model of Heffernan and Tawn. A missing or failed row must be so in every margin.
+    """
     thresholds = thresholds or [None] * len(margins)
     check_margins(margins, thresholds)
     values = np.array([series.values[np.isfinite(series.values)] for series in margins])
@@ -83,16 +94,16 @@ def joint_tail(
     orders = np.array([np.lexsort((rng.random(size), row)) for row in values])
     scores = rank_scores(orders, np.ones(size, dtype=np.intp))
     pairs = {(i, j): pair_tail(scores[[i, j]], share) for i, j in combinations(range(len(fits)), 2)}
-    (i, j), weakest = max(pairs.items(), key=lambda item: (item[1].fades, item[1].shortfall))
+    (i, j), weakest = max(pairs.items(), key=lambda item: (item[1].is_independent, item[1].z_score))
     notes = []
-    if weakest.fades and dependence != "heffernan-tawn":
+    if weakest.is_independent and dependence != "heffernan-tawn":
         instead = "the logistic models" if dependence == "auto" else dependence
         notes.append(
             f"{margins[i].name} and {margins[j].name} are asymptotically independent (χ-bar is "
             f"{weakest.chi_bar:.2f}, below 1), where {instead} would overstate joint extremes. "
             "The conditional model of Heffernan and Tawn is used."
         )
-    name: str = "heffernan-tawn" if weakest.fades else dependence
+    name: str = "heffernan-tawn" if weakest.is_independent else dependence
     if name == "auto":
         name = weakest.family if len(fits) == 2 else "de-haan-sinha"
     model = MODELS[name](scores, share)
@@ -100,19 +111,21 @@ def joint_tail(
     curves = np.array([quantile_curves(fit) for fit in fits])
     failures = [FailureSet(holds, list(curves[:, end])) for end in range(3)]
     hits = int(np.count_nonzero(holds(values)))
-    if above(failures[0].entry) > share and hits:
+    if laplace_sf(failures[0].entry) > share and hits:
         reading = counted(hits, size)
         notes.append("The event reaches short of the thresholds, so it is counted, not fitted.")
     else:
         draws = (np.bincount(rng.integers(size, size=size), None, size) for _ in range(_REPLICATES))
         replicates = (MODELS[name](rank_scores(orders, counts), share) for counts in draws)
-        rivals: list[Model] = [Conditional.fit(scores, share)]
-        rivals += [Shifting(scores, share)] * (not weakest.surely_fades)
-        found = _estimate(model, replicates, rivals, failures, share * size)
+        alternatives: list[Model] = [HeffernanTawn.fit(scores, share)]
+        alternatives += [DeHaanSinha(scores, share)] * (not weakest.is_clearly_independent)
+        found = _estimate(model, replicates, alternatives, failures, share * size)
         misfits = (f"{s.name}: {d}" for s, f in zip(margins, fits, strict=True) for d in f.doubts)
         reading = against_count(found._replace(doubts=tuple(misfits)), hits, size)
     unseen = margins[0].usable()[1]
-    reading = _worst_order(margins, fits).apply(with_unseen(reading, unseen), is_probability=True)
+    reading = _strongest_serial_dependence(margins, fits).widen(
+        with_unseen(reading, unseen), is_probability=True
+    )
     answers = {
         "probability": reading.value,
         "interval": (reading.low, reading.high),
@@ -134,25 +147,29 @@ def joint_tail(
 def _estimate(
     model: Model,
     replicates: Iterable[Model],
-    rivals: Sequence[Model],
+    alternatives: Sequence[Model],
     failures: Sequence[FailureSet],
     extremes: float,
 ) -> Reading:
     """The errors of the margins and of the dependence, added in squares on a logarithmic scale.
 
-    `failures` are the set by the best margins, by the lightest and by the heaviest. The `rivals`
-    stand for the other kind of dependence, which a slow approach to the limit hides from the test.
+    `failures` holds the failure set under the estimated margins, under the lightest and under the
+    heaviest. The error of the dependence spans the bootstrap `replicates` and the `alternatives`.
+    Those are models of the other class of dependence, which the test can miss if the limit is
+    approached slowly.
     """
     value, lightest, heaviest = (
         model.probability(failure) if failure.entry < np.inf else 0.0 for failure in failures
     )
     best, _, widest = failures
-    # A model fitted to some extremes cannot rule out a share that none of them would show.
-    unresolved = float(above(widest.entry)) * counted(0, int(extremes)).high
+    # A model fitted to k extremes cannot exclude a share of the tail below about 1 / k.
+    unresolved = float(laplace_sf(widest.entry)) * counted(0, int(extremes)).high
     if best.entry == np.inf:
         return Reading(0.0, 0.0, heaviest)
     spread = np.quantile([other.probability(best) for other in replicates], [TAIL, 1 - TAIL])
-    least, most = np.sort([*spread, value, *(rival.probability(best) for rival in rivals)])[[0, -1]]
+    least, most = np.sort(
+        [*spread, value, *(alternative.probability(best) for alternative in alternatives)]
+    )[[0, -1]]
     if value == 0:
         return Reading(0.0, 0.0, max(heaviest, most, unresolved))
     with np.errstate(divide="ignore"):
@@ -162,13 +179,19 @@ def _estimate(
     return Reading(value, float(value * np.exp(-down)), float(high))
 
 
-def _worst_order(margins: Sequence[Series], fits: Sequence[TailFit]) -> Order:
+def _strongest_serial_dependence(
+    margins: Sequence[Series], fits: Sequence[TailFit]
+) -> SerialDependence:
     orders = [
-        examine_order(series.name, series.values, fit.best.origin, ONE_ROW_EACH)
+        check_serial_dependence(series.name, series.values, fit.best.origin, ONE_ROW_EACH)
         for series, fit in zip(margins, fits, strict=True)
         if series.is_data
     ]
-    return max(orders, key=lambda order: (order.redundancy, len(order.notes)), default=Order())
+    return max(
+        orders,
+        key=lambda order: (order.variance_inflation, len(order.notes)),
+        default=SerialDependence(),
+    )
 
 
 def _tables(margins: Sequence[Series], fits: Sequence[TailFit], scores: Floats) -> dict[str, Table]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from uq.arrays import Floats, Mask
 from uq.errors import SpecError
-from uq.extremes.joint.margins import Holds
+from uq.extremes.joint.margins import Indicator
 from uq.extremes.observations import Observations
 from uq.extremes.quantities import Side
 from uq.extremes.single import Series
@@ -16,7 +16,7 @@ from uq.language.parser import Variable
 
 def by_comparisons(
     event: Event, sides: Sequence[Side], rows: Observations
-) -> tuple[list[Series], Holds]:
+) -> tuple[list[Series], Indicator]:
     """One margin for each quantity that the event compares with a level."""
     distinct = list(dict.fromkeys((side.quantity, side.sign) for side in sides))
     places = [distinct.index((side.quantity, side.sign)) for side in sides]
@@ -27,8 +27,8 @@ def by_comparisons(
     )
 
 
-def by_names(event: Event, rows: Observations) -> tuple[list[Series], Holds]:
-    """One margin for each name in a single comparison, turned towards the event."""
+def by_names(event: Event, rows: Observations) -> tuple[list[Series], Indicator]:
+    """One margin for each name in a single comparison, signed so that higher is worse."""
     names = [name for name in event.names if name not in rows.constants]
     values = np.array([rows.columns[name][~rows.absent] for name in names])
 

@@ -5,12 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from uq.arrays import Floats
-from uq.extremes.joint.margins import FailureSet, above, score_of
+from uq.extremes.joint.margins import FailureSet, laplace_isf, laplace_sf
 
 
 @dataclass(frozen=True)
-class Shifting:
-    """Under asymptotic dependence, a set that is c times rarer in each margin is c times rarer."""
+class DeHaanSinha:
+    """Under asymptotic dependence, a set that is c times rarer in each margin is c times rarer.
+
+    So P(F) = c #{i: the point with tail probabilities c p_i lies in F} / n, where p_i holds the
+    marginal tail probabilities of point i, and c moves the threshold to the entry of F. `scores`
+    has shape (quantities, n).
+    """
 
     scores: Floats
     share: float
@@ -20,8 +25,8 @@ class Shifting:
         return {}
 
     def probability(self, failure: FailureSet) -> float:
-        threshold = score_of(self.share)
-        factor = float(above(failure.entry)) / self.share
+        threshold = laplace_isf(self.share)
+        factor = float(laplace_sf(failure.entry)) / self.share
         extreme = self.scores[:, (self.scores > threshold).any(axis=0)]
-        moved = score_of(np.clip(above(extreme) * factor, 1e-300, 1 - 1e-15))
+        moved = laplace_isf(np.clip(laplace_sf(extreme) * factor, 1e-300, 1 - 1e-15))
         return factor * float(np.count_nonzero(failure.contains(moved)) / self.scores.shape[1])
