@@ -8,7 +8,7 @@ from uq.inputs import JointLaw
 from uq.inputs.discrete import Discrete
 from uq.inputs.laws import Normal
 from uq.propagation.designs import REPLICATES, stratified
-from uq.propagation.given import departure
+from uq.propagation.given import lack_of_fit
 
 MOMENTS = {"kind": "propagation", "method": "moments"}
 ROWS = {"kind": "propagation", "quantiles": [0.5]}
@@ -79,9 +79,9 @@ def test_runs_from_another_law_get_no_interval(answer):
 def test_a_true_sample_is_seldom_doubted_and_a_wrong_dependence_is_seen():
     law = JointLaw({"a": Normal(0, 1), "b": Normal(0, 1), "c": Discrete([1, 2], [1, 3])})
     samples = [law.sample(200, np.random.default_rng(seed)) for seed in range(150)]
-    assert sum(bool(departure(x, law)) for x in samples) <= 2
+    assert sum(bool(lack_of_fit(x, law)) for x in samples) <= 2
     samples[0][:, 1] = 0.6 * samples[0][:, 0] + 0.8 * samples[0][:, 1]
-    assert "a and b" in departure(samples[0], law)
+    assert "a and b" in lack_of_fit(samples[0], law)
 
 
 def test_a_run_without_a_result_is_a_failed_call(answer):

@@ -74,8 +74,8 @@ class Context:
     stochastic: bool = False
     """The model has a randomness of its own, and each call is a new draw of it."""
     expect_pairs: Callable[[], int] = lambda: 0
-    """A method calls this before a design whose calls share inputs, as noise would pass for their
-    effect. It returns how many calls to leave unused for a check on that."""
+    """A method calls this before a design whose calls share inputs, in which undeclared noise would
+    be mistaken for an input's effect. It returns how many calls to reserve for checking that."""
 
 
 def refuse_noise(what: str, instead: str, *key: str) -> NoReturn:

@@ -15,12 +15,16 @@ TAIL = 0.025
 
 
 def student_factor(degrees: float) -> float:
-    """How many estimated standard errors lie between an estimate and each end of its interval."""
+    """The 97.5% quantile of Student's law: an interval is the estimate ± this many errors."""
     return float(special.stdtrit(degrees, 1 - TAIL))
 
 
 def binomial_bounds(hits: Any, trials: Any) -> tuple[Floats, Floats]:
-    """Clopper and Pearson's exact bounds on a proportion. Works on arrays."""
+    """Clopper and Pearson's exact 95% bounds on a proportion. The arguments broadcast.
+
+    For k hits in n trials they are the 2.5% quantile of Beta(k, n - k + 1) and the 97.5% quantile
+    of Beta(k + 1, n - k). SciPy's `binomtest` gives the same, but for one count at a time.
+    """
     hits, misses = np.asarray(hits, dtype=float), np.asarray(trials - hits, dtype=float)
     low = np.where(hits > 0, special.betaincinv(hits, misses + 1, TAIL), 0)
     high = np.where(misses > 0, special.betaincinv(hits + 1, misses, 1 - TAIL), 1)
@@ -28,18 +32,23 @@ def binomial_bounds(hits: Any, trials: Any) -> tuple[Floats, Floats]:
 
 
 def log_interval(probability: float, cov: float, degrees: float) -> Interval:
-    """An interval for an unbiased estimate whose logarithm is roughly normal."""
-    spread = math.sqrt(math.log1p(cov**2))
-    # Such an estimate falls below the truth more often than above it.
-    centre = probability * math.exp(spread**2 / 2)
-    factor = math.exp(student_factor(degrees) * spread)
+    """An interval for an unbiased estimate p whose logarithm is roughly normal.
+
+    With s² = log(1 + cov²), it is p exp(s² / 2 ± t s), where t is Student's factor. The term s² / 2
+    is there because the median of such an estimate lies below its mean.
+    """
+    log_std = math.sqrt(math.log1p(cov**2))
+    centre = probability * math.exp(log_std**2 / 2)
+    factor = math.exp(student_factor(degrees) * log_std)
     return centre / factor, min(centre * factor, 1.0)
 
 
 def quantile_ranks(level: float, size: int) -> tuple[int, int]:
-    """The ranks, from 1, of two sorted values that bracket a quantile for any law.
+    """The ranks, from 1, of two order statistics that bracket a quantile for any law.
 
-    A rank of 0 or `size + 1` means that the sample is too small to bound that side.
+    The number of values below the quantile is Binomial(size, level). The ranks are its 2.5%
+    quantile, and its 97.5% quantile plus 1. A rank of 0 or `size + 1` means that the sample is too
+    small to bound that side.
     """
 
     def binomial_cdf(count: int) -> float:
@@ -65,9 +74,12 @@ class RareSum(NamedTuple):
 
 
 def rare_sum(terms: Floats, unseen: float) -> RareSum:
-    """A sum of a few positive terms, with the bounds of Fay and Feuer (1997) at mid-p.
+    """A sum of a few positive terms of shape (n,), with Fay and Feuer's (1997) bounds at mid-p.
 
-    `unseen` is the size of a term that could have occurred, and did not.
+    The lower bound is the 2.5% quantile of the gamma law with mean Σ w and variance Σ w². The upper
+    bound is the 97.5% quantile of that with mean Σ w + m / 2 and variance Σ w² + m² / 2. Here m is
+    the largest term, or `unseen` if that is larger: the size of a term that could have occurred,
+    and did not.
     """
     total, variance = float(terms.sum()), float(terms @ terms)
     unseen = max(unseen, float(terms.max(initial=0)))

@@ -8,7 +8,11 @@ _EXACT_UP_TO = 2**18
 
 
 class RankCounter:
-    """Exact for the first 262,144 values. Later ones are counted in the gaps between those."""
+    """Order statistics that are exact for the first 262,144 values.
+
+    Those values become the edges of a histogram, in which later values are only counted. A later
+    value beyond all edges becomes a new edge.
+    """
 
     def __init__(self) -> None:
         self.size = 0
@@ -18,6 +22,7 @@ class RankCounter:
         self._below = np.empty(0, dtype=np.int64)  # and how many are < it
 
     def add(self, values: Floats) -> None:
+        """Count values of shape (n,)."""
         self._pending.append(values.copy())
         self.size += len(values)
         if sum(map(len, self._pending)) >= _EXACT_UP_TO:
@@ -31,7 +36,7 @@ class RankCounter:
         return float(self._edges[index if exact else index - 1]), float(self._edges[index])
 
     def steps(self) -> tuple[Floats, Floats]:
-        """Sorted values, and how many of the stream are at most each."""
+        """The sorted edges, and the number of values that are at most each edge."""
         self._count_pending()
         return self._edges, self._at_most.astype(float)
 

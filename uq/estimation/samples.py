@@ -32,6 +32,7 @@ class SampleKeeper:
     def add(
         self, x: Floats, outputs: Outputs, in_event: Mask | None = None, **columns: Any
     ) -> None:
+        """Record a batch: `x` has shape (n, dimension), and each column is a scalar or (n,)."""
         rows = np.arange(min(len(x), max(self._limit - self.calls, 0)))
         if in_event is not None:
             later = len(rows) + np.flatnonzero(in_event[len(rows) :])
@@ -46,6 +47,7 @@ class SampleKeeper:
         self.calls += len(x)
 
     def finish(self) -> Samples:
+        """The points that were kept. A column that a batch lacked is NaN in its rows."""
         inputs = np.concatenate([np.empty((0, self._dimension)), *self._inputs])
         return Samples(inputs, self._join(self._outputs), self._join(self._columns), self._note())
 

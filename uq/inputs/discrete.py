@@ -9,7 +9,10 @@ from uq.inputs.marginal import Marginal
 
 
 class Discrete(Marginal):
-    """A value's own probability counts half to each tail, so that the maps lead back to it."""
+    """Half of a value's own probability counts to each tail: the mid-distribution function.
+
+    So mapping a value to standard space and back returns that value.
+    """
 
     def __init__(self, values: ArrayLike, weights: ArrayLike) -> None:
         distinct, places = np.unique(np.asarray(values, dtype=float), return_inverse=True)

@@ -10,7 +10,7 @@ from uq.inputs.marginal import Marginal
 
 
 @dataclass(frozen=True)
-class Family:
+class ParametricFamily:
     make: Callable[[float, float, float], Marginal]
     """From location, scale and shape."""
     shapes: tuple[float, float] | None = None
@@ -29,8 +29,8 @@ def _from(location: float, law: Marginal) -> Marginal:
 
 def _one_sided(
     make: Callable[[float, float], Marginal], shapes: tuple[float, float] | None = None
-) -> Family:
-    return Family(
+) -> ParametricFamily:
+    return ParametricFamily(
         lambda location, scale, shape: _from(location, make(scale, shape)),
         shapes,
         known={"location": "location"},
@@ -39,17 +39,17 @@ def _one_sided(
 
 
 FAMILIES = {
-    "normal": Family(lambda mean, std, _: Normal(mean, std)),
+    "normal": ParametricFamily(lambda mean, std, _: Normal(mean, std)),
     "lognormal": _one_sided(lambda scale, shape: Lognormal(math.log(scale), shape), (1e-7, 10)),
-    "gumbel": Family(lambda mode, scale, _: Gumbel(mode, scale)),
-    "gumbel-min": Family(lambda mode, scale, _: Moved(Gumbel(0, scale), mode, -1)),
-    "uniform": Family(lambda lower, width, _: Uniform(lower, lower + width)),
-    "log-uniform": Family(
+    "gumbel": ParametricFamily(lambda mode, scale, _: Gumbel(mode, scale)),
+    "gumbel-min": ParametricFamily(lambda mode, scale, _: Moved(Gumbel(0, scale), mode, -1)),
+    "uniform": ParametricFamily(lambda lower, width, _: Uniform(lower, lower + width)),
+    "log-uniform": ParametricFamily(
         lambda _, lower, span: scipy_law("loguniform", lower, lower * math.exp(span)),
         (1e-4, 200),
         usual={"location": 0},
     ),
-    "triangular": Family(
+    "triangular": ParametricFamily(
         lambda lower, width, peak: Triangular(lower, lower + peak * width, lower + width),
         (0, 1),
         known={"mode": "mode"},
@@ -62,20 +62,20 @@ FAMILIES = {
     "frechet": _one_sided(
         lambda scale, shape: scipy_law("invweibull", shape, 0, scale), (0.1, 1e4)
     ),
-    "logistic": Family(lambda location, scale, _: scipy_law("logistic", location, scale)),
-    "student": Family(
+    "logistic": ParametricFamily(lambda location, scale, _: scipy_law("logistic", location, scale)),
+    "student": ParametricFamily(
         lambda location, scale, dof: scipy_law("t", dof, location, scale),
         (0.1, 1e3),
         known={"dof": "shape"},
         needs="dof",
     ),
     # SciPy's sign of this shape is the opposite of everyone else's.
-    "gev": Family(
+    "gev": ParametricFamily(
         lambda location, scale, shape: scipy_law("genextreme", -shape, location, scale),
         (-3, 3),
         known={"shape": "shape"},
     ),
-    "gpd": Family(
+    "gpd": ParametricFamily(
         lambda location, scale, shape: scipy_law("genpareto", shape, location, scale),
         (-6, 6),
         known={"shape": "shape", "location": "location"},

@@ -21,7 +21,7 @@ FEWEST_VALUES = 5
 _FEW_VALUES = 30
 _LEVEL = 0.05
 _REPLICATES = 199
-_ENOUGH_WORSE = 15
+_ENOUGH_EXCEEDANCES = 15
 _MOST_TESTED = 2000
 
 
@@ -102,7 +102,10 @@ class Fit:
 
 
 def fit(data: Floats, distributions: Sequence[str]) -> list[Candidate]:
-    """Those of the laws that can have given the data, ranked by the Bayesian criterion."""
+    """Fit each law to data of shape (n,), and rank them by BIC = k log n - 2 log L.
+
+    A law with k parameters and the likelihood L is left out if it cannot have given the data.
+    """
     if len(data) < FEWEST_VALUES:
         raise SpecError(f"a fit needs {FEWEST_VALUES} values or more, but there are {len(data)}")
     if not np.ptp(data):
@@ -145,25 +148,26 @@ def goodness_of_fit(distribution: str, data: Floats) -> float | None:
     if not (fitted := _estimate(distribution, data)):
         return None
     observed, rounded = _anderson_darling(fitted), _rounding(data)
-    done = worse = 0
+    done = exceedances = 0
     for _ in range(_REPLICATES):
         sample = rounded(fitted.law.from_standard(rng.standard_normal(len(data))))
         if replicate := _estimate(distribution, sample):
             done += 1
-            worse += _anderson_darling(replicate) >= observed
-        if worse == _ENOUGH_WORSE:
-            return worse / done
-    return (worse + 1) / (done + 1) if done >= 1 / _LEVEL else None
+            exceedances += _anderson_darling(replicate) >= observed
+        if exceedances == _ENOUGH_EXCEEDANCES:
+            return exceedances / done
+    return (exceedances + 1) / (done + 1) if done >= 1 / _LEVEL else None
 
 
 def _anderson_darling(candidate: Candidate) -> float:
+    """A² = -n - mean((2 i - 1) (log F(x_i) + log(1 - F(x_(n+1-i))))), for sorted x."""
     size = len(candidate.data)
     below, above = np.maximum(candidate.law.tails(np.sort(candidate.data)), 1e-300)
     return float(-size - np.mean(np.arange(1, 2 * size, 2) * (np.log(below) + np.log(above[::-1]))))
 
 
 def _rounding(data: Floats) -> Callable[[Floats], Floats]:
-    """Ties from a coarse instrument would otherwise count against every law."""
+    """A function that rounds like the data, whose ties would otherwise count against every law."""
     distinct = np.unique(data)
     if len(distinct) == len(data) or len(distinct) < 2 * FEWEST_VALUES:
         return lambda x: x

@@ -32,7 +32,7 @@ class JointLaw:
         return self.from_uniform(rng.random((size, self.dimension)))
 
     def from_uniform(self, cube: Floats) -> Floats:
-        """Map points of the unit cube. Its faces stay at a finite distance."""
+        """Map points of the unit cube to inputs. A point on a face still gives finite values."""
         inside = np.array(cube, dtype=float, order="F")
         np.clip(inside, _SMALLEST_MASS, 1 - 2 * _SMALLEST_MASS, out=inside)
         if self.copulas:
@@ -43,23 +43,28 @@ class JointLaw:
         return np.asarray(ndtr(self.to_standard(x)))
 
     def from_standard(self, u: Floats) -> Floats:
+        """The inverse Rosenblatt transform, from independent standard normal values to inputs."""
         z = np.array(u, dtype=float, order="F") if self.copulas else u
         for copula, block in self._blocks:
             z[:, block] = copula.from_standard(z[:, block])
         return self._by_column(lambda marginal, column: marginal.from_standard(column), z)
 
     def to_standard(self, x: Floats) -> Floats:
+        """The Rosenblatt transform: u_k = Φ⁻¹(F(x_k | the inputs before it in its copula))."""
         u = self.scores(x)
         for copula, block in self._blocks:
             u[:, block] = copula.to_standard(_finite(u[:, block]))
         return u
 
     def scores(self, x: Floats) -> Floats:
-        """Each input's own standard normal value. Dependent inputs have dependent scores."""
+        """The normal scores z_k = Φ⁻¹(F_k(x_k)). Dependent inputs have dependent scores."""
         return self._by_column(lambda marginal, column: marginal.to_standard(column), x)
 
     def log_density(self, x: Floats) -> Floats:
-        """A discrete input counts with the probability of its value, so it must be independent."""
+        """Σ log f_k(x_k) plus the log-density of each copula, of shape (n,).
+
+        A discrete input counts with the probability of its value, so it must be independent.
+        """
         with np.errstate(divide="ignore"):
             logs = self._by_column(lambda marginal, column: np.log(marginal.density(column)), x)
         total: Floats = logs.sum(axis=1)

@@ -1,7 +1,8 @@
 """The most used laws, in closed form.
 
-SciPy has them too, but importing `scipy.stats` takes a third of a small study's time, and its
-bounded laws lose the tail next to their upper end.
+SciPy has them too, but its bounded laws lose the tail next to their upper end, and a study that
+needs nothing else of `scipy.stats` is spared its slow import. Stored calls are keyed by the bytes
+of their points, so the arithmetic of these maps must not change.
 """
 
 import math
@@ -54,7 +55,7 @@ class Lognormal(MappedNormal):
 
 @dataclass(frozen=True)
 class Gumbel(Marginal):
-    """The Gumbel law of maxima."""
+    """The Gumbel law of maxima: F(x) = exp(-exp(-(x - mode) / scale))."""
 
     mode: float
     scale: float
@@ -116,7 +117,7 @@ class Triangular(Marginal):
     def quantile(self, below: Floats, above: Floats) -> Floats:
         width = self.upper - self.lower
         rise, fall = self.mode - self.lower, self.upper - self.mode
-        # With the mode at one end, that end's tail is a root's distance from 1.
+        # With the mode at one end, 1 - sqrt(1 - p) would cancel, so it is p / (1 + sqrt(1 - p)).
         if rise == 0:
             return np.asarray(self.lower + width * below / (1 + np.sqrt(above)))
         if fall == 0:
@@ -145,7 +146,7 @@ class Triangular(Marginal):
 
 @dataclass(frozen=True)
 class Weibull(Marginal):
-    """The Weibull law of minima. With shape 1 it is the exponential law."""
+    """The Weibull law: 1 - F(x) = exp(-(x / scale)^shape). With shape 1 it is exponential."""
 
     shape: float
     scale: float

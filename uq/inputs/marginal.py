@@ -10,19 +10,19 @@ from uq.arrays import Floats
 
 
 class Marginal(ABC):
-    """The law of one input.
+    """The law of one input. Its functions work elementwise on arrays of shape (n,).
 
-    Probabilities travel in pairs, the mass below a point and the mass above it. Whichever is
-    small keeps all its digits, which `1 - p` would lose beyond 6 sigma.
+    Probabilities are given in pairs, F(x) and 1 - F(x). The smaller one then keeps all its digits,
+    which a subtraction from 1 would lose beyond 6 sigma.
     """
 
     @abstractmethod
     def tails(self, x: Floats) -> tuple[Floats, Floats]:
-        """The mass below `x`, and the mass above it."""
+        """The distribution function F(x), and the survival function 1 - F(x)."""
 
     @abstractmethod
     def quantile(self, below: Floats, above: Floats) -> Floats:
-        """The point with the given masses, which sum to one, on either side."""
+        """The x with F(x) = `below` and 1 - F(x) = `above`."""
 
     @abstractmethod
     def density(self, x: Floats) -> Floats: ...
@@ -37,6 +37,7 @@ class Marginal(ABC):
         return self._moments_by_quadrature(16001)
 
     def _moments_by_quadrature(self, nodes: int) -> tuple[float, float]:
+        """By the trapezoidal rule in standard space, if the integrands decay at its ends."""
         u = np.linspace(-20, 20, nodes)
         with np.errstate(all="ignore"):
             x = self.from_standard(u)
@@ -44,14 +45,16 @@ class Marginal(ABC):
             x, weights = x[np.isfinite(x)], np.exp(-u * u / 2)[np.isfinite(x)]
             mean = float(np.average(x, weights=weights))
             first, second = np.abs(x - np.median(x)) * weights, (x - mean) ** 2 * weights
-        if not _dies_out(first):
+        if not _decays(first):
             return math.nan, math.inf
-        return mean, math.sqrt(second.sum() / weights.sum()) if _dies_out(second) else math.inf
+        return mean, math.sqrt(second.sum() / weights.sum()) if _decays(second) else math.inf
 
     def from_standard(self, u: Floats) -> Floats:
+        """x = F⁻¹(Φ(u))."""
         return self.quantile(ndtr(u), ndtr(-u))
 
     def to_standard(self, x: Floats) -> Floats:
+        """u = Φ⁻¹(F(x))."""
         return normal_score(*self.tails(x))
 
 
@@ -66,7 +69,7 @@ class MappedNormal(Marginal):
         return self.from_standard(normal_score(below, above))
 
 
-def _dies_out(terms: Floats) -> bool:
+def _decays(terms: Floats) -> bool:
     return bool(max(terms[0], terms[-1]) <= 0.01 * terms.max() < math.inf)
 
 

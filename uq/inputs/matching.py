@@ -9,7 +9,7 @@ import numpy as np
 
 from uq.arrays import Floats
 from uq.errors import SpecError
-from uq.inputs.families import Family
+from uq.inputs.families import ParametricFamily
 from uq.inputs.foreign import scipy_law
 from uq.inputs.marginal import Marginal
 
@@ -26,10 +26,13 @@ class Target(NamedTuple):
         return law.moments()[self.what == "std"]
 
 
-def match(family: Family, targets: Sequence[Target], known: Mapping[str, float]) -> Marginal | None:
-    """None if the family has no such member. `known` fixes some of its parts.
+def match(
+    family: ParametricFamily, targets: Sequence[Target], known: Mapping[str, float]
+) -> Marginal | None:
+    """The member of the family that meets the targets, or None. `known` fixes some parameters.
 
-    For any shape, each target is linear in the location and the scale. That leaves one equation.
+    For a given shape, each target is linear in the location and the scale. Solving for those leaves
+    one equation in the shape.
     """
     known = dict(known)
     parts = ["location", "scale", "shape"][: 3 if family.shapes else 2]
@@ -42,7 +45,7 @@ def match(family: Family, targets: Sequence[Target], known: Mapping[str, float])
     moves = np.array([target.what != "std" for target in targets], dtype=float)
 
     def solve(shape: float) -> tuple[float, float, float]:
-        """The location, the scale, and by how much the last target is then missed."""
+        """The location, the scale, and the residual of the last target."""
         unit = family.make(0, 1, shape)
         own = np.array([shape if target.what == "mode" else target.of(unit) for target in targets])
         if "location" in known:
@@ -66,6 +69,10 @@ def match(family: Family, targets: Sequence[Target], known: Mapping[str, float])
 
 
 def match_beta(targets: Sequence[Target], lower: float, upper: float) -> Marginal | None:
+    """The beta law on [lower, upper] with a mean and a deviation, or with two quantiles.
+
+    It is solved for total = alpha + beta, and share = alpha / total.
+    """
     from scipy.special import betainc, betaincinv
 
     width = upper - lower
@@ -81,18 +88,18 @@ def match_beta(targets: Sequence[Target], lower: float, upper: float) -> Margina
     else:
 
         def share_for(total: float) -> float:
-            def miss(share: float) -> float:
+            def residual(share: float) -> float:
                 return float(betainc(total * share, total * (1 - share), start) - first)
 
-            return _root(miss, np.array([1e-15, 1 - 1e-15])) or math.nan
+            return _root(residual, np.array([1e-15, 1 - 1e-15])) or math.nan
 
-        def miss(total: float) -> float:
+        def residual(total: float) -> float:
             share = share_for(total)
             return float(
                 lower + width * betaincinv(total * share, total * (1 - share), second) - end
             )
 
-        total = _root(miss, _grid(1e-2, 1e10))
+        total = _root(residual, _grid(1e-2, 1e10))
         share = total and share_for(total)
     if not total or not share or total < 0:
         return None
@@ -105,17 +112,17 @@ def _grid(low: float, high: float) -> Floats:
     return np.geomspace(low, high, 24) if low > 0 else np.linspace(low, high, 24)
 
 
-def _root(miss: Callable[[float], float], grid: Floats) -> float | None:
+def _root(residual: Callable[[float], float], grid: Floats) -> float | None:
     """A root, also where it lies next to shapes for which a moment does not exist."""
     from scipy.optimize import brentq
 
-    for (left, at_left), (right, at_right) in pairwise((x, miss(x)) for x in grid.tolist()):
+    for (left, at_left), (right, at_right) in pairwise((x, residual(x)) for x in grid.tolist()):
         if math.isfinite(at_left) != math.isfinite(at_right):
             if not math.isfinite(at_left):
                 left, at_left, right, at_right = right, at_right, left, at_left
             for _ in range(30):
                 middle = (left + right) / 2
-                at_middle = miss(middle)
+                at_middle = residual(middle)
                 if math.isfinite(at_middle) and at_middle * at_left > 0:
                     left = middle
                 else:
@@ -123,7 +130,7 @@ def _root(miss: Callable[[float], float], grid: Floats) -> float | None:
                 if math.isfinite(at_right):
                     break
         if math.isfinite(at_left * at_right) and at_left * at_right <= 0:
-            return float(brentq(miss, left, right, xtol=1e-15, rtol=1e-14, disp=False))
+            return float(brentq(residual, left, right, xtol=1e-15, rtol=1e-14, disp=False))
     return None
 
 

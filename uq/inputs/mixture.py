@@ -13,6 +13,8 @@ _MOST_KERNELS = 2048
 
 
 class Mixture(Marginal):
+    """F(x) = Σ w_k F_k(x). A quantile is a root, which those of the components bracket."""
+
     def __init__(self, laws: Sequence[Marginal], weights: Sequence[float]) -> None:
         total = sum(weights)
         self._parts = [(law, w / total) for law, w in zip(laws, weights, strict=True) if w]
@@ -39,14 +41,14 @@ class Mixture(Marginal):
             on_it = np.abs(np.where(below < above, below - under, above - over)) <= mass / 2
             low[on_it] = high[on_it] = value
 
-        def miss(x: Floats, score: Floats) -> Floats:
+        def residual(x: Floats, score: Floats) -> Floats:
             return np.asarray(np.clip(self.to_standard(x), -40, 40) - score)
 
         score = normal_score(below, above)
-        x: Floats = np.where(miss(low, score) >= 0, low, high)
-        open_ = (miss(low, score) < 0) & (miss(high, score) > 0) & np.isfinite(high - low)
+        x: Floats = np.where(residual(low, score) >= 0, low, high)
+        open_ = (residual(low, score) < 0) & (residual(high, score) > 0) & np.isfinite(high - low)
         bracket, close = (low[open_], high[open_]), {"fatol": 1e-14}
-        x[open_] = find_root(miss, bracket, args=(score[open_],), tolerances=close).x
+        x[open_] = find_root(residual, bracket, args=(score[open_],), tolerances=close).x
         return x
 
     def density(self, x: Floats) -> Floats:
@@ -65,9 +67,10 @@ class Mixture(Marginal):
 
 
 class KernelEstimate(MappedNormal):
-    """Gaussian kernels of Silverman's width, with the map to standard space as a table.
+    """A Gaussian kernel density with Silverman's bandwidth, 0.9 min(std, IQR / 1.349) n^(-1/5).
 
-    Summing the kernels at every step of a root search would take milliseconds for each point.
+    The map to standard space is a table. SciPy's `gaussian_kde` has no quantiles, and summing the
+    kernels at every step of a root search would take milliseconds for each point.
     """
 
     def __init__(self, data: Floats) -> None:
@@ -75,7 +78,7 @@ class KernelEstimate(MappedNormal):
         spread = min(data.std(ddof=1), (high - low) / 1.349 or math.inf)
         self.bandwidth = width = float(0.9 * spread * len(data) ** -0.2)
         self._moments = float(data.mean()), math.sqrt(data.var() + width**2)
-        # Values much closer than a kernel's width share one.
+        # Values that are much closer than the bandwidth share one kernel.
         step = width / (2**30 if len(data) <= _MOST_KERNELS else 32)
         places, counts = np.unique(np.round((data - data.min()) / step), return_counts=True)
         centres, weights = data.min() + places * step, counts / len(data)
@@ -91,7 +94,7 @@ class KernelEstimate(MappedNormal):
                 for x in np.array_split(grid, len(grid) // 256)
             ]
         )
-        # In a wide gap between the data, the score stands still.
+        # In a wide gap between the data the score is constant, and could not be inverted.
         rising = np.diff(np.maximum.accumulate(scores), prepend=-np.inf) > 1e-12
         self._x, self._u = grid[rising], scores[rising]
 

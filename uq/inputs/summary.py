@@ -27,7 +27,7 @@ def summarise(law: JointLaw, fits: Mapping[str, Fit]) -> dict[str, dict[str, Any
 
 
 def kendall_taus(law: JointLaw) -> list[dict[str, Any]]:
-    """The plain tau of every two inputs that a copula joins."""
+    """The unconditional Kendall's tau of every two inputs that a copula joins."""
     found = []
     for copula in law.copulas:
         taus = copula.kendall()
@@ -58,7 +58,7 @@ def density_curves(law: JointLaw, points: int = 120) -> tuple[Floats, Floats]:
 
 
 def quantile_pairs(fit: Fit, rank: int) -> tuple[Floats, Floats]:
-    """Sorted data, and where the candidate of this rank expects them. Both ends are kept whole."""
+    """The points of a Q-Q plot for the candidate of this rank, thinned only in the middle."""
     size = len(fit.data)
     half = np.geomspace(1, size / 2 + 1, _QQ_POINTS).astype(int) - 1
     rows = np.unique([half, size - 1 - half]) if size > 2 * _QQ_POINTS else np.arange(size)

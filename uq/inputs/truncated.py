@@ -26,6 +26,8 @@ class _Cut(NamedTuple):
 
 
 class Truncated(Marginal):
+    """The law with F(x) = (G(x) - G(lower)) / (G(upper) - G(lower)), where G is that of `law`."""
+
     def __init__(self, law: Marginal, lower: float = -np.inf, upper: float = np.inf) -> None:
         if lower >= upper:
             raise SpecError(f"the lower bound {lower:g} must be below the upper bound {upper:g}")

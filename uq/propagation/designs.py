@@ -1,7 +1,8 @@
-"""Designs in the unit cube, delivered in blocks.
+"""Designs in the unit cube. Each yields `size` points in blocks of shape (n, dimension).
 
-Point i belongs to replicate i mod `REPLICATES`. Each replicate is a fair design by itself, so the
-scatter between them measures the error of a design whose points are not independent.
+Point i belongs to replicate i mod `REPLICATES`. Each replicate gives an unbiased estimate by
+itself, so the variance between replicates measures the error of a design whose points are not
+independent.
 """
 
 from collections.abc import Callable, Iterator
@@ -21,6 +22,7 @@ def _block_sizes(size: int, dimension: int) -> Iterator[int]:
 
 
 def random(size: int, dimension: int, rng: np.random.Generator) -> Iterator[Floats]:
+    """Independent uniform points: plain Monte Carlo."""
     for count in _block_sizes(size, dimension):
         yield rng.random((count, dimension))
 

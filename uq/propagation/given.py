@@ -1,4 +1,4 @@
-"""Propagation on points that someone else chose."""
+"""Propagation on the rows of a user's table."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,7 +13,7 @@ from uq.inputs import JointLaw
 from uq.propagation.sampling import DEFAULT_LEVELS, PropagationResult, summarise
 from uq.propagation.shared_rows import Layout, shared_coordinates
 
-_FALSE_ALARMS = 0.002
+_SIGNIFICANCE = 0.002
 
 
 def propagate_given(
@@ -24,7 +24,11 @@ def propagate_given(
     levels: Sequence[float] = DEFAULT_LEVELS,
     output: str | None = None,
 ) -> PropagationResult:
-    """There are intervals only if the rows, or some that share nothing, may be draws from `law`."""
+    """Summarise the outputs at given points `x`, of shape (n, dimension).
+
+    There are intervals only if the rows pass as independent draws from `law`. If rows share
+    coordinates, the statistics use a subset of rows that share none.
+    """
     outputs, keeper = evaluate(x), SampleKeeper(law.dimension)
     keeper.add(x, outputs)
     layout = shared_coordinates(x, law)
@@ -57,20 +61,25 @@ def propagate_given(
 
 
 def not_a_sample(x: Floats, law: JointLaw, layout: Layout | None) -> str | None:
-    """Why not even the independent rows of a table can be draws from the law."""
+    """The reason why the independent rows of `x` cannot be draws from the law, or None."""
     if not layout:
-        return departure(x, law)
+        return lack_of_fit(x, law)
     if layout.group is None:
         return f"they are a design with no independent groups, as {layout.cause}"
-    cause = departure(x[layout.independent], law)
+    cause = lack_of_fit(x[layout.independent], law)
     return cause and f"they are a design, as {layout.cause}, and {cause}"
 
 
-def departure(x: Floats, law: JointLaw) -> str | None:
-    """How the points differ from a sample of the law, if that is beyond chance."""
+def lack_of_fit(x: Floats, law: JointLaw) -> str | None:
+    """How the points differ significantly from a sample of the law, or None.
+
+    Each input has a Kolmogorov-Smirnov test, and a chi-squared test of the variance of its normal
+    scores. Each pair has a test of zero correlation in standard space. The significance level is
+    divided among these tests.
+    """
     from scipy import stats
 
-    level = _FALSE_ALARMS / (2 * law.dimension)
+    level = _SIGNIFICANCE / (2 * law.dimension)
     scores, smooth = law.scores(x), []
     for index, (name, marginal) in enumerate(law.marginals.items()):
         column, (values, masses) = x[:, index], marginal.atoms
@@ -85,7 +94,7 @@ def departure(x: Floats, law: JointLaw) -> str | None:
             return f"{name} does not follow its law"
         if not len(masses):
             smooth.append(index)
-            # That distance is slow to notice a wrong spread.
+            # The Kolmogorov-Smirnov test has little power against a wrong variance.
             squares = stats.chi2.cdf(np.sum(np.clip(scores[:, index], -4, 4) ** 2), len(x))
             if min(squares, 1 - squares) < level / 4:
                 return f"{name} does not have the spread of its law"
@@ -95,6 +104,6 @@ def departure(x: Floats, law: JointLaw) -> str | None:
     for i, j in combinations(smooth if len(x) > 3 else (), 2):
         if not np.ptp(u[:, i]) or not np.ptp(u[:, j]):
             continue
-        if stats.pearsonr(u[:, i], u[:, j]).pvalue < _FALSE_ALARMS / law.dimension**2:
+        if stats.pearsonr(u[:, i], u[:, j]).pvalue < _SIGNIFICANCE / law.dimension**2:
             return f"{law.names[i]} and {law.names[j]} do not have the dependence of the study"
     return None

@@ -39,7 +39,13 @@ def propagate_moments(
     output: str | None = None,
     rng: np.random.Generator,
 ) -> PropagationResult:
-    """Exact for sums of terms in at most two standard variables, each at most squared."""
+    """Moments and quantiles of the outputs from 2 d² + 1 calls, without intervals.
+
+    In standard space, g(u) ≈ g(0) + Σ g_i(u_i) + Σ_{i<j} g_ij(u_i, u_j), where each term is a
+    polynomial of degree 2 in each of its variables, through the nodes 0 and ±√3. The result is
+    exact for a model of that form. The mean and variance are in closed form; the quantiles,
+    skewness and kurtosis come from Sobol' points on the polynomial.
+    """
     steps = np.kron(np.eye(law.dimension), np.array(_NODES)[:, None])
     pairs = [(i, j) for i, j in combinations(range(len(steps)), 2) if i // 2 != j // 2]
     u = np.vstack([np.zeros(law.dimension), steps, *(steps[i] + steps[j] for i, j in pairs)])
@@ -76,25 +82,31 @@ def propagate_moments(
 
 
 def _three_nodes_suffice(x: Floats, mean: float, std: float) -> bool:
+    """Whether the three-point Gauss-Hermite rule gives an input's deviation within 5%."""
     seen = math.sqrt(np.average((x - mean) ** 2, weights=[4, 1, 1]))
     return math.isclose(seen, std, rel_tol=0.05)
 
 
 class _Polynomial:
-    """`mean + linear·h + h·joint·h/2`, where h holds u and u² - 1 for each standard variable."""
+    """`mean + linear·h + h·quadratic·h/2`, where h holds u and u² - 1 for each variable."""
 
     def __init__(self, values: Floats, dimension: int, pairs: Sequence[tuple[int, int]]) -> None:
-        centre, alone, together = values[0], *np.split(values[1:] - values[0], [2 * dimension])
-        excess = np.zeros((2 * dimension, 2 * dimension))
-        for (i, j), value in zip(pairs, together, strict=True):
-            excess[i, j] = excess[j, i] = value - alone[i] - alone[j]
+        centre, univariate, bivariate = (
+            values[0],
+            *np.split(values[1:] - values[0], [2 * dimension]),
+        )
+        interaction = np.zeros((2 * dimension, 2 * dimension))
+        for (i, j), value in zip(pairs, bivariate, strict=True):
+            interaction[i, j] = interaction[j, i] = value - univariate[i] - univariate[j]
         to_powers = np.kron(np.eye(dimension), _TO_POWERS)
         self._means = means = np.tile([0.0, 1.0], dimension)  # of u and u²
-        self._joint = joint = to_powers @ excess @ to_powers.T
-        self._linear = to_powers @ alone + joint @ means
-        self._mean = float(centre + to_powers @ alone @ means + means @ joint @ means / 2)
+        self._quadratic = quadratic = to_powers @ interaction @ to_powers.T
+        self._linear = to_powers @ univariate + quadratic @ means
+        self._mean = float(centre + to_powers @ univariate @ means + means @ quadratic @ means / 2)
         variances = 1 + means
-        self._std = math.sqrt(self._linear**2 @ variances + variances @ joint**2 @ variances / 2)
+        self._std = math.sqrt(
+            self._linear**2 @ variances + variances @ quadratic**2 @ variances / 2
+        )
 
     def summary(self, levels: Sequence[float], rng: np.random.Generator) -> OutputSummary:
         draw = sobol_sequence(len(self._means) // 2, rng)
@@ -113,4 +125,4 @@ class _Polynomial:
 
     def _deviation(self, u: Floats) -> Floats:
         h = np.stack([u, u**2], axis=2).reshape(len(u), -1) - self._means
-        return np.asarray(h @ self._linear + ((h @ self._joint) * h).sum(axis=1) / 2)
+        return np.asarray(h @ self._linear + ((h @ self._quadratic) * h).sum(axis=1) / 2)

@@ -62,7 +62,11 @@ def propagate(
     output: str | None = None,
     rng: np.random.Generator,
 ) -> PropagationResult:
-    """Summarise `output`, or every output, over `samples` points of a design."""
+    """The mean, standard deviation and quantiles of `output`, or of every output.
+
+    The `samples` points of the design are mapped from the unit cube by Rosenblatt's inverse
+    transform. `OutputStream` gives the estimators and their 95% intervals.
+    """
     blocks = map(law.from_uniform, DESIGNS[design](samples, law.dimension, rng))
     keeper, independent = SampleKeeper(law.dimension), design == "random"
     return summarise(
@@ -86,7 +90,10 @@ def summarise(
     levels: Sequence[float],
     output: str | None,
 ) -> PropagationResult:
-    """Points that are not `independent` come in replicates, as the designs deliver them."""
+    """Evaluate blocks of points, each of shape (n, dimension), and summarise the outputs.
+
+    Points that are not `independent` must come in interleaved replicates, as the designs give them.
+    """
     streams: dict[str, OutputStream] = {}
     for x in blocks:
         outputs = evaluate(x)
@@ -114,7 +121,7 @@ def summarise(
                 f"Too few values to give an interval for the quantiles at {', '.join(unbounded)}."
             )
         if samples >= _FEWEST_POINTS:
-            doubts += _doubts(name, stream, std)
+            doubts += _tail_warnings(name, stream, std)
     if samples < _FEWEST_POINTS:
         doubts.append(f"With fewer than {_FEWEST_POINTS} points, the intervals are rough.")
     return PropagationResult(
@@ -127,14 +134,14 @@ def summarise(
     )
 
 
-def _doubts(name: str, stream: OutputStream, std: Statistic) -> list[str]:
+def _tail_warnings(name: str, stream: OutputStream, std: Statistic) -> list[str]:
     size = stream.ranks.size
     if std.value == 0:
         return [
             f"{name} had the same value at all {size:,} points. It may still differ with a "
             f"probability of up to {3.7 / size:.2g}, which its intervals do not allow for."
         ]
-    # For a light tail the farthest value's share falls like log(n)/n.
+    # For a light tail, the farthest value's share of the variance falls like log(n) / n.
     if (share := stream.largest_share()) > max(0.1, 20 / size):
         return [
             f"One value carries {share:.0%} of the variance of {name}. With so heavy a tail, the "

@@ -1,7 +1,7 @@
 """Recognising a table whose rows share coordinates, and so are no independent draws.
 
-Saltelli's and Morris's designs and replicates are made of independent groups of rows. A grid is
-one whole. Rounding makes values equal too, but no more often than its step explains.
+Saltelli's and Morris's designs and replicates are made of independent groups of rows. A grid has
+no such groups. Rounding makes values equal too, but no more often than its step explains.
 """
 
 from collections.abc import Iterator
@@ -16,7 +16,9 @@ from uq.inputs import JointLaw
 # Ties count if they exceed what chance explains by this factor, and concern this share of the
 # rows. tests/propagation/test_shared_rows.py holds rounded samples that must stay below that.
 _BEYOND_ROUNDING, _BEYOND_CHANCE, _MATERIAL_SHARE, _FEWEST_TIES = 3, 10, 0.01, 10
-_EVEN = 0.2  # the variance of the counts of a grid's cells over their mean: 1 for random rows
+_GRID_DISPERSION = (
+    0.2  # the variance of the counts of a grid's cells over their mean: 1 for random rows
+)
 _LARGEST_GROUP = 0.05  # of the rows
 
 
@@ -30,10 +32,13 @@ class Layout(NamedTuple):
 
 
 def shared_coordinates(x: Floats, law: JointLaw) -> Layout | None:
-    """None if the rows may be independent. A discrete input repeats its values by itself."""
+    """The design that the rows of `x`, of shape (n, dimension), follow, or None if they show none.
+
+    Ties on the atoms of a discrete input are no sign of a design.
+    """
     codes = _codes(x, law)
     blocks = next(_blocks(codes, law.dimension), None)
-    cause = _evidence(x, codes, law)
+    cause = _sign_of_a_design(x, codes, law)
     if blocks is not None:
         cause = f"they come in groups of {np.bincount(blocks).max()} that share values"
     if not cause:
@@ -42,7 +47,7 @@ def shared_coordinates(x: Floats, law: JointLaw) -> Layout | None:
     for group in (blocks, identical, _linked(codes)):
         if group is not None and np.bincount(group).max() <= max(_LARGEST_GROUP * len(x), 2):
             rows = _sharing_nothing(codes, group)
-            if not _evidence(x[rows], codes[rows], law):
+            if not _sign_of_a_design(x[rows], codes[rows], law):
                 return Layout(cause, group, rows)
     return Layout(cause, None, np.zeros(len(x), dtype=bool))
 
@@ -63,14 +68,15 @@ def _tied_pairs(codes: Ints) -> float:
     return float(counts @ (counts - 1) / 2)
 
 
-def _evidence(x: Floats, codes: Ints, law: JointLaw) -> str | None:
+def _sign_of_a_design(x: Floats, codes: Ints, law: JointLaw) -> str | None:
+    """A description of ties that neither chance nor rounding explains, or None."""
     size, ties = len(x), [_tied_pairs(column) for column in codes.T]
     pairs, least = size * (size - 1) / 2, max(_FEWEST_TIES, _MATERIAL_SHARE * size)
     tied = [index for index, count in enumerate(ties) if count >= least]
     for index in tied:
         if ties[index] > least + _BEYOND_ROUNDING * _ties_of_rounding(x, codes, index, law):
             return f"{law.names[index]} takes the same values again and again"
-    # Rounded values of dependent inputs agree together more often, so one stands for its copula.
+    # Dependent inputs have joint ties more often after rounding, so each copula counts only once.
     followers = {name for copula in law.copulas for name in copula.names[1:]}
     apart = [index for index in tied if law.names[index] not in followers]
     for columns in [*map(list, pairwise(apart)), apart] * (len(apart) > 1):
@@ -84,7 +90,7 @@ def _evidence(x: Floats, codes: Ints, law: JointLaw) -> str | None:
 
 
 def _ties_of_rounding(x: Floats, codes: Ints, index: int, law: JointLaw) -> float:
-    """At least the pairs that would be tied in one input, if independent draws were rounded."""
+    """An upper estimate of the tied pairs in one input, if independent draws were rounded."""
     values, counts = np.unique(x[codes[:, index] < len(x), index], return_counts=True)
     if len(values) < 2:
         return 0.0
@@ -102,10 +108,11 @@ def _ties_of_rounding(x: Floats, codes: Ints, index: int, law: JointLaw) -> floa
 
 
 def _is_grid(codes: Ints) -> bool:
+    """Whether two columns fill their cells more evenly than random rows would."""
     cells = np.prod([len(np.unique(column)) for column in codes.T])
     counts = np.unique(codes, axis=0, return_counts=True)[1]
     mean = len(codes) / cells
-    return bool(counts @ counts / cells - mean**2 < _EVEN * mean)
+    return bool(counts @ counts / cells - mean**2 < _GRID_DISPERSION * mean)
 
 
 def _blocks(codes: Ints, dimension: int) -> Iterator[Ints]:

@@ -19,7 +19,7 @@ class Statistic:
 
 
 class OutputStream:
-    """Running sums of one output. A NaN is a failed call."""
+    """Running power sums and ranks of one output, by replicate. A NaN is a failed call."""
 
     def __init__(self) -> None:
         self.ranks = RankCounter()
@@ -29,6 +29,7 @@ class OutputStream:
         self._sums = np.zeros((7, REPLICATES))  # of each power of the centred output
 
     def add(self, values: Floats) -> None:
+        """Take the next values of the design, of shape (n,)."""
         known = np.flatnonzero(np.isfinite(values))
         replicate = (self._calls + known) % REPLICATES
         self._calls += len(values)
@@ -43,6 +44,7 @@ class OutputStream:
             power *= centred
 
     def mean(self, independent: bool) -> Statistic:
+        """The sample mean, with the interval of `_error_bounds`."""
         centre, central = self._moments()
         mean = self._origin + self._unit * centre
         if self.ranks.size < 4:
@@ -52,6 +54,11 @@ class OutputStream:
         return Statistic(mean, (mean + self._unit * low, mean + self._unit * high))
 
     def std(self, independent: bool) -> Statistic:
+        """The sample standard deviation, whose interval comes from that of the variance.
+
+        The variance is the mean of the terms (y - mean)², so `_error_bounds` applies to it. Its
+        lower bound is taken on a logarithmic scale, which keeps it positive.
+        """
         size = self.ranks.size
         if size < 2:
             return Statistic(None, None)
@@ -63,8 +70,8 @@ class OutputStream:
         count, first, second = self._sums[:3]
         totals = second - 2 * centre * first + (centre**2 - variance) * count
         spread = max(central[4] - variance**2, 0.0)
-        third = central[6] - 3 * central[4] * variance + 2 * variance**3
-        low, high = self._error_bounds(spread, third, totals, independent)
+        third_moment = central[6] - 3 * central[4] * variance + 2 * variance**3
+        low, high = self._error_bounds(spread, third_moment, totals, independent)
         # Estimating the mean moves the variance by about one part in n, whatever the law.
         slack = 3 / size if independent else 3 * self._mean_variance(centre) / variance
         # With a heavy tail, most samples miss the values that carry the variance, and so understate
@@ -75,7 +82,11 @@ class OutputStream:
         return Statistic(std, (std * math.sqrt(ratios[0]), std * math.sqrt(ratios[1])))
 
     def quantile(self, level: float, calls: int) -> Statistic:
-        """The interval allows each failed call, out of `calls`, to lie on either side."""
+        """The quantile, interpolated linearly at the rank 1 + level (n - 1).
+
+        Its interval lies between the order statistics of `quantile_ranks`. It allows each failed
+        call, out of `calls`, to lie on either side.
+        """
         size = self.ranks.size
         position = level * (size - 1) + 1
         below = sum(self.ranks.bracket(math.floor(position))) / 2
@@ -108,24 +119,34 @@ class OutputStream:
         return float(np.sum((self._sums[1] - centre * self._sums[0]) ** 2)) / self.ranks.size**2
 
     def _error_bounds(
-        self, variance: float, third: float, totals: Floats, independent: bool
+        self, variance: float, third_moment: float, totals: Floats, independent: bool
     ) -> Interval:
         """How far the true mean of some terms may lie below and above their sample mean.
 
-        `variance` and `third` are the terms' central moments, `totals` their centred sum in each
-        replicate.
+        This is Student's interval ± t s / √m over m independent groups: single points, or else
+        replicates. The side of the long tail gets |skewness| (2 t² + 1) / (3 √m) added to t.
+
+        `variance` and `third_moment` are the terms' central moments. `totals` is their centred sum
+        in each replicate, of shape (REPLICATES,).
         """
         size = self.ranks.size
         if independent or size < 2 * REPLICATES:
             groups = size
         else:
             groups = REPLICATES
-            shares = totals * groups / size
-            variance, third = float(np.mean(shares**2)), float(np.mean(shares**3))
+            replicate_means = totals * groups / size
+            variance, third_moment = (
+                float(np.mean(replicate_means**2)),
+                float(np.mean(replicate_means**3)),
+            )
         if not variance:
             return 0.0, 0.0
         error, factor = math.sqrt(variance / (groups - 1)), student_factor(groups - 1)
-        # A sample that misses the long tail has both a low mean and a low spread. Widen that
-        # side by the first term of the Edgeworth expansion, twice over: the skewness is low too.
-        extra = third / variance**1.5 * (2 * factor**2 + 1) / (3 * math.sqrt(groups))
-        return -error * (factor + max(-extra, 0)), error * (factor + max(extra, 0))
+        # A sample that misses the long tail has both a low mean and a low variance. The correction
+        # is twice the first term of the Edgeworth expansion, since its skewness is too low as well.
+        skew_correction = (
+            third_moment / variance**1.5 * (2 * factor**2 + 1) / (3 * math.sqrt(groups))
+        )
+        return -error * (factor + max(-skew_correction, 0)), error * (
+            factor + max(skew_correction, 0)
+        )

@@ -28,7 +28,7 @@ def assemble(names: Sequence[str], pairs: Sequence[Pair], *, conditional: bool =
     """The vines that hold `pairs`. Errors are keyed by a pair's place in the list.
 
     A pair that closes a cycle goes into a higher tree. There it gets the conditional tau that
-    makes its plain tau the one asked for; with `conditional`, its tau is taken as it stands.
+    gives the unconditional tau asked for. With `conditional`, its tau is taken as it stands.
     """
     _check_names(names, pairs)
     copulas, placed = [], list(pairs)
@@ -48,7 +48,7 @@ def assemble(names: Sequence[str], pairs: Sequence[Pair], *, conditional: bool =
                         "given",
                     )
                 if pair.given and not asked.given and not conditional:
-                    pair = _keeping_plain_tau(group, trees, lower, pair)
+                    pair = _with_unconditional_tau(group, trees, lower, pair)
             placed[index] = pair
             lower.append(pair)
         copulas.append(_copula(group, trees, lower))
@@ -85,14 +85,17 @@ def _correlation(names: Sequence[str], trees: Trees, pairs: Sequence[Pair]) -> F
         ends, given = [place[name] for name in edge.inputs], [place[name] for name in edge.given]
         links = matrix[np.ix_(given, ends)]
         explained = links.T @ np.linalg.solve(matrix[np.ix_(given, given)], links)
-        room = math.sqrt(max((1 - explained[0, 0]) * (1 - explained[1, 1]), 0))
-        matrix[ends, ends[::-1]] = explained[0, 1] + room * partial.get(frozenset(edge.inputs), 0)
+        residual_std = math.sqrt(max((1 - explained[0, 0]) * (1 - explained[1, 1]), 0))
+        matrix[ends, ends[::-1]] = explained[0, 1] + residual_std * partial.get(
+            frozenset(edge.inputs), 0
+        )
     return matrix
 
 
-def _keeping_plain_tau(
+def _with_unconditional_tau(
     names: Sequence[str], trees: Trees, lower: Sequence[Pair], pair: Pair
 ) -> Pair:
+    """The pair with the conditional tau at which its unconditional tau is `pair.tau`."""
     from scipy.optimize import brentq
     from scipy.stats import kendalltau
 
@@ -101,7 +104,7 @@ def _keeping_plain_tau(
     def with_tau(tau: float) -> Pair:
         return pair.model_copy(update={"tau": tau})
 
-    def plain_tau(tau: float) -> float:
+    def unconditional_tau(tau: float) -> float:
         copula = _copula(names, trees, [*lower, with_tau(tau)])
         if isinstance(copula, GaussianCopula):
             return float(copula.kendall()[a, b])
@@ -111,7 +114,7 @@ def _keeping_plain_tau(
     limit = STRONGEST_TAU.get(pair.family, 0.99)
     signs = {None: (-1, 1), 0: (0, 1), 180: (0, 1), 90: (-1, 0), 270: (-1, 0)}[pair.rotation]
     ends = [sign * limit for sign in signs]
-    low, high = map(plain_tau, ends)
+    low, high = map(unconditional_tau, ends)
     if not low <= pair.tau <= high:
         raise SpecError(
             f"beside the other pairs, the tau of {' and '.join(pair.inputs)} must lie between "
@@ -121,4 +124,4 @@ def _keeping_plain_tau(
         )
     exact = all(other.is_gaussian for other in lower) and pair.family == "gaussian"
     tolerance = 1e-12 if exact else 1e-4
-    return with_tau(brentq(lambda tau: plain_tau(tau) - pair.tau, *ends, xtol=tolerance))
+    return with_tau(brentq(lambda tau: unconditional_tau(tau) - pair.tau, *ends, xtol=tolerance))

@@ -24,7 +24,8 @@ class Copula(ABC):
         """Independent standard normal values to dependent scores: the inverse Rosenblatt map."""
 
     @abstractmethod
-    def to_standard(self, z: Floats) -> Floats: ...
+    def to_standard(self, z: Floats) -> Floats:
+        """The Rosenblatt transform, which is the inverse of `from_standard`."""
 
     @abstractmethod
     def log_density(self, z: Floats) -> Floats:

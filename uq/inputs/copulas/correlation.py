@@ -33,13 +33,17 @@ def copula_with(
                     f"Pearson's correlation needs continuous laws with a finite variance, and "
                     f"{name} has none: set 'measure' to spearman or kendall"
                 )
-    inner = np.eye(len(names))
-    for i, j in np.argwhere(np.triu(matrix, 1) if dof is None else np.triu(inner + 1, 1)).tolist():
+    copula_matrix = np.eye(len(names))
+    for i, j in np.argwhere(
+        np.triu(matrix, 1) if dof is None else np.triu(copula_matrix + 1, 1)
+    ).tolist():
         with under(i, j):
             pair = {names[i]: laws[i], names[j]: laws[j]}
-            inner[i, j] = inner[j, i] = _inner_correlation(matrix[i, j], measure, pair, dof)
-    _check_together(matrix, inner, names)
-    return _elliptical(names, inner, dof)
+            copula_matrix[i, j] = copula_matrix[j, i] = _copula_correlation(
+                matrix[i, j], measure, pair, dof
+            )
+    _check_definite(matrix, copula_matrix, names)
+    return _elliptical(names, copula_matrix, dof)
 
 
 def _elliptical(names: list[str], correlation: Floats, dof: float | None) -> Copula:
@@ -64,10 +68,15 @@ def _check_entries(matrix: Floats, names: list[str]) -> None:
             )
 
 
-def _inner_correlation(
+def _copula_correlation(
     wanted: float, measure: Measure, pair: Mapping[str, Marginal], dof: float | None
 ) -> float:
-    """The copula's own parameter. For Pearson's measure, this is Nataf's equation."""
+    """The copula's parameter rho that gives two inputs the correlation `wanted`.
+
+    For Kendall's tau it is sin(π tau / 2), and for Spearman's r under a Gaussian copula it is 2
+    sin(π r / 6). Otherwise it solves Nataf's equation, corr(X1, X2; rho) = wanted, where the
+    correlation is found by Gauss-Hermite quadrature.
+    """
     if measure == "kendall":
         return math.sin(math.pi * wanted / 2)
     if measure == "spearman" and (dof is None or not wanted):
@@ -98,7 +107,7 @@ def _quadrature() -> tuple[Floats, Floats]:
 
 @lru_cache(maxsize=256)
 def _tabulated(law: Marginal) -> Floats:
-    """Some laws' quantiles are slow."""
+    """The law's quantiles on a grid of scores, cached because some laws are slow."""
     return law.from_standard(_GRID)
 
 
@@ -119,15 +128,16 @@ def _is_definite(matrix: Floats) -> bool:
     return bool(np.linalg.eigvalsh(matrix)[0] > 1e-10)
 
 
-def _check_together(matrix: Floats, inner: Floats, names: list[str]) -> None:
-    if _is_definite(inner):
+def _check_definite(matrix: Floats, copula_matrix: Floats, names: list[str]) -> None:
+    """If the copula's matrix is not positive definite, name a minimal set of inputs at fault."""
+    if _is_definite(copula_matrix):
         return
     culprits = list(range(len(names)))
     for index in range(len(names)):
         rest = [other for other in culprits if other != index]
-        if not _is_definite(inner[np.ix_(rest, rest)]):
+        if not _is_definite(copula_matrix[np.ix_(rest, rest)]):
             culprits = rest
-    smallest = np.linalg.eigvalsh(inner)[0]
+    smallest = np.linalg.eigvalsh(copula_matrix)[0]
     message = (
         f"the correlations of {', '.join(names[i] for i in culprits)} cannot hold together: the "
         f"copula's matrix must be positive definite, but has the eigenvalue {smallest:.3g}"

@@ -15,7 +15,10 @@ from uq.inputs.copulas.copula import Copula
 
 
 class _Elliptical(Copula):
-    """Products go column by column: with BLAS, a point's last bits would depend on its batch."""
+    """A copula whose correlation matrix has the Cholesky factor L.
+
+    Products with L go column by column: with BLAS, a point's last bits would depend on its batch.
+    """
 
     def __init__(self, names: Sequence[str], correlation: Floats) -> None:
         self.names = tuple(names)
@@ -42,6 +45,8 @@ class _Elliptical(Copula):
 
 
 class GaussianCopula(_Elliptical):
+    """z = L u, with the log-density (|z|² - |u|²) / 2 - log det L."""
+
     def from_standard(self, u: Floats) -> Floats:
         return self._correlate(np.asfortranarray(u))
 

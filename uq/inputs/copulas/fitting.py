@@ -12,7 +12,7 @@ _MOST_ROWS = 20_000
 
 
 def fit_pairs(names: Sequence[str], data: Floats, families: Sequence[Family]) -> list[Pair]:
-    """Trees by Kendall's tau, and each pair's family by the Bayesian criterion, from ranks.
+    """Fit a vine to data of shape (n, names): its trees by Kendall's tau, its families by BIC.
 
     Independent pairs below the last dependent one are listed too, since they fix the structure.
     """

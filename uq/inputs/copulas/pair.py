@@ -11,7 +11,7 @@ from uq.sections import Number, Section
 
 Family = Literal["gaussian", "student", "clayton", "gumbel", "frank", "joe"]
 ONE_SIDED = ("clayton", "gumbel", "joe")
-"""The families that load one corner, and so have rotations."""
+"""The families with tail dependence in only one corner, which therefore have rotations."""
 STRONGEST_TAU = {"clayton": 0.933, "gumbel": 0.98, "frank": 0.891, "joe": 0.936}
 """Beyond these, pyvinecopulib silently gives a weaker dependence than was asked for."""
 

@@ -31,7 +31,8 @@ def connected(names: Sequence[str], pairs: Iterable[Pair]) -> list[list[str]]:
 def arrange(names: Sequence[str], pairs: Sequence[Pair]) -> list[list[Edge]]:
     """All trees of a vine, with each pair as low as it fits, and earlier pairs first.
 
-    Every two inputs meet once in a vine. The caller checks that each `given` could be kept.
+    Each tree is built by Kruskal's algorithm. Every two inputs form one edge of a vine. The caller
+    checks that each `given` could be kept.
     """
     from scipy.cluster.hierarchy import DisjointSet
 
@@ -47,11 +48,11 @@ def arrange(names: Sequence[str], pairs: Sequence[Pair]) -> list[list[Edge]]:
         return 1, -sum(ends | given <= need for need in needs)
 
     trees: list[list[Edge]] = []
-    # An edge is a node of the next tree, where it may join the edges that it touches.
-    meetings = [[frozenset([name]) for name in names]]
+    # The proximity condition: two edges may be joined in the next tree if they share a node.
+    adjacent_sets = [[frozenset([name]) for name in names]]
     while len(trees) < len(names) - 1:
-        candidates = [link for meeting in meetings for link in combinations(meeting, 2)]
-        groups = DisjointSet(node for meeting in meetings for node in meeting)
+        candidates = [link for adjacent in adjacent_sets for link in combinations(adjacent, 2)]
+        groups = DisjointSet(node for adjacent in adjacent_sets for node in adjacent)
         tree, touching = [], dict[Names, list[Names]]()
         for first, second in sorted(candidates, key=priority):
             if groups.merge(first, second):
@@ -60,7 +61,7 @@ def arrange(names: Sequence[str], pairs: Sequence[Pair]) -> list[list[Edge]]:
                 for node in (first, second):
                     touching.setdefault(node, []).append(first | second)
         trees.append(tree)
-        meetings = list(touching.values())
+        adjacent_sets = list(touching.values())
         if not trees[1:]:
             placed = {frozenset(edge.inputs) for edge in tree}
             needs += [
