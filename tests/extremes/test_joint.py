@@ -104,7 +104,7 @@ def test_chi_and_chi_bar_have_their_known_values():
 
 
 @pytest.mark.parametrize(
-    ("case", "fades"),
+    ("case", "is_independent"),
     [
         *((cases.normal_pair(rho), True) for rho in (-0.5, 0, 0.5)),
         *((cases.logistic_pair(alpha), False) for alpha in (0.2, 0.8)),

@@ -10,9 +10,8 @@ from uq.arrays import Floats, Ints
 _MOST_TRAINED = 1000
 _BLOCK = 2000
 _WIDTHS = (1.0, 0.5, 0.25)  # of the kernel, in standard deviations of the cloud
-_VOLUME_RATIO = (
-    0.9  # a narrower kernel is noisier far out, so it must shrink the volume to this share
-)
+# A narrower kernel is noisier far out, so it must shrink the volume to this share.
+_VOLUME_RATIO = 0.9
 _FEWEST_PER_KERNEL = 100  # with fewer, a narrow kernel leaves holes that its own points never show
 _COMPARED_MASS = 0.95
 _TRIAL_POINTS = 4000

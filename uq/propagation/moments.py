@@ -91,10 +91,8 @@ class _Polynomial:
     """`mean + linear·h + h·quadratic·h/2`, where h holds u and u² - 1 for each variable."""
 
     def __init__(self, values: Floats, dimension: int, pairs: Sequence[tuple[int, int]]) -> None:
-        centre, univariate, bivariate = (
-            values[0],
-            *np.split(values[1:] - values[0], [2 * dimension]),
-        )
+        centre = values[0]
+        univariate, bivariate = np.split(values[1:] - centre, [2 * dimension])
         interaction = np.zeros((2 * dimension, 2 * dimension))
         for (i, j), value in zip(pairs, bivariate, strict=True):
             interaction[i, j] = interaction[j, i] = value - univariate[i] - univariate[j]

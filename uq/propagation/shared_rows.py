@@ -16,9 +16,8 @@ from uq.inputs import JointLaw
 # Ties count if they exceed what chance explains by this factor, and concern this share of the
 # rows. tests/propagation/test_shared_rows.py holds rounded samples that must stay below that.
 _BEYOND_ROUNDING, _BEYOND_CHANCE, _MATERIAL_SHARE, _FEWEST_TIES = 3, 10, 0.01, 10
-_GRID_DISPERSION = (
-    0.2  # the variance of the counts of a grid's cells over their mean: 1 for random rows
-)
+# Below this ratio of variance to mean, the counts of cells show a grid. Random rows have 1.
+_GRID_DISPERSION = 0.2
 _LARGEST_GROUP = 0.05  # of the rows
 
 

@@ -135,18 +135,13 @@ class OutputStream:
         else:
             groups = REPLICATES
             replicate_means = totals * groups / size
-            variance, third_moment = (
-                float(np.mean(replicate_means**2)),
-                float(np.mean(replicate_means**3)),
-            )
+            variance = float(np.mean(replicate_means**2))
+            third_moment = float(np.mean(replicate_means**3))
         if not variance:
             return 0.0, 0.0
         error, factor = math.sqrt(variance / (groups - 1)), student_factor(groups - 1)
         # A sample that misses the long tail has both a low mean and a low variance. The correction
         # is twice the first term of the Edgeworth expansion, since its skewness is too low as well.
-        skew_correction = (
-            third_moment / variance**1.5 * (2 * factor**2 + 1) / (3 * math.sqrt(groups))
-        )
-        return -error * (factor + max(-skew_correction, 0)), error * (
-            factor + max(skew_correction, 0)
-        )
+        skewness = third_moment / variance**1.5
+        correction = skewness * (2 * factor**2 + 1) / (3 * math.sqrt(groups))
+        return -error * (factor + max(-correction, 0)), error * (factor + max(correction, 0))
