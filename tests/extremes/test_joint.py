@@ -30,7 +30,7 @@ def test_the_published_model_of_the_cable_gives_the_published_probability():
         cases.CABLE_RATE * stats.genpareto.sf(0, shape, threshold, scale)
         for threshold, scale, shape in cases.CABLE_MARGINS.values()
     ]
-    levels = margins.score_of(np.array(tails))[:, None]
+    levels = margins.laplace_isf(np.array(tails))[:, None]
     failure = margins.FailureSet(lambda y: (y > levels).any(axis=0), [margins.SCORES] * 2)
     model = Logistic(FAMILIES["logistic"], np.array([cases.CABLE_ALPHA]))
     assert model.probability(failure) == pytest.approx(CABLE_PROBABILITY, abs=5e-6)
