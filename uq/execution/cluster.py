@@ -16,7 +16,7 @@ from distributed.utils import silence_logging_cmgr
 from uq.arrays import Floats
 from uq.errors import UQError
 from uq.execution import worker
-from uq.execution.remote import task_for
+from uq.execution.remote import run_request, task_for
 from uq.execution.section import Compute
 
 logger = logging.getLogger("uq")
@@ -36,11 +36,6 @@ def run_task(job: worker.Job, x: Floats) -> object:
     host = get_worker()
     task = host.state.tasks[host.get_current_task()]
     return worker.run_chunk(job, x, lambda: task.state == "cancelled")
-
-
-def _answer(request: bytes) -> object:
-    function, *arguments = pickle.loads(request)
-    return function(*arguments)
 
 
 class Cluster:
@@ -87,7 +82,9 @@ class Cluster:
     def submit(self, job: worker.Job, x: Floats) -> Future[Any]:
         try:
             request = run_task, job, x
-            task = (_answer, pickle.dumps(request)) if self._local_workers else task_for(*request)
+            task = (
+                (run_request, pickle.dumps(request)) if self._local_workers else task_for(*request)
+            )
             future: Future[Any] = self._executor.submit(*task)
         except Exception as error:
             raise UQError(f"lost the connection to the Dask scheduler: {error}") from error
@@ -109,7 +106,9 @@ class Cluster:
 def _local_cluster(workers: int) -> Any:
     # Each worker only watches over a sandbox, so a thread is enough. With no process to spawn,
     # a script needs no __main__ guard, and messages in memory cost half of those over TCP.
-    inproc.global_manager._ip = "127.0.0.1"  # or Dask looks up its route to a public address
+    # Dask names in-process addresses after this machine's route to a public address, and has no
+    # setting against that look-up.
+    inproc.get_ip = lambda *_, **__: "127.0.0.1"  # type: ignore[attr-defined]
     return LocalCluster(
         n_workers=workers,
         threads_per_worker=1,

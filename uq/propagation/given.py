@@ -1,4 +1,4 @@
-"""Propagation on points that someone else chose."""
+"""Propagation on the rows of a user's table."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,7 +8,7 @@ from uq.estimation.contract import Evaluator
 from uq.estimation.samples import SampleKeeper
 from uq.inputs import JointLaw
 from uq.propagation.sampling import DEFAULT_LEVELS, PropagationResult, summarise
-from uq.sampling.departure import not_a_sample
+from uq.sampling.goodness_of_fit import not_a_sample
 from uq.sampling.shared_rows import shared_coordinates
 
 
@@ -20,7 +20,11 @@ def propagate_given(
     levels: Sequence[float] = DEFAULT_LEVELS,
     output: str | None = None,
 ) -> PropagationResult:
-    """There are intervals only if the rows, or some that share nothing, may be draws from `law`."""
+    """Summarise the outputs at given points `x`, of shape (n, dimension).
+
+    There are intervals only if the rows pass as independent draws from `law`. If rows share
+    coordinates, the statistics use a subset of rows that share none.
+    """
     outputs, keeper = evaluate(x), SampleKeeper(law.dimension)
     keeper.add(x, outputs)
     layout = shared_coordinates(x, law)

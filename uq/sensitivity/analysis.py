@@ -16,8 +16,8 @@ from uq.inputs import JointLaw
 from uq.language import Event, Formula
 from uq.propagation import Propagation
 from uq.reliability import CLIMBING, Reliability
-from uq.sampling.departure import not_a_sample
 from uq.sampling.designs import DESIGNS
+from uq.sampling.goodness_of_fit import not_a_sample
 from uq.sampling.shared_rows import Layout, shared_coordinates
 from uq.sections import choose
 from uq.sensitivity.index import SensitivityResult

@@ -6,17 +6,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
-from pathlib import Path
 from typing import Any
 
 from uq.design.analysis import DesignSearch
 from uq.estimation.contract import Analysis
-from uq.hashing import hash_bytes, hash_value
+from uq.hashing import hash_source, hash_value, own_source
 from uq.study.study import Study
 from uq.tables.section import data_files
 
-_PACKAGE = Path(__file__).parents[1]
-_NUMERICAL_LIBRARIES = ("numpy", "scipy")
+# Their versions decide results. A law of OpenTURNS needs none, as it is identified by its
+# quantiles, and a model's own libraries belong to its calls, which the journal holds.
+_NUMERICAL_LIBRARIES = ("numpy", "scipy", "scikit-learn", "pyvinecopulib")
 _OTHER_LIBRARIES = ("uq-pipeline", "zarr", "distributed")
 _IMPORT = re.compile(rb"^\s*from uq\.(\w+)", re.MULTILINE)
 # Besides a method's own imports, these decide what it is given and what is stored.
@@ -51,7 +51,6 @@ def plan(study: Study) -> list[Stage]:
     identity["data_files"] = data_files(study.spec.inputs, study.spec.copula)
     if study.spec.copula:
         identity["copula"] = study.spec.copula.model_dump(mode="json")
-        identity["libraries"]["pyvinecopulib"] = metadata.version("pyvinecopulib")
     inputs = Stage(
         name="inputs",
         kind="inputs",
@@ -129,17 +128,10 @@ def versions() -> dict[str, str]:
 @cache
 def code_hash(family: str, *others: str) -> str:
     """A hash of our own code: a package, all that it imports from uq, and some other parts."""
-    sources: dict[str, bytes] = {}
+    imported: set[str] = set()
     waiting = [family]
     while waiting:
-        if (part := waiting.pop()) not in sources:
-            sources[part] = _source(part)
-            waiting += [name.decode() for name in _IMPORT.findall(sources[part])]
-    sources |= {part: _source(part) for part in others}
-    return hash_value({part: hash_bytes(source) for part, source in sources.items()})
-
-
-def _source(part: str) -> bytes:
-    folder = _PACKAGE / part
-    files = sorted(folder.rglob("*.py")) if folder.is_dir() else [folder.with_suffix(".py")]
-    return b"\n".join(file.read_bytes() for file in files)
+        if (part := waiting.pop()) not in imported:
+            imported.add(part)
+            waiting += [name.decode() for name in _IMPORT.findall(own_source(part))]
+    return hash_source(*imported, *others)

@@ -61,6 +61,8 @@ def probe_large_residual(rng: np.random.Generator, state: AutoState, room: int) 
     if not (progress.errors and progress.error > Probing.high_error):
         known = residuals.beyond_design_points(state, suspects)
         suspects = [each for each, is_known in zip(suspects, known, strict=True) if not is_known]
+    if is_cheap and not suspects:
+        suspects = residuals.underrated_safe_calls(state)
     return [_probe(state, suspects[0], rng, is_speculative=True)] if suspects else []
 
 

@@ -56,6 +56,20 @@ def underrated_failures(state: AutoState, least: float) -> list[Suspect]:
     return _suspects(state, select)
 
 
+def underrated_safe_calls(state: AutoState) -> list[Suspect]:
+    """Safe calls far below a fit that is otherwise close, the largest residual first.
+
+    They may lie past a jump, beyond which the event is much nearer than the surrogate predicts.
+    """
+    found, probed = [], _probed_rows(state)
+    for output, rows, residuals in _residuals(state):
+        values, least = residuals.values, Probing.safe_residual
+        if np.quantile(np.abs(values), Probing.close_share, method="lower") < least / 3:
+            order = np.argsort(-values, kind="stable")[: np.count_nonzero(values > least)]
+            found += [Suspect(int(row), output) for row in rows[order] if row not in probed]
+    return found
+
+
 def beyond_design_points(state: AutoState, suspects: list[Suspect]) -> Mask:
     """Whether each call lies in a region that is known: past one of the main design points."""
     points = state.answer.event.location.design_points
@@ -67,12 +81,11 @@ def beyond_design_points(state: AutoState, suspects: list[Suspect]) -> Mask:
 
 def _suspects(state: AutoState, select: Callable[[_Residuals], Mask]) -> list[Suspect]:
     """The selected calls that were not yet probed: first those in the event, the nearest first."""
-    training = state.training
-    probed = {cluster.centre for cluster in training.batches_of(Cluster)}
+    training, probed = state.training, _probed_rows(state)
     in_event = state.answer.event.limit_state.in_event(training)
     found = [
         Suspect(int(row), output)
-        for output, rows, residuals in _residuals(state, in_event)
+        for output, rows, residuals in _residuals(state)
         for row in rows[select(residuals)]
         if row not in probed
     ]
@@ -80,9 +93,14 @@ def _suspects(state: AutoState, select: Callable[[_Residuals], Mask]) -> list[Su
     return sorted(found, key=lambda suspect: (not in_event[suspect.row], distances[suspect.row]))
 
 
-def _residuals(state: AutoState, in_event: Mask) -> Iterator[tuple[int, Ints, _Residuals]]:
+def _probed_rows(state: AutoState) -> set[int]:
+    return {cluster.centre for cluster in state.training.batches_of(Cluster)}
+
+
+def _residuals(state: AutoState) -> Iterator[tuple[int, Ints, _Residuals]]:
     training, limit_state = state.training, state.answer.event.limit_state
     fails = limit_state.domain.margins(training.y) <= limit_state.level
+    in_event = limit_state.in_event(training)
     for output, surrogate in flexible_surrogates(state.emulator).items():
         rows = np.flatnonzero(~np.isnan(training.y[output]))
         columns = training.u[rows], surrogate.residuals, fails[output, rows], in_event[rows]

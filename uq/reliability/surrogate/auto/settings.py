@@ -52,6 +52,8 @@ class Probing:
     """Refining takes a smooth output below this error, so a higher one suggests another piece."""
     share_of_largest = 0.6
     """A residual that is not gross is worth a probe only if it is this near to the largest."""
+    safe_residual, close_share = 0.15, 0.7
+    """A safe call needs this residual, where this share of the others have under a third of it."""
     predicted_score = 0.8
     """A failure is predicted if its score is below this, and so its chance above one in five."""
     main_regions_within = 0.6
