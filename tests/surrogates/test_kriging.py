@@ -149,6 +149,8 @@ def test_the_number_of_cores_changes_no_digit(monkeypatch):
     kriging = Kriging(replace(Covariance("matern", LENGTHS), nugget=1e-6), u, wavy(u))
     found = []
     for cores in (1, 3):
-        monkeypatch.setattr("uq.surrogates.kriging._cores", lambda cores=cores: cores)
+        monkeypatch.setattr(
+            "uq.surrogates.gaussian_process.kriging._cores", lambda cores=cores: cores
+        )
         found.append(kriging.predict(fresh))
     assert np.array_equal(*found)

@@ -58,7 +58,7 @@ class EmulatedModel:
             mean, std = process.fit.kriging.predict(u)
             reach = Errors.band * process.calibration * std
             both = process.fit.warp.undo(np.array([mean - reach, mean + reach]))
-            ends[name] = output.focus.output(both)
+            ends[name] = output.focus.value_at(both)
             widest = np.maximum(widest, reach / (np.ptp(process.fit.kriging.y) or 1))
         return ends, widest
 

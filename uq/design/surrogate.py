@@ -17,12 +17,13 @@ from uq.design.emulator import EmulatedModel, Scaling, extremes
 from uq.design.optimiser import Optimiser, Solution
 from uq.design.problem import Problem, means
 from uq.design.search import SETTLED, Found, screened_designs
-from uq.emulation.emulator import Emulator, Threshold, fit_emulator
+from uq.emulation.emulator import Emulator, fit_emulator
 from uq.emulation.loop import State, Strategy, learn, update
 from uq.emulation.stopping import has_settled, in_a_row
 from uq.emulation.training_set import Batch, TrainingSet
 from uq.errors import SimulationError
 from uq.estimation.contract import Evaluator
+from uq.language import Threshold
 from uq.sampling.distances import maximin
 from uq.sampling.sobol import sobol_sequence
 from uq.surrogates.gaussian_process.selection import SearchSpace

@@ -2,35 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from uq.arrays import Floats
 from uq.emulation.settings import Emulation
 from uq.emulation.training_set import TrainingSet
+from uq.language import Threshold
 from uq.surrogates.classifiers.bayesian import Classifier, classify
 from uq.surrogates.data import Data
 from uq.surrogates.prediction import Constant, FitSurrogate, Prediction, Surrogate
-
-
-class Threshold(NamedTuple):
-    """The values of an output up to `level`, or for the `sign` -1 those from it upwards."""
-
-    level: float
-    sign: float = 1.0
-
-    def margin(self, y: Any) -> Any:
-        """At most 0 for those values."""
-        return self.sign * (y - self.level)
-
-    def output(self, margin: Any) -> Any:
-        """The inverse of `margin`."""
-        return self.level + self.sign * margin
-
-    def moved(self, margin: float) -> Self:
-        """The threshold that lies at this margin."""
-        return self._replace(level=self.output(margin))
 
 
 @dataclass(frozen=True)
@@ -42,11 +23,11 @@ class OutputModel:
     """It was fitted to `focus.margin(y)`."""
 
     def predict(self, u: Floats, level: float) -> Prediction:
-        median, score = self.surrogate.predict(u, self.focus.margin(level))
-        return Prediction(self.focus.output(median), self.focus.sign * score)
+        median, score = self.surrogate.predict(u, self.focus.distance(level))
+        return Prediction(self.focus.value_at(median), self.focus.sign * score)
 
     def median(self, u: Floats) -> Floats:
-        return np.asarray(self.focus.output(self.surrogate.median(u)))
+        return np.asarray(self.focus.value_at(self.surrogate.median(u)))
 
 
 @dataclass(frozen=True)

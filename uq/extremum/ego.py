@@ -16,11 +16,12 @@ from scipy.special import log_ndtr
 from uq.arrays import Floats
 from uq.emulation.acquisition.expected_improvement import log_improvement
 from uq.emulation.batches import kriging_believer
-from uq.emulation.emulator import Emulator, Threshold, fit_emulator
+from uq.emulation.emulator import Emulator, fit_emulator
 from uq.emulation.loop import State, Strategy, learn, update
 from uq.emulation.stopping import has_settled, in_a_row
 from uq.emulation.training_set import Batch, TrainingSet
 from uq.extremum.search import ExtremumResult, Severity
+from uq.language import Threshold
 from uq.sampling.sobol import sobol_sequence
 from uq.sections import Count, Section
 from uq.surrogates.data import Data

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial, reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -14,12 +14,31 @@ from uq.language.parser import Comparison, Condition, Variable, require_conditio
 _JUST_SAFE = 1e-150
 
 
-class Compared(NamedTuple):
-    """A comparison in the form `sign * (quantity - level) <= 0`."""
+Quantity = Callable[[Values], Floats]
 
-    quantity: Callable[[Values], Floats]
+
+class Threshold(NamedTuple):
+    """The values of a quantity up to `level`, or for the `sign` -1 those from it upwards."""
+
     level: float
-    sign: float
+    sign: float = 1.0
+    is_strict: bool = False
+    """Whether the level itself is left out."""
+
+    def margin(self, y: Floats) -> Floats:
+        """At most 0 for exactly those values."""
+        distance = self.distance(y)
+        return np.where(distance == 0, _JUST_SAFE, distance) if self.is_strict else distance
+
+    def distance(self, y: Any) -> Any:
+        """From the level, negative on the side of those values."""
+        return self.sign * (y - self.level)
+
+    def value_at(self, distance: Any) -> Any:
+        return self.level + self.sign * distance
+
+    def moved(self, distance: float) -> Self:
+        return self._replace(level=self.value_at(distance))
 
 
 class Event(Formula):
@@ -45,8 +64,8 @@ class Event(Formula):
         """The event's margin from those of its comparisons, each on any positive scale."""
         return _combine(self.condition, iter(margins))
 
-    def compared(self, constants: Values) -> list[Compared]:
-        """Each comparison as a quantity and a level.
+    def compared(self, constants: Values) -> list[tuple[Quantity, Threshold]]:
+        """Each comparison as a quantity and a threshold on it.
 
         The quantity is the side that varies. If both sides do, it is the comparison's margin.
         """
@@ -93,7 +112,7 @@ def _margin(comparison: Comparison, values: Values) -> Floats:
     return np.asarray(margin)
 
 
-def _compared(comparison: Comparison, constants: Values) -> Compared:
+def _compared(comparison: Comparison, constants: Values) -> tuple[Quantity, Threshold]:
     left, operator, right = comparison.left, comparison.operator, comparison.right
     for side, other, below in ((left, right, "<"), (right, left, ">")) * (operator[0] in "<>"):
         try:
@@ -102,11 +121,9 @@ def _compared(comparison: Comparison, constants: Values) -> Compared:
         except KeyError:  # That side varies.
             continue
         sign = 1.0 if operator[0] == below else -1.0
-        if operator in ("<", ">"):
-            level -= sign * max(float(np.spacing(abs(level))), _JUST_SAFE)
         if np.isfinite(level):
-            return Compared(partial(evaluate, side), level, sign)
-    return Compared(partial(_margin, comparison), 0.0, 1.0)
+            return partial(evaluate, side), Threshold(level, sign, is_strict=operator in ("<", ">"))
+    return partial(_margin, comparison), Threshold(0.0)
 
 
 def _combine(condition: Condition, margins: Iterator[Floats]) -> Floats:

@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 
 from uq.arrays import Floats, Mask
-from uq.emulation.emulator import Threshold
 from uq.emulation.event.limit_state import FailureDomain
 from uq.emulation.training_set import Simulate
 from uq.errors import SimulationError
 from uq.estimation.contract import Evaluator, Outputs
 from uq.estimation.samples import SampleKeeper
 from uq.inputs import JointLaw
-from uq.language import Event
+from uq.language import Event, Threshold
 from uq.sampling.margins import Margins
 from uq.text import describe_point
 
@@ -126,15 +125,14 @@ class LimitState(Response):
         return parts, margins.unknown
 
     def as_outputs(self) -> tuple[Simulate, FailureDomain]:
-        compared = self.event.compared(self.constants)
+        quantities, thresholds = zip(*self.event.compared(self.constants), strict=True)
 
         def simulate(u: Floats) -> Floats:
             _, parts, named = self._observe(self.law.from_standard(u), {}, sets_scales=False)
             with np.errstate(all="ignore"):
-                y = [np.broadcast_to(each.quantity(named), len(u)) for each in compared]
+                y = [np.broadcast_to(quantity(named), len(u)) for quantity in quantities]
             return np.where((parts == -np.inf).all(axis=0), np.nan, y)
 
-        thresholds = [Threshold(each.level, each.sign) for each in compared]
         return simulate, FailureDomain(thresholds, self.event.combine, not self.failure_is_event)
 
     def _observe(

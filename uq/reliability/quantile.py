@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from uq.arrays import Floats
-from uq.emulation.emulator import Threshold
 from uq.emulation.event.limit_state import FailureDomain
 from uq.emulation.training_set import Simulate
 from uq.errors import SpecError
@@ -18,7 +17,7 @@ from uq.estimation.intervals import binomial_bounds, quantile_ranks
 from uq.estimation.probability import TailEstimator, threshold_of
 from uq.estimation.ranks import RankCounter
 from uq.inputs import JointLaw
-from uq.language import Formula
+from uq.language import Formula, Threshold
 from uq.reliability.limit_state import Response
 from uq.reliability.probability import TailMethod, tail_curve
 from uq.reliability.sampling.monte_carlo import MonteCarloOptions, batch_size

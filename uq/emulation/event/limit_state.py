@@ -11,8 +11,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from uq.arrays import Floats, Mask
-from uq.emulation.emulator import Emulator, Threshold, fit_emulator
+from uq.emulation.emulator import Emulator, fit_emulator
 from uq.emulation.training_set import TrainingSet
+from uq.language import Threshold
 from uq.surrogates.prediction import FitSurrogate
 
 _LARGEST_SCORE = 1e6  # Differences of scores stay finite.
@@ -75,7 +76,7 @@ class LimitStateSurrogate:
     def predict(self, u: Floats) -> MarginPrediction:
         medians, scores = [], []
         for output, threshold in zip(self.emulator.outputs, self.domain.thresholds, strict=True):
-            median, score = output.predict(u, threshold.output(self.level))
+            median, score = output.predict(u, threshold.value_at(self.level))
             medians.append(threshold.margin(median))
             scores.append(np.clip(threshold.sign * score, -_LARGEST_SCORE, _LARGEST_SCORE))
         margin, score = (self.domain.combine(np.array(each)) for each in (medians, scores))

@@ -107,7 +107,7 @@ def _least_sure(limit_state: LimitStateSurrogate, u: Floats) -> Kriging | None:
     """The process of the output that has the lowest U at most of these points."""
     outputs, index = limit_state.emulator.outputs, 0
     if len(outputs) > 1:
-        levels = [each.output(limit_state.level) for each in limit_state.domain.thresholds]
+        levels = [each.value_at(limit_state.level) for each in limit_state.domain.thresholds]
         scores = [each.predict(u, level).score for each, level in zip(outputs, levels, strict=True)]
         index = int(np.bincount(np.abs(scores).argmin(axis=0)).argmax())
     surrogate = outputs[index].surrogate

@@ -50,7 +50,7 @@ def sample_instead(
     The density on the surrogate's event is the first proposal, and stays a part of every later one.
     """
     known = None
-    if state and state.answer.error < Fallback.useless_error:
+    if state and state.answer.has_event and state.answer.error < Fallback.useless_error:
         known = state.answer.event.location.density
     recipe = replace(CROSS_ENTROPY, start=known, known=known)
     run = importance_sample(model, goal, recipe, True, rng)

@@ -12,10 +12,11 @@ from operator import itemgetter
 import numpy as np
 
 from uq.arrays import Floats
-from uq.emulation.emulator import Emulator, OutputModel, Threshold
+from uq.emulation.emulator import Emulator, OutputModel
 from uq.emulation.event.design_points import towards_design_points
 from uq.emulation.event.limit_state import FailureDomain, LimitStateSurrogate
 from uq.emulation.training_set import Batch, Cluster
+from uq.language import Threshold
 from uq.reliability.surrogate.auto import residuals
 from uq.reliability.surrogate.auto.progress import AutoState, flexible_surrogates
 from uq.reliability.surrogate.auto.residuals import Suspect
