@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks.reliability.problem import Outcome
-from uq.reliability.limit_state import LimitState
+from uq.reliability import LimitState
 
 _PILOT_SIZE = 500
 _MOST_ROUNDS = 50

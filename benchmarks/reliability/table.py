@@ -13,21 +13,27 @@ from benchmarks.reliability.runs import outcome
 from uq import StudyError
 
 
-def print_table(method, words, calls, seeds, *, jobs=1, brief=False, **settings):
-    """`words` name the problems. A brief table has only its summary."""
-    problems = _problems(tuple(words))
-    show = (lambda text: None) if brief else partial(print, flush=True)
-    show(f"\n{method}, {calls:,} calls, {len(seeds)} seeds\n{scores.HEADING}")
-    run, found = partial(_run, method, tuple(words), calls, settings), []
+def outcomes_by_problem(method, words, calls, seeds, *, jobs=1, **settings):
+    """Each problem that `words` name and the method accepts, with its outcome for each seed."""
+    problems, run = _problems(tuple(words)), partial(_run, method, tuple(words), calls, settings)
     with _mapper(jobs) as spread:
         results = spread(run, product(range(len(problems)), seeds))
         for problem in problems:
             outcomes = list(islice(results, len(seeds)))
             if refusals := [each for each in outcomes if isinstance(each, str)]:
                 print(f"{problem.name:24}refused: {refusals[0]}")
-                continue
-            found.append(scores.score(outcomes, problem.probability))
-            show(scores.line(problem.name, found[-1]))
+            else:
+                yield problem, outcomes
+
+
+def print_table(method, words, calls, seeds, *, brief=False, **settings):
+    """A brief table has only its summary."""
+    show = (lambda text: None) if brief else partial(print, flush=True)
+    show(f"\n{method}, {calls:,} calls, {len(seeds)} seeds\n{scores.HEADING}")
+    found = []
+    for problem, outcomes in outcomes_by_problem(method, words, calls, seeds, **settings):
+        found.append(scores.score(outcomes, problem.probability))
+        show(scores.line(problem.name, found[-1]))
     if found:
         print(scores.summary(method, found), flush=True)
 

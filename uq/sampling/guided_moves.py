@@ -18,26 +18,26 @@ from uq.sampling.moves import HalfSpaces, MarkovKernel, Particles, StepSize, joi
 from uq.sampling.regions import Regions
 from uq.sampling.screen import Screen, fit_screen
 
-_CHAIN_CORRELATION = 6  # distinct states of a chain that are worth one independent point
+_CHAIN_CORRELATION = 6  # So many states of a chain are worth one independent point.
 _FEWEST_TO_FIT = 10
 _FREE_STEPS = 8
 _LAST_VISITS = 8
 _REFIT_RATIO = 3.5
 _NEGLIGIBLE_SHARE = 0.02
-_MOST_NOTED = 60  # of each batch
-_LEAST_SHARES = (0.12, 0.05, 0.05)  # only steps move a particle that the screen misjudges
-_STEP, _LEAP, _GLIDE = range(3)
+_MOST_RECORDED = 60  # Of each batch.
+_LEAST_SHARES = (0.12, 0.05, 0.05)  # Only steps move a particle that the screen misjudges.
+_STEP, _INDEPENDENT, _SCREENED = range(3)
 
 
 class PilotKernel(MarkovKernel):
-    """A walk that remembers where it has been, and every margin that it saw."""
+    """The kernel of the pilot run. It records its particles, and every margin that it saw."""
 
     def __init__(self, model: MarginFunction, rng: np.random.Generator) -> None:
         super().__init__(model, rng)
         self._visits: list[tuple[Particles, float, float]] = []
         self._seen: list[tuple[Floats, Floats]] = []
 
-    def _note(self, moved: Particles, u: Floats, margin: Floats) -> None:
+    def _record(self, moved: Particles, u: Floats, margin: Floats) -> None:
         self.add(moved, u, margin, self._ceiling, self._mass)
 
     def add(self, moved: Particles, u: Floats, margin: Floats, ceiling: float, mass: float) -> None:
@@ -45,10 +45,10 @@ class PilotKernel(MarkovKernel):
         self._seen.append((u, margin))
 
     def half_spaces_towards(self, regions: Regions) -> HalfSpaces | None:
-        """Towards the regions that lie nowhere near a direction in which the walk got deep."""
+        """Towards the regions that lie nowhere near a direction of the pilot's last particles."""
         means = np.array([part.mean for part in regions.mixture.parts])
         squares = squared_norms(means)
-        unseen = squares > 1  # a part around the origin has no direction
+        unseen = squares > 1  # A part around the origin has no direction.
         for particles, _, _ in self._visits[-_LAST_VISITS:]:
             unseen &= (particles.u @ means.T).max(axis=0) < 0.7 * squares
         shares = regions.mixture.shares[unseen]
@@ -75,7 +75,7 @@ class PilotKernel(MarkovKernel):
         if not self._seen:
             return None
         u, margin = map(np.concatenate, zip(*self._seen, strict=True))
-        rows = np.abs(margin) < 1e100  # neither failed nor refused
+        rows = np.abs(margin) < 1e100  # Leave out failed calls and refused moves.
         return fit_screen(u[rows], margin[rows], ceiling)
 
 
@@ -87,9 +87,9 @@ class _Guide(NamedTuple):
 class GuidedKernel(MarkovKernel):
     """Each particle makes one of three moves, the more often the more often it succeeds.
 
-    A step is that of any walk. A leap is an independent draw, and may land in another region. A
-    glide is a series of steps and leaps on the screen alone, checked by one call at its end
-    (delayed acceptance: Liu, 2001; Christen and Fox, 2005).
+    The first is the plain step. The second is an independent draw from a fitted density, and may
+    land in another region. The third is a series of both on a cheap guess of the margin, the
+    screen, with one call at its end (delayed acceptance: Liu, 2001; Christen and Fox, 2005).
     """
 
     def __init__(
@@ -104,19 +104,19 @@ class GuidedKernel(MarkovKernel):
         self._regions = defensive(regions.mixture, wide_share=0.7) if regions else None
         self._guides: list[tuple[float, _Guide | None]] = []
         self._runs, self._last_fit = 0, np.inf
-        self._glide_step = StepSize()
+        self._screened_step = StepSize()
         self._guide: _Guide | None = None
         self._success = np.array([0.2, 0.2, 0.5])
         self._least_shares = np.array(_LEAST_SHARES)
         self.half_spaces = pilot_kernel.half_spaces_towards(regions) if regions else None
         if self.half_spaces:
-            self._least_shares[_STEP] += 2  # the guides know nothing of the half_spaces
+            self._least_shares[_STEP] += 2  # The guides know nothing of the half-spaces.
 
     def enter(self, level: int, ceiling: float, mass: float, half_space_mass: float) -> None:
         super().enter(level, ceiling, mass, half_space_mass)
         if level == 1:
             self._runs += 1
-            self._glide_step = StepSize()
+            self._screened_step = StepSize()
         # The first run fits the guides as it goes. Later ones take the last that still applies.
         if self._runs == 1 and mass < self._last_fit / _REFIT_RATIO:
             self._guides.append((ceiling, self._fit(ceiling)))
@@ -129,9 +129,9 @@ class GuidedKernel(MarkovKernel):
             density = Mixture([density or self._regions, self._regions], [0.6, 0.4])
         return _Guide(density, screen) if density and screen else None
 
-    def _note(self, moved: Particles, u: Floats, margin: Floats) -> None:
+    def _record(self, moved: Particles, u: Floats, margin: Floats) -> None:
         if self._runs == 1:
-            rows = np.arange(min(len(u) // 5 + 1, _MOST_NOTED))
+            rows = np.arange(min(len(u) // 5 + 1, _MOST_RECORDED))
             self._pilot.add(moved.take(rows), u[rows], margin[rows], self._ceiling, self._mass)
 
     def move(self, particles: Particles) -> Particles:
@@ -140,43 +140,43 @@ class GuidedKernel(MarkovKernel):
         density, screen = self._guide
         shares = self._least_shares + self._success**3 / np.sum(self._success**3)
         kinds = self._rng.choice(3, len(particles.u), p=shares / shares.sum())
-        u, log_odds = self._step.take(particles.u, self._rng), np.zeros(len(kinds))
-        if (rows := kinds == _LEAP).any():
-            u[rows], log_odds[rows] = self._leap(particles.u[rows], density)
-        if (rows := kinds == _GLIDE).any():
-            u[rows], log_odds[rows] = self._glide(particles.u[rows], density, screen)
-        moved, accepted = self._try(particles, u, self._passes(log_odds))
+        u, log_ratio = self._step.take(particles.u, self._rng), np.zeros(len(kinds))
+        if (rows := kinds == _INDEPENDENT).any():
+            u[rows], log_ratio[rows] = self._independent(particles.u[rows], density)
+        if (rows := kinds == _SCREENED).any():
+            u[rows], log_ratio[rows] = self._screened(particles.u[rows], density, screen)
+        moved, accepted = self._try(particles, u, self._metropolis(log_ratio))
         self._step.tune(accepted[kinds == _STEP])
         # An accepted step stays near its start, so it is worth less than the others.
         worth = np.bincount(kinds, accepted * np.where(kinds == _STEP, 0.6, 1), 3)
         self._success = (worth + 30 * self._success + 0.01) / (np.bincount(kinds, None, 3) + 30)
         return moved
 
-    def _passes(self, log_odds: Floats) -> Mask:
-        return log_odds > -self._rng.exponential(size=len(log_odds))
+    def _metropolis(self, log_ratio: Floats) -> Mask:
+        return log_ratio > -self._rng.exponential(size=len(log_ratio))
 
-    def _leap(self, u: Floats, density: Density) -> tuple[Floats, Floats]:
+    def _independent(self, u: Floats, density: Density) -> tuple[Floats, Floats]:
         landed = density.draw(len(u), self._rng)
         weights = log_weights(density, np.vstack([landed, u]))
         return landed, weights[: len(u)] - weights[len(u) :]
 
-    def _glide(self, start: Floats, density: Density, screen: Screen) -> tuple[Floats, Floats]:
+    def _screened(self, start: Floats, density: Density, screen: Screen) -> tuple[Floats, Floats]:
         def log_chance(u: Floats) -> Floats:
-            """Of lying below the ceiling, as far as the screen can tell."""
+            """The log probability of lying below the ceiling, as far as the screen can tell."""
             return np.asarray(log_expit(1.5 + 5 * (self._ceiling - screen(u)) / screen.error))
 
         u, first = start, log_chance(start)
         current, steps = first, []
         # Reversible only because the series reads the same in both directions.
         for index in range(_FREE_STEPS + 1):
-            leaps = index == _FREE_STEPS // 2
-            if leaps:
-                trial, log_odds = self._leap(u, density)
+            is_independent = index == _FREE_STEPS // 2
+            if is_independent:
+                trial, log_ratio = self._independent(u, density)
             else:
-                trial, log_odds = self._glide_step.take(u, self._rng), np.zeros(len(u))
+                trial, log_ratio = self._screened_step.take(u, self._rng), np.zeros(len(u))
             chance = log_chance(trial)
-            passed = self._passes(log_odds + chance - current)
+            passed = self._metropolis(log_ratio + chance - current)
             u, current = np.where(passed[:, None], trial, u), np.where(passed, chance, current)
-            steps += [] if leaps else [passed]
-        self._glide_step.tune(np.concatenate(steps))
+            steps += [] if is_independent else [passed]
+        self._screened_step.tune(np.concatenate(steps))
         return u, np.where((u == start).all(axis=1), -np.inf, first - current)

@@ -106,8 +106,8 @@ class MarkovKernel:
             particles.root,
             np.where(accepted, call, particles.call),
         )
-        self._note(moved, u, margin)
+        self._record(moved, u, margin)
         return moved, accepted
 
-    def _note(self, moved: Particles, u: Floats, margin: Floats) -> None:
+    def _record(self, moved: Particles, u: Floats, margin: Floats) -> None:
         """A kernel that learns is told the particles after a move, and the trials' margins."""

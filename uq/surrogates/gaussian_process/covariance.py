@@ -92,6 +92,7 @@ def correlation_and_slope(kernel: Kernel, squares: Floats) -> tuple[Floats, Floa
     if kernel == "gaussian":
         values = correlation(kernel, squares)
         return values, values
+    # This repeats Matérn's formula, so that the value and the slope share one exponential.
     distance = np.sqrt(5 * np.abs(squares))
     decay = np.exp(-np.minimum(distance, 200))
     first = (1 + distance) * decay
