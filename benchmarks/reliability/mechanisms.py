@@ -39,14 +39,17 @@ _CURVED = "very_rare:0-7"
 
 MECHANISMS = {
     "exploration": Mechanism(
-        {f"{_AUTO}.exploring.explore": _nothing, f"{_AUTO}.settings.Convergence.far_points": 0},
+        {
+            f"{_AUTO}.exploring.explore": _nothing,
+            f"{_AUTO}.settings.Convergence.fewest_far_points": 0,
+        },
         _MODES,
     ),
     "more exploration once settled": Mechanism(
         {f"{_AUTO}.learning.has_settled": lambda rounds: False}, "regions:0-31 hard", calls=150
     ),
     "probes of outliers": Mechanism({f"{_AUTO}.probing.probe_outlier": _nothing}, _MODES),
-    "speculative probes": Mechanism({f"{_AUTO}.settings.Probing.most_failed": 0}, _JUMPS),
+    "speculative probes": Mechanism({f"{_AUTO}.settings.Probing.most_fruitless": 0}, _JUMPS),
     "following a new piece": Mechanism({f"{_AUTO}.settings.Following.most_steps": 0}, _MODES),
     "pieces": Mechanism({f"{_SURROGATES}.Partitioning.piece_penalty": math.inf}, _MODES),
     "censoring": Mechanism({f"{_SURROGATES}.Censoring.rounds": 0}, _MODES),
@@ -56,7 +59,9 @@ MECHANISMS = {
         {f"{_FLEXIBLE}.are_levels": _nothing, f"{_FLEXIBLE}.plateau_of": lambda y: None}, _COUNTS
     ),
     "relearning": Mechanism({f"{_AUTO}.settings.Budget.relearnings": 0}, _COUNTS),
-    "stopping when stalled": Mechanism({f"{_AUTO}.settings.Refining.stalled_error": 0}, _COUNTS),
+    "stopping when stalled": Mechanism(
+        {f"{_AUTO}.settings.Refining.stalled_misclassified": 0}, _COUNTS
+    ),
     "remote points count less": Mechanism(
         {"uq.emulation.event.limit_state.fit_emulator": _unweighted}, _CURVED
     ),

@@ -9,7 +9,7 @@ from scipy import stats
 
 from uq.emulation.emulator import fit_emulator
 from uq.emulation.event.estimate import EventQuestion
-from uq.emulation.event.limit_state import FailureDomain, LimitStateSurrogate
+from uq.emulation.event.limit_state import EventDomain, LimitStateSurrogate
 from uq.emulation.event.subset import subset_population
 from uq.emulation.event.validation import Validation
 from uq.emulation.loop import Strategy, learn, update
@@ -87,20 +87,20 @@ def test_a_cluster_has_its_centre_and_belongs_to_one_output():
     ],
 )
 def test_one_emulator_answers_events_that_it_was_not_fitted_for(thresholds, combine, truth):
-    training, question = start(), EventQuestion(FailureDomain(thresholds, combine), None)
+    training, question = start(), EventQuestion(EventDomain(thresholds, combine), None)
     event = question.estimate(training, fit(training), None, np.random.default_rng(0))
     assert event.population.probability == pytest.approx(truth, rel=0.2)
 
 
 def test_it_predicts_in_the_outputs_units_and_takes_no_failed_call_for_a_number():
-    emulator = fit(start(lambda u: np.where(u[:, 0] > 1.5, np.nan, simulate(u))))
+    emulator = fit(start(lambda u: np.where(u[:, 0] > 0.5, np.nan, simulate(u))))
     u = np.array([[-1.0, 0.5], [3.0, 0.0]])
     assert emulator.outputs[0].median(u) == pytest.approx([480, 560], rel=1e-3)
-    assert (emulator.failures.surrogate.median(u) <= 0).tolist() == [False, True]
+    assert (emulator.failed_calls.surrogate.median(u) <= 0).tolist() == [False, True]
 
 
 def above(level):
-    domain = FailureDomain([Threshold(level, -1), Threshold(0)], itemgetter(0))
+    domain = EventDomain([Threshold(level, -1), Threshold(0)], itemgetter(0))
     return LimitStateSurrogate(fit(start()), domain)
 
 

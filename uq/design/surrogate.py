@@ -79,7 +79,7 @@ def on_surrogate(
     optimiser, doubts = _final_optimiser(problem, state.answer, screened, rng), []
     if not state.answer.settled_rounds:
         doubts.append("The surrogate was not yet sure of the optimum. Raise max_calls.")
-    if state.emulator.failures:
+    if state.emulator.failed_calls:
         doubts.append(
             "Calls failed, and the surrogate knows nothing of them, so a better design may exist."
         )

@@ -28,7 +28,7 @@ def zoomed(problem: Problem, search: Search) -> tuple[Problem, Found]:
     assert found
     before = np.full(len(problem.bounds), np.inf)
     for _ in range(_MOST_LEVELS):
-        has_failed = found.emulated and found.emulated.emulator.failures
+        has_failed = found.emulated and found.emulated.emulator.failed_calls
         if problem.objective is None or found.solution.others or has_failed:
             return problem, found
         low, high = np.array(list(problem.bounds.values())).T

@@ -34,7 +34,7 @@ class OutputModel:
 class Emulator:
     outputs: Sequence[OutputModel]
     """One for each row of the training set's `y`."""
-    failures: Classifier | None = None
+    failed_calls: Classifier | None = None
     """At most 0 where a call is expected to fail. It is None while no call has failed."""
 
 
@@ -57,13 +57,13 @@ def fit_emulator(
         data = Data(u, focus.margin(y), remoteness, training.clusters(index)).take(~np.isnan(y))
         start = previous.outputs[index].surrogate if previous else None
         outputs.append(OutputModel(focus, fit(data, start) if len(data.y) else Constant(1)))
-    return Emulator(outputs, classify_failures(u, training, previous))
+    return Emulator(outputs, classify_failed_calls(u, training, previous))
 
 
-def classify_failures(
+def classify_failed_calls(
     u: Floats, training: TrainingSet, previous: Emulator | None
 ) -> Classifier | None:
     first = slice(Emulation.most_classified)
     if not (failed := training.failed[first]).any():
         return None
-    return classify(u[first], failed, previous.failures if previous else None)
+    return classify(u[first], failed, previous.failed_calls if previous else None)

@@ -23,7 +23,7 @@ class State(Generic[Answer]):
     answer: Answer
     """What the emulator says on the method's question: a probability, an optimum, and so on."""
     is_finished: bool = False
-    """The loop ended because no more points were asked for, and not for lack of calls."""
+    """The loop ended with calls to spare, as no acquisition function asked for them."""
 
 
 Acquisition = Callable[[State[Answer], int], Sequence[Batch]]

@@ -16,7 +16,7 @@ class Errors:
 
 class Emulation:
     most_classified = 1500
-    """Only the first calls train the classifier of failures, as its time grows with their cube."""
+    """Only the first calls train the classifier, as its time grows with their cube."""
 
 
 class SpaceFilling:
@@ -31,7 +31,7 @@ class SpaceFilling:
 class Batches:
     per_cluster = 5
     """K-means gets only the best candidates, this many for each call, so its centres stay good."""
-    least_u = 0.2
+    least_u_value = 0.2
     """For the believer. A point with U = 0 would stay the best, however near to a chosen one."""
 
 

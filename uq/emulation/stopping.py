@@ -25,7 +25,7 @@ def has_stalled(errors: Sequence[float]) -> bool:
     return len(earlier) > 2 and min(recent) > Stopping.stall_ratio * min(earlier)
 
 
-def least_u(u_values: Floats) -> bool:
+def all_u_above_two(u_values: Floats) -> bool:
     """min U >= 2 over the population (Echard and others, 2011)."""
     return bool(u_values.min() >= Errors.band)
 
@@ -35,5 +35,5 @@ def all_signs(u_values: Floats) -> bool:
     return bool(log_ndtr(u_values).sum() >= math.log(Stopping.all_signs_right))
 
 
-U_RULES: dict[str, Callable[[Floats], bool]] = {"u": least_u, "signs": all_signs}
+U_RULES: dict[str, Callable[[Floats], bool]] = {"u": all_u_above_two, "signs": all_signs}
 """The published rules, which look at the U value of every point of a population."""

@@ -93,9 +93,9 @@ def _kriging(emulator: Emulator) -> Kriging | None:
 
 
 def _log_success(emulator: Emulator, cube: Floats) -> Floats:
-    if emulator.failures is None:
+    if emulator.failed_calls is None:
         return np.zeros(len(cube))
-    return np.asarray(log_ndtr(emulator.failures.surrogate.predict(_centred(cube)).score))
+    return np.asarray(log_ndtr(emulator.failed_calls.surrogate.predict(_centred(cube)).score))
 
 
 def _assess(

@@ -1,4 +1,4 @@
-"""What a reliability method is given: the model, seen as a limit-model function (the margin)."""
+"""What a reliability method is given: the model, seen as a limit-state function (the margin)."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from uq.arrays import Floats, Mask
-from uq.emulation.event.limit_state import FailureDomain
+from uq.emulation.event.limit_state import EventDomain
 from uq.emulation.training_set import Simulate
 from uq.errors import SimulationError
 from uq.estimation.contract import Evaluator, Outputs
@@ -65,17 +65,17 @@ class Response(ABC):
         margins = self.at_standard(u, **columns)
         return margins.values[None], margins.unknown
 
-    def as_margin(self) -> tuple[Simulate, FailureDomain]:
+    def as_margin(self) -> tuple[Simulate, EventDomain]:
         """What a surrogate learns if the margin is its only output, and the event on that."""
 
         def simulate(u: Floats) -> Floats:
             margin = self.at_standard(u).values
             return np.where(margin == -np.inf, np.nan, margin)[None]
 
-        return simulate, FailureDomain([Threshold(0.0)], itemgetter(0), not self.failure_is_event)
+        return simulate, EventDomain([Threshold(0.0)], itemgetter(0), not self.failure_is_event)
 
     @abstractmethod
-    def as_outputs(self) -> tuple[Simulate, FailureDomain]:
+    def as_outputs(self) -> tuple[Simulate, EventDomain]:
         """The outputs that the event compares, in their own units, and the event on them."""
 
     def _call(self, x: Floats) -> tuple[Outputs, dict[str, Floats | float], Mask]:
@@ -124,7 +124,7 @@ class LimitState(Response):
         margins, parts, _ = self._observe(self.law.from_standard(u), columns, sets_scales=False)
         return parts, margins.unknown
 
-    def as_outputs(self) -> tuple[Simulate, FailureDomain]:
+    def as_outputs(self) -> tuple[Simulate, EventDomain]:
         quantities, thresholds = zip(*self.event.compared(self.constants), strict=True)
 
         def simulate(u: Floats) -> Floats:
@@ -133,7 +133,7 @@ class LimitState(Response):
                 y = [np.broadcast_to(quantity(named), len(u)) for quantity in quantities]
             return np.where((parts == -np.inf).all(axis=0), np.nan, y)
 
-        return simulate, FailureDomain(thresholds, self.event.combine, not self.failure_is_event)
+        return simulate, EventDomain(thresholds, self.event.combine, not self.failure_is_event)
 
     def _observe(
         self, x: Floats, columns: Mapping[str, Any], *, sets_scales: bool

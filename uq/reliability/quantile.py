@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from uq.arrays import Floats
-from uq.emulation.event.limit_state import FailureDomain
+from uq.emulation.event.limit_state import EventDomain
 from uq.emulation.training_set import Simulate
 from uq.errors import SpecError
 from uq.estimation.contract import Evaluator, Interval, Result, Table
@@ -59,7 +59,7 @@ class Tail(Response):
         self.keeper.add(x, outputs, **columns)
         return margins
 
-    def as_outputs(self) -> tuple[Simulate, FailureDomain]:
+    def as_outputs(self) -> tuple[Simulate, EventDomain]:
         margin, domain = self.as_margin()
         thresholds = [Threshold(0.0, self.sign)]
         return lambda u: self.sign * margin(u), domain._replace(thresholds=thresholds)

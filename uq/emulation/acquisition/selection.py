@@ -31,7 +31,7 @@ def select(candidates: Candidates, function: LearningFunction, rule: BatchRule, 
 
         def merit(stds: Floats, chosen: list[int]) -> Floats:
             share = stds / before
-            u_value = np.maximum(candidates.u_value, Batches.least_u if chosen else 0) / share
+            u_value = np.maximum(candidates.u_value, Batches.least_u_value if chosen else 0) / share
             return function(candidates._replace(u_value=u_value, error=candidates.error * share))
 
         return kriging_believer(candidates.kriging, candidates.u, size, merit)

@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri
 from uq.arrays import Floats
 from uq.emulation.emulator import Emulator
 from uq.emulation.event.design_points import find_design_points
-from uq.emulation.event.limit_state import FailureDomain, LimitStateSurrogate, fit_near_event
+from uq.emulation.event.limit_state import EventDomain, LimitStateSurrogate, fit_near_event
 from uq.emulation.event.population import Population
 from uq.emulation.settings import DesignPoints, Errors, Integration
 from uq.emulation.training_set import TrainingSet
@@ -62,7 +62,7 @@ class EventEstimate(NamedTuple):
 class EventQuestion(NamedTuple):
     """The two steps of a learning round for an event. Each builds on the `last` round's answer."""
 
-    domain: FailureDomain
+    domain: EventDomain
     tail: float | None
     """For a quantile: the level of the margin then moves until it has this probability below it."""
 

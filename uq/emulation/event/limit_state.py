@@ -19,7 +19,7 @@ from uq.surrogates.prediction import FitSurrogate
 _LARGEST_SCORE = 1e6  # Differences of scores stay finite.
 
 
-class FailureDomain(NamedTuple):
+class EventDomain(NamedTuple):
     """An event in the space of the outputs: one threshold for each, joined by `and` and `or`."""
 
     thresholds: Sequence[Threshold]
@@ -63,7 +63,7 @@ class LimitStateSurrogate:
     """Asks an emulator about the event `margin <= level`."""
 
     emulator: Emulator
-    domain: FailureDomain
+    domain: EventDomain
     level: float = 0.0
 
     def at_level(self, level: float) -> Self:
@@ -80,23 +80,25 @@ class LimitStateSurrogate:
             medians.append(threshold.margin(median))
             scores.append(np.clip(threshold.sign * score, -_LARGEST_SCORE, _LARGEST_SCORE))
         margin, score = (self.domain.combine(np.array(each)) for each in (medians, scores))
-        if self.emulator.failures is None:
+        if self.emulator.failed_calls is None:
             return MarginPrediction(margin, score, score)
-        success = self.emulator.failures.surrogate.predict(u).score
+        success = self.emulator.failed_calls.surrogate.predict(u).score
         margin = np.where(success <= 0, -np.inf, margin)
         return MarginPrediction(margin, np.minimum(score, success), np.maximum(score, -success))
 
     def margin(self, u: Floats) -> Floats:
         """The margin of `predict`, at a fraction of its cost."""
         y = np.array([output.median(u) for output in self.emulator.outputs])
-        margin, failures = self.domain.combine(self.domain.margins(y)), self.emulator.failures
-        return np.where(failures.surrogate.median(u) <= 0, -np.inf, margin) if failures else margin
+        margin = self.domain.combine(self.domain.margins(y))
+        if classifier := self.emulator.failed_calls:
+            return np.where(classifier.surrogate.median(u) <= 0, -np.inf, margin)
+        return margin
 
 
 def fit_near_event(
     training: TrainingSet,
     fit: FitSurrogate,
-    domain: FailureDomain,
+    domain: EventDomain,
     level: float,
     beta: float,
     previous: Emulator | None,

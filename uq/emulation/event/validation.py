@@ -1,8 +1,9 @@
 """Drawing the validation calls that correct a limit-state surrogate.
 
 The surrogate is fixed first. Each call is then picked from a fresh population with a known
-inclusion probability, and weighted by its inverse (Horvitz and Thompson). So the correction is
-unbiased, wherever the calls are concentrated. `corrected.py` has the estimate and its interval.
+inclusion probability, and weighted by its inverse (Horvitz and Thompson). So a weighted sum over
+a given number of calls is unbiased, wherever they are concentrated. A method that stops or starts
+again by what they show gives up a little of that. `corrected.py` has the estimate and its interval.
 """
 
 import math

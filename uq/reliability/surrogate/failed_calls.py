@@ -1,13 +1,13 @@
 """The doubt that failed calls leave, when no classifier can say where they happen."""
 
-from uq.emulation.emulator import Emulator, classify_failures
+from uq.emulation.emulator import Emulator, classify_failed_calls
 from uq.emulation.training_set import TrainingSet
 
 
-def scattered_failure_doubts(training: TrainingSet, emulator: Emulator) -> list[str]:
+def failed_call_doubts(training: TrainingSet, emulator: Emulator) -> list[str]:
     """`training` may have more calls than the emulator was fitted to."""
-    failures = classify_failures(training.u, training, emulator)
-    if not failures or not failures.scattered:
+    classifier = classify_failed_calls(training.u, training, emulator)
+    if not classifier or not classifier.scattered:
         return []
     return [
         "The failed calls form no region, so they may be far more likely than the estimate. "

@@ -68,10 +68,10 @@ def partition(
         # Outliers mask each other. So the main piece starts without the points at or below 0,
         # where other modes show, and without remote points that lie below its prediction.
         # The sweeps return those that do belong to it.
-        overrated = np.ones(len(owners), dtype=bool)
-        overrated[:known] = last.residuals(data.take(np.arange(known))) > 0
+        overpredicted = np.ones(len(owners), dtype=bool)
+        overpredicted[:known] = last.residuals(data.take(np.arange(known))) > 0
         far = False if data.remoteness is None else data.remoteness > 0
-        withheld = (owners == MAIN) & ((data.y <= 0) | (far & overrated))
+        withheld = (owners == MAIN) & ((data.y <= 0) | (far & overpredicted))
         if np.count_nonzero((owners == MAIN) & ~withheld) > data.u.shape[1] + 10:
             owners[withheld] = OUTLIER
     pinned = np.zeros(len(owners), dtype=bool)

@@ -7,7 +7,7 @@ from uq.emulation.training_set import TrainingSet
 from uq.reliability.surrogate.active.assessment import Assessor
 from uq.reliability.surrogate.active.learning import ActiveState
 from uq.reliability.surrogate.active.settings import Cuts
-from uq.reliability.surrogate.failed_calls import scattered_failure_doubts
+from uq.reliability.surrogate.failed_calls import failed_call_doubts
 from uq.surrogates.piecewise.levels import plateau_of
 
 
@@ -15,7 +15,7 @@ def unfit_doubts(state: ActiveState, training: TrainingSet) -> list[str]:
     """`training` is the state's own, or that with validation calls added."""
     if not state.answer.event.limit_state.in_event(training).any():
         return ["No call was in the event, so the surrogate alone vouches for any estimate."]
-    return scattered_failure_doubts(training, state.emulator)
+    return failed_call_doubts(training, state.emulator)
 
 
 def plateau_doubts(state: ActiveState) -> list[str]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from uq.emulation.acquisition.selection import LEARNING_FUNCTIONS, BatchRule
 from uq.emulation.event.estimate import EventQuestion
-from uq.emulation.event.limit_state import FailureDomain
+from uq.emulation.event.limit_state import EventDomain
 from uq.emulation.event.validation import Validation
 from uq.emulation.space_filling import initial_design
 from uq.emulation.training_set import Batch, TrainingSet
@@ -141,7 +141,7 @@ def _fewest_additive_calls(order: int, dimension: int) -> int:
 def _assessor(
     recipe: Recipe,
     options: AdditiveOptions,
-    domain: FailureDomain,
+    domain: EventDomain,
     goal: Goal,
     rng: np.random.Generator,
 ) -> Assessor:

@@ -18,7 +18,7 @@ _PURPOSES = {
     "search": "far out, in search of regions",
     "probe": "around outliers",
     "learn": "near the limit state",
-    "check": "on checks",
+    "check": "on validation",
     "sampling": "on sampling",
 }
 

@@ -32,11 +32,11 @@ def explore(goal: Goal, rng: np.random.Generator, state: AutoState, room: int) -
 def _next_batch(goal: Goal, state: AutoState) -> tuple[float, int]:
     """The distance of the regions that it looks for, and its size.
 
-    The distance moves outwards in strides, since a surrogate that has seen no failure may put the
-    event much too far out.
+    The distance moves outwards in strides, since a surrogate that has seen no call in the event
+    may put it much too far out.
     """
     training, progress = state.training, state.answer
-    event, wanted = progress.event, progress.far_points
+    event, wanted = progress.event, progress.wanted_far_points
     beta = event.location.beta if progress.has_event else Integration.farthest_event
     earlier = training.batches_of(Exploration)
     reached = earlier[-1].beta if earlier else Exploring.stride

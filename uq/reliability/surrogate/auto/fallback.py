@@ -14,7 +14,7 @@ from uq.reliability.surrogate.auto.explanation import sampling_details
 from uq.reliability.surrogate.auto.progress import AutoState
 from uq.reliability.surrogate.auto.regions import sampled_regions
 from uq.reliability.surrogate.auto.settings import Fallback
-from uq.reliability.surrogate.failed_calls import scattered_failure_doubts
+from uq.reliability.surrogate.failed_calls import failed_call_doubts
 from uq.sampling.densities import squared_norms
 from uq.sampling.importance.sampler import CROSS_ENTROPY, importance_sample
 from uq.sampling.mixture_fit import fit_mixture
@@ -28,11 +28,9 @@ def reason_to_sample(state: AutoState, room: int) -> str | None:
     if room < Fallback.calls:
         return None
     training = state.training
-    if len(unexplained_calls(state, training)) or scattered_failure_doubts(
-        training, state.emulator
-    ):
-        return "the surrogate left failures unexplained"
-    if state.answer.error > Fallback.useless_error:
+    if len(unexplained_calls(state, training)) or failed_call_doubts(training, state.emulator):
+        return "the surrogate left some calls unexplained"
+    if state.answer.misclassified > Fallback.useless_misclassified:
         return "the surrogate did not learn the output"
     return None
 
@@ -50,7 +48,11 @@ def sample_instead(
     The density on the surrogate's event is the first proposal, and stays a part of every later one.
     """
     known = None
-    if state and state.answer.has_event and state.answer.error < Fallback.useless_error:
+    if (
+        state
+        and state.answer.has_event
+        and state.answer.misclassified < Fallback.useless_misclassified
+    ):
         known = state.answer.event.location.density
     recipe = replace(CROSS_ENTROPY, start=known, known=known)
     run = importance_sample(model, goal, recipe, True, rng)
@@ -60,20 +62,21 @@ def sample_instead(
     hints = unexplained_calls(state, training) if state and training else sample.u[:0]
     if not run.doubts and (count := _count_unreached(hints, sample, threshold, rng)):
         doubt = (
-            f"{count} far call(s) in the event belong to no region that the sampling found. "
+            f"{count} call(s) hint at a region that the sampling did not find. "
             "The interval is widened. Raise max_calls."
         )
         history = [*run.history[:-1], with_markov_interval(run.history[-1])]
         run = run._replace(history=history, doubts=[doubt])
     regions = sampled_regions(sample, threshold, rng)
-    why = f"Cross-entropy was used, as {reason}."
+    method = "Monte Carlo" if np.all(sample.weight == 1) else "Cross-entropy"
+    why = f"{method} was used, as {reason}."
     return run._replace(details=sampling_details(why, model, training, run.history[-1], regions))
 
 
 def _count_unreached(
     u: Floats, sample: WeightedSample, threshold: float, rng: np.random.Generator
 ) -> int:
-    """How many of the points `u` lie in the direction of no cluster of the sample's failures."""
+    """How many of the points `u` lie in the direction of no sampled cluster in the event."""
     rows = np.flatnonzero(sample.terms(threshold)[: len(sample.u)])
     if not len(rows) or not len(u):
         return 0

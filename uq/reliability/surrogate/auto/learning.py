@@ -14,7 +14,7 @@ from uq.emulation.training_set import TrainingSet
 from uq.estimation.goal import Goal
 from uq.reliability.limit_state import Response
 from uq.reliability.surrogate.auto import exploring, probing, refining
-from uq.reliability.surrogate.auto.progress import AutoState, Progress, is_piecewise
+from uq.reliability.surrogate.auto.progress import AutoState, Progress, is_partitioned
 from uq.reliability.surrogate.auto.settings import Budget, Refining
 from uq.surrogates.gaussian_process.selection import SearchSpace
 from uq.surrogates.gaussian_process.surrogate import fit_noisy
@@ -57,21 +57,24 @@ def _advance(last: Progress, event: EventEstimate, training: TrainingSet, goal: 
     progress, batch = replace(last, event=event), training.rounds[-1][0]
     emulator = event.limit_state.emulator
     if batch.purpose == "check":  # Validation has found an error, so learning starts over.
-        return replace(progress, settled_rounds=0, errors=())
+        return replace(progress, settled_rounds=0, history=())
     if batch.purpose == "probe":
-        failed_probes = last.failed_probes + probing.was_in_vain(batch, emulator)
-        if is_piecewise(emulator):  # A new piece has yet to be refined.
-            progress = replace(progress, settled_rounds=0, errors=last.errors[-1:])
-        return replace(progress, failed_probes=failed_probes)
+        fruitless_probes = last.fruitless_probes + probing.was_fruitless(batch, emulator)
+        if is_partitioned(emulator):  # A probe may have changed the pieces, which need refining.
+            progress = replace(progress, settled_rounds=0, history=last.history[-1:])
+        return replace(progress, fruitless_probes=fruitless_probes)
     before, now = last.event.population.probability, event.population
     noise = Refining.steady_deviations * before * min(now.cov(), 1)
+    # A quantile's probability is fixed, so only the misclassified fraction judges it.
     is_steady = goal.tail is not None or abs(now.probability - before) < noise
-    is_accurate = progress.error < refining.wanted_error(goal)
+    is_accurate = progress.misclassified < refining.wanted_misclassified(goal)
     progress = replace(
         progress, settled_rounds=in_a_row(last.settled_rounds, is_steady and is_accurate)
     )
     if has_settled(progress.settled_rounds):  # The calls that it does not need go to exploration.
-        progress = replace(progress, far_points=exploring.thorough_points(training.dimension))
+        progress = replace(
+            progress, wanted_far_points=exploring.thorough_points(training.dimension)
+        )
     if batch.purpose == "learn":
-        progress = replace(progress, errors=(*last.errors, progress.error))
+        progress = replace(progress, history=(*last.history, progress.misclassified))
     return progress

@@ -4,12 +4,15 @@
    other regions, and probes calls that the emulator cannot explain.
 2. Validate (`validating.py`). The surrogate is fixed, and serves as a control variate:
    P = P(predicted event) + P(false negative) - P(false positive). The last two terms are measured
-   on fresh calls that are drawn at random, so the interval holds where the surrogate is wrong.
+   on fresh calls that are drawn at random, so the interval allows for a misplaced limit state.
 3. Judge (`diagnostics.py`). If the calls give a reason to distrust that interval, the run has not
    converged, and its interval reaches up to 1.
 
 Where a surrogate cannot serve, importance sampling takes over (`fallback.py`). A stochastic model
 has a route of its own (`stochastic.py`). `settings.py` has every tuned constant.
+
+In the results, exploration has the purpose "search", refinement "learn", and validation "check".
+A "failed call" is one in which the model crashed. The failure of the system is "the event".
 """
 
 import numpy as np
@@ -57,25 +60,25 @@ def auto(model: Response, goal: Goal, options: AutoOptions, rng: np.random.Gener
         validation = validating.first_batch(state, goal, strategy.simulate, rng)
         max_points = _relearning_budget(goal.max_calls, model.calls)
         may_relearn = len(history) < Budget.relearnings and max_points > model.calls
-        if not (may_relearn and validating.has_heavy_error(validation, goal)):
+        if not (may_relearn and validating.has_heavy_correction(validation, goal)):
             break
         # Those calls now train the surrogate, so they can no longer validate it.
         history.append(validating.estimate(validation, goal))
         state = update(strategy, validation.training, state)
 
-    validation, estimates, is_poor = validating.until_precise(
+    validation, estimates, should_sample = validating.until_precise(
         validation, goal, strategy.simulate, rng
     )
-    if is_poor:
-        reason = "the checks found the surrogate poor"
+    if should_sample:
+        reason = "the validation calls found the surrogate poor"
         return sample_instead(reason, model, goal, rng, state, validation.training)
     return _conclude(model, goal, state, validation, [*history, *estimates])
 
 
 def _learning_budget(max_calls: int, dimension: int) -> int:
     """A share of the calls, but enough for a first fit in many inputs, and not too many to fit."""
-    first_fit = min(max_calls - Budget.kept_for_validation, dimension + Budget.spare_points)
-    usual_cap = max(Budget.usually_learned, Budget.learned_per_input * dimension)
+    first_fit = min(max_calls - Budget.kept_for_validation, dimension + Budget.first_fit_points)
+    usual_cap = max(Budget.usual_cap, Budget.learned_per_input * dimension)
     return int(min(max(Budget.learning_share * max_calls, first_fit), usual_cap))
 
 

@@ -1,7 +1,8 @@
 """Probing: finding out whether a badly explained call belongs to a failure mode of its own.
 
 A probe is a cluster of calls close around it, which gives the local slope. The piecewise surrogate
-tries that cluster as the start of a new piece, and keeps the piece if the likelihood gains.
+starts a new piece from that cluster. It keeps its pieces while they are together likelier than one
+process for all the points.
 """
 
 import math
@@ -14,7 +15,7 @@ import numpy as np
 from uq.arrays import Floats
 from uq.emulation.emulator import Emulator, OutputModel
 from uq.emulation.event.design_points import towards_design_points
-from uq.emulation.event.limit_state import FailureDomain, LimitStateSurrogate
+from uq.emulation.event.limit_state import EventDomain, LimitStateSurrogate
 from uq.emulation.training_set import Batch, Cluster
 from uq.language import Threshold
 from uq.reliability.surrogate.auto import residuals
@@ -54,16 +55,16 @@ def probe_large_residual(rng: np.random.Generator, state: AutoState, room: int) 
     """
     progress, max_points = state.answer, len(state.training) + room
     is_cheap = _cost(state) < Probing.cheap_share * max_points
-    patience = Probing.most_failed if is_cheap else min(Probing.most_failed, 1)
-    if progress.failed_probes >= patience or not _can_probe(state, room):
+    patience = Probing.most_fruitless if is_cheap else min(Probing.most_fruitless, 1)
+    if progress.fruitless_probes >= patience or not _can_probe(state, room):
         return []
-    suspects = residuals.underrated_failures(state, Partitioning.slight_residual)
+    suspects = residuals.overpredicted_in_event(state, Partitioning.slight_residual)
     # A call in a known region is worth a probe only if refining leaves the surrogate inaccurate.
-    if not (progress.errors and progress.error > Probing.high_error):
+    if not (progress.history and progress.misclassified > Probing.high_misclassified):
         known = residuals.beyond_design_points(state, suspects)
         suspects = [each for each, is_known in zip(suspects, known, strict=True) if not is_known]
     if is_cheap and not suspects:
-        suspects = residuals.underrated_safe_calls(state)
+        suspects = residuals.overpredicted_safe(state)
     return [_probe(state, suspects[0], rng, is_speculative=True)] if suspects else []
 
 
@@ -82,8 +83,8 @@ def follow_new_piece(rng: np.random.Generator, state: AutoState, room: int) -> l
         return []
     alone = _limit_state_of(piece)
     here = last.design_point if isinstance(last, Step) else training.u[last.centre]
-    fails = limit_state.domain.margins(training.y)[last.output] <= limit_state.level
-    starts = np.vstack([here, training.u[fails]])
+    is_past_threshold = limit_state.domain.margins(training.y)[last.output] <= limit_state.level
+    starts = np.vstack([here, training.u[is_past_threshold]])
     if not len(starts := starts[alone.predict(starts).score <= 0]):
         return []
     found = towards_design_points(alone, starts[np.argsort(squared_norms(starts))[:3]])
@@ -99,7 +100,7 @@ def follow_new_piece(rng: np.random.Generator, state: AutoState, room: int) -> l
     return [Step(around[surest[:size]], "probe", last.output, point)]
 
 
-def was_in_vain(batch: Batch, emulator: Emulator) -> bool:
+def was_fruitless(batch: Batch, emulator: Emulator) -> bool:
     """Whether this was a speculative probe, after which the emulator has no new piece."""
     if not isinstance(batch, Probe):
         return False
@@ -137,5 +138,5 @@ def _newest_piece(emulator: Emulator, output: int) -> Surrogate | None:
 def _limit_state_of(piece: Surrogate) -> LimitStateSurrogate:
     """A piece is fitted to a margin, so its event is where it is at most 0."""
     zero = Threshold(0.0)
-    domain = FailureDomain([zero], itemgetter(0))
+    domain = EventDomain([zero], itemgetter(0))
     return LimitStateSurrogate(Emulator([OutputModel(zero, piece)]), domain)

@@ -12,13 +12,13 @@ from uq.surrogates.piecewise.flexible import Flexible
 class Progress:
     event: EventEstimate
     """The limit-state surrogate, its design points, and a population that gives its probability."""
-    far_points: int
+    wanted_far_points: int
     """How many far points the exploration for other regions is to have."""
     settled_rounds: int = 0
     """For how many rounds in a row the surrogate has been accurate, and its probability steady."""
-    errors: tuple[float, ...] = ()
+    history: tuple[float, ...] = ()
     """The misclassified fraction after each round that did nothing but refine."""
-    failed_probes: int = 0
+    fruitless_probes: int = 0
     """How many speculative probes have found no new piece."""
 
     @property
@@ -26,7 +26,7 @@ class Progress:
         return self.event.population.probability > 0
 
     @property
-    def error(self) -> float:
+    def misclassified(self) -> float:
         """The probability that is expected to lie on the wrong side, over the event's."""
         return self.event.population.misclassified_fraction
 
@@ -40,5 +40,6 @@ def flexible_surrogates(emulator: Emulator) -> dict[int, Flexible]:
     return {index: each for index, each in surrogates if isinstance(each, Flexible)}
 
 
-def is_piecewise(emulator: Emulator) -> bool:
+def is_partitioned(emulator: Emulator) -> bool:
+    """Whether some output has several smooth pieces. A plateau does not count as one."""
     return any(each.is_split for each in flexible_surrogates(emulator).values())

@@ -11,19 +11,21 @@ from uq.sampling.distances import maximin
 from uq.sampling.weights import resample
 
 
-def wanted_error(goal: Goal) -> float:
+def wanted_misclassified(goal: Goal) -> float:
     """The misclassified fraction at which the surrogate is accurate enough."""
-    return max(Refining.share_of_target * (goal.target_cov or 0), Refining.finest_error)
+    return max(Refining.share_of_target * (goal.target_cov or 0), Refining.least_misclassified)
 
 
 def refine(goal: Goal, rng: np.random.Generator, state: AutoState, room: int) -> list[Batch]:
     """The last acquisition function. When it asks for nothing, learning ends."""
     progress = state.answer
-    is_stuck = has_stalled(progress.errors) and progress.error < Refining.stalled_error
+    is_stuck = (
+        has_stalled(progress.history) and progress.misclassified < Refining.stalled_misclassified
+    )
     if has_settled(progress.settled_rounds) or is_stuck:
         return []
     size = max(Refining.smallest_batch, round(Refining.batch_share * len(state.training)))
-    if progress.error < wanted_error(goal):
+    if progress.misclassified < wanted_misclassified(goal):
         size = Refining.confirming_batch
     return near_limit_state(state, min(size, room), rng)
 
@@ -38,7 +40,7 @@ def near_limit_state(state: AutoState, size: int, rng: np.random.Generator) -> l
         return []
     population = state.answer.event.population
     u_value = population.prediction.u_value
-    closest = u_value <= max(Refining.close_u, np.quantile(u_value, Refining.closest_share))
+    closest = u_value <= max(Refining.low_u_value, np.quantile(u_value, Refining.closest_share))
     halves = population.misclassified, population.weight * closest
     chances = np.sum([half / (half.sum() or 1) for half in halves], axis=0)
     rows = np.unique(resample(chances, Refining.candidates_per_call * size, rng))

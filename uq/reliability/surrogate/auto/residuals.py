@@ -26,29 +26,29 @@ class _Residuals(NamedTuple):
     surrogate: Flexible
     u: Floats
     values: Floats
-    """Leave-one-out residuals: positive for a call that is worse than predicted."""
-    fails: Mask
+    """Leave-one-out residuals: positive where the margin was predicted too high."""
+    is_past_threshold: Mask
     """Whether the call is beyond this output's threshold."""
     in_event: Mask
 
 
 def outliers(state: AutoState) -> list[Suspect]:
-    """Calls that belong to no piece, except the failures that some piece predicts anyway."""
+    """Calls that belong to no piece, except those in the event that some piece predicts there."""
 
     def select(residuals: _Residuals) -> Mask:
         if not (is_outlier := np.isinf(residuals.values)).any():
             return is_outlier
         is_predicted = residuals.surrogate.predict(residuals.u).score < Probing.predicted_score
-        return np.asarray(is_outlier & ~(residuals.fails & is_predicted))
+        return np.asarray(is_outlier & ~(residuals.is_past_threshold & is_predicted))
 
     return _suspects(state, select)
 
 
-def underrated_failures(state: AutoState, least: float) -> list[Suspect]:
+def overpredicted_in_event(state: AutoState, least: float) -> list[Suspect]:
     """Calls in the event whose residual is above `least`, and either gross or among the largest."""
 
     def select(residuals: _Residuals) -> Mask:
-        counts = residuals.in_event & residuals.fails & np.isfinite(residuals.values)
+        counts = residuals.in_event & residuals.is_past_threshold & np.isfinite(residuals.values)
         values = np.where(counts, residuals.values, 0)
         large = min(Probing.share_of_largest * values.max(), Partitioning.gross_residual)
         return np.asarray(values > max(least, large))
@@ -56,7 +56,7 @@ def underrated_failures(state: AutoState, least: float) -> list[Suspect]:
     return _suspects(state, select)
 
 
-def underrated_safe_calls(state: AutoState) -> list[Suspect]:
+def overpredicted_safe(state: AutoState) -> list[Suspect]:
     """Safe calls far below a fit that is otherwise close, the largest residual first.
 
     They may lie past a jump, beyond which the event is much nearer than the surrogate predicts.
@@ -99,9 +99,14 @@ def _probed_rows(state: AutoState) -> set[int]:
 
 def _residuals(state: AutoState) -> Iterator[tuple[int, Ints, _Residuals]]:
     training, limit_state = state.training, state.answer.event.limit_state
-    fails = limit_state.domain.margins(training.y) <= limit_state.level
+    is_past_threshold = limit_state.domain.margins(training.y) <= limit_state.level
     in_event = limit_state.in_event(training)
     for output, surrogate in flexible_surrogates(state.emulator).items():
         rows = np.flatnonzero(~np.isnan(training.y[output]))
-        columns = training.u[rows], surrogate.residuals, fails[output, rows], in_event[rows]
+        columns = (
+            training.u[rows],
+            surrogate.residuals,
+            is_past_threshold[output, rows],
+            in_event[rows],
+        )
         yield output, rows, _Residuals(surrogate, *columns)

@@ -4,8 +4,8 @@ A value without a source was set by trial on the published and the drawn problem
 `benchmarks/reliability`, and its line gives the reason for its size. docs/yardstick.md shows what
 is lost when a whole mechanism is switched off.
 
-An "error" of the surrogate is its misclassified fraction: the probability that it is expected to
-put on the wrong side, over that of the event.
+A surrogate's misclassified fraction is the probability that it is expected to put on the wrong side
+of the limit state, over that of the event.
 """
 
 
@@ -14,16 +14,16 @@ class Budget:
 
     learning_share = 0.68
     """Of the calls. Of 150, it leaves about 50 for validation, which allow an interval of 10%."""
-    spare_points, kept_for_validation = 30, 25
+    first_fit_points, kept_for_validation = 30, 25
     """Learning may take this many points more than inputs, if it leaves the second number."""
     initial_share = 0.6
     """The most of learning's calls that the initial design takes."""
-    usually_learned, learned_per_input = 420, 4
+    usual_cap, learned_per_input = 420, 4
     """Learning ends at the larger. A fit's time grows with the cube of its points."""
     most_learned = 800
     """The cap while calls are unexplained, or after relearning. Such a run takes a minute."""
     relearnings = 2
-    """How often a heavy error among the validation calls may send the run back to learning."""
+    """How often a heavy correction by a validation call may send the run back to learning."""
     fewest_relearned, most_relearned = 15, 150
     """The calls of a relearning. Fewer would not be worth the validation calls that it discards."""
 
@@ -34,7 +34,7 @@ class Exploring:
     budget_share = 0.22
     """The share of the calls that exploration may take before the surrogate has settled."""
     stride = 2.0
-    """The first distance, and the step outwards. It gains two to six decades of probability."""
+    """The step outwards from one exploration to the next. The first starts at this distance."""
     replacement_factors = (1.3, 4)
     """As the event moves out, the far points may grow to these multiples of those wanted."""
 
@@ -46,16 +46,16 @@ class Probing:
     """In units of that step, along random directions."""
     budget_share, most_probes = 0.65, 10
     """The most of learning's calls, and the most probes. Few systems have more modes that count."""
-    most_failed, cheap_share = 2, 1 / 12
+    most_fruitless, cheap_share = 2, 1 / 12
     """Speculative probes end after so many in vain, or after one if each costs above this share."""
-    high_error = 0.1
-    """Refining takes a smooth output below this error, so a higher one suggests another piece."""
+    high_misclassified = 0.1
+    """Refining takes a smooth output below this fraction, so more suggests another piece."""
     share_of_largest = 0.6
     """A residual that is not gross is worth a probe only if it is this near to the largest."""
     safe_residual, close_share = 0.15, 0.7
     """A safe call needs this residual, where this share of the others have under a third of it."""
     predicted_score = 0.8
-    """A failure is predicted if its score is below this, and so its chance above one in five."""
+    """A call in the event is predicted if its score is below this: a chance above one in five."""
     main_regions_within = 0.6
     """A design point that is further out than the nearest by more may be only half learned."""
     beyond_share = 0.9
@@ -72,7 +72,7 @@ class Following:
     depths, candidates = (0.2, 1.5), 300
     """How far beyond the design point the candidates are centred, and how many there are."""
     sure_score = -1.5
-    """Candidates below it are 93% sure to fail, and rank alike, so the deepest are not favoured."""
+    """Candidates below it are 93% sure to be in the event. All of those rank alike."""
 
 
 class Refining:
@@ -80,13 +80,13 @@ class Refining:
     """Of the training set's size. The number of fits then grows only with the log of the calls."""
     confirming_batch = 3
     """Beside an exploration, and once the surrogate is accurate: enough to test that it is."""
-    share_of_target, finest_error = 0.5, 0.004
-    """The error that is aimed at: this share of `target_cov`, but no less than validation sees."""
+    share_of_target, least_misclassified = 0.5, 0.004
+    """The fraction aimed at: this share of `target_cov`, but no less than validation sees."""
     steady_deviations = 3
     """The probability is steady if it moved by less than so many of its sampling errors."""
-    stalled_error = 0.3
-    """Learning may stop for lack of progress only below this error, which can be corrected."""
-    close_u, closest_share = 0.7, 0.003
+    stalled_misclassified = 0.3
+    """Learning may stop for lack of progress only below this fraction, which can be corrected."""
+    low_u_value, closest_share = 0.7, 0.003
     """The lowest U values: all below the first number, and at least this share of the points."""
     candidates_per_call = 3
     """With more, keeping the calls apart would favour the population's unlikely fringe."""
@@ -94,9 +94,9 @@ class Refining:
 
 class ValidationSize:
     first_batch = (25, 100)
-    """Its fewest and most calls. It takes a third of what is left, if that is at least 25."""
-    flawless_cov = 1.7
-    """Over the number of calls, this is about the error that is left if none of them is wrong."""
+    """Its fewest and most calls. Unless under 75 are left, it takes at most a third of them."""
+    cov_times_calls = 1.7
+    """If none of n validation calls is wrong, the c.o.v. is about this number over n."""
     heavy_correction = 0.25
     """One call that moves the estimate by this share shows that learning has missed something."""
     finest_cov = 0.002
@@ -108,18 +108,18 @@ class ValidationSize:
     growth = (0.2, 2)
     """The smallest and the largest batch, over the validation calls so far."""
     many = 150
-    """So many calls measure even a poor surrogate's error, as dozens of them are then wrong."""
+    """So many calls measure even a poor surrogate's bias, as dozens of them are then wrong."""
 
 
 class Convergence:
     fewest_checks = 20
     """Fewer validation calls can all be right though a seventh of such calls would be wrong."""
-    far_points, far_points_per_input = 15, 5
+    fewest_far_points, fewest_far_points_per_input = 15, 5
     """The smaller is needed. Fifteen far points meet a plane region in four runs of five."""
     common_beta = 1.5
     """A likelier event (7%) needs no exploration, as ordinary calls meet all its regions."""
-    sure_score = 4.0
-    """A failure with a higher score contradicts the surrogate: it had 1 chance in 30,000."""
+    contradicted_score = 4.0
+    """A call in the event with a higher score had 1 chance in 30,000, by the surrogate."""
     most_corrected = 0.4
     """A surrogate is poor if the validation calls move more than this share of its probability."""
 
@@ -132,9 +132,12 @@ class Fallback:
     most_inputs = 200
     """With more, fitting one length for each input takes too long."""
     calls = 2000
-    """The calls that cross-entropy needs for a usable estimate. With fewer left, none is tried."""
-    useless_error = 5.0
-    """A surrogate with a larger error would only lead the sampling astray."""
+    """The calls that cross-entropy needs for a usable estimate.
+
+    A surrogate that has an event is given up only if so many are left.
+    """
+    useless_misclassified = 5.0
+    """A surrogate with a larger fraction would only lead the sampling astray."""
     cov_of_one_call = 2.5
     """That of importance sampling at a design point, for a plane at the distance 5."""
     reached_share = 0.7
@@ -144,8 +147,8 @@ class Fallback:
 class Noise:
     """The route for stochastic models. These were set on benchmarks/stochastic_coverage.py."""
 
-    learning_share, usually_learned, learned_per_input = 0.25, 200, 3
-    """Learning takes this share of the calls, up to the larger cap. Its calls are not counted."""
+    learning_share, usual_cap, learned_per_input = 0.25, 200, 3
+    """Learning takes this share of the calls, up to the larger cap. The estimate omits them."""
     plain_hits, plain_shares = 20, (0.1, 0.5)
     """The inputs' own law gets Monte Carlo's expected hits over 20, within these shares."""
     fitted_shares = (0.7, 0.3)

@@ -39,7 +39,7 @@ _GUIDED = (
 
 
 def sample_with_noise(model: Response, goal: Goal, rng: np.random.Generator) -> TailRun:
-    most = max(Noise.usually_learned, Noise.learned_per_input * model.dimension)
+    most = max(Noise.usual_cap, Noise.learned_per_input * model.dimension)
     max_points = int(min(Noise.learning_share * goal.max_calls, most))
     learning_goal = Goal(max_points, goal.target_cov, goal.tail)
     state = learn(*start_learning(model, learning_goal, max_points, rng), max_points)

@@ -17,7 +17,7 @@ def first_batch(
 ) -> Validation:
     """Enough calls for the target if none is wrong, but few enough to leave room to learn more."""
     (fewest, most), room = ValidationSize.first_batch, goal.max_calls - len(state.training)
-    enough = np.clip(ValidationSize.flawless_cov / _wanted_cov(goal), fewest, most)
+    enough = np.clip(ValidationSize.cov_times_calls / _wanted_cov(goal), fewest, most)
     size = int(min(enough, room if room < 3 * fewest else room / 3))
     event = state.answer.event
     validation = Validation(event.limit_state, event.location.density, state.training)
@@ -29,7 +29,7 @@ def estimate(validation: Validation, goal: Goal) -> Estimate:
     return estimator.estimate(threshold_of(estimator, goal), len(validation.training))
 
 
-def has_heavy_error(validation: Validation, goal: Goal) -> bool:
+def has_heavy_correction(validation: Validation, goal: Goal) -> bool:
     """Whether a single call on the wrong side moves the estimate by much."""
     corrections = validation.estimator.corrections(threshold_of(validation.estimator, goal))
     return bool(corrections.max(initial=0) > ValidationSize.heavy_correction)
@@ -52,11 +52,15 @@ def until_precise(
         count, room = validation.count, goal.max_calls - len(validation.training)
         if not room or cov <= wanted or reducible < ValidationSize.futile_share * cov:
             return validation, history, False
-        # While no call is wrong, the error falls with the calls. After that, with their root.
+        # The c.o.v. falls as 1 / n while none of the n calls is wrong, and then as 1 / sqrt(n).
         wrong = validation.estimator.corrections(threshold_of(validation.estimator, goal))
         missing = count * (1.1 * (cov / wanted) ** (2 if len(wrong) else 1) - 1)
-        is_poor = reducible * math.sqrt(count) > Fallback.cov_of_one_call
-        if is_poor and count >= ValidationSize.many and min(room, missing) >= Fallback.calls:
+        sampling_is_better = reducible * math.sqrt(count) > Fallback.cov_of_one_call
+        if (
+            sampling_is_better
+            and count >= ValidationSize.many
+            and min(room, missing) >= Fallback.calls
+        ):
             return validation, history, True
         least, most = (factor * count for factor in ValidationSize.growth)
         size = min(max(missing, least), most, validation.largest_batch)
