@@ -44,6 +44,7 @@ class Gaussian:
 
     @classmethod
     def round(cls, mean: Floats, scale: float = 1.0) -> Self:
+        """The isotropic Gaussian N(mean, scale² I)."""
         return cls(mean, scale, np.empty((len(mean), 0)), np.empty(0))
 
     def draw(self, size: int, rng: np.random.Generator) -> Floats:
@@ -58,7 +59,7 @@ class Gaussian:
         return np.asarray(-distance / 2 - volume)
 
     def widened(self) -> Self:
-        """No narrower than the inputs' own law, so that its weights have a finite variance."""
+        """A copy as wide as the inputs' own law, or nearly, which keeps the weights' tail light."""
         # In many dimensions a small change of scale already moves all the mass elsewhere.
         scale = min(1.0, self.scale * (1 + 2 / len(self.mean) ** 0.5))
         return replace(self, scale=max(scale, self.scale), stds=np.maximum(self.stds, 1))
@@ -90,14 +91,14 @@ class Mixture(Generic[_Part]):
 
 
 def defensive(fitted: Mixture[Gaussian], wide_share: float) -> Mixture[Gaussian]:
-    """A fit made safe to draw from: light parts get more points, and each part a wider twin."""
+    """A defensive mixture: light components get more weight, and each gets a widened copy."""
     shares = np.sqrt(fitted.shares)
     parts = [*fitted.parts, *(part.widened() for part in fitted.parts)]
     return Mixture(parts, np.concatenate([(1 - wide_share) * shares, wide_share * shares]))
 
 
 def enclosing(fitted: Mixture[Gaussian]) -> Gaussian:
-    """One round law over all the parts. It reaches the modes of an event that has hundreds."""
+    """One isotropic Gaussian over all the components, for an event with very many modes."""
     means = np.array([part.mean for part in fitted.parts])
     centre = fitted.shares @ means
     within = [
@@ -108,8 +109,8 @@ def enclosing(fitted: Mixture[Gaussian]) -> Gaussian:
 
 
 @dataclass(frozen=True)
-class Kernels:
-    """Equally heavy Gaussians at `centres`, with one width per input."""
+class KernelDensity:
+    """Equally weighted Gaussians at `centres` of shape (n, dimension), with one width per input."""
 
     centres: Floats
     widths: Floats

@@ -36,7 +36,11 @@ def sobol(size: int, dimension: int, rng: np.random.Generator) -> Iterator[Float
 
 
 def latin_hypercube(size: int, dimension: int, rng: np.random.Generator) -> Iterator[Floats]:
-    """A sliced Latin hypercube (Qian, 2012), which SciPy lacks: each replicate is one as well."""
+    """A sliced Latin hypercube (Qian, 2012), which SciPy lacks.
+
+    In a block of n points, each input has one point in each interval [k / n, (k + 1) / n) (McKay,
+    Beckman and Conover, 1979). Each replicate is a Latin hypercube as well.
+    """
     for count in _block_sizes(size, dimension):
         whole = count - count % REPLICATES
         cube = rng.random((count, dimension))

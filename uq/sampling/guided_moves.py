@@ -1,8 +1,8 @@
-"""Moves that use what was seen before, by a pilot run above all.
+"""Markov moves that are guided by earlier calls, mainly those of a pilot run.
 
-Each is a Metropolis move whose test comes before the call, so most refusals are free, and a poor
-guide costs speed but no bias. Only a small share of a run's own points joins what the guides are
-fitted to, as a guide that knew the particles that it moves would bias them.
+Each is a Metropolis move whose test comes before the call, so most rejections cost no call, and a
+poor guide slows the chains without biasing them. Only a small share of a run's own points is used
+to fit the guides, because a guide that is fitted to the particles it moves would bias them.
 """
 
 from typing import NamedTuple
@@ -20,12 +20,13 @@ from uq.sampling.screen import Screen, fit_screen
 
 _CHAIN_CORRELATION = 6  # So many states of a chain are worth one independent point.
 _FEWEST_TO_FIT = 10
-_FREE_STEPS = 8
+_SCREENED_STEPS = 8
 _LAST_VISITS = 8
-_REFIT_RATIO = 3.5
+_REFIT_RATIO = 3.5  # The guides are refitted once a level is this many times rarer.
 _NEGLIGIBLE_SHARE = 0.02
-_MOST_RECORDED = 60  # Of each batch.
-_LEAST_SHARES = (0.12, 0.05, 0.05)  # Only steps move a particle that the screen misjudges.
+_MOST_RECORDED = 60  # So many points of each batch, at most, are used to fit the guides.
+# Each move keeps a share, as only plain steps move a particle that the screen misjudges.
+_LEAST_SHARES = (0.12, 0.05, 0.05)
 _STEP, _INDEPENDENT, _SCREENED = range(3)
 
 
@@ -38,14 +39,16 @@ class PilotKernel(MarkovKernel):
         self._seen: list[tuple[Floats, Floats]] = []
 
     def _record(self, moved: Particles, u: Floats, margin: Floats) -> None:
-        self.add(moved, u, margin, self._ceiling, self._mass)
+        self.add(moved, u, margin, self._level_threshold, self._mass)
 
-    def add(self, moved: Particles, u: Floats, margin: Floats, ceiling: float, mass: float) -> None:
-        self._visits.append((moved, ceiling, mass))
+    def add(
+        self, moved: Particles, u: Floats, margin: Floats, level_threshold: float, mass: float
+    ) -> None:
+        self._visits.append((moved, level_threshold, mass))
         self._seen.append((u, margin))
 
     def half_spaces_towards(self, regions: Regions) -> HalfSpaces | None:
-        """Towards the regions that lie nowhere near a direction of the pilot's last particles."""
+        """Half-spaces towards the regions that the pilot's last particles did not approach."""
         means = np.array([part.mean for part in regions.mixture.parts])
         squares = squared_norms(means)
         unseen = squares > 1  # A part around the origin has no direction.
@@ -57,26 +60,28 @@ class PilotKernel(MarkovKernel):
         directions = means[unseen] / np.sqrt(squares[unseen, None])
         return HalfSpaces(directions, np.sqrt(shares) / np.sqrt(shares).sum())
 
-    def density_below(self, ceiling: float) -> Density | None:
-        """A fit of the inputs' law given `margin < ceiling`."""
+    def density_below(self, level_threshold: float) -> Density | None:
+        """A fit of the inputs' law given `margin < level_threshold`."""
         if not self._visits:
             return None
         seen = join([particles for particles, _, _ in self._visits])
-        seen = seen.take(seen.margin < ceiling)
+        seen = seen.take(seen.margin < level_threshold)
         _, rows, repeats = np.unique(seen.u[:, 0], return_index=True, return_counts=True)
         if len(rows) < _FEWEST_TO_FIT:
             return None
         margin = seen.margin[rows]
-        intensity = sum((margin < top) * len(p.u) / mass for p, top, mass in self._visits)
+        intensity = sum(
+            (margin < its_threshold) * len(p.u) / mass for p, its_threshold, mass in self._visits
+        )
         fit = fit_mixture(seen.u[rows], repeats / intensity, self._rng, _CHAIN_CORRELATION)
         return defensive(fit, wide_share=0.5)
 
-    def screen_near(self, ceiling: float) -> Screen | None:
+    def screen_near(self, level_threshold: float) -> Screen | None:
         if not self._seen:
             return None
         u, margin = map(np.concatenate, zip(*self._seen, strict=True))
         rows = np.abs(margin) < 1e100  # Leave out failed calls and refused moves.
-        return fit_screen(u[rows], margin[rows], ceiling)
+        return fit_screen(u[rows], margin[rows], level_threshold)
 
 
 class _Guide(NamedTuple):
@@ -85,11 +90,11 @@ class _Guide(NamedTuple):
 
 
 class GuidedKernel(MarkovKernel):
-    """Each particle makes one of three moves, the more often the more often it succeeds.
+    """Each particle makes one of three moves, chosen at random by their recent success.
 
     The first is the plain step. The second is an independent draw from a fitted density, and may
-    land in another region. The third is a series of both on a cheap guess of the margin, the
-    screen, with one call at its end (delayed acceptance: Liu, 2001; Christen and Fox, 2005).
+    land in another region. The third is a series of both on the screen, a cheap surrogate of the
+    margin, with one call at its end (delayed acceptance: Liu, 2001; Christen and Fox, 2005).
     """
 
     def __init__(
@@ -112,19 +117,31 @@ class GuidedKernel(MarkovKernel):
         if self.half_spaces:
             self._least_shares[_STEP] += 2  # The guides know nothing of the half-spaces.
 
-    def enter(self, level: int, ceiling: float, mass: float, half_space_mass: float) -> None:
-        super().enter(level, ceiling, mass, half_space_mass)
+    def enter(
+        self, level: int, level_threshold: float, mass: float, half_space_mass: float
+    ) -> None:
+        super().enter(level, level_threshold, mass, half_space_mass)
         if level == 1:
             self._runs += 1
             self._screened_step = StepSize()
         # The first run fits the guides as it goes. Later ones take the last that still applies.
         if self._runs == 1 and mass < self._last_fit / _REFIT_RATIO:
-            self._guides.append((ceiling, self._fit(ceiling)))
+            self._guides.append((level_threshold, self._fit(level_threshold)))
             self._last_fit = mass
-        self._guide = next((guide for top, guide in self._guides[::-1] if top >= ceiling), None)
+        self._guide = next(
+            (
+                guide
+                for its_threshold, guide in self._guides[::-1]
+                if its_threshold >= level_threshold
+            ),
+            None,
+        )
 
-    def _fit(self, ceiling: float) -> _Guide | None:
-        density, screen = self._pilot.density_below(ceiling), self._pilot.screen_near(ceiling)
+    def _fit(self, level_threshold: float) -> _Guide | None:
+        density, screen = (
+            self._pilot.density_below(level_threshold),
+            self._pilot.screen_near(level_threshold),
+        )
         if self._regions:
             density = Mixture([density or self._regions, self._regions], [0.6, 0.4])
         return _Guide(density, screen) if density and screen else None
@@ -132,7 +149,9 @@ class GuidedKernel(MarkovKernel):
     def _record(self, moved: Particles, u: Floats, margin: Floats) -> None:
         if self._runs == 1:
             rows = np.arange(min(len(u) // 5 + 1, _MOST_RECORDED))
-            self._pilot.add(moved.take(rows), u[rows], margin[rows], self._ceiling, self._mass)
+            self._pilot.add(
+                moved.take(rows), u[rows], margin[rows], self._level_threshold, self._mass
+            )
 
     def move(self, particles: Particles) -> Particles:
         if self._guide is None:
@@ -162,14 +181,16 @@ class GuidedKernel(MarkovKernel):
 
     def _screened(self, start: Floats, density: Density, screen: Screen) -> tuple[Floats, Floats]:
         def log_chance(u: Floats) -> Floats:
-            """The log probability of lying below the ceiling, as far as the screen can tell."""
-            return np.asarray(log_expit(1.5 + 5 * (self._ceiling - screen(u)) / screen.error))
+            """The log probability of lying within the level, according to the screen."""
+            return np.asarray(
+                log_expit(1.5 + 5 * (self._level_threshold - screen(u)) / screen.error)
+            )
 
         u, first = start, log_chance(start)
         current, steps = first, []
-        # Reversible only because the series reads the same in both directions.
-        for index in range(_FREE_STEPS + 1):
-            is_independent = index == _FREE_STEPS // 2
+        # The move is reversible only because the series reads the same in both directions.
+        for index in range(_SCREENED_STEPS + 1):
+            is_independent = index == _SCREENED_STEPS // 2
             if is_independent:
                 trial, log_ratio = self._independent(u, density)
             else:

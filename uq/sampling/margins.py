@@ -6,7 +6,7 @@ from uq.arrays import Floats, Mask
 
 
 class Margins(NamedTuple):
-    """Values of a limit-model function g, each of shape (points,)."""
+    """Values of a limit-state function g, each of shape (points,)."""
 
     values: Floats
     """At most 0 in the event. A failed call is -inf, so that it is never counted as safe."""
@@ -15,7 +15,7 @@ class Margins(NamedTuple):
 
 
 class MarginFunction(Protocol):
-    """A limit-model function g on standard normal space, which counts its calls."""
+    """A limit-state function g on standard normal space, which counts its calls."""
 
     @property
     def dimension(self) -> int: ...

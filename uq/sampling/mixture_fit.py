@@ -11,15 +11,20 @@ from uq.arrays import Floats
 from uq.sampling.densities import Gaussian, Mixture, log_sum, squared_norms
 from uq.sampling.weights import effective_size, resample
 
+# Each count is about 1.5 times the last, so that few fits are tried.
 _PART_COUNTS = (1, 2, 3, 4, 6, 9, 13)
-_MOST_POINTS = 1500
-_PRIOR_POINTS = 2  # at unit variance, so that a part with few points is not narrow
+_MOST_POINTS = 1500  # More points are resampled to this number, which bounds the time of a fit.
+_PRIOR_POINTS = 2  # Pseudo-points of unit variance keep a part with few points from being narrow.
 
 
 def fit_mixture(
     u: Floats, weights: Floats, rng: np.random.Generator, correlation: float = 1.0
 ) -> Mixture[Gaussian]:
-    """Add parts while Akaike's criterion improves. `correlation` points are worth one."""
+    """Fit to points of shape (n, dimension) with weights of shape (n,), by k-means and an EM step.
+
+    Parts are added while Akaike's criterion improves. `correlation` is the number of points that
+    are worth one independent point.
+    """
     if len(u) > _MOST_POINTS:
         rows, counts = np.unique(resample(weights, _MOST_POINTS, rng), return_counts=True)
         u, weights = u[rows], counts.astype(float)
@@ -27,10 +32,10 @@ def fit_mixture(
     size = effective_size(weights) / correlation
     fits: list[tuple[float, Mixture[Gaussian]]] = []
     for count in _PART_COUNTS:
-        mixture = _maximise(u, _clusters(u, weights, count, rng) * weights, correlation)
+        mixture = _m_step(u, _k_means(u, weights, count, rng) * weights, correlation)
         if count > 1:
             terms = mixture.log_terms(u)
-            mixture = _maximise(u, np.exp(terms - log_sum(terms)) * weights, correlation)
+            mixture = _m_step(u, np.exp(terms - log_sum(terms)) * weights, correlation)
         parameters = sum(2 + u.shape[1] * (1 + len(part.stds) / 2) for part in mixture.parts)
         fits.append((size * weights @ mixture.log_density(u) - parameters, mixture))
         best = int(np.argmax([score for score, _ in fits]))
@@ -39,7 +44,7 @@ def fit_mixture(
     return fits[best][1]
 
 
-def _clusters(u: Floats, weights: Floats, count: int, rng: np.random.Generator) -> Floats:
+def _k_means(u: Floats, weights: Floats, count: int, rng: np.random.Generator) -> Floats:
     """Weighted k-means, as memberships of shape (count, points)."""
     centres = u[resample(weights, 1, rng)]
     distances = squared_norms(u - centres[0])
@@ -54,7 +59,7 @@ def _clusters(u: Floats, weights: Floats, count: int, rng: np.random.Generator) 
     return np.asarray(members)
 
 
-def _maximise(u: Floats, memberships: Floats, correlation: float) -> Mixture[Gaussian]:
+def _m_step(u: Floats, memberships: Floats, correlation: float) -> Mixture[Gaussian]:
     memberships = memberships[memberships.sum(axis=1) > 1e-9]
     parts = [_fit_gaussian(u, row / row.sum(), correlation) for row in memberships]
     return Mixture(parts, memberships.sum(axis=1))
@@ -66,17 +71,17 @@ def _fit_gaussian(u: Floats, weights: Floats, correlation: float) -> Gaussian:
     offsets = (u - mean) * np.sqrt(weights)[:, None]
     mean = shrunk_mean(mean, size)
 
-    def steadied(variance: Floats) -> Floats:
+    def regularised(variance: Floats) -> Floats:
         return (size * variance + _PRIOR_POINTS) / (size - 1 + _PRIOR_POINTS)
 
-    overall = steadied(squared_norms(offsets).sum() / dimension)
+    overall = regularised(squared_norms(offsets).sum() / dimension)
     if size < 2 * dimension:
         return Gaussian.round(mean, _scale(float(overall), size * dimension))
     variances, axes = np.linalg.eigh(offsets.T @ offsets)
     # Marchenko and Pastur's edges: noise alone spreads the eigenvalues this far.
     noise, usual = np.sqrt(dimension / size), overall if dimension > 10 else 1.0
     distinct = np.abs(np.sqrt(np.abs(variances) / usual) - 1) > 1.2 * noise
-    variances = steadied(variances)
+    variances = regularised(variances)
     rest = variances[~distinct]
     scale = _scale(float(rest.mean()), size * len(rest)) if len(rest) else 1.0
     return Gaussian(mean, scale, axes[:, distinct], np.sqrt(variances[distinct]))
@@ -88,8 +93,11 @@ def _scale(variance: float, size: float) -> float:
 
 def shrunk_mean(mean: Floats, size: float) -> Floats:
     """A mean of `size` points. Entries that may be noise shrink together, by James and Stein."""
-    faint = mean**2 * size < 2 * np.log(len(mean)) + 2
-    noise, energy = (np.count_nonzero(faint) - 2) / size, mean[faint] @ mean[faint]
+    insignificant = mean**2 * size < 2 * np.log(len(mean)) + 2
+    noise, energy = (
+        (np.count_nonzero(insignificant) - 2) / size,
+        mean[insignificant] @ mean[insignificant],
+    )
     if noise <= 0:
         return mean
-    return np.where(faint, mean * (1 - noise / max(energy, noise)), mean)
+    return np.where(insignificant, mean * (1 - noise / max(energy, noise)), mean)

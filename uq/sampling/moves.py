@@ -1,4 +1,4 @@
-"""Markov moves that keep a population distributed as the inputs given `margin < ceiling`."""
+"""Markov moves that keep the inputs' law, conditional on g being below a level's threshold."""
 
 import math
 from typing import NamedTuple, Self
@@ -9,11 +9,13 @@ from scipy.special import ndtri
 from uq.arrays import Floats, Ints, Mask
 from uq.sampling.margins import MarginFunction
 
-_BEST_ACCEPTANCE = 0.4
-_FIRST_STEP = 0.6
+_BEST_ACCEPTANCE = 0.4  # Longer steps are refused too often, and shorter ones mix slowly.
+_FIRST_STEP = 0.6  # It is only a start, as the step is tuned after each batch.
 
 
 class Particles(NamedTuple):
+    """A population: `u` has shape (n, dimension), and the other fields have shape (n,)."""
+
     u: Floats
     margin: Floats
     unknown: Mask
@@ -32,10 +34,11 @@ def join(groups: list[Particles]) -> Particles:
 
 
 class HalfSpaces(NamedTuple):
-    """Half-spaces that lead to regions which the margin does not lead to.
+    """Half-spaces that lead to regions of the event which falling margins do not lead to.
 
-    A level is the union of them with `margin < ceiling`, and they recede from level to level.
-    Without them, such a region would hang on the few particles that stray into it.
+    A level is their union with `margin < level_threshold`, and they move outward from level to
+    level. Without them, the estimate for such a region would rest on the few particles that reach
+    it by chance.
     """
 
     directions: Floats
@@ -70,14 +73,16 @@ class MarkovKernel:
     def __init__(self, model: MarginFunction, rng: np.random.Generator) -> None:
         self._model, self._rng = model, rng
         self._step = StepSize()
-        self._level, self._ceiling, self._mass, self._half_space_mass = 0, np.inf, 1.0, 0.0
+        self._level, self._level_threshold, self._mass, self._half_space_mass = 0, np.inf, 1.0, 0.0
         self.half_spaces: HalfSpaces | None = None
 
-    def enter(self, level: int, ceiling: float, mass: float, half_space_mass: float) -> None:
-        """Start a level of probability `mass`: below `ceiling`, or in the half-spaces."""
-        self._level, self._ceiling, self._mass, self._half_space_mass = (
+    def enter(
+        self, level: int, level_threshold: float, mass: float, half_space_mass: float
+    ) -> None:
+        """Start a level of probability `mass`: below `level_threshold`, or in the half-spaces."""
+        self._level, self._level_threshold, self._mass, self._half_space_mass = (
             level,
-            ceiling,
+            level_threshold,
             mass,
             half_space_mass,
         )
@@ -86,8 +91,8 @@ class MarkovKernel:
 
     def move(self, particles: Particles) -> Particles:
         """Move each particle once, in one batch of at most one call each."""
-        everyone = np.ones(len(particles.u), dtype=bool)
-        moved, accepted = self._try(particles, self._step.take(particles.u, self._rng), everyone)
+        all_rows = np.ones(len(particles.u), dtype=bool)
+        moved, accepted = self._try(particles, self._step.take(particles.u, self._rng), all_rows)
         self._step.tune(accepted)
         return moved
 
@@ -96,7 +101,7 @@ class MarkovKernel:
         call = self._model.calls + np.cumsum(asked) - 1
         if asked.any():
             margin[asked], unknown[asked] = self._model.at_standard(u[asked], level=self._level)
-        accepted = margin < self._ceiling
+        accepted = margin < self._level_threshold
         if self.half_spaces:
             accepted |= asked & self.half_spaces.hold(u, self._half_space_mass)
         moved = Particles(
@@ -110,4 +115,4 @@ class MarkovKernel:
         return moved, accepted
 
     def _record(self, moved: Particles, u: Floats, margin: Floats) -> None:
-        """A kernel that learns is told the particles after a move, and the trials' margins."""
+        """A hook for kernels that learn. It gets the moved particles, and the proposed points."""

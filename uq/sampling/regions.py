@@ -31,8 +31,8 @@ BUDGET_SHARE = 0.12
 """The share of a sampler's calls that goes to the search."""
 UNSEEN = 1e-9
 """The probability that a search is sized for when no part of the event is known."""
-_STEP_SHARES = (0.45, 0.3, 0.25)
-_FEWEST_CALLS = 40
+_STEP_SHARES = (0.45, 0.3, 0.25)  # The search's calls go to its steps in these shares.
+_FEWEST_CALLS = 40  # With fewer, the widest step would expect about one point in the event.
 _COMMON = 0.02  # Plain points find the regions of an event this likely.
 _NEGLIGIBLE = 0.01
 # The distance of the event, in widened standard deviations. A plane at that distance has one

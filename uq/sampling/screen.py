@@ -1,4 +1,4 @@
-"""A cheap guess of the margin near one level, which saves calls on moves that would be refused.
+"""The screen: a cheap surrogate of the margin near one level, which saves calls on rejected moves.
 
 It only steers proposals, and a Metropolis test undoes its errors. So it is plain kernel ridge
 regression, fitted in milliseconds.
@@ -12,9 +12,9 @@ import numpy as np
 from uq.arrays import Floats
 from uq.sampling.densities import squared_norms
 
-_LENGTHS = (0.5, 2.5)  # times the spread of the points
+_LENGTHS = (0.5, 2.5)  # The kernel's length scales are these multiples of the points' spread.
 _FEWEST_POINTS = 10
-_BLOCK = 256  # its kernel values stay in the cache
+_BLOCK = 256  # The kernel values of a block stay in the processor's cache.
 _RIDGES = np.array([1e-8, 1e-6, 1e-4, 1e-2, 1.0])
 
 
@@ -27,14 +27,16 @@ class Screen:
     coefficients: Floats
     offset: float
     error: float
-    """Its usual error on points that it has not seen."""
+    """Its mean absolute leave-one-out error."""
 
     def __call__(self, u: Floats) -> Floats:
-        guess = self.offset + _trend(u, self.centre, self.spread) @ self._trend_coefficients
+        prediction = self.offset + _trend(u, self.centre, self.spread) @ self._trend_coefficients
         for start in range(0, len(u), _BLOCK):
             rows = slice(start, start + _BLOCK)
-            guess[rows] += _bumps(u[rows], self.points, self.length) @ self.coefficients
-        return guess
+            prediction[rows] += (
+                _gaussian_kernel(u[rows], self.points, self.length) @ self.coefficients
+            )
+        return prediction
 
     @cached_property
     def _trend_coefficients(self) -> Floats:
@@ -44,8 +46,8 @@ class Screen:
 def fit_screen(u: Floats, margin: Floats, level: float) -> Screen | None:
     """Fit to the points whose margins are closest to `level`, and to some of all the others.
 
-    Those others keep the guess on the right side far from the level. The length, the ridge and
-    whether to squash their margins are chosen by the leave-one-out error on the close ones.
+    Those others keep the screen on the right side far from the level. The length, the ridge and
+    an arcsinh transform of the margins are chosen by the leave-one-out error on the close points.
     """
     order = np.argsort(margin, kind="stable")
     middle = margin[order].searchsorted(level)
@@ -59,7 +61,7 @@ def fit_screen(u: Floats, margin: Floats, level: float) -> Screen | None:
     centre, spread = u.mean(axis=0), float(np.sqrt(u.var(axis=0).sum()))
     features, screens = _trend(u, centre, spread), []
     for length in spread * np.array(_LENGTHS):
-        values, vectors = np.linalg.eigh(_bumps(u, u, length) + features @ features.T)
+        values, vectors = np.linalg.eigh(_gaussian_kernel(u, u, length) + features @ features.T)
         inverses = 1 / (np.abs(values)[:, None] + _RIDGES)
         for target in (excess, np.arcsinh(excess)):
             coefficients = vectors @ (inverses * (target @ vectors)[:, None])
@@ -71,12 +73,12 @@ def fit_screen(u: Floats, margin: Floats, level: float) -> Screen | None:
 
 
 def _trend(u: Floats, centre: Floats, spread: float) -> Floats:
-    """The slopes weigh most, so that they are what the guess follows away from its points."""
+    """Constant, linear and radial features. The linear ones weigh most, so they extrapolate."""
     offsets = (u - centre) / spread
     return np.column_stack([np.full(len(u), 10.0), 30 * offsets, squared_norms(offsets)])
 
 
-def _bumps(u: Floats, points: Floats, length: float) -> Floats:
+def _gaussian_kernel(u: Floats, points: Floats, length: float) -> Floats:
     u, points = u / length, points / length
     exponents = u @ points.T
     exponents -= squared_norms(u)[:, None] / 2

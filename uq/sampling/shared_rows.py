@@ -18,7 +18,7 @@ from uq.inputs import JointLaw
 _BEYOND_ROUNDING, _BEYOND_CHANCE, _MATERIAL_SHARE, _FEWEST_TIES = 3, 10, 0.01, 10
 # Below this ratio of variance to mean, the counts of cells show a grid. Random rows have 1.
 _GRID_DISPERSION = 0.2
-_LARGEST_GROUP = 0.05  # of the rows
+_LARGEST_GROUP = 0.05  # Groups with a larger share of the rows would be too few to give an error.
 
 
 class Layout(NamedTuple):

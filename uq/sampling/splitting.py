@@ -1,8 +1,9 @@
 """The splitting loop: a population is pushed through nested levels towards the event.
 
-With levels L_1, L_2, ... of the form g(u) < ceiling, the probability of the event is the product
-of the shares of the particles that survive from each level to the next. Subset simulation and
-multilevel splitting differ only in how they regrow the population from the survivors.
+With levels L_1, L_2, ... of the form g(u) < b_k, for falling intermediate thresholds b_k, the
+probability of the event is the product of the shares of the particles that survive from each level
+to the next. Subset simulation and multilevel splitting differ only in how they regrow the
+population from the survivors.
 
 Reference: Au and Beck (2001).
 """
@@ -23,9 +24,10 @@ Regrow = Callable[[Particles, int, int, MarkovKernel], Particles]
 
 
 class Level(NamedTuple):
-    """A sample of the inputs in a region of probability `mass` that holds `margin < ceiling`."""
+    """The particles of one level: a region of probability `mass` that holds g < `ceiling`."""
 
     ceiling: float
+    """The level's intermediate threshold."""
     mass: float
     margin: Floats
     unknown: Mask
@@ -74,15 +76,17 @@ def split(
     particles = _draw(model, size, 0, rng)
     half_space_share = kept_share / 2 if kernel.half_spaces else 0.0
     roots, kept = size, max(1, min(round((kept_share - half_space_share) * size), size - 1))
-    ceiling, mass = np.inf, 1.0
+    level_threshold, mass = np.inf, 1.0
     levels: list[Level] = []
     while True:
         # The cut is the first margin that is not kept. That keeps the product of shares unbiased.
         cut = np.partition(particles.margin, kept)[kept] if kept < len(particles.u) else np.inf
-        cut = min(cut, ceiling)  # Particles in a half-space may lie above the last ceiling.
+        cut = min(cut, level_threshold)  # Particles in a half-space may lie above the threshold.
         half_space_mass = half_space_share * mass
-        led = kernel.half_spaces.hold(particles.u, half_space_mass) if kernel.half_spaces else False
-        survives = (particles.margin < cut) | led
+        in_half_space = (
+            kernel.half_spaces.hold(particles.u, half_space_mass) if kernel.half_spaces else False
+        )
+        survives = (particles.margin < cut) | in_half_space
         survivors = int(np.count_nonzero(survives))
         # Once half of the particles are in the event, one more level gains nothing.
         enough = min(kept, (size + 1) // 2)
@@ -92,9 +96,9 @@ def split(
             finished = mass * enough / len(survives) <= goal.tail or cut == -np.inf
         room = goal.max_calls - model.calls
         if 4 * survivors < enough and not finished:
-            # The cut lies on a plateau. Keep all of it if that is progress, else look further.
-            on_plateau = (particles.margin <= cut) | led
-            if cut < ceiling and 2 * np.count_nonzero(on_plateau) <= len(on_plateau):
+            # The cut lies on a plateau. Keep all of it if that is progress, or add particles.
+            on_plateau = (particles.margin <= cut) | in_half_space
+            if cut < level_threshold and 2 * np.count_nonzero(on_plateau) <= len(on_plateau):
                 survives, cut = on_plateau, np.nextafter(cut, np.inf)
                 survivors = int(np.count_nonzero(survives))
             elif room > 0 and len(particles.u) < _largest_population(model):
@@ -107,12 +111,12 @@ def split(
                     roots += count
                 particles = join([particles, more])
                 continue
-        levels.append(Level(ceiling, mass, *particles[1:]))
+        levels.append(Level(level_threshold, mass, *particles[1:]))
         missing = size - survivors if survivors < size else survivors
         if finished or not survivors or room < min(survivors, missing) or mass < 1e-100:
             return Run(roots, tuple(levels), finished=bool(finished))
-        ceiling, mass = float(cut), mass * survivors / len(survives)
-        kernel.enter(len(levels), ceiling, mass, half_space_mass)
+        level_threshold, mass = float(cut), mass * survivors / len(survives)
+        kernel.enter(len(levels), level_threshold, mass, half_space_mass)
         seeds = particles.take(rng.permutation(np.flatnonzero(survives)))
         particles = regrow(seeds, missing, room, kernel)
 

@@ -12,9 +12,10 @@ from uq.estimation.contract import Table
 from uq.estimation.intervals import TAIL, log_interval, rare_sum
 from uq.estimation.probability import Estimate, binomial_estimate
 
-FEWEST_EFFECTIVE = 25
-_HEAVIEST_TAIL = 0.7  # beyond this shape, a mean converges too slowly (Vehtari and others, 2024)
-_HARMLESS_SHARE = 0.015
+FEWEST_EFFECTIVE = 25  # With fewer effective points, the estimated variance is itself unreliable.
+# Beyond this Pareto shape, a mean converges too slowly (Vehtari and others, 2024).
+_HEAVIEST_TAIL = 0.7
+_HARMLESS_SHARE = 0.015  # If no term has a larger share of the sum, the tail is not tested.
 _NONE_SEEN = -math.log(TAIL)  # the upper bound on the mean of a Poisson count that came out as 0
 
 

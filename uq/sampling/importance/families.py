@@ -1,4 +1,7 @@
-"""Families of proposals. Each is fitted to points with weights that sum to one."""
+"""Families of proposals.
+
+Each is fitted to points u of shape (n, dimension), with weights w of shape (n,) that sum to one.
+"""
 
 from dataclasses import dataclass
 
@@ -9,7 +12,7 @@ from uq.arrays import Floats
 from uq.sampling.densities import (
     Density,
     Gaussian,
-    Kernels,
+    KernelDensity,
     Mixture,
     defensive,
     enclosing,
@@ -19,7 +22,7 @@ from uq.sampling.densities import (
 from uq.sampling.mixture_fit import fit_mixture, shrunk_mean
 from uq.sampling.weights import effective_size, resample
 
-_KERNELS = 200
+_KERNELS = 200  # The cost of evaluating the density grows with their number.
 _GAINS, _OVERALL_SHARES = (0.1, 0.3), (0.5, 0.05)  # by the gain in log density per input
 
 
@@ -34,13 +37,17 @@ def gaussian_mixture(u: Floats, weights: Floats, rng: np.random.Generator) -> De
 
 
 def kernel_density(u: Floats, weights: Floats, rng: np.random.Generator) -> Density:
-    """Widths by Silverman's rule, and some unit kernels that keep the weights' tail light."""
+    """A Gaussian kernel density, for non-parametric adaptive importance sampling (NAIS).
+
+    The widths follow Silverman's rule, h = s (4 / ((d + 2) n))^(1 / (d + 4)), for the deviation s,
+    the dimension d and the effective size n. Some unit kernels keep the weights' tail light.
+    """
     dimension, size = u.shape[1], min(effective_size(weights), _KERNELS)
     variances = (size * weights @ (u - weights @ u) ** 2 + 1) / (size + 1)
     widths = np.sqrt(variances) * (4 / (dimension + 2) / size) ** (1 / (dimension + 4))
     centres = u[resample(weights, _KERNELS, rng)]
-    wide = Kernels(u[resample(np.sqrt(weights), _KERNELS // 2, rng)], np.ones(dimension))
-    return Mixture([Kernels(centres, np.minimum(widths, 1)), wide], [0.6, 0.4])
+    wide = KernelDensity(u[resample(np.sqrt(weights), _KERNELS // 2, rng)], np.ones(dimension))
+    return Mixture([KernelDensity(centres, np.minimum(widths, 1)), wide], [0.6, 0.4])
 
 
 def shifted_mean(u: Floats, weights: Floats, rng: np.random.Generator) -> Density:
@@ -62,7 +69,7 @@ def least_variance_shift(u: Floats, weights: Floats, rng: np.random.Generator) -
 
 
 def least_variance_scale(u: Floats, weights: Floats, rng: np.random.Generator) -> Density:
-    """The centred Gaussian whose scale minimises the second moment of the estimate."""
+    """N(0, s² I), where s minimises the second moment, sum w s^d exp(u.u (1 / s² - 1) / 2)."""
     dimension, radii = u.shape[1], squared_norms(u)
     scales = np.sqrt(weights @ radii / dimension) * np.exp(np.linspace(-1, 1, 81) / dimension**0.5)
     terms = np.log(weights)[:, None] + np.outer(radii, scales**-2 - 1) / 2
@@ -72,7 +79,7 @@ def least_variance_scale(u: Floats, weights: Floats, rng: np.random.Generator) -
 
 @dataclass(frozen=True)
 class OutsideBall:
-    """A unit Gaussian at `mean`, without the ball around the origin that `mean` is not inside."""
+    """A unit Gaussian at `mean`, truncated to |u| >= `radius`. The mean lies in that part."""
 
     mean: Floats
     radius: float

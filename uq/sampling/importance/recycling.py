@@ -1,4 +1,4 @@
-"""All the points that proposals are fitted to."""
+"""The recycled sample: all the points so far, to which the next proposal is fitted."""
 
 import numpy as np
 
@@ -8,10 +8,11 @@ from uq.sampling.weights import WeightedSample
 
 
 class RecycledSample:
-    """Weighted as one sample from the mixture of all proposals so far (Cornuet and others, 2012).
+    """The points of all rounds, weighted as one sample from the mixture of their proposals.
 
-    Such weights are steady but biased, as later proposals depend on earlier points. They guide
-    the fits and never enter an estimate.
+    With n_k points from the proposal q_k, the weight is phi(u) sum n_k / sum n_k q_k(u) (Cornuet
+    and others, 2012). Such weights have a low variance but are biased, as later proposals depend on
+    earlier points. They guide the fits, and never enter a reported probability.
     """
 
     def __init__(self, dimension: int) -> None:

@@ -33,14 +33,14 @@ from uq.sampling.weights import (
 )
 
 _DEFENSIVE_SHARE = 0.05  # The share of the inputs' own law. No weight can then exceed 20.
-_ELITE_SHARE = 0.15
+_ELITE_SHARE = 0.15  # This share of a round, with the lowest margins, sets the next level.
 _FEWEST_ELITE = 10
-_REGIONS_SHARE = 0.25
-_KNOWN_SHARE = 0.2
+_REGIONS_SHARE = 0.25  # The proposal gives this share to the regions of the wide search,
+_KNOWN_SHARE = 0.2  # and this share to `Recipe.known`.
 _CLIMBING_SHARE = 0.55  # The most of the calls that may go to reaching the event.
-_MOST_CLIMBS = 60
-_WIDEST = 4.0
-_KEPT_POINTS = 10_000
+_MOST_LEVELS = 60
+_WIDEST = 4.0  # On a flat margin, the proposal's standard deviation grows up to this.
+_KEPT_POINTS = 10_000  # The coordinates of later points are dropped, to save memory.
 
 
 @dataclass(frozen=True)
@@ -49,11 +49,11 @@ class Recipe:
     """None keeps the first proposal."""
     target: Target = indicator
     start: Density | None = None
-    """A first proposal that already reaches the event. Without one, the loop climbs."""
+    """A first proposal that already reaches the event. Without one, levels lead there."""
     known: Density | None = None
-    """On regions that were found before. It stays in every proposal, so that none is lost."""
+    """A density on regions found before. It stays in every proposal, so that none is lost."""
     climbs: bool = True
-    """If not, every call counts: from `start`, or else from the inputs' own law."""
+    """Whether to adapt through levels first. If not, every call enters the estimate."""
     unseen_term: Callable[[int], float] | None = None
     """As in `WeightedSample`."""
 
@@ -64,6 +64,12 @@ CROSS_ENTROPY = Recipe(gaussian_mixture, smoothed_indicator)
 def importance_sample(
     model: MarginFunction, goal: Goal, recipe: Recipe, explore: bool, rng: np.random.Generator
 ) -> TailRun:
+    """Adaptive importance sampling: p = mean(1[g(u_i) <= 0] phi(u_i) / q(u_i)).
+
+    The points u, of shape (n, dimension), are drawn in rounds from the proposal q. That is a
+    mixture of the recipe's fitted density, of the inputs' own law phi, and of the regions that a
+    wide search found if `explore` is set. Reference: Rubinstein and Kroese (2004).
+    """
     sampler = _Sampler(model, goal, recipe, rng)
     if recipe.climbs:
         sampler.climb()
@@ -88,13 +94,13 @@ class _Sampler:
         dimension = model.dimension
         self._planned = goal.planned_calls(dimension)
         self._size = max(30, int(self._planned / np.interp(dimension, [5, 50], [25, 12])))
-        self._plain = standard(dimension)
-        self._fitted: Density = recipe.start or self._plain
+        self._nominal = standard(dimension)
+        self._fitted: Density = recipe.start or self._nominal
         self._regions: Regions | None = None
         self._recycled = RecycledSample(dimension)
         self._elite, self._level_mass = _ELITE_SHARE, np.inf
         self._flat_spread, self._is_flat = 1.0, False
-        self._plain_sample: WeightedSample | None = None
+        self._nominal_sample: WeightedSample | None = None
 
     @property
     def _room(self) -> int:
@@ -110,18 +116,19 @@ class _Sampler:
                 return None
             latest, threshold = self._draw(self._size, counts=False).margin, self._threshold()
             is_common = bool(np.mean(latest <= threshold) >= _ELITE_SHARE)
-            if is_common and proposal is self._plain:
+            if is_common and proposal is self._nominal:
                 return None
             self._is_flat = latest.min() == latest.max() == self._recycled.margin.min() > threshold
             if self._is_flat:
                 return Round(self._recycled.u, self._recycled.log_weight)
             return self._weighted(latest)._replace(is_last=is_common or self._is_known(threshold))
 
-        self._fitted = adapt(self._fitted, draw, self._family, _MOST_CLIMBS, self._rng)
+        self._fitted = adapt(self._fitted, draw, self._family, _MOST_LEVELS, self._rng)
         self._is_flat = False
 
     def explore(self, budget_share: float = BUDGET_SHARE) -> None:
-        if not len(self._recycled.u) or self._fitted is self._plain:
+        """Search for other regions of the event, and refit the proposal to include them."""
+        if not len(self._recycled.u) or self._fitted is self._nominal:
             return
         threshold = self._threshold()
         probability = self._goal.tail or self._recycled.sample().probability(threshold)
@@ -143,6 +150,7 @@ class _Sampler:
         return Regions(mixture, recycled.sample().estimate(0, self._model.calls))
 
     def count(self) -> TailRun:
+        """Draw the rounds that enter the estimate, until the goal is met or the calls are spent."""
         rounds: list[WeightedSample] = []
         history: list[Estimate] = []
         size = self._size
@@ -156,24 +164,24 @@ class _Sampler:
             history.append(estimate)
             if not self._room or (not doubts and self._goal.reached(estimate.cov)):
                 break
-            if self._learning and self._fitted is not self._plain:
+            if self._is_adapting and self._fitted is not self._nominal:
                 self._refit(rounds[-1])
             size = max(self._size, len(sample.margin) // 2)
         if doubts or not estimate.probability:
-            plain = sample if self._fitted is self._plain else self._plain_sample
+            plain = sample if self._fitted is self._nominal else self._nominal_sample
             history[-1] = with_markov_interval(
                 estimate, plain.estimate(threshold, 0).high if plain else 1
             )
         return TailRun(sample, history, doubts, {"weights": weight_table(sample.terms(threshold))})
 
     def _doubts(self, sample: WeightedSample, threshold: float) -> list[str]:
-        if self._fitted is self._plain or sample.unseen_term:  # its interval holds as it is
+        if self._fitted is self._nominal or sample.unseen_term:  # its interval holds as it is
             return []
         # The regions of the wide search are part of every proposal, so none of them can be missed.
         return weight_doubts(sample.terms(threshold), "points")
 
     @property
-    def _learning(self) -> bool:
+    def _is_adapting(self) -> bool:
         return self._model.calls <= self._planned
 
     def _threshold(self) -> float:
@@ -206,7 +214,7 @@ class _Sampler:
         if self._is_flat:
             # A flat margin shows no way to the event. Only a wider spread can find where it ends.
             self._flat_spread = min(1.3 * self._flat_spread, _WIDEST)
-            return Gaussian.round(self._plain.mean, self._flat_spread)
+            return Gaussian.round(self._nominal.mean, self._flat_spread)
         return self._recipe.family(u, weights, rng) if self._recipe.family else self._fitted
 
     def _refit(self, latest: WeightedSample) -> None:
@@ -215,9 +223,9 @@ class _Sampler:
             self._fitted = fitted or self._fitted
 
     def _proposal(self, regions_share: float) -> Density:
-        if self._fitted is self._plain:
-            return self._plain
-        parts, shares = [self._fitted, self._plain], [1 - _DEFENSIVE_SHARE, _DEFENSIVE_SHARE]
+        if self._fitted is self._nominal:
+            return self._nominal
+        parts, shares = [self._fitted, self._nominal], [1 - _DEFENSIVE_SHARE, _DEFENSIVE_SHARE]
         if self._regions:
             parts.append(defensive(self._regions.mixture, wide_share=0.7))
             shares = [shares[0] - regions_share, _DEFENSIVE_SHARE, regions_share]
@@ -232,14 +240,14 @@ class _Sampler:
         batches = []
         for start in range(0, size, limit):
             u = proposal.draw(min(limit, size - start), self._rng)
-            logs = np.zeros(len(u)) if proposal is self._plain else log_weights(proposal, u)
+            logs = np.zeros(len(u)) if proposal is self._nominal else log_weights(proposal, u)
             margins = self._model.at_standard(u, log_weight=logs if counts else np.nan)
             batches.append(WeightedSample(*margins, np.exp(logs), u[:0] if start else u))
-            if not counts or (self._learning and self._recipe.family):
+            if not counts or (self._is_adapting and self._recipe.family):
                 self._recycled.add(proposal, u, margins.values)
         sample = _join(batches)
-        if proposal is self._plain:
-            self._plain_sample = sample
+        if proposal is self._nominal:
+            self._nominal_sample = sample
         return sample
 
 

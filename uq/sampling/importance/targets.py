@@ -14,7 +14,7 @@ from uq.sampling.importance.recycling import RecycledSample
 
 Target = Callable[[RecycledSample, Floats, float, bool], Floats]
 
-_SMOOTHING = 0.3
+_SMOOTHING = 0.3  # This is the width of the smoothed step, in normal scores of the margin.
 
 
 def indicator(recycled: RecycledSample, latest: Floats, level: float, last: bool) -> Floats:
