@@ -14,7 +14,7 @@ from scipy.special import ndtr
 from tests.extremes import cases
 from tests.extremes.cases import LAWS, Case
 from uq.extremes.fit import fit_maxima, fit_peaks
-from uq.extremes.reading import read_probability, read_quantile
+from uq.extremes.inference import estimate_probability, estimate_quantile
 from uq.extremes.region import fit_region
 
 Rows = Iterator[Sequence[object]]
@@ -35,9 +35,9 @@ def quantiles(seeds: int = 200) -> Rows:
     for name, law in LAWS.items():
         rngs = map(generator, range(seeds))
         fits = [fit_peaks(law.rvs(5000, random_state=rng), rng) for rng in rngs]
-        near, far = ([read_quantile(fit, tail)[1:3] for fit in fits] for tail in (1e-4, 1e-6))
+        near, far = ([estimate_quantile(fit, tail)[1:3] for fit in fits] for tail in (1e-4, 1e-6))
         truth = law.isf(1e-4)
-        chances = [read_probability(fit, truth)[1:3] for fit in fits]
+        chances = [estimate_probability(fit, truth)[1:3] for fit in fits]
         cells = coverage(near, truth), median_interval(near, truth), coverage(far, law.isf(1e-6))
         yield name, *cells, coverage(chances, 1e-4)
 
@@ -49,7 +49,9 @@ def estimators(seeds: int = 50) -> Rows:
         for law in LAWS.values():
             rngs = map(generator, range(seeds))
             fits = (fit_peaks(law.rvs(2000, random_state=r), r, estimator=estimator) for r in rngs)
-            cells.append(coverage([read_quantile(fit, 1e-4)[1:3] for fit in fits], law.isf(1e-4)))
+            cells.append(
+                coverage([estimate_quantile(fit, 1e-4)[1:3] for fit in fits], law.isf(1e-4))
+            )
         yield estimator, *cells
 
 
@@ -61,7 +63,9 @@ def maxima(seeds: int = 200) -> Rows:
         for law in (stats.genextreme(-shape) for shape in shapes):
             rngs = map(generator, range(seeds))
             fits = (fit_maxima(law.rvs(size, random_state=r), r, estimator=estimator) for r in rngs)
-            cells.append(coverage([read_quantile(fit, 0.01)[1:3] for fit in fits], law.isf(0.01)))
+            cells.append(
+                coverage([estimate_quantile(fit, 0.01)[1:3] for fit in fits], law.isf(0.01))
+            )
         yield estimator, size, *cells
 
 

@@ -8,7 +8,7 @@ from tests.extremes.cases import LAWS
 from tests.support import covers
 from uq.extremes.estimators import ESTIMATORS
 from uq.extremes.fit import fit_maxima, fit_peaks
-from uq.extremes.reading import read_quantile
+from uq.extremes.inference import estimate_quantile
 
 generator = np.random.default_rng
 
@@ -66,7 +66,7 @@ def test_each_estimator_finds_a_pareto_tail(name):
 def test_the_interval_covers_with_the_automatic_threshold(name):
     law = LAWS[name]
     fits = [fit_peaks(law.rvs(5000, random_state=s), generator(s)) for s in range(20)]
-    assert sum(covers(read_quantile(fit, 1e-4)[1:3], law.isf(1e-4)) for fit in fits) >= 18
+    assert sum(covers(estimate_quantile(fit, 1e-4)[1:3], law.isf(1e-4)) for fit in fits) >= 18
     assert sum(bool(fit.doubts) for fit in fits) <= 1
 
 

@@ -6,7 +6,7 @@ from tests.extremes import cases
 from tests.extremes.cases import CABLE, CABLE_EVENT, CABLE_PROBABILITY, Case
 from tests.support import covers
 from uq.errors import SpecError
-from uq.extremes.joint import margins
+from uq.extremes.joint import marginals
 from uq.extremes.joint.conditional import regress
 from uq.extremes.joint.diagnostics import chi_curves, pair_tail
 from uq.extremes.joint.logistic import FAMILIES, Logistic
@@ -22,7 +22,7 @@ def quick(no_evidence, monkeypatch):
 
 def scores_of(case, size, seed=0):
     outputs = case.model(np.random.default_rng(seed).standard_normal((size, case.dimension)))
-    return margins.rank_scores(np.argsort([*outputs.values()]), np.ones(size, dtype=int))
+    return marginals.rank_scores(np.argsort([*outputs.values()]), np.ones(size, dtype=int))
 
 
 def test_the_published_model_of_the_cable_gives_the_published_probability():
@@ -30,8 +30,8 @@ def test_the_published_model_of_the_cable_gives_the_published_probability():
         cases.CABLE_RATE * stats.genpareto.sf(0, shape, threshold, scale)
         for threshold, scale, shape in cases.CABLE_MARGINS.values()
     ]
-    levels = margins.laplace_isf(np.array(tails))[:, None]
-    failure = margins.FailureSet(lambda y: (y > levels).any(axis=0), [margins.SCORES] * 2)
+    levels = marginals.laplace_isf(np.array(tails))[:, None]
+    failure = marginals.FailureSet(lambda y: (y > levels).any(axis=0), [marginals.SCORES] * 2)
     model = Logistic(FAMILIES["logistic"], np.array([cases.CABLE_ALPHA]))
     assert model.probability(failure) == pytest.approx(CABLE_PROBABILITY, abs=5e-6)
 

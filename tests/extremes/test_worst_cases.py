@@ -8,7 +8,7 @@ from tests.extremes import cases
 from tests.extremes.cases import PI_CELL, SQUARED_SUM, Case
 from tests.support import covers, study
 from uq.extremes.fit import fit_peaks
-from uq.extremes.reading import read_quantile
+from uq.extremes.inference import estimate_quantile
 
 BOTH = pytest.mark.parametrize("method", ["pot", "filtered-evt"])
 
@@ -50,4 +50,4 @@ def test_with_failed_calls_the_worst_case_has_no_bound(method):
 
 def test_a_normal_tail_is_seldom_given_an_end():
     fits = [fit_peaks(stats.norm.rvs(size=2000, random_state=seed), None) for seed in range(30)]
-    assert sum(np.isfinite(read_quantile(fit, 0).high) for fit in fits) <= 3
+    assert sum(np.isfinite(estimate_quantile(fit, 0).high) for fit in fits) <= 3

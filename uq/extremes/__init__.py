@@ -1,24 +1,29 @@
 """Tails that are fitted to data or to calls. Other families use only the names here."""
 
-from uq.extremes.draws import PEAKS, DrawOptions, Draws, refuse_few_calls, start_draws
+from uq.extremes.draws import PEAKS, DrawOptions, TailSampler, refuse_few_calls, start_sampler
 from uq.extremes.evidence import evidence_tables
 from uq.extremes.fit import TailFit
-from uq.extremes.reading import FAILED_CALLS, Reading, read_probability, read_quantile
-from uq.extremes.single import restore
-from uq.extremes.threshold import Unfit
+from uq.extremes.inference import (
+    FAILED_CALLS,
+    IntervalEstimate,
+    estimate_probability,
+    estimate_quantile,
+)
+from uq.extremes.single import with_user_sign
+from uq.extremes.threshold import TailFitError
 
 __all__ = [
     "FAILED_CALLS",
     "PEAKS",
     "DrawOptions",
-    "Draws",
-    "Reading",
+    "IntervalEstimate",
     "TailFit",
-    "Unfit",
+    "TailFitError",
+    "TailSampler",
+    "estimate_probability",
+    "estimate_quantile",
     "evidence_tables",
-    "read_probability",
-    "read_quantile",
     "refuse_few_calls",
-    "restore",
-    "start_draws",
+    "start_sampler",
+    "with_user_sign",
 ]

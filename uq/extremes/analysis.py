@@ -10,8 +10,8 @@ from pydantic import PrivateAttr
 
 from uq.errors import SpecError, under, unknown
 from uq.estimation.contract import Context, Evaluator, Result, Verdict
-from uq.extremes.finding import Finding
-from uq.extremes.joint.estimate import FEWEST_ROWS, Dependence, check_margins, joint_tail
+from uq.extremes.finding import TailResult
+from uq.extremes.joint.estimate import FEWEST_ROWS, Dependence, check_marginals, joint_tail
 from uq.extremes.joint.events import by_comparisons, by_names
 from uq.extremes.joint.logistic import FAMILIES
 from uq.extremes.observations import (
@@ -36,7 +36,7 @@ from uq.language import Event, Formula
 from uq.language.parser import Node, Variable
 from uq.tables.headings import Column
 
-_Fitting = Callable[[np.random.Generator], Finding]
+_Fitting = Callable[[np.random.Generator], TailResult]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -139,8 +139,8 @@ class Extremes(ExtremesSection):
         if not self.output and not self.event and len(outputs) > 1:
             raise SpecError(f"say which 'output' is meant: {', '.join(outputs)}")
         sides = self._sides(constants)
-        if margins := self._joint_names(sides, constants):
-            self._check_joint(margins)
+        if marginals := self._joint_names(sides, constants):
+            self._check_joint(marginals)
         elif getattr(self.options, "dependence", None):
             raise SpecError("this needs an event on several outputs", "options", "dependence")
         elif isinstance(self.threshold, dict):
@@ -148,7 +148,7 @@ class Extremes(ExtremesSection):
         elif sides and self.worse and (self.worse == "higher") != (sides[0].sign > 0):
             raise SpecError("the event lies in the other tail", "worse")
         for output in self.output if sides else ():
-            if spell(Formula(output).tree) not in (margins or [sides[0].name]):
+            if spell(Formula(output).tree) not in (marginals or [sides[0].name]):
                 raise SpecError(f"the event is not about {output}: remove this key", "output")
 
     def _check_region(self, names: Sequence[str]) -> None:
@@ -159,13 +159,13 @@ class Extremes(ExtremesSection):
                 listed = ", ".join(names)
                 raise SpecError(f"give a value for each of {listed}", "options", "points", index)
 
-    def _check_joint(self, margins: Sequence[str]) -> None:
+    def _check_joint(self, marginals: Sequence[str]) -> None:
         if self.method == "gev":
             raise SpecError("an event on several quantities needs method 'pot'", "method")
         self._refuse("the event tells the tail of each quantity: remove this key", "worse")
         for key in sorted({"estimator", "decluster"} & self.options.model_fields_set):
             raise SpecError("a joint tail does not take this option", "options", key)
-        if self.options.dependence in FAMILIES and len(margins) > 2:
+        if self.options.dependence in FAMILIES and len(marginals) > 2:
             raise SpecError(
                 "the logistic models take two quantities: use de-haan-sinha or heffernan-tawn",
                 "options",
@@ -174,11 +174,11 @@ class Extremes(ExtremesSection):
         if self.needs_model and self.budget < FEWEST_ROWS:
             raise SpecError(f"too few values: a joint tail needs at least {FEWEST_ROWS} calls")
         if isinstance(self.threshold, float):
-            raise SpecError(f"give one for each quantity, as {{{margins[0]}: ...}}", "threshold")
+            raise SpecError(f"give one for each quantity, as {{{marginals[0]}: ...}}", "threshold")
         for name in self.threshold or ():
-            if name not in margins:
-                raise SpecError(unknown("quantity", name, margins), "threshold", name)
-            if margins.count(name) > 1:
+            if name not in marginals:
+                raise SpecError(unknown("quantity", name, marginals), "threshold", name)
+            if marginals.count(name) > 1:
                 raise SpecError("one threshold cannot serve both tails", "threshold", name)
 
     def _sides(self, constants: Mapping[str, float]) -> list[Side]:
@@ -186,7 +186,7 @@ class Extremes(ExtremesSection):
             return sides_of(Event(self.event), constants) if self.event else []
 
     def _joint_names(self, sides: Sequence[Side], constants: Mapping[str, float]) -> list[str]:
-        """The margins of a joint tail, or none if the question is about one quantity."""
+        """The marginals of a joint tail, or none if the question is about one quantity."""
         names = [name for name, _ in dict.fromkeys((side.name, side.sign) for side in sides)]
         if len(sides) == 1 and getattr(self.options, "dependence", None):
             names = [name for name in Event(str(self.event)).names if name not in constants]
@@ -212,16 +212,16 @@ class Extremes(ExtremesSection):
             return self._single(series, Question(tail=tail))
         event = Event(self.event)
         if len(sides) == 1 and self._joint_names(sides, rows.constants):
-            margins, holds = by_names(event, rows)
+            marginals, holds = by_names(event, rows)
         else:
-            margins, holds = by_comparisons(event, sides, rows)
-        if len(margins) == 1:
+            marginals, holds = by_comparisons(event, sides, rows)
+        if len(marginals) == 1:
             levels = np.array([[side.level for side in sides]])
-            return self._single(margins[0], Question(level=float(levels[0, holds(levels)].min())))
-        thresholds = [_signed((self.threshold or {}).get(m.name), m) for m in margins]
-        check_margins(margins, thresholds)
+            return self._single(marginals[0], Question(level=float(levels[0, holds(levels)].min())))
+        thresholds = [_signed((self.threshold or {}).get(m.name), m) for m in marginals]
+        check_marginals(marginals, thresholds)
         dependence: Dependence = self.options.dependence or "auto"
-        return partial(joint_tail, margins, holds, thresholds=thresholds, dependence=dependence)
+        return partial(joint_tail, marginals, holds, thresholds=thresholds, dependence=dependence)
 
     def _single(self, series: Series, question: Question) -> _Fitting:
         if self.method == "gev":

@@ -1,7 +1,7 @@
 """Calling a model for the values of its tail: at random, or through a classifier.
 
-Points are in standard normal space. A `Response` turns them into values of which higher is worse,
-and a failed call into +inf.
+Points are in standard normal space. A `SeverityFunction` turns them into values of which higher is
+worse, and a failed call into +inf.
 """
 
 from typing import Annotated, Protocol
@@ -15,14 +15,14 @@ from uq.errors import SpecError
 from uq.estimation.intervals import TAIL, gamma_quantile
 from uq.estimation.samples import row_limit
 from uq.extremes.fit import TailFit, fit_peaks
-from uq.extremes.reading import (
-    NOTHING,
-    Reading,
-    Unseen,
-    counted,
+from uq.extremes.inference import (
+    NONE_EXCLUDED,
+    ExcludedMass,
+    IntervalEstimate,
+    binomial_proportion,
     failed_share,
     order_statistics,
-    with_unseen,
+    with_excluded,
 )
 from uq.extremes.single import EstimatorName
 from uq.extremes.threshold import FEWEST_VALUES, most_exceedances, threshold_for
@@ -33,12 +33,12 @@ _FEWEST_CALLS = {"pot": FEWEST_VALUES, "filtered-evt": 100}
 _MOST_PILOT_CALLS = 600
 _FEWEST_TAIL_LABELS = 12
 _LEAST_SHARE = 0.005
-_CHECK_SHARE = 0.15
+_CHECK_SHARE = 0.15  # This share of the calls checks the points that the classifier rejects.
 _WARNING_RANK = 10  # a rejected point gives a warning if it ranks among this many highest values
-_NEGLIGIBLE = 0.2
+_NEGLIGIBLE = 0.2  # Rejected probability below this share of the counted one is only noted.
 
 
-class Response(Protocol):
+class SeverityFunction(Protocol):
     """From points of shape (n, dimension) to values of shape (n,). `stratum` labels the calls."""
 
     def __call__(self, u: Floats, stratum: str) -> Floats: ...
@@ -58,12 +58,12 @@ PEAKS = {"pot": DrawOptions, "filtered-evt": FilterOptions}
 """The methods that other kinds of analysis build on these draws, with their options."""
 
 
-class Draws:
+class TailSampler:
     """Independent draws from the law. A larger sample starts with the points of a smaller one."""
 
     def __init__(
         self,
-        response: Response,
+        severity: SeverityFunction,
         dimension: int,
         rng: np.random.Generator,
         *,
@@ -72,7 +72,7 @@ class Draws:
         self.values = np.empty(0)
         self.size = 0
         """How many draws from the law the values were picked from."""
-        self._response, self._dimension = response, dimension
+        self._severity, self._dimension = severity, dimension
         self._failure_is_event = failure_is_event
         self._points, self._rng = rng.spawn(2)
         self._complete_above = -np.inf  # no draw with a higher value is left out
@@ -81,11 +81,11 @@ class Draws:
         """Make this many more calls."""
         block = row_limit(self._dimension)
         sizes = [min(block, calls - start) for start in range(0, calls, block)]
-        found = [self._response(self._normal(size), "random") for size in sizes]
+        found = [self._severity(self._normal(size), "random") for size in sizes]
         self.values, self.size = np.concatenate([self.values, *found]), self.size + calls
 
     def fit(self, estimator: str, *, for_endpoint: bool = False) -> TailFit:
-        """Fit a generalised Pareto tail to the values so far. Raises `Unfit` if they allow none."""
+        """Fit a generalised Pareto tail to the values so far, or raise `TailFitError`."""
         finite, size = self._finite()
         # A threshold's bias grows with the distance from it, and is greatest at the endpoint.
         usual = most_exceedances(len(finite)) // (2 if for_endpoint else 1)
@@ -94,24 +94,26 @@ class Draws:
         lowest = threshold_for(finite, count) if len(finite) >= FEWEST_VALUES else None
         return fit_peaks(finite, self._rng, estimator=estimator, size=size, lowest=lowest)
 
-    def count(self, level: float) -> Reading:
+    def empirical_probability(self, level: float) -> IntervalEstimate:
         """P(Y >= level) as the share of the draws, with Clopper and Pearson's interval."""
         finite, size = self._finite()
         hits = int(np.count_nonzero(finite >= level))
-        return with_unseen(counted(hits, max(size, 1)), self.unseen(level))
+        return with_excluded(binomial_proportion(hits, max(size, 1)), self.excluded(level))
 
-    def ranked(self, tail: float) -> Reading:
+    def empirical_quantile(self, tail: float) -> IntervalEstimate:
         """A quantile by order statistics. Failed calls count as highest, except for the low end."""
         value, _, high = order_statistics(np.sort(self.values), self.size, tail)
-        return Reading(value, order_statistics(self._finite()[0], self.size, tail)[1], high)
+        return IntervalEstimate(
+            value, order_statistics(self._finite()[0], self.size, tail)[1], high
+        )
 
-    def unseen(self, level: float) -> Unseen:
+    def excluded(self, level: float) -> ExcludedMass:
         """The probability beyond `level` that the fitted values leave out: that of failed calls."""
         failed = int(np.count_nonzero(np.isposinf(self.values)))
         return failed_share(failed, self.size, is_event=self._failure_is_event)
 
     def warnings(self, level: float) -> tuple[list[str], list[str]]:
-        """The warnings that deny convergence to an answer at `level`, and those that do not."""
+        """The doubts about an answer at `level`, and the other warnings."""
         return [], []
 
     def _finite(self) -> tuple[Floats, int]:
@@ -123,7 +125,7 @@ class Draws:
         return self._points.standard_normal((size, self._dimension))
 
 
-class FilteredDraws(Draws):
+class FilteredSampler(TailSampler):
     """Calls go to the draws that a classifier accepts (Piera Martinez's thesis, section 3.5.9).
 
     The rejected draws count as lying below the threshold, so the rate of the tail is the number of
@@ -143,7 +145,7 @@ class FilteredDraws(Draws):
         """
         calls = min(max(max_calls // 4, 30), _MOST_PILOT_CALLS)
         u, weights = self._defensive_sample(calls)
-        values = self._response(u, "pilot")
+        values = self._severity(u, "pilot")
         share = options.share or (0.05 if calls >= 100 else 0.1)
         if not options.share and not tail and level == np.inf:
             # An endpoint needs the far tail, so take the smallest one that leaves enough labels.
@@ -164,13 +166,13 @@ class FilteredDraws(Draws):
                 min(int(1.2 * calls / self._filter.acceptance), row_limit(self._dimension))
             )
             if len(rows := np.flatnonzero(self._filter.accepts(u))[:calls]):
-                self.values = np.append(self.values, self._response(u[rows], "accepted"))
+                self.values = np.append(self.values, self._severity(u[rows], "accepted"))
             calls -= len(rows)
             self.size += len(u) if calls else int(rows[-1]) + 1
 
-    def unseen(self, level: float) -> Unseen:
-        failed, lost = super().unseen(level), self._rejected_mass(level)
-        return Unseen(*(min(a + b, 1.0) for a, b in zip(failed, lost, strict=True)))
+    def excluded(self, level: float) -> ExcludedMass:
+        failed, lost = super().excluded(level), self._rejected_mass(level)
+        return ExcludedMass(*(min(a + b, 1.0) for a, b in zip(failed, lost, strict=True)))
 
     def warnings(self, level: float) -> tuple[list[str], list[str]]:
         if self._filter is ACCEPT_ALL:
@@ -195,19 +197,19 @@ class FilteredDraws(Draws):
         u, weights = self._defensive_sample(4 * calls)
         if not calls or not len(rows := np.flatnonzero(~self._filter.accepts(u))[:calls]):
             return 0
-        self._rejected = np.append(self._rejected, self._response(u[rows], "rejected"))
+        self._rejected = np.append(self._rejected, self._severity(u[rows], "rejected"))
         self._rejected_weights = np.append(self._rejected_weights, weights[rows])
         self._check_draws += int(rows[-1]) + 1 if len(rows) == calls else len(u)
         return len(rows)
 
-    def _rejected_mass(self, level: float) -> Unseen:
+    def _rejected_mass(self, level: float) -> ExcludedMass:
         """The rejected probability beyond `level`, with Fay and Feuer's gamma interval."""
         hits = self._rejected >= level
         if not (weights := self._rejected_weights[hits] / max(self._check_draws, 1)).any():
-            return NOTHING
+            return NONE_EXCLUDED
         sure = weights[np.isfinite(self._rejected[hits]) | self._failure_is_event]
         high = _gamma_quantile(np.append(weights, weights.max()), 1 - TAIL)
-        return Unseen(float(weights.sum()), _gamma_quantile(sure, TAIL), high)
+        return ExcludedMass(float(weights.sum()), _gamma_quantile(sure, TAIL), high)
 
     def _defensive_sample(self, size: int) -> tuple[Floats, Floats]:
         """Draws from N(0, I) and N(0, s² I) in turn, of shape (size, dimension), and their weights.
@@ -226,9 +228,9 @@ def refuse_few_calls(method: str, max_calls: int) -> None:
         raise SpecError(f"method {method!r} needs at least {needed} calls", "max_calls")
 
 
-def start_draws(
+def start_sampler(
     method: str,
-    response: Response,
+    severity: SeverityFunction,
     dimension: int,
     max_calls: int,
     options: DrawOptions,
@@ -237,14 +239,14 @@ def start_draws(
     failure_is_event: bool = False,
     level: float = np.inf,
     tail: float = 0,
-) -> Draws:
+) -> TailSampler:
     """The sampler that the options ask for. A filtered one has already run its pilot."""
     refuse_few_calls(method, max_calls)
     if not isinstance(options, FilterOptions):
-        return Draws(response, dimension, rng, failure_is_event=failure_is_event)
-    draws = FilteredDraws(response, dimension, rng, failure_is_event=failure_is_event)
-    draws.run_pilot(max_calls, options, level, tail)
-    return draws
+        return TailSampler(severity, dimension, rng, failure_is_event=failure_is_event)
+    sampler = FilteredSampler(severity, dimension, rng, failure_is_event=failure_is_event)
+    sampler.run_pilot(max_calls, options, level, tail)
+    return sampler
 
 
 def _gamma_quantile(weights: Floats, level: float) -> float:

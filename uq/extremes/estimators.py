@@ -12,13 +12,13 @@ from scipy.special import boxcox, exprel, gamma
 
 from uq.arrays import Floats
 from uq.extremes.tails import Tails
-from uq.extremes.threshold import Unfit
+from uq.extremes.threshold import TailFitError
 
 EstimatorFunction = Callable[[Floats, float], tuple[Floats, Floats]]
 """From the peaks and their threshold to the shape and the scale."""
 
-_REPLICATES = 400
-_MOST_CELLS = 2**20
+_REPLICATES = 400  # Ten replicates then lie beyond each end of a 95% interval.
+_MOST_CELLS = 2**20  # This bounds the memory of one batch of replicates.
 
 
 def weighted_moments(peaks: Floats, threshold: float) -> tuple[Floats, Floats]:
@@ -57,7 +57,7 @@ def pickands(peaks: Floats, threshold: float) -> tuple[Floats, Floats]:
     """
     median, upper = np.quantile(peaks - threshold, [0.5, 0.75], axis=-1)
     if np.any(upper == median):
-        raise Unfit(
+        raise TailFitError(
             "too many ties: the median and upper quartile of the excesses are equal. Use ml"
         )
     shape = np.log2((upper - median) / median)

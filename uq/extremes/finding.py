@@ -8,7 +8,7 @@ from uq.estimation.contract import Table
 
 
 @dataclass(frozen=True)
-class Finding:
+class TailResult:
     answers: dict[str, Any]
     """The JSON fields, in the user's units. An open end of an interval is infinite."""
     doubts: Sequence[str]

@@ -22,7 +22,7 @@ from uq.extremes.threshold import (
     CRITICAL_DEVIANCE,
     FEWEST_FITTED,
     FEWEST_VALUES,
-    Unfit,
+    TailFitError,
     candidate_thresholds,
     exceedances,
     first_stable,
@@ -46,7 +46,7 @@ class ConfidenceSet(NamedTuple):
     trim: float = 0.0
     """The share to leave out on each side: 0 for a likelihood region, 2.5% for a bootstrap."""
 
-    def span(self, quantity: Callable[[Tails], Floats]) -> Interval:
+    def interval(self, quantity: Callable[[Tails], Floats]) -> Interval:
         """The 95% interval of a quantity, which maps these tails to one value each."""
         values = quantity(self.tails)
         if not self.trim:
@@ -61,7 +61,7 @@ class TailFit:
     """The sorted values. Any others, up to `size`, lie below the threshold."""
     size: int
     best: Tails
-    plausible: Sequence[ConfidenceSet]
+    confidence_sets: Sequence[ConfidenceSet]
     """One set for each threshold that the intervals allow for, the chosen one first."""
     tried: Sequence[Likelihood]
     """The likelihood at each candidate threshold, lowest first."""
@@ -72,26 +72,26 @@ class TailFit:
         """The values that the fit rests on."""
         return self.ordered if self.best.of_maxima else exceedances(self.ordered, self.best.origin)
 
-    def span(self, quantity: Callable[[Tails], Floats], at: float = np.inf) -> Interval:
+    def interval(self, quantity: Callable[[Tails], Floats], at: float = np.inf) -> Interval:
         """The 95% interval of a quantity: the union of its intervals over the thresholds.
 
         Thresholds above the value `at` are left out, as their fits do not describe that value.
         """
-        first, *others = self.plausible
+        first, *others = self.confidence_sets
         sets = [first, *(other for other in others if other.tails.origin <= at)]
-        lows, highs = zip(*(one.span(quantity) for one in sets), strict=True)
+        lows, highs = zip(*(one.interval(quantity) for one in sets), strict=True)
         best = float(quantity(self.best))
         return min(*lows, best), max(*highs, best)
 
     def probability(self, value: float) -> tuple[float, float, float]:
         """P(Y > value) by the fit alone, and its interval."""
-        low, high = self.span(lambda tails: tails.probability(value), value)
+        low, high = self.interval(lambda tails: tails.probability(value), value)
         return float(self.best.probability(value)), low, high
 
     def quantile(self, probability: float) -> tuple[float, float, float]:
         """The value exceeded with this probability by the fit alone, and its interval."""
         value = float(self.best.quantile(probability))
-        low, high = self.span(lambda tails: tails.quantile(probability), value)
+        low, high = self.interval(lambda tails: tails.quantile(probability), value)
         floor = -np.inf if probability else float(self.ordered[-1])
         return max(value, floor), max(low, floor), max(high, floor)
 
@@ -100,7 +100,7 @@ def lowest_threshold(ordered: Floats, threshold: float | None, sign: float = 1) 
     """The given threshold, or the lowest candidate. `sign` gives messages the user's sign."""
     refuse_constant(ordered)
     if len(ordered) < (needed := FEWEST_VALUES if threshold is None else FEWEST_FITTED):
-        raise Unfit(
+        raise TailFitError(
             f"too few values: there are {len(ordered)}, and {FEWEST_FITTED} excesses of a "
             f"threshold need at least {needed}"
         )
@@ -108,7 +108,7 @@ def lowest_threshold(ordered: Floats, threshold: float | None, sign: float = 1) 
         threshold = threshold_for(ordered, most_exceedances(len(ordered)))
     elif (count := len(exceedances(ordered, threshold))) < FEWEST_FITTED:
         inward, outward = ("below", "above")[:: int(sign)]
-        raise Unfit(
+        raise TailFitError(
             f"too few excesses: {count or 'none'} of the {len(ordered):,} values lie {outward} the "
             f"threshold {sign * threshold:g}, and the farthest is {sign * ordered[-1]:g}. A fit "
             f"needs at least {FEWEST_FITTED}: set a threshold {inward} "
@@ -118,7 +118,7 @@ def lowest_threshold(ordered: Floats, threshold: float | None, sign: float = 1) 
     if len(peaks := exceedances(ordered, threshold)) < FEWEST_FITTED:
         peaks = ordered[-FEWEST_VALUES:]
     if ties := heavy_ties(peaks, "values in the tail"):
-        raise Unfit(ties)
+        raise TailFitError(ties)
     return threshold
 
 
@@ -145,7 +145,7 @@ def fit_peaks(
         lowest: The lowest threshold to choose from.
 
     Raises:
-        Unfit: The values are too few, or too many of them are equal.
+        TailFitError: The values are too few, or too many of them are equal.
     """
     ordered, size = np.sort(values), size or len(values)
     start = lowest_threshold(ordered, lowest if threshold is None else threshold)
@@ -170,19 +170,21 @@ def fit_peaks(
             )
     if estimator == "ml":
         best = candidates[0].best
-        plausible = [
+        confidence_sets = [
             ConfidenceSet(candidate.confidence_region())
             for candidate in candidates[:_THRESHOLDS_IN_INTERVAL]
         ]
     else:
-        best, plausible, warnings = _by_estimator(estimator, candidates, size, rng)
+        best, confidence_sets, warnings = _by_estimator(estimator, candidates, size, rng)
         doubts += warnings
     peaks = exceedances(ordered, best.origin)
     reference = next(candidate.best for candidate in candidates if candidate.origin == best.origin)
     doubts += _goodness_of_fit_warnings(
         peaks, reference.probability(peaks) / reference.rate, _CRITICAL_CVM_PEAKS
     )
-    return TailFit(ordered, size, best, plausible, tried, (*doubts, *_clipping_warnings(ordered)))
+    return TailFit(
+        ordered, size, best, confidence_sets, tried, (*doubts, *_clipping_warnings(ordered))
+    )
 
 
 def _by_estimator(
@@ -192,7 +194,7 @@ def _by_estimator(
     if name in ON_LOGARITHMS and not (
         candidates := [candidate for candidate in candidates if candidate.origin > 0]
     ):
-        raise Unfit(
+        raise TailFitError(
             f"the {name} estimator takes logarithms, so it needs a positive threshold (a negative "
             "one for a lower tail): use ml or pwm, which work anywhere",
             "options",
@@ -208,7 +210,7 @@ def _by_estimator(
     first = next(
         (index for index, deviance in enumerate(deviances) if deviance <= CRITICAL_DEVIANCE), 0
     )
-    plausible = [
+    confidence_sets = [
         ConfidenceSet(
             bootstrap_peaks(ESTIMATORS[name], tails, len(candidate.values), size, rng), TAIL
         )
@@ -218,28 +220,28 @@ def _by_estimator(
     ]
     # Hill's bootstrap assumes an exact power law, which few tails follow.
     if deviances[first] > CRITICAL_DEVIANCE or name == "hill":
-        plausible += [
+        confidence_sets += [
             ConfidenceSet(candidate.confidence_region())
             for candidate in candidates[first:][:_THRESHOLDS_IN_INTERVAL]
         ]
     if deviances[first] <= CRITICAL_DEVIANCE:
-        return found[first], plausible, []
+        return found[first], confidence_sets, []
     doubt = (
         f"The data reject the {name} estimate of the shape, {found[first].shape:.3g}: maximum "
         f"likelihood gives {candidates[first].best.shape:.3g}. The interval spans both."
     )
-    return found[first], plausible, [doubt]
+    return found[first], confidence_sets, [doubt]
 
 
 def check_maxima(ordered: Floats) -> None:
     refuse_constant(ordered)
     if len(ordered) < FEWEST_FITTED:
-        raise Unfit(
+        raise TailFitError(
             f"too few maxima: there are {len(ordered)}, and a fit needs at least "
             f"{FEWEST_FITTED}. Give more values, or smaller blocks"
         )
     if ties := heavy_ties(ordered, "maxima"):
-        raise Unfit(ties)
+        raise TailFitError(ties)
 
 
 def fit_maxima(values: Floats, rng: np.random.Generator, *, estimator: str = "ml") -> TailFit:
@@ -255,12 +257,12 @@ def fit_maxima(values: Floats, rng: np.random.Generator, *, estimator: str = "ml
         ordered, best.probability(ordered), _CRITICAL_CVM_MAXIMA
     ) + _clipping_warnings(ordered)
     if estimator == "ml":
-        plausible = ConfidenceSet(likelihood.confidence_region())
+        confidence_set = ConfidenceSet(likelihood.confidence_region())
     else:
         shape, scale, location = map(float, moments_of_maxima(ordered))
         best = Tails(location, 1.0, shape, scale, of_maxima=True)
-        plausible = ConfidenceSet(bootstrap_maxima(best, len(ordered), rng), TAIL)
-    return TailFit(ordered, len(ordered), best, [plausible], [], tuple(doubts))
+        confidence_set = ConfidenceSet(bootstrap_maxima(best, len(ordered), rng), TAIL)
+    return TailFit(ordered, len(ordered), best, [confidence_set], [], tuple(doubts))
 
 
 def _goodness_of_fit_warnings(ordered: Floats, fitted_above: Floats, limit: float) -> list[str]:

@@ -14,13 +14,19 @@ from pydantic import Field
 from uq.arrays import Floats, Mask
 from uq.estimation.contract import Table
 from uq.extremes.evidence import evidence_tables
-from uq.extremes.finding import Finding
+from uq.extremes.finding import TailResult
 from uq.extremes.fit import TailFit, fit_peaks
-from uq.extremes.reading import FAILED_CALLS, NOTHING, Reading, Unseen, read_quantile
+from uq.extremes.inference import (
+    FAILED_CALLS,
+    NONE_EXCLUDED,
+    ExcludedMass,
+    IntervalEstimate,
+    estimate_quantile,
+)
 from uq.extremes.remoteness import Remoteness, learn_remoteness
 from uq.extremes.series import ONE_ROW_EACH, check_serial_dependence
 from uq.extremes.single import Series
-from uq.extremes.threshold import FEWEST_VALUES, Unfit
+from uq.extremes.threshold import FEWEST_VALUES, TailFitError
 from uq.sections import Number, Section
 
 _CELLS = 121
@@ -37,7 +43,7 @@ class Region:
     """The points whose remoteness is at most `limit.value`."""
 
     remoteness: Remoteness
-    limit: Reading
+    limit: IntervalEstimate
     fit: TailFit
 
     def contains(self, points: Floats) -> Mask:
@@ -47,14 +53,18 @@ class Region:
 
 def check_points(points: Floats, names: Sequence[str]) -> None:
     if len(points) < FEWEST_VALUES:
-        raise Unfit(f"too few points: there are {len(points)}, and a region needs {FEWEST_VALUES}")
+        raise TailFitError(
+            f"too few points: there are {len(points)}, and a region needs {FEWEST_VALUES}"
+        )
     for name, column in zip(names, points.T, strict=True):
         if not np.ptp(column):
-            raise Unfit(f"all values of {name} are the same: a region needs values that vary")
+            raise TailFitError(
+                f"all values of {name} are the same: a region needs values that vary"
+            )
 
 
 def fit_region(
-    points: Floats, mass: float, rng: np.random.Generator, unseen: Unseen = NOTHING
+    points: Floats, mass: float, rng: np.random.Generator, excluded: ExcludedMass = NONE_EXCLUDED
 ) -> Region:
     """The region that holds `mass` of the law of independent points, of shape (n, dimension).
 
@@ -63,17 +73,17 @@ def fit_region(
     """
     remoteness, scores = learn_remoteness(points, rng)
     fit = fit_peaks(scores, rng)
-    return Region(remoteness, read_quantile(fit, 1 - mass, unseen), fit)
+    return Region(remoteness, estimate_quantile(fit, 1 - mass, excluded), fit)
 
 
 def extreme_region(
     axes: Sequence[Series], mass: float, options: RegionOptions, rng: np.random.Generator
-) -> Finding:
+) -> TailResult:
     """The region's JSON fields and tables. A missing or failed row must be so on every axis."""
     names, usable = [axis.name for axis in axes], np.isfinite(axes[0].values)
-    points, unseen = np.column_stack([axis.values[usable] for axis in axes]), axes[0].usable()[1]
+    points, excluded = np.column_stack([axis.values[usable] for axis in axes]), axes[0].usable()[1]
     check_points(points, names)
-    region = fit_region(points, mass, rng, unseen)
+    region = fit_region(points, mass, rng, excluded)
     if axes[0].is_data:
         scores = region.remoteness(points)
         serial = check_serial_dependence(
@@ -98,8 +108,8 @@ def extreme_region(
         step = len(points) // _DRAWN + 1
         x, y = np.vstack([drawn[:_DRAWN], drawn[_DRAWN::step]]).T
         tables["cloud"] = {"x": x, "y": y}
-    return Finding(
-        answers, limit.doubts, [*limit.notes, *[FAILED_CALLS] * bool(unseen.value)], tables
+    return TailResult(
+        answers, limit.doubts, [*limit.notes, *[FAILED_CALLS] * bool(excluded.value)], tables
     )
 
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from uq.arrays import Floats
-from uq.extremes.reading import Reading
+from uq.extremes.inference import IntervalEstimate
 
 _STRONG_CORRELATION = 0.3
-_CLUSTERED_BELOW = 0.6
-_FULL_ENOUGH = 0.8
+_CLUSTERED_BELOW = 0.6  # An extremal index below this means clusters of over 1.7 exceedances.
+_FULL_ENOUGH = 0.8  # The maximum of a block with a smaller share of its values would be biased low.
 _WIDENED = "The interval is widened for that, but only roughly."
 ONE_ROW_EACH = "Give one row for each independent episode."
 
@@ -49,9 +49,9 @@ class SerialDependence(NamedTuple):
     variance_inflation: float = 1.0
     """The number of rows over the effective sample size."""
 
-    def widen(self, reading: Reading, *, is_probability: bool) -> Reading:
+    def widen(self, estimate: IntervalEstimate, *, is_probability: bool) -> IntervalEstimate:
         """Add the warnings, and widen the interval as if there were fewer rows."""
-        value, low, high, doubts, notes = reading
+        value, low, high, doubts, notes = estimate
         factor = self.variance_inflation**0.5
         if factor > 1 and is_probability:
             low = value * (low / value) ** factor if value else 0.0
@@ -62,7 +62,7 @@ class SerialDependence(NamedTuple):
             )
         elif factor > 1 and np.isfinite(value):
             low, high = value - factor * (value - low), value + factor * (high - value)
-        return Reading(value, low, high, (*doubts, *self.doubts), (*notes, *self.notes))
+        return IntervalEstimate(value, low, high, (*doubts, *self.doubts), (*notes, *self.notes))
 
 
 def check_serial_dependence(

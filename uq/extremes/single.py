@@ -8,15 +8,15 @@ import numpy as np
 from uq.arrays import Floats
 from uq.estimation.contract import Interval
 from uq.extremes.evidence import evidence_tables
-from uq.extremes.finding import Finding
+from uq.extremes.finding import TailResult
 from uq.extremes.fit import TailFit, check_maxima, fit_maxima, fit_peaks, lowest_threshold
-from uq.extremes.reading import (
+from uq.extremes.inference import (
     FAILED_CALLS,
-    Reading,
-    Unseen,
+    ExcludedMass,
+    IntervalEstimate,
+    estimate_probability,
+    estimate_quantile,
     failed_share,
-    read_probability,
-    read_quantile,
 )
 from uq.extremes.series import (
     SerialDependence,
@@ -25,7 +25,7 @@ from uq.extremes.series import (
     cluster_peaks,
     is_sorted,
 )
-from uq.extremes.threshold import FEWEST_FITTED, Unfit, refuse_constant
+from uq.extremes.threshold import FEWEST_FITTED, TailFitError, refuse_constant
 from uq.sections import Count, Section
 
 EstimatorName = Literal["ml", "pwm", "hill", "moment", "pickands"]
@@ -54,7 +54,7 @@ class Series:
     """If so, the order of the values may mean something."""
     failure_is_event: bool = False
 
-    def usable(self) -> tuple[Floats, Unseen]:
+    def usable(self) -> tuple[Floats, ExcludedMass]:
         """The finite values, sorted, and the share of failed calls."""
         finite = np.sort(self.values[np.isfinite(self.values)])
         failed = int(np.count_nonzero(np.isposinf(self.values)))
@@ -79,7 +79,7 @@ def select_peaks(series: Series, threshold: float | None, gap: int | None) -> tu
         return values, lowest
     _refuse_sorted(series, "decluster")
     if len(peaks := cluster_peaks(series.values, lowest, gap)) < FEWEST_FITTED:
-        raise Unfit(
+        raise TailFitError(
             f"too few clusters: there are {len(peaks)}, and a fit needs at least "
             f"{FEWEST_FITTED}. Use a shorter gap, another threshold or more rows",
             "options",
@@ -96,7 +96,7 @@ def peaks_over_threshold(
     threshold: float | None = None,
     estimator: str = "ml",
     gap: int | None = None,
-) -> Finding:
+) -> TailResult:
     """Answer the question with a generalised Pareto tail: see `fit_peaks`.
 
     `threshold` has the sign of the series. With a `gap`, only the peak of each cluster is fitted.
@@ -109,7 +109,7 @@ def peaks_over_threshold(
         if (question.tail or 0) * size >= len(values) or (
             question.level is not None and question.level <= lowest
         ):
-            raise Unfit(
+            raise TailFitError(
                 f"clusters are counted only beyond {series.sign * lowest:g}, and the answer lies "
                 "short of that: move the threshold inward, or do not decluster"
             )
@@ -134,7 +134,7 @@ def select_maxima(series: Series, block: int | None) -> tuple[Series, list[str]]
 
 def law_of_maxima(
     series: Series, question: Question, options: MaximaOptions, rng: np.random.Generator
-) -> Finding:
+) -> TailResult:
     """Answer a question on a block's maximum with an extreme-value law: see `fit_maxima`."""
     series, notes = select_maxima(series, options.block)
     fit = fit_maxima(series.usable()[0], rng, estimator=options.estimator)
@@ -148,7 +148,9 @@ def law_of_maxima(
 
 def _refuse_sorted(series: Series, option: str) -> None:
     if series.is_data and is_sorted(series.values):
-        raise Unfit("the rows are sorted: give them in the order measured", "options", option)
+        raise TailFitError(
+            "the rows are sorted: give them in the order measured", "options", option
+        )
 
 
 def describe_fit(fit: TailFit, sign: float) -> dict[str, Any]:
@@ -156,16 +158,16 @@ def describe_fit(fit: TailFit, sign: float) -> dict[str, Any]:
     return {
         "worse": "higher" if sign > 0 else "lower",
         "shape": float(fit.best.shape),
-        "shape_interval": fit.span(lambda tails: tails.shape),
+        "shape_interval": fit.interval(lambda tails: tails.shape),
         "scale": scale,
         "location": sign * location + 0.0,
     }
 
 
-def restore(reading: Reading, sign: float) -> tuple[float, Interval]:
+def with_user_sign(estimate: IntervalEstimate, sign: float) -> tuple[float, Interval]:
     """A value and its interval, with the user's sign."""
-    low, high = sorted([sign * reading.low + 0.0, sign * reading.high + 0.0])
-    return sign * reading.value + 0.0, (low, high)
+    low, high = sorted([sign * estimate.low + 0.0, sign * estimate.high + 0.0])
+    return sign * estimate.value + 0.0, (low, high)
 
 
 def _conclude(
@@ -175,21 +177,23 @@ def _conclude(
     particular: dict[str, Any],
     serial: SerialDependence,
     notes: list[str],
-) -> Finding:
-    unseen, tail = series.usable()[1], question.tail
+) -> TailResult:
+    excluded, tail = series.usable()[1], question.tail
     answers = {"output": series.name, **describe_fit(fit, series.sign), **particular}
-    end = read_quantile(fit, 0, unseen)
-    answers["endpoint"], answers["endpoint_interval"] = restore(end, series.sign)
+    end = estimate_quantile(fit, 0, excluded)
+    answers["endpoint"], answers["endpoint_interval"] = with_user_sign(end, series.sign)
     if question.level is not None:
-        reading = serial.widen(read_probability(fit, question.level, unseen), is_probability=True)
-        answers["probability"] = tail = reading.value
-        answers["interval"] = reading.low, reading.high
+        estimate = serial.widen(
+            estimate_probability(fit, question.level, excluded), is_probability=True
+        )
+        answers["probability"] = tail = estimate.value
+        answers["interval"] = estimate.low, estimate.high
     elif tail is not None:
-        reading = serial.widen(read_quantile(fit, tail, unseen), is_probability=False)
-        answers["value"], answers["interval"] = restore(reading, series.sign)
+        estimate = serial.widen(estimate_quantile(fit, tail, excluded), is_probability=False)
+        answers["value"], answers["interval"] = with_user_sign(estimate, series.sign)
     else:
-        reading = serial.widen(end._replace(doubts=fit.doubts), is_probability=False)
+        estimate = serial.widen(end._replace(doubts=fit.doubts), is_probability=False)
         answers["interval"] = None
-    notes = [*reading.notes, *notes, *[FAILED_CALLS] * bool(unseen.value)]
+    notes = [*estimate.notes, *notes, *[FAILED_CALLS] * bool(excluded.value)]
     tables = evidence_tables(series.name, fit, tail, series.sign)
-    return Finding(answers, reading.doubts, notes, tables)
+    return TailResult(answers, estimate.doubts, notes, tables)

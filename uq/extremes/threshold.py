@@ -18,13 +18,15 @@ _FEWEST_COMPARED = 25
 _FEWEST_DISTINCT = 8
 
 
-class Unfit(SpecError):
+class TailFitError(SpecError):
     """No tail can be fitted to these values. The message says what is needed."""
 
 
 def refuse_constant(ordered: Floats) -> None:
     if len(ordered) > 1 and ordered[0] == ordered[-1]:
-        raise Unfit(f"all {len(ordered):,} values are the same: a tail needs values that vary")
+        raise TailFitError(
+            f"all {len(ordered):,} values are the same: a tail needs values that vary"
+        )
 
 
 def heavy_ties(ordered: Floats, what: str) -> str | None:

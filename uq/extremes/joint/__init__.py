@@ -1,1 +1,1 @@
-"""The joint tail of several quantities: fitted margins, and a model of their dependence."""
+"""The joint tail of several quantities: fitted marginals, and a model of their dependence."""

@@ -1,4 +1,4 @@
-"""The conditional model of Heffernan and Tawn (2004), on Laplace margins.
+"""The conditional model of Heffernan and Tawn (2004), on Laplace marginals.
 
 Given that one score x is high, each other is a * x + x^b * z, where z does not depend on x. The
 model holds whether or not the extremes come together in the limit.
@@ -11,11 +11,11 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from uq.arrays import Floats
-from uq.extremes.joint.margins import FailureSet, laplace_isf, laplace_sf
+from uq.extremes.joint.marginals import FailureSet, laplace_isf, laplace_sf
 
 _POWERS = np.linspace(-0.5, 0.8, 27)
 _POINTS = 8000
-_DEPTH = 10.0  # of the integral over x, past the entry of the set
+_DEPTH = 10.0  # The integral over x ends this far past the set's entry, and leaves out e^-10 of it.
 
 
 class Regression(NamedTuple):

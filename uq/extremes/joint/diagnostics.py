@@ -8,7 +8,7 @@ from scipy.special import log_ndtr, ndtri, owens_t
 from uq.arrays import Floats
 from uq.estimation.intervals import binomial_bounds
 from uq.extremes.joint.logistic import FAMILIES, Logistic
-from uq.extremes.joint.margins import laplace_isf, laplace_sf
+from uq.extremes.joint.marginals import laplace_isf, laplace_sf
 
 _CRITICAL_LOG_RATIO = 2.0  # in log-likelihood: about the 5% level of a test of one parameter
 

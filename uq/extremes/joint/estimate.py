@@ -11,12 +11,19 @@ from uq.arrays import Floats
 from uq.estimation.contract import Table
 from uq.estimation.intervals import TAIL
 from uq.extremes.evidence import evidence_tables
-from uq.extremes.finding import Finding
+from uq.extremes.finding import TailResult
 from uq.extremes.fit import TailFit, fit_peaks, lowest_threshold
+from uq.extremes.inference import (
+    FAILED_CALLS,
+    IntervalEstimate,
+    binomial_proportion,
+    check_against_count,
+    with_excluded,
+)
 from uq.extremes.joint.conditional import HeffernanTawn
 from uq.extremes.joint.diagnostics import chi_curves, pair_tail
 from uq.extremes.joint.logistic import FAMILIES, Logistic
-from uq.extremes.joint.margins import (
+from uq.extremes.joint.marginals import (
     FailureSet,
     Indicator,
     laplace_sf,
@@ -24,10 +31,9 @@ from uq.extremes.joint.margins import (
     rank_scores,
 )
 from uq.extremes.joint.shifting import DeHaanSinha
-from uq.extremes.reading import FAILED_CALLS, Reading, against_count, counted, with_unseen
 from uq.extremes.series import ONE_ROW_EACH, SerialDependence, check_serial_dependence
 from uq.extremes.single import Series, describe_fit
-from uq.extremes.threshold import Unfit
+from uq.extremes.threshold import TailFitError
 
 Dependence = Literal[
     "auto",
@@ -56,37 +62,37 @@ MODELS: dict[str, Callable[[Floats, float], Model]] = {
 }
 
 
-def check_margins(margins: Sequence[Series], thresholds: Sequence[float | None]) -> None:
-    for series, threshold in zip(margins, thresholds, strict=True):
+def check_marginals(marginals: Sequence[Series], thresholds: Sequence[float | None]) -> None:
+    for series, threshold in zip(marginals, thresholds, strict=True):
         values = series.usable()[0]
         if len(values) < FEWEST_ROWS:
-            raise Unfit(
+            raise TailFitError(
                 f"too few values: there are {len(values)}, and a joint tail needs at least "
                 f"{FEWEST_ROWS}"
             )
         try:
             lowest_threshold(values, threshold, series.sign)
-        except Unfit as error:
-            raise Unfit(f"{series.name}: {error}", *error.key) from None
+        except TailFitError as error:
+            raise TailFitError(f"{series.name}: {error}", *error.key) from None
 
 
 def joint_tail(
-    margins: Sequence[Series],
+    marginals: Sequence[Series],
     holds: Indicator,
     rng: np.random.Generator,
     *,
     thresholds: Sequence[float | None] | None = None,
     dependence: Dependence = "auto",
-) -> Finding:
+) -> TailResult:
     """The probability of an event on several quantities (Piera Martinez's thesis, section 2.3).
 
-    Each margin gets a generalised Pareto tail. A model of the dependence is fitted to the ranks on
-    the Laplace scale, and integrated over the event. Asymptotically independent quantities always
-    get the model of Heffernan and Tawn. A missing or failed row must be so in every margin.
+    Each marginal gets a generalised Pareto tail. A model of the dependence is fitted to the ranks
+    on the Laplace scale, and integrated over the event. Asymptotically independent quantities
+    always get the model of Heffernan and Tawn. A missing or failed row must be so in each marginal.
     """
-    thresholds = thresholds or [None] * len(margins)
-    check_margins(margins, thresholds)
-    values = np.array([series.values[np.isfinite(series.values)] for series in margins])
+    thresholds = thresholds or [None] * len(marginals)
+    check_marginals(marginals, thresholds)
+    values = np.array([series.values[np.isfinite(series.values)] for series in marginals])
     fits = [fit_peaks(row, rng, threshold=t) for row, t in zip(values, thresholds, strict=True)]
     size = values.shape[1]
     share = max(min(float(fit.best.rate) for fit in fits), _FEWEST_EXTREMES / size)
@@ -99,7 +105,7 @@ def joint_tail(
     if weakest.is_independent and dependence != "heffernan-tawn":
         instead = "the logistic models" if dependence == "auto" else dependence
         notes.append(
-            f"{margins[i].name} and {margins[j].name} are asymptotically independent (χ-bar is "
+            f"{marginals[i].name} and {marginals[j].name} are asymptotically independent (χ-bar is "
             f"{weakest.chi_bar:.2f}, below 1), where {instead} would overstate joint extremes. "
             "The conditional model of Heffernan and Tawn is used."
         )
@@ -112,7 +118,7 @@ def joint_tail(
     failures = [FailureSet(holds, list(curves[:, end])) for end in range(3)]
     hits = int(np.count_nonzero(holds(values)))
     if laplace_sf(failures[0].entry) > share and hits:
-        reading = counted(hits, size)
+        estimate = binomial_proportion(hits, size)
         notes.append("The event reaches short of the thresholds, so it is counted, not fitted.")
     else:
         draws = (np.bincount(rng.integers(size, size=size), None, size) for _ in range(_REPLICATES))
@@ -120,18 +126,18 @@ def joint_tail(
         alternatives: list[Model] = [HeffernanTawn.fit(scores, share)]
         alternatives += [DeHaanSinha(scores, share)] * (not weakest.is_clearly_independent)
         found = _estimate(model, replicates, alternatives, failures, share * size)
-        misfits = (f"{s.name}: {d}" for s, f in zip(margins, fits, strict=True) for d in f.doubts)
-        reading = against_count(found._replace(doubts=tuple(misfits)), hits, size)
-    unseen = margins[0].usable()[1]
-    reading = _strongest_serial_dependence(margins, fits).widen(
-        with_unseen(reading, unseen), is_probability=True
+        misfits = (f"{s.name}: {d}" for s, f in zip(marginals, fits, strict=True) for d in f.doubts)
+        estimate = check_against_count(found._replace(doubts=tuple(misfits)), hits, size)
+    excluded = marginals[0].usable()[1]
+    estimate = _strongest_serial_dependence(marginals, fits).widen(
+        with_excluded(estimate, excluded), is_probability=True
     )
     answers = {
-        "probability": reading.value,
-        "interval": (reading.low, reading.high),
+        "probability": estimate.value,
+        "interval": (estimate.low, estimate.high),
         "margins": [
             {"output": series.name, **describe_fit(fit, series.sign), "excesses": len(fit.fitted)}
-            for series, fit in zip(margins, fits, strict=True)
+            for series, fit in zip(marginals, fits, strict=True)
         ],
         "dependence": {
             "model": name,
@@ -140,8 +146,8 @@ def joint_tail(
             "chi_bar": weakest.chi_bar,
         },
     }
-    notes += [*reading.notes, *[FAILED_CALLS] * bool(unseen.value)]
-    return Finding(answers, reading.doubts, notes, _tables(margins, fits, scores))
+    notes += [*estimate.notes, *[FAILED_CALLS] * bool(excluded.value)]
+    return TailResult(answers, estimate.doubts, notes, _tables(marginals, fits, scores))
 
 
 def _estimate(
@@ -150,10 +156,10 @@ def _estimate(
     alternatives: Sequence[Model],
     failures: Sequence[FailureSet],
     extremes: float,
-) -> Reading:
-    """The errors of the margins and of the dependence, added in squares on a logarithmic scale.
+) -> IntervalEstimate:
+    """The errors of the marginals and of the dependence, added in squares on a logarithmic scale.
 
-    `failures` holds the failure set under the estimated margins, under the lightest and under the
+    `failures` holds the failure set under the estimated marginals, the lightest and the
     heaviest. The error of the dependence spans the bootstrap `replicates` and the `alternatives`.
     Those are models of the other class of dependence, which the test can miss if the limit is
     approached slowly.
@@ -163,28 +169,28 @@ def _estimate(
     )
     best, _, widest = failures
     # A model fitted to k extremes cannot exclude a share of the tail below about 1 / k.
-    unresolved = float(laplace_sf(widest.entry)) * counted(0, int(extremes)).high
+    unresolved = float(laplace_sf(widest.entry)) * binomial_proportion(0, int(extremes)).high
     if best.entry == np.inf:
-        return Reading(0.0, 0.0, heaviest)
+        return IntervalEstimate(0.0, 0.0, heaviest)
     spread = np.quantile([other.probability(best) for other in replicates], [TAIL, 1 - TAIL])
     least, most = np.sort(
         [*spread, value, *(alternative.probability(best) for alternative in alternatives)]
     )[[0, -1]]
     if value == 0:
-        return Reading(0.0, 0.0, max(heaviest, most, unresolved))
+        return IntervalEstimate(0.0, 0.0, max(heaviest, most, unresolved))
     with np.errstate(divide="ignore"):
         down = np.hypot(*np.log(np.array([lightest, least]) / value))
         up = np.hypot(*np.log(np.array([max(heaviest, value), most]) / value))
     high = min(max(value * np.exp(up), unresolved), 1)
-    return Reading(value, float(value * np.exp(-down)), float(high))
+    return IntervalEstimate(value, float(value * np.exp(-down)), float(high))
 
 
 def _strongest_serial_dependence(
-    margins: Sequence[Series], fits: Sequence[TailFit]
+    marginals: Sequence[Series], fits: Sequence[TailFit]
 ) -> SerialDependence:
     orders = [
         check_serial_dependence(series.name, series.values, fit.best.origin, ONE_ROW_EACH)
-        for series, fit in zip(margins, fits, strict=True)
+        for series, fit in zip(marginals, fits, strict=True)
         if series.is_data
     ]
     return max(
@@ -194,13 +200,15 @@ def _strongest_serial_dependence(
     )
 
 
-def _tables(margins: Sequence[Series], fits: Sequence[TailFit], scores: Floats) -> dict[str, Table]:
+def _tables(
+    marginals: Sequence[Series], fits: Sequence[TailFit], scores: Floats
+) -> dict[str, Table]:
     parts: list[Mapping[str, Any]] = [
         evidence_tables(series.name, fit, None, series.sign)
-        for series, fit in zip(margins, fits, strict=True)
+        for series, fit in zip(marginals, fits, strict=True)
     ]
     for i, j in combinations(range(len(fits)), 2):
-        curves, name = chi_curves(scores[[i, j]]), f"{margins[i].name} and {margins[j].name}"
+        curves, name = chi_curves(scores[[i, j]]), f"{marginals[i].name} and {marginals[j].name}"
         parts.append({"chi": {"name": np.full(len(curves["tail"]), name, dtype=object), **curves}})
     tables: dict[str, Table] = {}
     for key in dict.fromkeys(key for part in parts for key in part):

@@ -1,4 +1,4 @@
-"""From an event to the margins of its joint tail, and to the set on them."""
+"""From an event to the marginals of its joint tail, and to the set on them."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from uq.arrays import Floats, Mask
 from uq.errors import SpecError
-from uq.extremes.joint.margins import Indicator
+from uq.extremes.joint.marginals import Indicator
 from uq.extremes.observations import Observations
 from uq.extremes.quantities import Side
 from uq.extremes.single import Series
@@ -17,7 +17,7 @@ from uq.language.parser import Variable
 def by_comparisons(
     event: Event, sides: Sequence[Side], rows: Observations
 ) -> tuple[list[Series], Indicator]:
-    """One margin for each quantity that the event compares with a level."""
+    """One marginal for each quantity that the event compares with a level."""
     distinct = list(dict.fromkeys((side.quantity, side.sign) for side in sides))
     places = [distinct.index((side.quantity, side.sign)) for side in sides]
     levels = np.array([[side.level] for side in sides])
@@ -28,7 +28,7 @@ def by_comparisons(
 
 
 def by_names(event: Event, rows: Observations) -> tuple[list[Series], Indicator]:
-    """One margin for each name in a single comparison, signed so that higher is worse."""
+    """One marginal for each name in a single comparison, signed so that higher is worse."""
     names = [name for name in event.names if name not in rows.constants]
     values = np.array([rows.columns[name][~rows.absent] for name in names])
 

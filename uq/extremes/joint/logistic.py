@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from uq.arrays import Floats
-from uq.extremes.joint.margins import FailureSet, laplace_isf, laplace_sf
+from uq.extremes.joint.marginals import FailureSet, laplace_isf, laplace_sf
 
 
 class Exponent(NamedTuple):

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from uq.arrays import Floats
-from uq.extremes.joint.margins import FailureSet, laplace_isf, laplace_sf
+from uq.extremes.joint.marginals import FailureSet, laplace_isf, laplace_sf
 
 
 @dataclass(frozen=True)
 class DeHaanSinha:
-    """Under asymptotic dependence, a set that is c times rarer in each margin is c times rarer.
+    """Under asymptotic dependence, a set that is c times rarer in each marginal is c times rarer.
 
     So P(F) = c #{i: the point with tail probabilities c p_i lies in F} / n, where p_i holds the
     marginal tail probabilities of point i, and c moves the threshold to the entry of F. `scores`

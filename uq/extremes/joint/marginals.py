@@ -1,4 +1,4 @@
-"""The common scale of all margins, and the event seen on it.
+"""The common scale of all marginals, and the event seen on it.
 
 That scale is the standard Laplace law's: a score y above 0 is exceeded with probability e^-y / 2.
 """
@@ -10,7 +10,7 @@ import numpy as np
 
 from uq.arrays import Floats, Ints, Mask
 from uq.extremes.fit import TailFit
-from uq.extremes.reading import quantile_of
+from uq.extremes.inference import quantile_of
 
 Indicator = Callable[[Floats], Mask]
 """Whether the event holds at points of shape (quantities, n). Higher is worse in each."""

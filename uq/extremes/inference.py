@@ -15,7 +15,7 @@ REACH = 1000
 """A fit is not trusted for probabilities below 1 / (REACH * size)."""
 
 
-class Reading(NamedTuple):
+class IntervalEstimate(NamedTuple):
     """An estimate with its 95% interval."""
 
     value: float
@@ -26,15 +26,15 @@ class Reading(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-class Unseen(NamedTuple):
-    """Probability beyond the level that the fitted values leave out, such as failed calls."""
+class ExcludedMass(NamedTuple):
+    """The probability beyond the level that the fitted values leave out, as of failed calls."""
 
     value: float = 0.0
     low: float = 0.0
     high: float = 0.0
 
 
-NOTHING = Unseen()
+NONE_EXCLUDED = ExcludedMass()
 _SURELY_BOUNDED_BELOW = -0.1  # an unbounded light tail can fit a shape as low as this
 _COUNTED = "The answer lies short of the threshold, so it is counted and owes nothing to the fit."
 _TOO_FAR = (
@@ -44,33 +44,37 @@ _TOO_FAR = (
 FAILED_CALLS = "The estimate counts failed calls as lying beyond every level, in the tail."
 
 
-def failed_share(failed: int, size: int, *, is_event: bool) -> Unseen:
+def failed_share(failed: int, size: int, *, is_event: bool) -> ExcludedMass:
     """Failed calls are in the tail for sure only if failing is itself the event."""
     if not failed:
-        return NOTHING
+        return NONE_EXCLUDED
     low, high = map(float, binomial_bounds(failed, size))
-    return Unseen(failed / size, low if is_event else 0.0, high)
+    return ExcludedMass(failed / size, low if is_event else 0.0, high)
 
 
-def counted(hits: int, size: int) -> Reading:
+def binomial_proportion(hits: int, size: int) -> IntervalEstimate:
     """The proportion hits / size, with Clopper and Pearson's interval."""
     low, high = map(float, binomial_bounds(hits, size))
-    return Reading(hits / size, low, high)
+    return IntervalEstimate(hits / size, low, high)
 
 
-def read_probability(fit: TailFit, level: float, unseen: Unseen = NOTHING) -> Reading:
+def estimate_probability(
+    fit: TailFit, level: float, excluded: ExcludedMass = NONE_EXCLUDED
+) -> IntervalEstimate:
     """P(Y >= level): by the fit beyond its threshold, and by counting below it."""
     hits = len(fit.ordered) - int(np.searchsorted(fit.ordered, level))
     if not fit.best.of_maxima and level <= fit.best.origin:
-        return with_unseen(counted(hits, fit.size)._replace(notes=(_COUNTED,)), unseen)
-    fitted = Reading(*fit.probability(level), fit.doubts)
-    return with_unseen(against_count(fitted, hits, fit.size), unseen)
+        return with_excluded(
+            binomial_proportion(hits, fit.size)._replace(notes=(_COUNTED,)), excluded
+        )
+    fitted = IntervalEstimate(*fit.probability(level), fit.doubts)
+    return with_excluded(check_against_count(fitted, hits, fit.size), excluded)
 
 
-def against_count(fitted: Reading, hits: int, size: int) -> Reading:
+def check_against_count(fitted: IntervalEstimate, hits: int, size: int) -> IntervalEstimate:
     """Check a fitted probability against the `hits` among `size` values, and correct it."""
     value, low, high, doubts, notes = fitted
-    count = counted(hits, size)
+    count = binomial_proportion(hits, size)
     if hits and (value == 0 or high < count.low or low > count.high):
         doubt = f"The fit contradicts the {hits:,} values in the event, so they are counted."
         return count._replace(doubts=(doubt, *doubts), notes=notes)
@@ -80,7 +84,7 @@ def against_count(fitted: Reading, hits: int, size: int) -> Reading:
             f"there is only an upper bound, which rests on none of {size:,} values being in the "
             "event."
         )
-        return Reading(0.0, 0.0, max(high, count.high), (doubt, *doubts), notes)
+        return IntervalEstimate(0.0, 0.0, max(high, count.high), (doubt, *doubts), notes)
     floor = 1 / (REACH * size)
     if value < floor:
         doubts = (_TOO_FAR.format(size), *doubts)
@@ -91,38 +95,40 @@ def against_count(fitted: Reading, hits: int, size: int) -> Reading:
         doubts, low = (doubt, *doubts), 0.0
     if fitted.doubts or value < floor:  # counting needs no fit
         low, high = min(low, count.low), max(high, count.high)
-    return Reading(value, low, high, doubts, notes)
+    return IntervalEstimate(value, low, high, doubts, notes)
 
 
-def with_unseen(reading: Reading, unseen: Unseen) -> Reading:
+def with_excluded(estimate: IntervalEstimate, excluded: ExcludedMass) -> IntervalEstimate:
     """Add the probability q that the values leave out to their own p: q + (1 - q) p."""
     value, low, high = (
-        extra + (1 - extra) * own for own, extra in zip(reading[:3], unseen, strict=True)
+        extra + (1 - extra) * own for own, extra in zip(estimate[:3], excluded, strict=True)
     )
-    return reading._replace(value=value, low=low * (1 - unseen.value), high=high)
+    return estimate._replace(value=value, low=low * (1 - excluded.value), high=high)
 
 
-def read_quantile(fit: TailFit, tail: float, unseen: Unseen = NOTHING) -> Reading:
+def estimate_quantile(
+    fit: TailFit, tail: float, excluded: ExcludedMass = NONE_EXCLUDED
+) -> IntervalEstimate:
     """The value exceeded with probability `tail`. At 0 it is the endpoint."""
     value, low, high = (
         quantile_of(fit, (tail - extra) / (1 - extra))[place] if extra <= tail else np.inf
-        for place, extra in enumerate(unseen)
+        for place, extra in enumerate(excluded)
     )
     if tail >= fit.best.rate and not fit.best.of_maxima and np.isfinite([low, high]).all():
-        return Reading(value, low, high, notes=(_COUNTED,))
-    if not tail and fit.span(lambda tails: tails.shape)[1] > _SURELY_BOUNDED_BELOW:
+        return IntervalEstimate(value, low, high, notes=(_COUNTED,))
+    if not tail and fit.interval(lambda tails: tails.shape)[1] > _SURELY_BOUNDED_BELOW:
         high = np.inf
     if fit.doubts:  # order statistics need no fit
         least, most = order_statistics(fit.ordered, fit.size, tail)[1:] if tail else (low, np.inf)
         low, high = min(low, least, fit.ordered[-1]), max(high, most)
     doubts = []
-    if unseen.high > tail:
+    if excluded.high > tail:
         doubts.append("Values that the fit leaves out may fill this tail, so it has no bound.")
     elif not tail and not np.isfinite(high):
         doubts.append("The values do not show that the tail ends, so they set it no bound.")
     elif 0 < tail < 1 / (REACH * fit.size):
         doubts.append(_TOO_FAR.format(fit.size))
-    return Reading(value, low, high, (*doubts, *fit.doubts))
+    return IntervalEstimate(value, low, high, (*doubts, *fit.doubts))
 
 
 def quantile_of(fit: TailFit, tail: float) -> tuple[float, float, float]:
@@ -136,9 +142,9 @@ def order_statistics(ordered: Floats, size: int, tail: float) -> tuple[float, fl
     """A quantile and its exact interval, from the highest values of a sample of `size`."""
     first, last = quantile_ranks(tail, size)
 
-    def ranked(rank: int) -> float:
+    def order_statistic(rank: int) -> float:
         if 1 <= rank <= len(ordered):
             return float(ordered[-rank])
         return -np.inf if rank else np.inf
 
-    return ranked(int(np.ceil(tail * size))), ranked(last), ranked(first)
+    return order_statistic(int(np.ceil(tail * size))), order_statistic(last), order_statistic(first)
