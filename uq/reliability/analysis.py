@@ -14,7 +14,7 @@ from uq.estimation.goal import Goal
 from uq.extremes import refuse_few_calls
 from uq.inputs import JointLaw
 from uq.language import Event
-from uq.reliability.approximation.result import refuse_corners, refuse_steps
+from uq.reliability.approximation.result import refuse_corners, refuse_discrete
 from uq.reliability.limit_state import LimitState
 from uq.reliability.methods import METHODS, QUANTILE_METHODS, Method
 from uq.reliability.quantile import Tail
@@ -51,7 +51,7 @@ class _RareEvent(MethodChoice):
 
     def check_inputs(self, law: JointLaw) -> None:
         if self.methods[self.method].approximate:
-            refuse_steps(self.method, law)
+            refuse_discrete(self.method, law)
         refuse_budget(self.method, law.dimension, self.budget)
         refuse_few_calls(self.method, self.budget)
 

@@ -1,4 +1,4 @@
-"""What a reliability method is given: the model, seen as a limit-model function (the margin)."""
+"""What a reliability method is given: the model, seen as a limit-state function (the margin)."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping

@@ -41,9 +41,9 @@ class Method(NamedTuple):
     options: type[Section]
     needs_design_point: bool = False
     approximate: bool = False
-    """It rests on slopes alone, and has no interval."""
+    """It expands the limit state locally, and has no interval."""
     default_goal: Goal = Goal(max_calls=100_000, target_cov=0.1)
-    """That of a study without `max_calls`."""
+    """The goal of a study without `max_calls`."""
     takes_noise: bool = False
     """It only counts random points in the event, and so serves a stochastic model too."""
 

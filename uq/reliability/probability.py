@@ -1,4 +1,4 @@
-"""What a sampler has learnt of the tail of a margin. Probabilities and quantiles both read it."""
+"""From a sampler's estimator of P(g <= threshold) to a probability and its tail curve."""
 
 from collections.abc import Callable
 from dataclasses import replace

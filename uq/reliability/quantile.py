@@ -25,7 +25,7 @@ from uq.sampling.margins import Margins
 
 
 class Tail(Response):
-    """An output seen from the tail that `level` lies in: the margin falls into that tail.
+    """The limit state of a quantile: the output, signed so that `level` lies in its lower tail.
 
     `output` is an expression, or None for the model's only output.
     """
@@ -87,30 +87,38 @@ class QuantileResult(Result):
 def quantile_by(
     method: str, sample: TailMethod, model: Tail, goal: Goal, options: Any, rng: np.random.Generator
 ) -> QuantileResult:
+    """The margin t at which a sampler's estimate of P(g <= t) is the tail probability.
+
+    The interval inverts those of the probabilities: it holds every t whose own interval holds the
+    tail probability. Reference: Morio, Pastel and Le Gland.
+    """
     goal = replace(goal, tail=model.probability)
     estimator, history, doubts, tables, details = sample(model, goal, options, rng)
     value = threshold_of(estimator, goal)
-    deep, shallow = _bounds(estimator, value, model.probability)
+    lower, upper = _bounds(estimator, value, model.probability)
     if doubts:
         # The probabilities may be far too low, but by Markov's inequality not far too high.
-        deep = -np.inf
-        shallow = max(shallow, _bounds(estimator, value, min(40 * model.probability, 1))[1])
+        lower = -np.inf
+        upper = max(upper, _bounds(estimator, value, min(40 * model.probability, 1))[1])
     tables = {"tail": _curve(model, *tail_curve(estimator, value)), **tables}
-    result = _conclude(method, model, goal, (deep, value, shallow), history[-1].cov, doubts, tables)
+    result = _conclude(method, model, goal, (lower, value, upper), history[-1].cov, doubts, tables)
     return replace(result, details=details)
 
 
 def _bounds(estimator: TailEstimator, value: float, tail: float) -> Interval:
     """The margins nearest to `value` whose intervals lie wholly below `tail`, and wholly above."""
     margins = estimator.margins()
-    deeper, shallower = margins[margins < value][::-1], margins[margins >= value]
-    below = _first(deeper, lambda margin: estimator.estimate(margin, 0).high < tail)
-    above = _first(shallower, lambda margin: estimator.estimate(margin, 0).low >= tail)
+    smaller, larger = margins[margins < value][::-1], margins[margins >= value]
+    below = _first(smaller, lambda margin: estimator.estimate(margin, 0).high < tail)
+    above = _first(larger, lambda margin: estimator.estimate(margin, 0).low >= tail)
     return -np.inf if below is None else below, np.inf if above is None else above
 
 
 def _first(margins: Floats, holds: Callable[[float], bool]) -> float | None:
-    """Doubling steps, then bisection: intervals far from the quantile are too rough to steer by."""
+    """The first margin for which `holds` is true, found by doubling steps and then bisection.
+
+    The search starts at the quantile, because intervals far from it are too rough to bisect on.
+    """
     start, end = 0, 1
     while start < len(margins):
         end = min(end, len(margins))
@@ -123,7 +131,11 @@ def _first(margins: Floats, holds: Callable[[float], bool]) -> float | None:
 def monte_carlo_quantile(
     model: Tail, goal: Goal, options: MonteCarloOptions, rng: np.random.Generator
 ) -> QuantileResult:
-    """An order statistic, with an interval that is exact for any law."""
+    """The order statistic of rank ceil(n p) among n independent margins, for the tail p.
+
+    The number of margins below the true quantile is binomial (n, p). That gives two ranks, and so
+    an interval that holds for any law.
+    """
     tail, counter, unknown = model.probability, RankCounter(), 0
     wanted = (1 - tail) / (tail * goal.target_cov**2) if goal.target_cov else goal.max_calls
     calls = min(goal.max_calls, int(np.ceil(wanted)) + 1)
@@ -132,15 +144,15 @@ def monte_carlo_quantile(
         counter.add(margins.values)
         unknown += int(np.count_nonzero(margins.unknown))
     first, last = quantile_ranks(tail, calls)
-    deep = counter.bracket(first)[0] if first else -np.inf
+    lower = counter.bracket(first)[0] if first else -np.inf
     # Failed calls rank first. Had they been safe, every other call would rank that much earlier.
-    shallow = counter.bracket(last + unknown)[1] if last + unknown <= calls else np.inf
+    upper = counter.bracket(last + unknown)[1] if last + unknown <= calls else np.inf
     value = counter.bracket(int(np.ceil(tail * calls)))[1]
     edges, counts = counter.steps()
     rows = np.unique(counts.searchsorted(np.geomspace(1, calls, 100).round()))
     curve = _curve(model, edges[rows], counts[rows] / calls, *binomial_bounds(counts[rows], calls))
     cov = float(np.sqrt((1 - tail) / (tail * calls)))
-    return _conclude("monte-carlo", model, goal, (deep, value, shallow), cov, (), {"tail": curve})
+    return _conclude("monte-carlo", model, goal, (lower, value, upper), cov, (), {"tail": curve})
 
 
 def _curve(model: Tail, margins: Floats, probability: Floats, low: Floats, high: Floats) -> Table:

@@ -50,7 +50,7 @@ def conclude(
 ) -> ReliabilityResult:
     """Turn a sampling method's last estimate into its result. Any doubt turns `converged` off."""
     last = history[-1]
-    warnings = [*shortfalls(last, goal, foreseeable=not doubts), *doubts]
+    warnings = [*precision_warnings(last, goal, forecast=not doubts), *doubts]
     if last.unknown_share == 1:
         warnings.append("Only failed calls were in the event, so nothing bounds it from below.")
     converged = not warnings
@@ -86,8 +86,11 @@ def tail_table(
     return {name: column[np.isfinite(margins)] for name, column in table.items()}
 
 
-def shortfalls(last: Estimate, goal: Goal, *, foreseeable: bool) -> list[str]:
-    """`foreseeable` tells whether the error can be trusted to fall with the root of the calls."""
+def precision_warnings(last: Estimate, goal: Goal, *, forecast: bool) -> list[str]:
+    """Warn if no point in the event was seen, or if the c.o.v. is above its target.
+
+    With `forecast`, the warning says how many calls are needed if the c.o.v. falls as 1 / √calls.
+    """
     if last.probability == 0 and last.high == 1:
         return [f"No point in the event was seen in {last.calls:,} calls, and they bound nothing."]
     if last.probability == 0:
@@ -101,5 +104,5 @@ def shortfalls(last: Estimate, goal: Goal, *, foreseeable: bool) -> list[str]:
     needed = float(f"{last.calls * (last.cov / wanted) ** 2:.2g}")
     return [
         f"Not converged: the coefficient of variation is {last.cov:.2g} after {last.calls:,} "
-        f"calls.{f' Reaching {wanted:g} would take about {needed:,.0f}.' if foreseeable else ''}"
+        f"calls.{f' Reaching {wanted:g} would take about {needed:,.0f}.' if forecast else ''}"
     ]

@@ -18,8 +18,8 @@ from uq.reliability.limit_state import LimitState
 from uq.sampling.densities import squared_norms
 
 DEFAULT_STARTS = 10
-_REACH = 1.5  # beyond the nearest point: what lies further out has under 1% of the probability
-_RANDOM_PROBES = 30
+_REACH = 1.5  # A region this far beyond the nearest design point has under 1% of its probability.
+_RANDOM_PROBES = 30  # One in six passes a given plane, so all miss it less than 1% of the time.
 
 
 @dataclass
@@ -61,10 +61,10 @@ def _search_all(
     surface: Surface,
     origin: Floats,
     starts: int,
-    everyone: list[DesignPoint],
+    all_points: list[DesignPoint],
     rng: np.random.Generator,
 ) -> bool:
-    """Add the design points of one surface to `everyone`. Say whether nothing is unexplained."""
+    """Add the design points of one surface to `all_points`. Say whether nothing is unexplained."""
     own: list[DesignPoint] = []
 
     def start_from(u: Floats) -> DesignPoint | None:
@@ -74,7 +74,7 @@ def _search_all(
             return None
         if all(np.linalg.norm(point.u - other.u) >= SAME_POINT for other in own):
             own.append(point)
-            everyone.append(point)
+            all_points.append(point)
         return point
 
     # A symmetric margin has no slope at the origin.
@@ -82,7 +82,7 @@ def _search_all(
         start_from(rng.standard_normal(len(origin)))
     if starts == 1:
         return bool(own)
-    radius = min((point.beta for point in everyone), default=3) + _REACH
+    radius = min((point.beta for point in all_points), default=3) + _REACH
     probes = _probes(len(origin), radius, rng)
     probes = probes[surface(probes) <= 0]
     probes = probes[np.argsort(squared_norms(probes), kind="stable")]

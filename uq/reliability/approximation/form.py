@@ -1,7 +1,7 @@
 """The first- and second-order reliability methods.
 
-Written here because OpenTURNS' search one point at a time from one start, with differences in the
-inputs' own units that a rounded output turns to zero.
+Written here because those of OpenTURNS evaluate one point at a time from one start, and take
+differences in the inputs' own units, which a rounded output turns to zero.
 """
 
 import math
@@ -25,9 +25,10 @@ from uq.sections import Count, Section
 
 Correction = Literal["breitung", "hohenbichler", "tvedt"]
 
-_DIFFERENCE = 0.5  # second differences magnify rounding, and the mass spreads this far anyway
-_LEAST_FACTOR = 0.05  # below this, a curvature cannot be told from that of the sphere
-_TOLERATED = 2  # the factor by which a curvature may change a first-order answer
+_DIFFERENCE = 0.5  # The step is long, as second differences magnify rounding errors.
+# A factor 1 + βκ below this cannot be told from 0, where the formulas diverge.
+_LEAST_FACTOR = 0.05
+_TOLERATED = 2  # FORM warns if the curvatures would change its answer by this factor.
 
 
 class FormOptions(Section):
@@ -43,6 +44,12 @@ class SormOptions(FormOptions):
 def form(
     model: LimitState, goal: Goal, options: FormOptions, rng: np.random.Generator
 ) -> ReliabilityResult:
+    """The first-order reliability method: p = Φ(-β) (Hasofer and Lind, 1974).
+
+    β = |u*|, where the design point u*, of shape (dimension,), is the point of g(u) = 0 nearest to
+    the origin of standard normal space. The probabilities of several design points are combined by
+    `union`.
+    """
     found = find_design_points(model, goal.max_calls, rng, options.starts)
     masses = [float(ndtr(-point.beta)) for point in found.points]
     return from_design_points("form", model, found, masses, flatness_doubts(found))
@@ -68,6 +75,11 @@ def flatness_doubts(found: DesignPoints) -> list[str]:
 def sorm(
     model: LimitState, goal: Goal, options: SormOptions, rng: np.random.Generator
 ) -> ReliabilityResult:
+    """The second-order reliability method: FORM, corrected for the curvatures at each design point.
+
+    The Hessian of g in the tangent plane comes from central differences. Its eigenvalues over |∇g|
+    are the principal curvatures. `corrections` has the formulas.
+    """
     found = find_design_points(model, goal.max_calls, rng, options.starts)
     planes = [float(ndtr(-point.beta)) for point in found.points]
     try:
@@ -87,7 +99,10 @@ def sorm(
 
 
 def _curvatures(point: DesignPoint, *, mixed: bool) -> Floats:
-    """Positive where the boundary bends away from the origin. `mixed` makes them principal."""
+    """The curvatures, of shape (dimension - 1,), positive where g = 0 bends away from the origin.
+
+    With `mixed` they are the principal ones. Without it, they are those along the tangent axes.
+    """
     size = len(point.u) - 1
     if not size:
         return np.empty(0)
@@ -97,14 +112,25 @@ def _curvatures(point: DesignPoint, *, mixed: bool) -> Floats:
     values = point.surface(point.u + np.vstack([np.zeros(size + 1), steps, -steps]))
     if not np.isfinite(values).all():
         return np.full(size, np.nan)
-    bends = (values[1:].reshape(2, -1).sum(axis=0) - 2 * values[0]) / _DIFFERENCE**2
-    hessian = np.diag(bends[:size])
-    hessian[rows, columns] = (bends[size:] - bends[rows] - bends[columns]) / 2
+    second_derivatives = (values[1:].reshape(2, -1).sum(axis=0) - 2 * values[0]) / _DIFFERENCE**2
+    hessian = np.diag(second_derivatives[:size])
+    hessian[rows, columns] = (
+        second_derivatives[size:] - second_derivatives[rows] - second_derivatives[columns]
+    ) / 2
     return np.asarray(np.linalg.eigvalsh(hessian, "U") / point.slope)
 
 
 def corrections(beta: float, curvatures: Floats) -> dict[str, float]:
-    """The mass beyond a paraboloid by each formula, or NaN where one is not defined."""
+    """The probability beyond a paraboloid by three formulas, each NaN where it is not defined.
+
+    With P(c) = Π (1 + c κ_i)^(-1/2) over the curvatures κ, of shape (dimension - 1,):
+
+        Breitung (1984): Φ(-β) P(β)
+        Hohenbichler:    Φ(-β) P(φ(β) / Φ(-β))
+        Tvedt:           Φ(-β) P(β) + A (P(β) - P(β + 1)) + (β + 1) A (P(β) - Re P(β + i))
+
+    where A = β Φ(-β) - φ(β).
+    """
 
     def product(factor: complex) -> float:
         terms = 1 + factor * curvatures

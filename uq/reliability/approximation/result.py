@@ -1,4 +1,4 @@
-"""What the approximations return, and how those at design points add up."""
+"""The result of an approximation, and the union of the probabilities at several design points."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -22,6 +22,7 @@ CHECK = "Check it with method 'cross-entropy'."
 
 
 def refuse_corners(method: str, event: Event) -> None:
+    """Refuse intersections and equalities, which have no smooth boundary at a design point."""
     if not event.is_union or any(part.operator in ("==", "!=") for part in event.comparisons):
         raise SpecError(
             f"method {method!r} needs inequalities joined by 'or' alone, since it looks for the "
@@ -30,8 +31,8 @@ def refuse_corners(method: str, event: Event) -> None:
         )
 
 
-def refuse_steps(method: str, law: JointLaw) -> None:
-    """A slope says nothing of an input that moves in steps."""
+def refuse_discrete(method: str, law: JointLaw) -> None:
+    """Refuse discrete inputs, for which a gradient has no meaning."""
     for name, marginal in law.marginals.items():
         if len(marginal.atoms[0]) > 1:
             raise SpecError(

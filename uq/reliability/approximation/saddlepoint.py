@@ -29,10 +29,11 @@ from uq.sampling.densities import log_sum
 Cumulants = Callable[[float], tuple[float, float, float]]
 """A cumulant generating function and its first two derivatives. Beyond a pole they are infinite."""
 
+# Expectations over each standard normal input are sums on this grid.
 _GRID = np.linspace(-30, 30, 3001)
-_NODE = math.sqrt(3)  # of the three-point Gauss-Hermite rule
-_CHECKS = 20
-_TOLERATED = math.log(2)
+_NODE = math.sqrt(3)  # This is the outer node of the three-point Gauss-Hermite rule.
+_CHECKS = 20  # So many calls compare the simplified margin with the model.
+_TOLERATED = math.log(2)  # A warning is given if the probability may be off by a factor of 2.
 
 
 class SaddlepointOptions(FormOptions):
@@ -49,6 +50,11 @@ class SaddlepointOptions(FormOptions):
 def saddlepoint(
     model: LimitState, goal: Goal, options: SaddlepointOptions, rng: np.random.Generator
 ) -> ReliabilityResult:
+    """Replace g by a function whose cumulant generating function is known, and use `upper_tail`.
+
+    The expansion `point` is linear in the inputs at each design point (Du and Sudjianto, 2004). The
+    expansion `moments` is a quadratic in standard normal space, fitted to 2 d² + 1 calls.
+    """
     if options.expansion == "moments":
         return _from_moments(model, goal, rng)
     found = find_design_points(model, goal.max_calls, rng, options.starts)
@@ -61,7 +67,10 @@ def saddlepoint(
 
 
 def _from_moments(model: LimitState, goal: Goal, rng: np.random.Generator) -> ReliabilityResult:
-    """All moments of a quadratic are known. Four taken from its nodes directly can be absurd."""
+    """Use the exact cumulants of a fitted quadratic.
+
+    Four moments that are taken directly from the same nodes can be far off.
+    """
     surface, needed = surface_of(model, goal.max_calls, None), 2 * model.law.dimension**2 + 1
     probability, doubts = math.nan, [f"The moments need {needed:,} calls that all succeed."]
     table: Table = {}
@@ -74,7 +83,11 @@ def _from_moments(model: LimitState, goal: Goal, rng: np.random.Generator) -> Re
 
 
 def upper_tail(cumulants: Cumulants) -> tuple[float, float]:
-    """P(Y > 0) by Barndorff-Nielsen's formula, and the saddlepoint. NaN if Y has one sign."""
+    """P(Y > 0) by Barndorff-Nielsen's formula, and the saddlepoint s, or NaN if Y has one sign.
+
+    For the cumulant generating function K, s solves K'(s) = 0. Then P = Φ(-w - log(v / w) / w),
+    with w = sign(s) √(-2 K(s)) and v = s √K''(s).
+    """
     _, mean, variance = cumulants(0)
     if not variance > 0:
         return math.nan, math.nan

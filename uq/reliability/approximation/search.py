@@ -20,13 +20,14 @@ Surface = Callable[[Floats], Floats]
 
 # In standard deviations. Central differences over so long a step survive a rounded output.
 _DIFFERENCE = 0.1
-_KINK = 0.1
-_LONGEST_STEP = 3.0
+_KINK = 0.1  # Forward and backward differences that disagree by this share suggest a kink.
+_LONGEST_STEP = 3.0  # A model may not survive a point far beyond those that it has seen.
 _MOST_STEPS = 40
-_FURTHEST = 37.0  # a normal tail beyond this is not a float
+_FURTHEST = 37.0  # A normal tail beyond this distance underflows.
+# The search ends within these distances of the limit state, and of its normal through the origin.
 _OFF_SURFACE, _OFF_NORMAL = 2e-3, 0.02
-_ROUGHLY = 10  # times those tolerances is accepted where noise allows no more progress
-SAME_POINT = 0.5
+_ROUGHLY = 10  # Where noise allows no more progress, the tolerances are this many times wider.
+SAME_POINT = 0.5  # Design points that are closer than this count as one.
 
 
 def surface_of(model: LimitState, max_calls: int, part: int | None, sign: float = 1) -> Surface:
@@ -54,7 +55,10 @@ class DesignPoint(NamedTuple):
 
 
 def search(surface: Surface, u: Floats, known: Sequence[DesignPoint] = ()) -> DesignPoint | None:
-    """Descend from `u`. The answer is one of `known` if the search comes close to it."""
+    """Minimise |u|² / 2 subject to g(u) = 0, starting from `u` of shape (dimension,).
+
+    It returns one of `known` if it comes close to it, and None if it does not converge.
+    """
     value = float(surface(u[None])[0])
     gradient, hessian = _gradient(surface, u, value), np.eye(len(u))
     for _ in range(_MOST_STEPS):
@@ -73,7 +77,7 @@ def search(surface: Surface, u: Floats, known: Sequence[DesignPoint] = ()) -> De
         pull, push = np.linalg.solve(hessian, np.column_stack([u, normal])).T
         multiplier = (gap + normal @ pull) / (normal @ push)
         penalty = (2 * max(abs(multiplier), np.linalg.norm(u)) + 1) / slope
-        moved = _step(surface, u, value, multiplier * push - pull, penalty, normal / slope)
+        moved = _line_search(surface, u, value, multiplier * push - pull, penalty, normal / slope)
         if moved is None:
             return point if error < _ROUGHLY else None
         step, previous = moved[0] - u, gradient
@@ -81,16 +85,16 @@ def search(surface: Surface, u: Floats, known: Sequence[DesignPoint] = ()) -> De
         gradient = _gradient(surface, u, value)
         # Far from the surface, the multiplier says nothing of the curvature that matters.
         if abs(gap) < 1 and np.isfinite(gradient).all():
-            hessian = _updated(hessian, step, step + multiplier * (gradient - previous) / slope)
+            hessian = _bfgs_update(hessian, step, step + multiplier * (gradient - previous) / slope)
     return None
 
 
 def _gradient(surface: Surface, u: Floats, value: float) -> Floats:
     """Shorter steps are tried only across a kink, and kept only if they get clear of it."""
-    gradient, bend = _differences(surface, u, value, _DIFFERENCE)
-    for length in (_DIFFERENCE / 10, _DIFFERENCE / 100) if bend > _KINK else ():
-        finer, bend = _differences(surface, u, value, length)
-        if bend < _KINK / 10:
+    gradient, asymmetry = _differences(surface, u, value, _DIFFERENCE)
+    for length in (_DIFFERENCE / 10, _DIFFERENCE / 100) if asymmetry > _KINK else ():
+        finer, asymmetry = _differences(surface, u, value, length)
+        if asymmetry < _KINK / 10:
             return finer
     return gradient
 
@@ -104,14 +108,14 @@ def _differences(surface: Surface, u: Floats, value: float, length: float) -> tu
         # What is left of a symmetric margin is rounding, not a direction.
         flat = np.abs(difference) <= 1e-13 * np.abs(ahead)
         difference = np.where(flat & np.isfinite(ahead), 0, difference)
-        bend = np.abs(ahead + behind - 2 * value).max() / np.abs(difference).max()
-    return difference / (2 * length), float(bend) if difference.any() else math.nan
+        asymmetry = np.abs(ahead + behind - 2 * value).max() / np.abs(difference).max()
+    return difference / (2 * length), float(asymmetry) if difference.any() else math.nan
 
 
-def _step(
+def _line_search(
     surface: Surface, u: Floats, value: float, step: Floats, penalty: float, back: Floats
 ) -> tuple[Floats, float] | None:
-    """A point along `step` that is better in distance and margin together."""
+    """Halve `step` until it lowers the merit function |u|² / 2 + penalty |g(u)|."""
     step = step * min(1, _LONGEST_STEP / np.linalg.norm(step))
     merit = u @ u / 2 + penalty * abs(value)
     for halvings in range(7):
@@ -122,11 +126,11 @@ def _step(
                 return trial, found
             if not abs(found) * np.linalg.norm(back) < np.linalg.norm(trial - u):
                 break
-            trial = trial + found * back  # a good step along a curved surface leaves it a little
+            trial = trial + found * back  # a second-order correction, back to the surface
     return None
 
 
-def _updated(hessian: Floats, step: Floats, change: Floats) -> Floats:
+def _bfgs_update(hessian: Floats, step: Floats, change: Floats) -> Floats:
     """The BFGS update, with Powell's damping to keep it positive."""
     expected = hessian @ step
     usual, seen = step @ expected, step @ change

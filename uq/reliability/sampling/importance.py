@@ -19,7 +19,7 @@ from uq.sampling.importance import families, targets
 from uq.sampling.importance.sampler import CROSS_ENTROPY, Recipe, importance_sample
 from uq.sampling.regions import ExploringOptions
 
-_SEARCH_SHARE = 0.3  # of the calls, at most
+_SEARCH_SHARE = 0.3  # The search for design points takes at most this share of the calls.
 
 
 class DesignPointOptions(ExploringOptions):
@@ -43,12 +43,21 @@ CLIMBING: dict[str, TailMethod] = {
         "twisting": Recipe(families.gaussian_mixture, targets.exponential_twist),
     }.items()
 }
-"""The methods that need no design point. They can also find a quantile."""
+"""The methods that adapt through intermediate levels. They can also find a quantile.
+
+All use the estimator of `importance_sample`, and each family or target gives its own formula.
+Reference: Morio, Pastel and Le Gland, who compare the five.
+"""
 
 
 def at_design_points(
     model: LimitState, goal: Goal, options: DesignPointOptions, rng: np.random.Generator
 ) -> TailRun:
+    """Importance sampling from unit Gaussians at the design points (Melchers, 1989).
+
+    The proposal is q(u) = Σ a_k φ(u - u_k), where a_k is proportional to √Φ(-β_k), with the
+    defensive parts of `importance_sample`. Without a design point, the mean is adapted instead.
+    """
     start = _around_design_points(model, goal, rng, outside_ball=options.outside_ball)
     recipe = Recipe(None, start=start) if start else Recipe(families.shifted_mean)
     return importance_sample(model, goal, recipe, options.explore, rng)
@@ -57,6 +66,11 @@ def at_design_points(
 def mean_shift(
     model: LimitState, goal: Goal, options: ExploringOptions, rng: np.random.Generator
 ) -> TailRun:
+    """Importance sampling from N(m, I), starting at the design points.
+
+    After each round, m becomes the weighted mean of the points in the event, which estimates E[u |
+    g(u) <= 0]. That is the cross-entropy update of a mean (Rubinstein and Kroese, 2004).
+    """
     recipe = Recipe(families.shifted_mean, start=_around_design_points(model, goal, rng))
     return importance_sample(model, goal, recipe, options.explore, rng)
 

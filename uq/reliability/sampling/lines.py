@@ -1,7 +1,7 @@
 """Line and directional sampling: the probability along each of many random lines is exact.
 
-Written here because OpenTURNS' follow one line at a time, so their calls cannot be batched or
-kept to a budget.
+Written here because those of OpenTURNS follow one line at a time, so their calls cannot be batched
+or kept to a budget.
 """
 
 from collections.abc import Callable
@@ -20,19 +20,22 @@ from uq.estimation.samples import row_limit
 from uq.reliability.approximation.design_points import find_design_points
 from uq.reliability.limit_state import LimitState
 from uq.reliability.result import ReliabilityResult, conclude
-from uq.reliability.sampling.roots import Stretches, stretches_in_event
+from uq.reliability.sampling.roots import Segments, segments_in_event
 from uq.sampling.importance.sampler import locate
 from uq.sampling.regions import UNSEEN, Regions, missed_region
 from uq.sampling.weights import FEWEST_EFFECTIVE, mean_estimate, weight_doubts, weight_table
 from uq.sections import Count, Section
 
-_PILOT_SHARE = 0.3
+_PILOT_SHARE = 0.3  # This share of the calls goes to finding the regions of the event.
 _SMALLEST_PILOT = 400
-_NEGLECTED = 1e-4  # the share of the probability that may lie beyond a line's last node
-_MOST_DIRECTIONS = 8
+_NEGLECTED = 1e-4  # This share of the probability may lie beyond a line's last node.
+_MOST_DIRECTIONS = 8  # Each direction adds a line to every bundle, and so adds to its cost.
 
 Bundles = Callable[[int], tuple[Floats, Floats]]
-"""That many independent estimates of the probability: with failed calls, and without them."""
+"""From a count to as many independent estimates of the probability, with and without failed calls.
+
+Each comes from one bundle: a line for each direction, or a pair of opposite rays.
+"""
 
 
 class LineOptions(Section):
@@ -48,7 +51,13 @@ class _Plane(NamedTuple):
 def line_sampling(
     model: LimitState, goal: Goal, options: LineOptions, rng: np.random.Generator
 ) -> ReliabilityResult:
-    """Parallel lines towards each region. Each family of lines counts its own cell of space."""
+    """Line sampling: p = mean(Φ(b) - Φ(a)), summed over each line's segments [a, b] in the event.
+
+    A line is v + t α. The unit direction α, of shape (dimension,), points to a region of the event,
+    and v is standard normal in the plane orthogonal to α. With one root β on a line, its term is
+    Φ(-β). Several regions each get a direction, whose lines count only their own cell of space.
+    Reference: Piera Martinez's thesis, chapter 3.
+    """
     planes = []
     if model.event.is_union:
         found = find_design_points(model, int(_PILOT_SHARE * goal.max_calls), rng, starts=1)
@@ -64,7 +73,12 @@ def line_sampling(
 def directional_sampling(
     model: LimitState, goal: Goal, options: LineOptions, rng: np.random.Generator
 ) -> ReliabilityResult:
-    """Pairs of opposite rays from the origin."""
+    """Directional sampling: p = mean(F(b²) - F(a²)), summed over each ray's segments [a, b].
+
+    The rays t α start at the origin, in opposite pairs of uniform directions of shape (n,
+    dimension). The segments are those in the event, and F is the chi-squared distribution function
+    with `dimension` degrees of freedom. Reference: Bjerager (1988).
+    """
     regions, dimension = _pilot(model, goal, rng), model.law.dimension
     neglected = _NEGLECTED * _rough_probability(regions, UNSEEN)
     near, far = np.sqrt(chdtri(dimension, [1 - max(neglected, 1e-12), neglected]))
@@ -74,7 +88,7 @@ def directional_sampling(
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
         directions = np.vstack([directions, -directions])
         grid = _grid(np.full(2 * count, near), np.full(2 * count, far), options.nodes, rng)
-        found = stretches_in_event(model, 0 * directions, directions, grid, goal.max_calls)
+        found = segments_in_event(model, 0 * directions, directions, grid, goal.max_calls)
         beyond = chdtrc(dimension, np.maximum([found.start, found.end], 0) ** 2)
         return _totals(found, (beyond[0] - beyond[1]) / 2, count)
 
@@ -118,14 +132,14 @@ def _parallel_lines(
     directions = normals[own]
     origins = rng.standard_normal(directions.shape)
     origins -= np.sum(origins * directions, axis=1, keepdims=True) * directions
-    # A point belongs to the plane that it is furthest beyond. Along a line, the line's own plane
-    # gains on every other, so its cell is all that lies past the last one overtaken.
+    # A point belongs to the plane that it is furthest beyond. Along a line, that distance grows
+    # fastest for the line's own plane, so the line enters its cell once and stays there.
     gains = 1 - directions @ normals.T
-    leads = origins @ normals.T - betas + betas[own, None]
+    head_starts = origins @ normals.T - betas + betas[own, None]
     others = np.arange(len(planes)) != own[:, None]
-    entry = np.where(others, leads / np.maximum(gains, 1e-12), -np.inf).max(axis=1)
+    entry = np.where(others, head_starts / np.maximum(gains, 1e-12), -np.inf).max(axis=1)
     grid = _grid(np.clip(entry, -reach, reach - 1), np.full(len(own), reach), nodes, rng)
-    found = stretches_in_event(model, origins, directions, grid, goal.max_calls)
+    found = segments_in_event(model, origins, directions, grid, goal.max_calls)
     start, end = np.maximum([found.start, found.end], entry[found.line])
     masses = np.where(start > 0, ndtr(-start) - ndtr(-end), ndtr(end) - ndtr(start))
     return _totals(found, masses, count)
@@ -138,7 +152,7 @@ def _grid(first: Floats, last: Floats, nodes: int, rng: np.random.Generator) -> 
     return np.asarray(first[:, None] + places * (last - first)[:, None])
 
 
-def _totals(found: Stretches, masses: Floats, count: int) -> tuple[Floats, Floats]:
+def _totals(found: Segments, masses: Floats, count: int) -> tuple[Floats, Floats]:
     """Line i belongs to bundle i modulo `count`."""
     bundle = found.line % count
     every, known = (np.bincount(bundle, m, count) for m in (masses, masses * ~found.unknown))

@@ -16,9 +16,9 @@ from uq.reliability.result import ReliabilityResult, conclude, tail_table
 from uq.sections import Section
 
 _FIRST_BATCH = 128
-_LARGEST_BATCH = 2**14  # its columns stay in the processor's cache
-_TAIL_POINTS = 2**17
-_FEWEST_HITS = 10  # below this, the estimated coefficient of variation is no ground to stop
+_LARGEST_BATCH = 2**14  # The columns of such a batch stay in the processor's cache.
+_TAIL_POINTS = 2**17  # This bounds the memory that the tail curve takes.
+_FEWEST_HITS = 10  # With fewer, the estimated c.o.v. is too uncertain to stop on.
 
 
 class MonteCarloOptions(Section):
@@ -28,9 +28,10 @@ class MonteCarloOptions(Section):
 def monte_carlo(
     model: LimitState, goal: Goal, options: MonteCarloOptions, rng: np.random.Generator
 ) -> ReliabilityResult:
-    """The share of independent points in the event, with an exact binomial interval.
+    """Crude Monte Carlo: p = k / n, where k of n independent points lie in the event.
 
-    A larger budget extends the points of a smaller one.
+    The c.o.v. is √((1 - p) / (n p)), and the interval is Clopper and Pearson's. Points are drawn in
+    batches of shape (size, dimension). A larger budget extends the points of a smaller one.
     """
     hits = unknown = 0
     history: list[Estimate] = []

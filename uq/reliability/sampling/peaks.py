@@ -14,71 +14,83 @@ from uq.estimation.probability import Estimate
 from uq.extremes import (
     FAILED_CALLS,
     DrawOptions,
-    Draws,
     TailFit,
-    Unfit,
+    TailFitError,
+    TailSampler,
+    estimate_probability,
+    estimate_quantile,
     evidence_tables,
-    read_probability,
-    read_quantile,
-    restore,
-    start_draws,
+    start_sampler,
+    with_user_sign,
 )
 from uq.reliability.limit_state import LimitState, Response
 from uq.reliability.quantile import QuantileResult, Tail
 from uq.reliability.result import ReliabilityResult, conclude
 
-_FIRST_CALLS = 1000
+_FIRST_CALLS = 1000  # With a target c.o.v., the calls start at this number and double.
 
 
 def probability_from_peaks(
     method: str, model: LimitState, goal: Goal, options: DrawOptions, rng: np.random.Generator
 ) -> ReliabilityResult:
-    draws, history = _start(method, model, goal, options, rng, level=0.0), []
-    for fit, unfit in _rounds(model, goal, draws, options):
+    """Peaks over a threshold: p = (k / n) (1 - shape t / scale)^(-1 / shape).
+
+    A generalised Pareto law is fitted to the k of n values of -g that exceed the threshold t < 0:
+    see `fit_peaks`. `filtered-evt` evaluates only the points that a classifier accepts. Reference:
+    Piera Martinez's thesis, sections 2.2 and 3.5.9.
+    """
+    sampler, history = _start(method, model, goal, options, rng, level=0.0), []
+    for fit, why_no_fit in _rounds(model, goal, sampler, options):
         if fit:
-            reading = read_probability(fit, 0.0, draws.unseen(0.0))
+            estimate = estimate_probability(fit, 0.0, sampler.excluded(0.0))
         else:
-            reading = draws.count(0.0)._replace(notes=(unfit,))
-        history.append(Estimate(model.calls, *reading[:3], _cov(*reading[:3])))
+            estimate = sampler.empirical_probability(0.0)._replace(notes=(why_no_fit,))
+        history.append(Estimate(model.calls, *estimate[:3], _cov(*estimate[:3])))
         if goal.reached(history[-1].cov):
             break
-    doubts, notes = draws.warnings(0.0)
+    doubts, notes = sampler.warnings(0.0)
     tables: dict[str, Table] = {}
     if fit:
         name, level, above = model.event.as_threshold(model.constants) or ("margin", 0.0, False)
-        tables = evidence_tables(name, fit, reading.value, 1 if above else -1, level)
+        tables = evidence_tables(name, fit, estimate.value, 1 if above else -1, level)
     result = conclude(
-        method, model, goal, history, doubts=[*doubts, *reading.doubts], tables=tables
+        method, model, goal, history, doubts=[*doubts, *estimate.doubts], tables=tables
     )
-    notes += [*reading.notes, *[FAILED_CALLS] * bool(model.failed_calls)]
+    notes += [*estimate.notes, *[FAILED_CALLS] * bool(model.failed_calls)]
     return replace(result, warnings=(*result.warnings, *notes))
 
 
 def quantile_from_peaks(
     method: str, model: Tail, goal: Goal, options: DrawOptions, rng: np.random.Generator
 ) -> QuantileResult:
+    """The fitted tail's quantile: t + scale ((k / (n p))^shape - 1) / shape, for the tail p.
+
+    The symbols and the fit are those of `probability_from_peaks`.
+    """
     tail = model.probability
-    draws = _start(method, model, goal, options, rng, tail=tail)
-    for fit, unfit in _rounds(model, goal, draws, options):
+    sampler = _start(method, model, goal, options, rng, tail=tail)
+    for fit, why_no_fit in _rounds(model, goal, sampler, options):
         if not fit:
-            reading, cov = draws.ranked(tail)._replace(notes=(unfit,)), None
+            estimate, cov = sampler.empirical_quantile(tail)._replace(notes=(why_no_fit,)), None
             continue
-        reading = read_quantile(fit, tail, draws.unseen(read_quantile(fit, tail).value))
-        cov = _cov(*read_probability(fit, reading.value, draws.unseen(reading.value))[:3])
+        estimate = estimate_quantile(
+            fit, tail, sampler.excluded(estimate_quantile(fit, tail).value)
+        )
+        cov = _cov(*estimate_probability(fit, estimate.value, sampler.excluded(estimate.value))[:3])
         if goal.reached(cov):
             break
-    doubts, notes = draws.warnings(reading.value)
-    if doubts := [*doubts, *reading.doubts]:
-        reading = reading._replace(high=np.inf)  # the tail may be far heavier than fitted
-    elif not np.isfinite(reading[:3]).all():
+    doubts, notes = sampler.warnings(estimate.value)
+    if doubts := [*doubts, *estimate.doubts]:
+        estimate = estimate._replace(high=np.inf)  # the tail may be far heavier than fitted
+    elif not np.isfinite(estimate[:3]).all():
         doubts.append(f"{model.calls:,} calls do not bound the quantile on both sides.")
     elif goal.target_cov and not goal.reached(cov):
         doubts.append(
             f"Not converged: after {model.calls:,} calls, the probability beyond the value does "
             f"not have a coefficient of variation of {goal.target_cov:g}."
         )
-    notes += [*reading.notes, *[FAILED_CALLS] * bool(model.failed_calls)]
-    value, interval = restore(reading, -model.sign)
+    notes += [*estimate.notes, *[FAILED_CALLS] * bool(model.failed_calls)]
+    value, interval = with_user_sign(estimate, -model.sign)
     return QuantileResult(
         method=method,
         output=model.output,
@@ -100,12 +112,12 @@ def _start(
     options: DrawOptions,
     rng: np.random.Generator,
     **aim: float,
-) -> Draws:
+) -> TailSampler:
     def measure(u: Floats, stratum: str) -> Floats:
         # An infinite margin on the safe side is merely far from the tail.
         return np.maximum(-model.at_standard(u, stratum=stratum).values, -1e100)
 
-    return start_draws(
+    return start_sampler(
         method,
         measure,
         model.law.dimension,
@@ -118,14 +130,14 @@ def _start(
 
 
 def _rounds(
-    model: Response, goal: Goal, draws: Draws, options: DrawOptions
+    model: Response, goal: Goal, sampler: TailSampler, options: DrawOptions
 ) -> Iterator[tuple[TailFit | None, str]]:
     """A fit after each round, or why there is none. With a target, the calls double in rounds."""
     while left := goal.max_calls - model.calls:
-        draws.add(min(max(_FIRST_CALLS, model.calls), left) if goal.target_cov else left)
+        sampler.add(min(max(_FIRST_CALLS, model.calls), left) if goal.target_cov else left)
         try:
-            yield draws.fit(options.estimator), ""
-        except Unfit as error:
+            yield sampler.fit(options.estimator), ""
+        except TailFitError as error:
             yield None, f"No tail could be fitted ({error}), so the answer is only counted."
 
 

@@ -12,13 +12,16 @@ from uq.arrays import Floats, Ints, Mask
 from uq.estimation.goal import OutOfCalls
 from uq.reliability.limit_state import LimitState
 
-_TOLERANCE = 2e-3  # in standard deviations
+_TOLERANCE = 2e-3  # In standard deviations. At a distance β, this changes a term by about 0.2 β %.
 _MOST_ROUNDS = 30
-_NARROWEST_DIP = 0.02
+_NARROWEST_DIP = 0.02  # A shorter interval is not searched for a hidden pair of roots.
 
 
-class Stretches(NamedTuple):
-    """The parts of the lines that lie in the event. A line stays as it is at its last node."""
+class Segments(NamedTuple):
+    """The segments of the lines that lie in the event, with one entry of each field per segment.
+
+    Beyond its first and last node, a line is taken to stay in or out of the event.
+    """
 
     line: Ints
     start: Floats
@@ -42,16 +45,20 @@ class _Nodes(NamedTuple):
         return np.asarray(np.diff(self.parts <= 0) & self.joined)
 
     def slopes(self) -> tuple[Floats, Floats, Floats]:
-        """Of each part between two nodes, and just before and after. NaN where there is none."""
+        """Each comparison's slope between two nodes, and the slopes before and after, or NaN."""
         slopes = np.where(self.joined, np.diff(self.parts) / np.diff(self.t), np.nan)
         padded = np.pad(slopes, ((0, 0), (1, 1)), constant_values=np.nan)
         return slopes, padded[:, :-2], padded[:, 2:]
 
 
-def stretches_in_event(
+def segments_in_event(
     model: LimitState, origins: Floats, directions: Floats, grid: Floats, max_calls: int
-) -> Stretches:
-    """Follow `origins + t * directions`, from the increasing values of t in each row of `grid`."""
+) -> Segments:
+    """Find the roots along `origins + t * directions`, by secant steps and bisection.
+
+    `origins` and `directions` have shape (lines, dimension). `grid`, of shape (lines, nodes), holds
+    the increasing values of t that are evaluated first.
+    """
     line, t = np.repeat(np.arange(len(grid)), grid.shape[1]), grid.ravel()
     nodes = _Nodes(line[:0], t[:0], np.empty((len(model.event.comparisons) + 1, 0)))
     for turn in range(_MOST_ROUNDS):
@@ -67,7 +74,7 @@ def stretches_in_event(
         if not len(t):
             break
     with np.errstate(all="ignore"):
-        return _stretches(model, nodes)
+        return _segments(model, nodes)
 
 
 def _next_nodes(nodes: _Nodes, *, bisect: bool) -> tuple[Ints, Floats]:
@@ -80,11 +87,11 @@ def _next_nodes(nodes: _Nodes, *, bisect: bool) -> tuple[Ints, Floats]:
     closer = np.where(from_left, lengths[:-2], lengths[2:]) < width
     rate = np.where(closer & (outer * slope > 0), outer, slope)
     offset = np.where(from_left, -left / rate, width - right / rate)
-    sound = (offset >= 0) & (offset <= width) & np.isfinite(slope) & (before != 0) & (after != 0)
-    offset = np.where(sound & (not bisect), offset, width / 2)
+    is_valid = (offset >= 0) & (offset <= width) & np.isfinite(slope) & (before != 0) & (after != 0)
+    offset = np.where(is_valid & (not bisect), offset, width / 2)
     # Staying off the ends closes the bracket once the root has been hit.
-    margin = np.minimum(0.9 * _TOLERANCE, width / 2)
-    offset = np.clip(offset, margin, width - margin)
+    clearance = np.minimum(0.9 * _TOLERANCE, width / 2)
+    offset = np.clip(offset, clearance, width - clearance)
     crossing = nodes.crossings & (width > _TOLERANCE)
     # A part that bends towards zero by more than its distance from it may cross it twice.
     sign, distance = np.where(left <= 0, -1, 1), np.minimum(np.abs(left), np.abs(right))
@@ -97,7 +104,7 @@ def _next_nodes(nodes: _Nodes, *, bisect: bool) -> tuple[Ints, Floats]:
     return nodes.line[rows], nodes.t[rows] + offsets
 
 
-def _stretches(model: LimitState, nodes: _Nodes) -> Stretches:
+def _segments(model: LimitState, nodes: _Nodes) -> Segments:
     left, right = nodes.parts[:, :-1], nodes.parts[:, 1:]
     slope, before, after = nodes.slopes()
     # Across a jump, the values at the ends say nothing of where it is.
@@ -114,4 +121,4 @@ def _stretches(model: LimitState, nodes: _Nodes) -> Stretches:
         signs = np.where(np.where(end <= roots, left[:, rows], right[:, rows]) <= 0, -1.0, 1.0)
         inside = (model.event.combine(signs[:-1]) <= 0) & (end > start)
         found.append((nodes.line[rows][inside], start[inside], end[inside], signs[-1, inside] < 0))
-    return Stretches(*map(np.concatenate, zip(*found, strict=True)))
+    return Segments(*map(np.concatenate, zip(*found, strict=True)))

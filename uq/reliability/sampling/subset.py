@@ -16,13 +16,14 @@ from uq.estimation.goal import Goal
 from uq.estimation.probability import Estimate, TailRun, threshold_of, with_markov_interval
 from uq.estimation.samples import row_limit
 from uq.reliability.limit_state import Response
-from uq.sampling.genealogy import FEWEST_FAMILIES, SplittingEstimator
+from uq.sampling.genealogy import FEWEST_LINEAGES, SplittingEstimator
 from uq.sampling.guided_moves import GuidedKernel, PilotKernel
 from uq.sampling.regions import UNSEEN, ExploringOptions, find_regions, missed_region
 from uq.sampling.splitting import Regrow, Run, chains, clones, split
 from uq.sections import Count, Share
 
 _SMALLEST_RUN = 40
+# The pilot may use this many calls, or a quarter of the budget if that is more.
 _PILOT_CALLS = 3000
 
 KeptShare = Annotated[Share, Field(ge=0.01, le=0.99)]
@@ -43,12 +44,23 @@ class SplittingOptions(ExploringOptions):
 def subset(
     model: Response, goal: Goal, options: SubsetOptions, rng: np.random.Generator
 ) -> TailRun:
+    """Subset simulation: p = Π P(g < b_k | g < b_(k-1)) P(g <= 0 | g < b_m) (Au and Beck, 2001).
+
+    Each intermediate threshold b_k is the `kept_share` quantile of the margins of the particles,
+    whose points have shape (n, dimension). A Markov chain starts from each survivor, and all its
+    states join the next level. `genealogy.py` gives the error.
+    """
     return _sample(model, goal, options, chains, 1, rng)
 
 
 def multilevel_splitting(
     model: Response, goal: Goal, options: SplittingOptions, rng: np.random.Generator
 ) -> TailRun:
+    """Adaptive multilevel splitting (Cérou and Guyader, 2007), with the same product as `subset`.
+
+    Each particle that does not survive a level is replaced by a copy of a survivor. The copy is
+    moved `moves` times, and only its last state is kept.
+    """
     return _sample(model, goal, options, partial(clones, options.moves), options.moves, rng)
 
 
@@ -89,20 +101,22 @@ def _sample(
             runs = [*runs, run]
         threshold = threshold_of(estimator := SplittingEstimator(runs), goal)
         history.append(estimator.estimate(threshold, model.calls))
-        if estimator.families(threshold) >= FEWEST_FAMILIES and goal.reached(history[-1].cov):
+        if estimator.lineages(threshold) >= FEWEST_LINEAGES and goal.reached(history[-1].cov):
             break
     estimate = history[-1]._replace(calls=model.calls)
     if not estimate.probability:
-        # The levels may have ended in a local minimum. Only the wide search vouches for the rest.
+        # The levels may have ended in a local minimum. Only the wide search bounds the rest.
         estimate = estimate._replace(high=max(estimate.high, UNSEEN))
     doubts = missed_region(regions, estimator.estimate(regions.threshold, 0)) if regions else []
-    if estimate.probability and estimator.families(threshold) < FEWEST_FAMILIES:
+    if estimate.probability and estimator.lineages(threshold) < FEWEST_LINEAGES:
         doubts.append(
-            f"The estimate descends from fewer than {FEWEST_FAMILIES} independent points, so its "
+            f"The estimate descends from fewer than {FEWEST_LINEAGES} independent points, so its "
             "interval is widened. Raise max_calls."
         )
     history[-1] = (
-        with_markov_interval(estimate, estimator.plain_bound(threshold)) if doubts else estimate
+        with_markov_interval(estimate, estimator.monte_carlo_bound(threshold))
+        if doubts
+        else estimate
     )
     return TailRun(estimator, history, doubts, {})
 
