@@ -60,8 +60,8 @@ class Extremum(OneOutput, MethodChoice, json_schema_extra=partial(describe_metho
         refuse_noise("a worst value", "ask for a far quantile instead", "kind")
 
     def run(self, evaluate: Evaluator, context: Context, rng: np.random.Generator) -> Result:
-        state = Severity(evaluate, context.law, self.output, self.worse, context.constants)
-        return METHODS[self.method].run(state, self.budget, self.options, rng)
+        model = Severity(evaluate, context.law, self.output, self.worse, context.constants)
+        return METHODS[self.method].run(model, self.budget, self.options, rng)
 
     def verdict(self, result: Mapping[str, Any]) -> Verdict | None:
         """A value that was found bounds the worst case from one side."""

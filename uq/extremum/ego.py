@@ -52,6 +52,11 @@ class Prospects(NamedTuple):
 def ego(
     model: Severity, max_calls: int, options: EgoOptions, rng: np.random.Generator
 ) -> ExtremumResult:
+    """Maximise the severity by the expected improvement, (m - y) Φ(z) + s φ(z), z = (m - y) / s.
+
+    m and s are the process's mean and widened deviation at points of shape (n, dimension), and y is
+    the worst value so far. Batches are chosen by the kriging believer.
+    """
     dimension, max_points = model.law.dimension, min(max_calls, _MOST_POINTS)
     space_filling = sobol_sequence(dimension, rng)
 

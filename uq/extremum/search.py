@@ -78,7 +78,7 @@ class Severity:
         return self.at(np.column_stack([_along(*column) for column in columns]))
 
     def at(self, x: Floats, **columns: Any) -> Floats:
-        """A failed call is NaN."""
+        """The severity at `x` of shape (n, dimension), of shape (n,). A failed call gives NaN."""
         outputs = self._evaluate(x)
         failed = ~np.isfinite([np.zeros(len(x)), *outputs.values()]).all(axis=0)
         if failed.all():
@@ -122,7 +122,7 @@ class Severity:
 
 
 def _along(marginal: Marginal, shares: Floats) -> Floats:
-    """Evenly between the bounds, unless the law leaves out some values between them."""
+    """Map shares linearly between the bounds, or by quantiles if the law has atoms or gaps."""
     low, high = ends(marginal)
     if len(marginal.atoms[0]) or not marginal.density(np.linspace(low, high, 200)[1:-1]).all():
         return marginal.quantile(shares, 1 - shares)
