@@ -9,7 +9,7 @@ from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from uq.dependence.criterion import Criterion
 from uq.dependence.searches import MOST_TRIALS, Greedy, GreedyOptions, Grid, GridOptions
-from uq.dependence.space import Families, OpenPair, Slot, Space, TauRange
+from uq.dependence.space import Families, OpenPair, PairRange, Space, TauRange
 from uq.dependence.worst_case import (
     DEFAULT_GOAL,
     FEWEST_PER_ROUND,
@@ -106,7 +106,7 @@ class WorstDependence(
     def describe(self) -> str:
         quantile = f"{self.level!r} quantile of {self.output or 'the output'}"
         what = f"P({self.event})" if self.event else quantile
-        pairs = len(self._search.space.slots)
+        pairs = len(self._search.space.pair_ranges)
         return f"the worst {what} over the copulas of {pairs} pair(s), by {self.method}"
 
     def names(self) -> Collection[str]:
@@ -114,7 +114,7 @@ class WorstDependence(
 
     def prepare(self, law: JointLaw, dependence: Dependence) -> None:
         """Settle the pairs to search, and refuse a search that the budget cannot pay for."""
-        usual = Slot(("", ""), self.tau, self.families, self.dof)
+        usual = PairRange(("", ""), self.tau, self.families, self.dof)
         space = Space.of(law, dependence, self.pairs, usual)
         greedy = self.method == "greedy"
         self._search = (
@@ -125,7 +125,7 @@ class WorstDependence(
         size = f"{sum(plan):,}" if sum(plan) < 10**15 else f"about 1e{len(str(sum(plan))) - 1}"
         if max(plan) > (limit := _MOST_SCREENED if greedy else MOST_TRIALS):
             raise SpecError(
-                f"this search has {size} copulas for {len(space.slots)} pairs, and at most "
+                f"this search has {size} copulas for {len(space.pair_ranges)} pairs, and at most "
                 f"{limit:,} can be compared at once: {other}",
                 "method",
             )
@@ -169,10 +169,12 @@ class WorstDependence(
         level = self.level or 1.0
         higher = self.worse == "higher" if self.worse else level > 0.5
         criterion = Criterion(context, self.event, self.output, level, higher)
-        frugal = self.max_calls is None
-        goal = Goal(self.budget, self.target_cov or (DEFAULT_GOAL.target_cov if frugal else None))
+        default_budget = self.max_calls is None
+        goal = Goal(
+            self.budget, self.target_cov or (DEFAULT_GOAL.target_cov if default_budget else None)
+        )
         search = WorstCase(evaluate, criterion, self._search, goal, rng)
-        return search.run(self.evaluation, frugal=frugal)
+        return search.run(self.evaluation, default_budget=default_budget)
 
     def verdict(self, result: Mapping[str, Any]) -> Verdict | None:
         """A search that may have missed the worst case cannot show that a limit is kept."""

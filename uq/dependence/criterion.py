@@ -13,8 +13,9 @@ from uq.inputs import JointLaw
 from uq.reliability import METHODS, QUANTILE_METHODS, LimitState, Response, Tail
 from uq.sampling.weights import effective_size
 
-_LEAST_GAIN = 0.05  # in the probability of the event, or of that beyond the quantile
-_DEVIATIONS = 2.5
+# A copula is notably worse if it raises the tail probability by about this share.
+_LEAST_GAIN = 0.05
+_DEVIATIONS = 2.5  # The bounds of a score lie this many standard errors away.
 
 
 class Score(NamedTuple):
@@ -44,7 +45,7 @@ class Criterion:
     def tail(self) -> float | None:
         return None if self.event else min(self.level, 1 - self.level)
 
-    def state(self, evaluate: Evaluator, law: JointLaw) -> Response:
+    def model(self, evaluate: Evaluator, law: JointLaw) -> Response:
         keys: Any = {"constants": self.context.constants, "on_failure": self.context.on_failure}
         keys["stochastic"] = self.context.stochastic
         if self.event:
@@ -56,10 +57,10 @@ class Criterion:
     ) -> Any:
         """The result of `auto` under one law."""
         method = (METHODS if self.event else QUANTILE_METHODS)["auto"]
-        return method.run(self.state(evaluate, law), goal, method.options(), rng)
+        return method.run(self.model(evaluate, law), goal, method.options(), rng)
 
     def signed(self, value: Any) -> Any:
-        """A value as a severity, and back."""
+        """Turn a value into a severity, which is higher where it is worse, or turn it back."""
         return value if self.higher_is_worse else -value
 
     def threshold(self, value: float) -> float:
@@ -67,7 +68,11 @@ class Criterion:
         return 0.0 if self.event else -value if self.level > 0.5 else value
 
     def score(self, margins: Floats, weights: Floats) -> Score:
-        """`margins` are sorted, and `weights` are the probabilities that their points stand for."""
+        """Score sorted `margins` with the probability masses `weights`, both of shape (n,).
+
+        A probability is Σ w_i 1[g_i <= 0]. A quantile is the margin at which the cumulative weight
+        reaches the tail probability. The c.o.v. is taken as 1 / √(effective size).
+        """
         if self.tail is None:
             count = int(margins.searchsorted(0, "right"))
         else:

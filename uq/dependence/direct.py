@@ -14,22 +14,27 @@ from uq.reliability import Response
 from uq.sampling.densities import Gaussian, log_weights
 from uq.sampling.sobol import sobol_sequence
 
-ENOUGH_IN_TAIL = 100
+ENOUGH_IN_TAIL = 100  # So many points in the tail give a c.o.v. of about 10%.
 
 
 class Direct:
-    """`tail` is about the probability that matters. Points spread wider if they would miss it."""
+    """Estimates p_c = Σ w_i 1[g(T_c(u_i)) <= 0] for each copula c, whose map to scores is T_c.
+
+    All copulas share the Sobol' points u, of shape (size, dimension). `tail` is about the
+    probability of interest. If too few points would lie in it, they are drawn with a wider spread,
+    and w holds their importance weights.
+    """
 
     def __init__(
         self,
-        state: Response,
+        model: Response,
         criterion: Criterion,
         size: int,
         tail: float,
         rng: np.random.Generator,
     ) -> None:
-        self._state, self._criterion = state, criterion
-        dimension, spread = state.law.dimension, 1.0
+        self._model, self._criterion = model, criterion
+        dimension, spread = model.law.dimension, 1.0
         size = min(size, row_limit(dimension))
         if size * tail < ENOUGH_IN_TAIL:
             spread = math.sqrt(1 + min(float(ndtri(tail)) ** 2, 36) / dimension)
@@ -45,7 +50,7 @@ class Direct:
         for start in range(0, len(fresh), together):
             batch = fresh[start : start + together]
             z = np.vstack([law.from_standard(self._u) for law in batch])
-            margins = self._state.at_standard(z).values.reshape(len(batch), -1)
+            margins = self._model.at_standard(z).values.reshape(len(batch), -1)
             for law, own in zip(batch, margins, strict=True):
                 order = np.argsort(own, kind="stable")
                 self._known[law.trial] = self._criterion.score(own[order], self._weights[order])

@@ -11,7 +11,7 @@ from uq.sampling.densities import Density, squared_norms
 
 
 class ScoreLaw:
-    """It raises `SpecError` if no vine holds the trial beside the known pairs."""
+    """The law of the normal scores under a trial. It raises `SpecError` if no vine holds that."""
 
     def __init__(self, space: Space, trial: Trial) -> None:
         self.trial, self.dimension = trial, len(space.names)
@@ -31,7 +31,7 @@ class ScoreLaw:
         return u
 
     def log_ratio(self, z: Floats) -> Floats:
-        """Of its density to that under independence."""
+        """The log copula density at scores of shape (n, dimension)."""
         return sum((c.log_density(z[:, block]) for c, block in self._blocks), np.zeros(len(z)))
 
 

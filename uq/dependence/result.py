@@ -16,16 +16,16 @@ from uq.inputs import JointLaw
 from uq.inputs.copulas.pair import Pair
 from uq.inputs.summary import kendall_taus
 
-_BEYOND_VINES = 1e-8
-_WAYS = {
+_BEYOND_VINES = 1e-8  # Below this probability, only Gaussian pairs are computed accurately.
+_EVALUATION_PHRASES = {
     "direct": "by true calls on common random numbers",
     "reweighting": "by reweighting one pool of true calls",
     "surrogate": "on a surrogate",
 }
 
 
-class Findings(NamedTuple):
-    way: str
+class SearchOutcome(NamedTuple):
+    evaluation: str
     record: Record
     path: Sequence[Tried]
     winner: ScoreLaw
@@ -50,7 +50,7 @@ def value_of(estimate: Any) -> float:
 def conclude(
     search: Greedy | Grid,
     criterion: Criterion,
-    found: Findings,
+    found: SearchOutcome,
     phases: Mapping[str, Samples],
     calls: int,
 ) -> DependenceResult:
@@ -66,7 +66,7 @@ def conclude(
     fields = {
         **asked,
         "worse": "higher" if criterion.higher_is_worse else "lower",
-        "evaluation": found.way,
+        "evaluation": found.evaluation,
         "baseline": {"value": value_of(found.baseline), "interval": found.baseline.interval},
         "worst": {
             "value": value_of(found.worst),
@@ -77,7 +77,7 @@ def conclude(
         },
         "steps": [criterion.signed(each.score.severity) for each in found.path],
         "explanation": [
-            f"{count:,} copulas were compared {_WAYS[found.way]}. "
+            f"{count:,} copulas were compared {_EVALUATION_PHRASES[found.evaluation]}. "
             + (
                 f"The worst was estimated afresh, on {found.worst.calls:,} calls."
                 if found.path
@@ -110,11 +110,11 @@ def _written(pair: Pair) -> dict[str, Any]:
     }
 
 
-def _doubts(criterion: Criterion, found: Findings) -> list[str]:
+def _doubts(criterion: Criterion, found: SearchOutcome) -> list[str]:
     doubts, advice = [], "Another copula may be worse. Raise max_calls."
     if found.poor_surrogate:
         doubts.append(f"The surrogate was too rough to rank the copulas. {advice}")
-    if count := found.record.unsure:
+    if count := found.record.unresolved:
         doubts.append(f"For {count:,} copula(s), too few points counted to compare them. {advice}")
     if found.path:
         score = found.path[-1].score
@@ -130,7 +130,9 @@ def _doubts(criterion: Criterion, found: Findings) -> list[str]:
 
 
 def _notes(search: Greedy | Grid, opened: Sequence[Pair]) -> list[str]:
-    families = dict.fromkeys(family for slot in search.space.slots for family in slot.families)
+    families = dict.fromkeys(
+        family for pair_range in search.space.pair_ranges for family in pair_range.families
+    )
     extent = f", with up to {search.max_pairs} pair(s)" if isinstance(search, Greedy) else ""
     return [
         *(
@@ -147,13 +149,15 @@ def _notes(search: Greedy | Grid, opened: Sequence[Pair]) -> list[str]:
 
 def _greedy_notes(search: Greedy, opened: Sequence[Pair]) -> list[str]:
     added, notes = [pair.inputs for pair in opened], []
-    left = [slot for slot in search.space.slots if slot.inputs not in added]
+    left = [pair_range for pair_range in search.space.pair_ranges if pair_range.inputs not in added]
     if left and len(added) == search.max_pairs:
         notes.append(
             f"The search stopped at max_pairs, {len(added)}, while each pair still made it worse. "
             "More pairs may be worse again."
         )
-    if outside := [slot for slot in left if slot.ends[0] * slot.ends[1] > 0]:
+    if outside := [
+        pair_range for pair_range in left if pair_range.ends[0] * pair_range.ends[1] > 0
+    ]:
         notes.append(
             f"{len(outside)} pair(s), such as {' and '.join(outside[0].inputs)}, stay independent "
             "although their bounds exclude that, so this copula lies outside the bounds. Method "

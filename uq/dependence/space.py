@@ -56,14 +56,16 @@ class OpenPair(Section):
 
 
 @dataclass(frozen=True)
-class Slot:
+class PairRange:
+    """The values that an open pair may take: its bounds on Kendall's tau, and its families."""
+
     inputs: tuple[str, str]
     ends: tuple[float, float]
     families: Sequence[Family]
     dof: float
 
     def at(self, tau: float) -> list[Pair]:
-        """In each family, and loading each corner that this sign allows."""
+        """The pair copulas with this tau, in each family and each rotation that fits its sign."""
         tau = round(float(tau), 6) + 0.0
         found = []
         for family in dict.fromkeys(self.families if tau else self.families[:1]):
@@ -83,11 +85,15 @@ class Slot:
 class Space:
     names: tuple[str, ...]
     known: Sequence[Pair]
-    slots: Sequence[Slot]
+    pair_ranges: Sequence[PairRange]
 
     @classmethod
     def of(
-        cls, law: JointLaw, dependence: Dependence, asked: Sequence[OpenPair] | None, usual: Slot
+        cls,
+        law: JointLaw,
+        dependence: Dependence,
+        asked: Sequence[OpenPair] | None,
+        usual: PairRange,
     ) -> Self:
         """`usual` holds the bounds and the families of a pair that gives none."""
         known = dependence.pairs or [pair for each in law.copulas for pair in _as_pairs(each)]
@@ -96,21 +102,21 @@ class Space:
             fixed = {frozenset(two) for c in law.copulas for two in combinations(c.names, 2)}
         varying = [name for name, each in law.marginals.items() if len(each.atoms[0]) != 1]
         _check_reach(usual.ends, usual.families if asked is None else ())
-        slots: dict[frozenset[str], Slot] = {}
+        pair_ranges: dict[frozenset[str], PairRange] = {}
         every = [two for two in combinations(varying, 2) if frozenset(two) not in fixed]
         for index, pair in enumerate(asked or [OpenPair(inputs=two) for two in every]):
             ends, families = pair.tau or usual.ends, pair.families or usual.families
             with under("pairs", index):
-                _check_inputs(pair.inputs, law.names, varying, fixed, slots)
+                _check_inputs(pair.inputs, law.names, varying, fixed, pair_ranges)
             with under(*(("pairs", index) if pair.tau or pair.families else ())):
                 _check_reach(ends, families)
-            slots[frozenset(pair.inputs)] = Slot(pair.inputs, ends, families, usual.dof)
-        if not slots:
+            pair_ranges[frozenset(pair.inputs)] = PairRange(pair.inputs, ends, families, usual.dof)
+        if not pair_ranges:
             raise SpecError(
                 "there is no pair to search: this kind needs two uncertain inputs whose "
                 "dependence is not given under 'copula'"
             )
-        return cls(law.names, known, list(slots.values()))
+        return cls(law.names, known, list(pair_ranges.values()))
 
 
 def _check_inputs(
@@ -118,7 +124,7 @@ def _check_inputs(
     names: Sequence[str],
     varying: Sequence[str],
     fixed: set[frozenset[str]],
-    listed: Mapping[frozenset[str], Slot],
+    listed: Mapping[frozenset[str], PairRange],
 ) -> None:
     for name in two:
         if name not in names:

@@ -12,7 +12,7 @@ from scipy.special import ndtr
 from uq.arrays import Floats
 from uq.dependence.criterion import Criterion, Score
 from uq.dependence.laws import Mapped, ScoreLaw
-from uq.dependence.pooled import Pooled, contenders
+from uq.dependence.reweighting import Reweighting, contenders
 from uq.emulation.emulator import Emulator
 from uq.emulation.event.limit_state import LimitStateSurrogate, fit_near_event
 from uq.emulation.loop import State, Strategy, learn
@@ -28,7 +28,8 @@ from uq.surrogates.piecewise.flexible import fit_flexible
 POINTS_PER_ROUND = 12_000
 _WANTED_ERROR = 0.02  # Below the 5% by which one copula must beat another.
 _SMALLEST_BATCH = 8
-_NEAR_POINTS = 2000  # Near the limit state. Each is weighted under every law, which takes time.
+# Each point near the limit state is weighted under every law, which takes time.
+_NEAR_POINTS = 2000
 _BETA = 6.0  # Dependence puts likely points far from the origin of the scores.
 
 
@@ -64,7 +65,7 @@ class OnSurrogate:
         emulator = fit_near_event(self._training, self._surrogate, domain, start[1], _BETA, None)
         self._limit_state = LimitStateSurrogate(emulator, domain, start[1])
         points = POINTS_PER_ROUND * min(rounds, 8)
-        self._pooled = Pooled(
+        self._reweighting = Reweighting(
             lambda z: self._limit_state.margin(z), criterion, points, start[0], rng
         )
         self.error = 0.0
@@ -83,7 +84,7 @@ class OnSurrogate:
             return [Batch(z[maximin(z, size, taken=training.u)], "learn")]
 
         strategy = Strategy(self._simulate, self._fit, partial(self._assess, laws), [acquire])
-        ranking = self._ranking(laws, self._pooled.scores(laws, share))
+        ranking = self._ranking(laws, self._reweighting.scores(laws, share))
         state = State(self._training, self._limit_state.emulator, ranking)
         state = learn(strategy, state, known + int(share * (self._max_points - known)))
         self._training, self.error = state.training, max(self.error, state.answer.error)
@@ -101,28 +102,34 @@ class OnSurrogate:
         last: State[_Ranking] | None,
         emulator: Emulator,
     ) -> _Ranking:
-        self._limit_state, pooled = replace(self._limit_state, emulator=emulator), self._pooled
-        pooled.pool.margin = self._limit_state.margin(pooled.pool.u)
-        rows = contenders(scores := pooled.rescored(laws))
+        self._limit_state, reweighting = (
+            replace(self._limit_state, emulator=emulator),
+            self._reweighting,
+        )
+        reweighting.recycled.margin = self._limit_state.margin(reweighting.recycled.u)
+        rows = contenders(scores := reweighting.rescored(laws))
         if last and rows[0] != last.answer.leader and scores[rows[0]].size < 300:
-            # The pool was drawn for another leader, and has few points where this one needs them.
-            pooled.focus([(laws[row], scores[row]) for row in rows], _NEAR_POINTS)
-            scores = pooled.rescored(laws)
+            # The sample was drawn for another leader, and has few points where this one needs them.
+            reweighting.focus([(laws[row], scores[row]) for row in rows], _NEAR_POINTS)
+            scores = reweighting.rescored(laws)
         return self._ranking(laws, scores)
 
     def _ranking(self, laws: Sequence[ScoreLaw], scores: list[Score]) -> _Ranking:
         """The candidates have a low U under the leader, or under the laws with the most error."""
-        leader, pool = max(contenders(scores), key=lambda row: scores[row].least), self._pooled.pool
+        leader, recycled = (
+            max(contenders(scores), key=lambda row: scores[row].least),
+            self._reweighting.recycled,
+        )
         if math.isfinite(scores[leader].threshold):
             self._limit_state = self._limit_state.at_level(scores[leader].threshold)
-        rows = self._rng.permutation(len(pool.u))[: 10 * _NEAR_POINTS]
-        u_value = self._limit_state.predict(pool.u[rows]).u_value
+        rows = self._rng.permutation(len(recycled.u))[: 10 * _NEAR_POINTS]
+        u_value = self._limit_state.predict(recycled.u[rows]).u_value
         near = np.argsort(u_value, kind="stable")[
             : max(int(np.sum(u_value < Errors.credible)), 200)
         ]
         kept = self._rng.permutation(near)[:_NEAR_POINTS]
-        z, u_value = np.asfortranarray(pool.u[rows[kept]]), u_value[kept]
-        logs = pool.log_weight[rows[kept]] + math.log(len(near) / len(kept) / len(rows))
+        z, u_value = np.asfortranarray(recycled.u[rows[kept]]), u_value[kept]
+        logs = recycled.log_weight[rows[kept]] + math.log(len(near) / len(kept) / len(rows))
         masses = np.exp(np.minimum([logs + law.log_ratio(z) for law in laws], 0))
         misclassified = masses @ (ndtr(-u_value) * (u_value < Errors.credible))
         wanted = (

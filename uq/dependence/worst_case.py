@@ -10,8 +10,8 @@ from uq.arrays import Floats
 from uq.dependence.criterion import Criterion
 from uq.dependence.direct import ENOUGH_IN_TAIL, Direct
 from uq.dependence.laws import Mapped, ScoreLaw
-from uq.dependence.pooled import Pooled
-from uq.dependence.result import DependenceResult, Findings, conclude, value_of
+from uq.dependence.result import DependenceResult, SearchOutcome, conclude, value_of
+from uq.dependence.reweighting import Reweighting
 from uq.dependence.searches import Greedy, Grid, Record, Scorer, Tried
 from uq.dependence.surrogate import OnSurrogate
 from uq.estimation.contract import Evaluator, Outputs, Samples
@@ -23,12 +23,16 @@ from uq.sampling.densities import Gaussian, Mixture, standard
 Evaluation = Literal["auto", "direct", "reweighting", "surrogate"]
 
 DEFAULT_GOAL = Goal(max_calls=100_000, target_cov=0.02)
+# A study is refused with fewer calls per copula (direct) or per round (reweighting).
 FEWEST_PER_TRIAL, FEWEST_PER_ROUND = 64, 500
 _BASELINE_SHARE, _CONFIRMING_SHARE = 0.25, 0.35
-_AMPLE_CALLS = 4000  # for one estimate, so that it can still turn to sampling
+_AMPLE_CALLS = 4000  # With this many calls, an estimate by `auto` can still fall back on sampling.
 _MOST_TO_ESTIMATE = 25_000
+# With this many calls for each, `auto` prefers direct calls or reweighting to a surrogate.
 _GOOD_PER_TRIAL, _GOOD_PER_ROUND = 2048, 5000
-_MOST_ADOPTED, _MOST_LEARNED = 200, 300
+# The surrogate's points, from the baseline and new, are limited by the time of a fit.
+_MOST_REUSED, _MOST_LEARNED = 200, 300
+# A surrogate that misclassifies this share of the probability cannot rank copulas.
 _POOR_ERROR = 0.15
 
 
@@ -76,21 +80,25 @@ class WorstCase:
         self._goal, self._plan = goal, search.plan()
         self._first_rng, self._rng, self._last_rng = rng.spawn(3)
         self._independent = JointLaw(criterion.context.law.marginals)
-        self._state = criterion.state(self._calls, self._independent)
-        self._adopted = 0
+        self._model = criterion.model(self._calls, self._independent)
+        self._reused = 0
 
-    def run(self, evaluation: Evaluation, *, frugal: bool) -> DependenceResult:
-        """If `frugal`, the budget is only a cap, and says nothing of what a call costs."""
+    def run(self, evaluation: Evaluation, *, default_budget: bool) -> DependenceResult:
+        """With `default_budget`, the study gave no `max_calls`, so calls may be expensive."""
         criterion, goal = self._criterion, self._goal
         first = replace(goal, max_calls=_set_aside(goal.max_calls, _BASELINE_SHARE))
         baseline = criterion.estimate(self._calls, criterion.context.law, first, self._first_rng)
-        way = self._way(baseline, frugal) if evaluation == "auto" else evaluation
-        scorer = self._scorer(way, baseline)
+        chosen = (
+            self._choose_evaluation(baseline, default_budget)
+            if evaluation == "auto"
+            else evaluation
+        )
+        scorer = self._scorer(chosen, baseline)
         record, path = self._searched(scorer)
         poor = isinstance(scorer, OnSurrogate) and scorer.error > _POOR_ERROR
         if poor and evaluation == "auto" and self._room >= 4 * FEWEST_PER_ROUND * len(self._plan):
-            way, poor = "reweighting", False
-            record, path = self._searched(self._scorer(way, baseline))
+            chosen, poor = "reweighting", False
+            record, path = self._searched(self._scorer(chosen, baseline))
         winner = path[-1].law if path else ScoreLaw(self._search.space, ())
         phases = {"baseline": baseline.samples, "search": self._search_samples()}
         worst = baseline
@@ -101,8 +109,8 @@ class WorstCase:
                 self._calls, law, replace(goal, max_calls=calls), self._last_rng
             )
             phases["confirmation"] = worst.samples
-        findings = Findings(way, record, path, winner, baseline, worst, poor)
-        return conclude(self._search, criterion, findings, phases, self._calls.count)
+        outcome = SearchOutcome(chosen, record, path, winner, baseline, worst, poor)
+        return conclude(self._search, criterion, outcome, phases, self._calls.count)
 
     @property
     def _room(self) -> int:
@@ -112,10 +120,10 @@ class WorstCase:
     def _tail(self, baseline: Any) -> float:
         return self._criterion.tail or max(float(baseline.probability), 1e-9)
 
-    def _way(self, baseline: Any, frugal: bool) -> Evaluation:
-        """The fewer assumptions the better, as far as the budget goes."""
+    def _choose_evaluation(self, baseline: Any, default_budget: bool) -> Evaluation:
+        """The evaluation with the fewest assumptions that the budget can pay for."""
         stochastic = self._criterion.context.stochastic  # a surrogate would leave out its noise
-        if frugal and not stochastic:
+        if default_budget and not stochastic:
             return "surrogate"
         needed = max(_GOOD_PER_TRIAL, ENOUGH_IN_TAIL / self._tail(baseline))
         if needed <= min(self._room / sum(self._plan), row_limit(self._independent.dimension)):
@@ -123,27 +131,31 @@ class WorstCase:
         ample = self._room >= _GOOD_PER_ROUND * len(self._plan)
         return "reweighting" if ample or stochastic else "surrogate"
 
-    def _scorer(self, way: Evaluation, baseline: Any) -> Scorer:
-        state, criterion, rng = self._state, self._criterion, self._rng
-        if way == "direct":
+    def _scorer(self, evaluation: Evaluation, baseline: Any) -> Scorer:
+        model, criterion, rng = self._model, self._criterion, self._rng
+        if evaluation == "direct":
             size = self._room // sum(self._plan)
             size -= size % 2 ** max(size.bit_length() - 3, 0)  # a few whole nets of Sobol' points
-            return Direct(state, criterion, size, self._tail(baseline), rng)
-        if way == "reweighting":
-            points = min(self._room, 2 * row_limit(state.law.dimension))
-            return Pooled(
-                lambda z: state.at_standard(z).values, criterion, points, self._lead(baseline), rng
+            return Direct(model, criterion, size, self._tail(baseline), rng)
+        if evaluation == "reweighting":
+            points = min(self._room, 2 * row_limit(model.law.dimension))
+            return Reweighting(
+                lambda z: model.at_standard(z).values,
+                criterion,
+                points,
+                self._event_density(baseline),
+                rng,
             )
-        known, self._adopted = baseline.samples, min(baseline.calls, _MOST_ADOPTED)
-        self._calls.known = {name: each[: self._adopted] for name, each in known.outputs.items()}
-        scores = self._independent.scores(known.inputs[: self._adopted])
+        known, self._reused = baseline.samples, min(baseline.calls, _MOST_REUSED)
+        self._calls.known = {name: each[: self._reused] for name, each in known.outputs.items()}
+        scores = self._independent.scores(known.inputs[: self._reused])
         threshold = criterion.threshold(value_of(baseline))
-        start = self._lead(baseline), threshold if math.isfinite(threshold) else 0.0
+        start = self._event_density(baseline), threshold if math.isfinite(threshold) else 0.0
         calls, rounds = min(self._room, _MOST_LEARNED), len(self._plan)
-        return OnSurrogate(state, np.clip(scores, -12, 12), criterion, calls, rounds, start, rng)
+        return OnSurrogate(model, np.clip(scores, -12, 12), criterion, calls, rounds, start, rng)
 
-    def _lead(self, baseline: Any) -> Mapped:
-        """Around the regions that the baseline has found."""
+    def _event_density(self, baseline: Any) -> Mapped:
+        """A mixture of unit Gaussians at the regions that the baseline has found."""
         law, base = self._criterion.context.law, ScoreLaw(self._search.space, ())
         parts, shares = [standard(law.dimension)], [0.2]
         for region in baseline.details["regions"]:
@@ -157,8 +169,8 @@ class WorstCase:
         return record, self._search.run(record, self._rng)
 
     def _search_samples(self) -> Samples:
-        """Without those of the baseline that the surrogate started from."""
-        kept, first = self._state.keeper.finish(), self._adopted
+        """The search's own calls, without the baseline's that the surrogate reused."""
+        kept, first = self._model.keeper.finish(), self._reused
         columns = {name: values[first:] for name, values in kept.columns.items()}
         outputs = {name: values[first:] for name, values in kept.outputs.items()}
         columns["call"] = columns["call"] - first

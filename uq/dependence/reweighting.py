@@ -1,7 +1,10 @@
-"""Scoring all copulas on one pool of points, by reweighting.
+"""Scoring all copulas on one recycled sample, by reweighting.
 
-The pool grows in rounds. Each is drawn towards the event under the copulas that may yet be the
-worst, so that those get a large effective size and the rest cost next to nothing.
+Under the copula density c, p = mean(1[g(z_i) <= 0] c(z_i) φ(z_i) / q(z_i)). The normal scores z
+have shape (n, dimension), and q is the mixture of all proposals so far.
+
+The sample grows in rounds. Each is drawn towards the event under the copulas that may yet be the
+worst, so that those get a large effective size and the rest cost almost nothing.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,19 +21,19 @@ from uq.sampling.importance.recycling import RecycledSample
 from uq.sampling.mixture_fit import fit_mixture
 from uq.sampling.weights import resample
 
-TRUSTED_SIZE = 30
-_BROAD_SHARE = 0.4
-_BROAD_LAWS, _LEADERS, _KEPT_LEADS = 10, 6, 2
+TRUSTED_SIZE = 30  # A score with fewer effective points is ranked after all the others.
+_BROAD_SHARE = 0.4  # This share of the points is spread widely, before any copula is favoured.
+_BROAD_LAWS, _LEADERS, _KEPT_DENSITIES = 10, 6, 2
 _ROUNDS = 3
 _FITTED_POINTS = 400
 _ELITE_SHARE = 0.1
-_FARTHEST = 9.0
+_FARTHEST = 9.0  # Normal scores are clipped here, where the tail probability is about 1e-19.
 
 
-class Pooled:
+class Reweighting:
     """`margins` maps scores to margins, and will be asked for at most `points` of them.
 
-    `lead` is a density near the event.
+    `event_density` is a density near the event.
     """
 
     def __init__(
@@ -38,17 +41,17 @@ class Pooled:
         margins: Callable[[Floats], Floats],
         criterion: Criterion,
         points: int,
-        lead: Mapped,
+        event_density: Mapped,
         rng: np.random.Generator,
     ) -> None:
         self._margins, self._criterion, self._rng = margins, criterion, rng
-        self.pool, self._points = RecycledSample(lead.law.dimension), points
-        self._leads: list[Density] = [lead]
+        self.recycled, self._points = RecycledSample(event_density.law.dimension), points
+        self._densities: list[Density] = [event_density]
         self._latest = np.empty(0)
 
     def scores(self, laws: Sequence[ScoreLaw], share: float) -> list[Score]:
         """`share` is the part of the remaining points that these may use."""
-        size = int(share * (self._points - len(self.pool.u)))
+        size = int(share * (self._points - len(self.recycled.u)))
         self._add(self._broad(laws), int(_BROAD_SHARE * size))
         scores = self.rescored(laws)
         for _ in range(_ROUNDS):
@@ -62,42 +65,46 @@ class Pooled:
         return self.rescored(laws)
 
     def rescored(self, laws: Sequence[ScoreLaw]) -> list[Score]:
-        pool = self.pool
-        rows = np.argsort(pool.margin, kind="stable")
+        recycled = self.recycled
+        rows = np.argsort(recycled.margin, kind="stable")
         if self._criterion.tail is None:
-            rows = rows[pool.margin[rows] <= 0]
-        z, margins = np.asfortranarray(pool.u[rows]), pool.margin[rows]
-        logs = pool.log_weight[rows] - np.log(len(pool.u))
+            rows = rows[recycled.margin[rows] <= 0]
+        z, margins = np.asfortranarray(recycled.u[rows]), recycled.margin[rows]
+        logs = recycled.log_weight[rows] - np.log(len(recycled.u))
         return [self._criterion.score(margins, _weights(law, z, logs)) for law in laws]
 
     def focus(self, contenders: Sequence[tuple[ScoreLaw, Score]], size: int) -> None:
         """Draw towards the event under the first few, or the next level on the way to it."""
-        leads: list[Density] = []
+        densities: list[Density] = []
         for law, score in contenders[:_LEADERS]:
             level = score.threshold
-            if np.count_nonzero(self.pool.margin <= level) < TRUSTED_SIZE:
+            if np.count_nonzero(self.recycled.margin <= level) < TRUSTED_SIZE:
                 level = max(level, float(np.quantile(self._latest, _ELITE_SHARE, method="lower")))
-            rows = np.flatnonzero(self.pool.margin <= level)
-            z = self.pool.u[rows]
-            target = Round(z, self.pool.log_weight[rows] + law.log_ratio(z))
-            leads.append(refit(target, partial(_fit_under, law), self._rng) or self._leads[0])
-        self._add(Mixture(leads, np.ones(len(leads))), size)
-        self._leads = [self._leads[0], *leads[:_KEPT_LEADS]]
+            rows = np.flatnonzero(self.recycled.margin <= level)
+            z = self.recycled.u[rows]
+            target = Round(z, self.recycled.log_weight[rows] + law.log_ratio(z))
+            densities.append(
+                refit(target, partial(_fit_under, law), self._rng) or self._densities[0]
+            )
+        self._add(Mixture(densities, np.ones(len(densities))), size)
+        self._densities = [self._densities[0], *densities[:_KEPT_DENSITIES]]
 
     def _broad(self, laws: Sequence[ScoreLaw]) -> Density:
-        """Near the event as it is known, and anywhere under a few of the laws."""
+        """A mixture of the known densities near the event, and of wide ones under a few laws."""
         dimension = laws[0].dimension
         wide = Gaussian.round(np.zeros(dimension), min((1 + 9 / dimension) ** 0.5, 2.0))
         anywhere = Mixture([standard(dimension), wide], [0.5, 0.5])
         some = self._rng.permutation(len(laws))[:_BROAD_LAWS]
         others = Mixture([Mapped(laws[row], anywhere) for row in some], np.ones(len(some)))
-        return Mixture([Mixture(self._leads, np.ones(len(self._leads))), others], [0.6, 0.4])
+        return Mixture(
+            [Mixture(self._densities, np.ones(len(self._densities))), others], [0.6, 0.4]
+        )
 
     def _add(self, proposal: Density, size: int) -> None:
         # A model is not asked for inputs that are too unlikely to matter. It may not survive them.
         z = proposal.draw(max(size, 1), self._rng)
         self._latest = self._margins(np.clip(z, -_FARTHEST, _FARTHEST))
-        self.pool.add(proposal, z, self._latest)
+        self.recycled.add(proposal, z, self._latest)
 
 
 def _fit_under(law: ScoreLaw, z: Floats, weights: Floats, rng: np.random.Generator) -> Density:
@@ -109,7 +116,7 @@ def _fit_under(law: ScoreLaw, z: Floats, weights: Floats, rng: np.random.Generat
 
 
 def _weights(law: ScoreLaw, z: Floats, logs: Floats) -> Floats:
-    """No point stands for more than all the probability."""
+    """The probability mass of each point under the law, truncated at 1."""
     return np.exp(np.minimum(logs + law.log_ratio(z), 0)) if len(z) else logs
 
 
