@@ -9,7 +9,7 @@ from pydantic import Field, PrivateAttr, model_validator
 from uq.design.problem import LawAt, Problem
 from uq.design.search import fewest_calls
 from uq.design.section import Bounds, Constraint, Objective
-from uq.design.solving import share_out, solve
+from uq.design.solving import solve, split_budget
 from uq.errors import SpecError, under
 from uq.estimation.contract import Analysis, Context, Evaluator, Result, Verdict, refuse_noise
 from uq.estimation.goal import Goal
@@ -54,7 +54,7 @@ class DesignSearch(Analysis):
         return f"the {self._problem.formulation} design in {variables} ({self.method} method)"
 
     def formulas(self) -> dict[tuple[str | int, ...], Formula]:
-        """By their keys."""
+        """The formulas of the objective and the constraints, by their keys in the study."""
         found: dict[tuple[str | int, ...], Formula] = {
             ("constraints", index): each.condition for index, each in enumerate(self.constraints)
         }
@@ -73,7 +73,7 @@ class DesignSearch(Analysis):
         fewest = fewest_calls(problem, self.method)
 
         def is_enough(calls: int) -> bool:
-            budget = share_out(problem, self.method, calls)
+            budget = split_budget(problem, self.method, calls)
             moments = budget.moments >= _FEWEST_PER_MOMENTS or not problem.is_robust
             chance = budget.chance >= _FEWEST_PER_CHANCE or not any(
                 c.event for c in self.constraints

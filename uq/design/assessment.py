@@ -21,8 +21,8 @@ from uq.sampling.sobol import sobol_sequence
 Respond = Callable[[Floats], Outputs]
 """The model's arguments to its outputs, or to a surrogate's."""
 
-_COMMON_HITS = 80  # plain points serve an event that this many are in
-_WINDOW = 0.12  # of a quantile's kernel, in the log of the probability
+_COMMON_HITS = 80  # An event with this many expected points needs no importance sampling.
+_WINDOW = 0.12  # This is the least width of a quantile's kernel, in log probability.
 _ADAPTATIONS = 3
 
 
@@ -42,7 +42,7 @@ class Sample(NamedTuple):
 
 
 def moment_spread(dimension: int) -> float:
-    """Of the points for a mean and a variance, much of which may lie far out in a tail."""
+    """The spread of the points that estimate moments. It exceeds 1, so as to reach the tails."""
     return min(2.0, math.sqrt(1 + 4 / dimension))
 
 
@@ -145,7 +145,7 @@ class Assessor:
         """At most 0 where the condition of a constraint is true, and NaN for a failed call."""
         event = self._events[index]
         parts = event.margins(self.problem.named(design, arguments, outputs), len(arguments))
-        if index not in self._scales:  # once, or the margin would not be one function
+        if index not in self._scales:  # fixed once, so that all designs share one margin
             sizes = np.nanmean(
                 np.abs(np.hstack([parts, 0 * np.ones((len(parts), 1))])), axis=1, keepdims=True
             )
@@ -158,7 +158,7 @@ class Assessor:
         """Move the points of each rare constraint to its tail at this design, by cross-entropy."""
         for index in (key for key in self.samples if isinstance(key, int)):
             draw = partial(self._tail_points, index, design, respond)
-            fitted = adapt(None, draw, self._guarded_mixture, _ADAPTATIONS, self._rng)
+            fitted = adapt(None, draw, self._defensive_mixture, _ADAPTATIONS, self._rng)
             self._redraw(index, fitted)
 
     def _tail_points(
@@ -184,7 +184,7 @@ class Assessor:
             self.samples[index] = self._weighted(proposal, proposal.draw(self._size, self._rng))
 
     @staticmethod
-    def _guarded_mixture(u: Floats, weights: Floats, rng: np.random.Generator) -> Density | None:
+    def _defensive_mixture(u: Floats, weights: Floats, rng: np.random.Generator) -> Density | None:
         fitted = defensive(fit_mixture(u, weights, rng), 0.8)
         return Mixture[Density]([fitted, standard(u.shape[1])], [0.9, 0.1])
 
@@ -200,7 +200,7 @@ def _failed(outputs: Outputs, size: int) -> Floats:
 
 
 def _quantile(margins: Floats, weights: Floats, tail: float) -> float:
-    """A kernel mean of the margins around it, which has fewer corners than one order statistic."""
+    """The `tail` quantile as a kernel mean, which is smoother than an order statistic."""
     order = np.argsort(np.nan_to_num(margins, nan=-np.inf), kind="stable")
     weights = weights[order]
     places = np.log((np.cumsum(weights) - weights / 2) / tail + 1e-300)

@@ -1,4 +1,4 @@
-"""What fresh true calls say of the design that was found."""
+"""The check of the optimal design on fresh true calls."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from uq.design import measures
 from uq.design.assessment import moment_spread
 from uq.design.emulator import EmulatedModel
 from uq.design.problem import Problem, means
-from uq.design.search import Found
+from uq.design.search import SearchResult
 from uq.design.section import Constraint, Objective
 from uq.emulation.correction import corrected_terms
 from uq.estimation.contract import Evaluator, Outputs, Requirement
@@ -22,9 +22,11 @@ from uq.sampling.sobol import sobol_sequence
 
 _REPLICATES, _REPLICATE_SIZE = 16, 2048
 _RESAMPLES = 400
-_UNSEEN = 0.002  # of a moment: a few calls cannot vouch for the far tails of a surrogate
-_MOST_SCATTER = 0.12  # of the standard deviation, in its own estimate
-_DEVIATIONS = 2.3  # above 1.96, as the scatter of a few skewed residuals is itself uncertain
+# A relative error in each moment, as a few calls cannot check a surrogate's far tails.
+_TAIL_ALLOWANCE = 0.002
+# With a larger relative error in the standard deviation, there is no interval.
+_MOST_STD_ERROR = 0.12
+_DEVIATIONS = 2.3  # It exceeds 1.96, as the variance of a few skewed residuals is itself uncertain.
 
 
 class Confirmation:
@@ -43,7 +45,7 @@ class Confirmation:
             verdict = "met" if margin <= 0 else "violated"
             return {"holds": event.text, "margin": 0.0 - margin, "verdict": verdict}
         context = self._problem.context
-        state = LimitState(
+        model = LimitState(
             self._outputs,
             self._law,
             constraint.condition.text,
@@ -51,7 +53,7 @@ class Confirmation:
             on_failure=context.on_failure,
         )
         found: Any = METHODS["auto"].run(
-            state, goal, METHODS["auto"].options(), self._rng.spawn(1)[0]
+            model, goal, METHODS["auto"].options(), self._rng.spawn(1)[0]
         )
         verdict = Requirement(below=constraint.probability).judge(found.interval)
         if not found.converged and verdict != "met":
@@ -64,7 +66,7 @@ class Confirmation:
             "verdict": verdict,
         }
 
-    def objective(self, objective: Objective, calls: int, found: Found) -> dict[str, Any]:
+    def objective(self, objective: Objective, calls: int, found: SearchResult) -> dict[str, Any]:
         formula = Formula(objective.output)
         if objective.robustness:
             fields = self._robust(objective, calls, found)
@@ -75,7 +77,7 @@ class Confirmation:
             self.doubts.append("The objective has no value at this design, as calls failed there.")
         return {"output": formula.text, "robustness": objective.robustness, **fields}
 
-    def _robust(self, objective: Objective, calls: int, found: Found) -> dict[str, Any]:
+    def _robust(self, objective: Objective, calls: int, found: SearchResult) -> dict[str, Any]:
         expected = found.optimiser.at(self._design)
         groups = self._moment_terms(objective, calls, found.emulated, centre := expected.mean)
         moments = sum((group.mean(axis=1) for group in groups), np.zeros(3))
@@ -85,13 +87,13 @@ class Confirmation:
             counts = self._rng.multinomial(size, np.full(size, 1 / size), _RESAMPLES)
             resampled += group @ counts.T / size
         if found.emulated:
-            resampled *= 1 + _UNSEEN * self._rng.standard_normal(resampled.shape)
+            resampled *= 1 + _TAIL_ALLOWANCE * self._rng.standard_normal(resampled.shape)
         value = float(measures.reported(objective, moments, centre))
-        reach = _DEVIATIONS * float(measures.reported(objective, resampled, centre).std())
+        half_width = _DEVIATIONS * float(measures.reported(objective, resampled, centre).std())
         mean, std = map(float, measures.mean_and_std(moments, centre))
-        interval: Any = (value - reach, value + reach)
-        scatter = float(measures.mean_and_std(resampled, centre)[1].std())
-        if max(scatter, abs(std - expected.std) / 2) > _MOST_SCATTER * std + 1e-9 * abs(mean):
+        interval: Any = (value - half_width, value + half_width)
+        std_error = float(measures.mean_and_std(resampled, centre)[1].std())
+        if max(std_error, abs(std - expected.std) / 2) > _MOST_STD_ERROR * std + 1e-9 * abs(mean):
             interval = None
             self.doubts.append(
                 f"The search took the standard deviation for {expected.std:.3g}, and fresh calls "

@@ -56,14 +56,14 @@ class EmulatedModel:
             process = output.surrogate
             assert isinstance(process, GaussianProcess)
             mean, std = process.fit.kriging.predict(u)
-            reach = Errors.band * process.calibration * std
-            both = process.fit.warp.undo(np.array([mean - reach, mean + reach]))
+            half_width = Errors.band * process.calibration * std
+            both = process.fit.warp.undo(np.array([mean - half_width, mean + half_width]))
             ends[name] = output.focus.value_at(both)
-            widest = np.maximum(widest, reach / (np.ptp(process.fit.kriging.y) or 1))
+            widest = np.maximum(widest, half_width / (np.ptp(process.fit.kriging.y) or 1))
         return ends, widest
 
 
-def extremes(ends: dict[str, Floats]) -> Iterator[Outputs]:
+def band_corners(ends: dict[str, Floats]) -> Iterator[Outputs]:
     """The outputs, each at one end of its band."""
     for sides in product((0, 1), repeat=min(len(ends), _MOST_CROSSED)):
         yield {name: both[sides[k % len(sides)]] for k, (name, both) in enumerate(ends.items())}

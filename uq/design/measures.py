@@ -7,7 +7,7 @@ from uq.design.section import Objective
 
 
 def terms(objective: Objective, values: Floats, centre: float) -> Floats:
-    """Rows whose means are the moments. `centre` keeps the variance's digits."""
+    """Rows whose means are the moments, of shape (3, n). `centre` avoids cancellation."""
     offsets = values - centre
     inverse = objective.robustness == "snr" and objective.better == "higher"
     with np.errstate(all="ignore"):
@@ -26,7 +26,11 @@ def distance(objective: Objective, value: Floats) -> Floats:
 
 
 def loss(objective: Objective, moments: Floats, centre: float) -> Floats:
-    """Of a robust objective, in the output's units. Lower is better."""
+    """The loss of a robust objective, in the output's units. Lower is better.
+
+    It is w distance(mean) + (1 - w) std for the weight w. For Taguchi's signal-to-noise ratio it is
+    √E[(Y - target)²], or -1 / √E[1 / Y²] if higher is better.
+    """
     mean, std = mean_and_std(moments, centre)
     if objective.robustness != "snr":
         return objective.weight * distance(objective, mean) + (1 - objective.weight) * std

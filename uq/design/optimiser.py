@@ -12,12 +12,12 @@ from uq.design.assessment import Assessment
 from uq.design.problem import Problem
 from uq.estimation.goal import OutOfCalls
 
-_STEP = 5e-4
-_INSIDE = 1e-4  # of a slack's scale: the aim lies this far on the right side
+_STEP = 5e-4  # This is the step of the finite differences, in the unit cube.
+_INSIDE = 1e-4  # SLSQP aims at this scaled slack, so that it ends on the feasible side.
 _MOST_STEPS = 20
 _STARTS = 3
-_FRONT = 7
-_FAILED = 1e3
+_FRONT = 7  # The Pareto front has at most this many designs between its two ends.
+_FAILED = 1e3  # This scaled loss, or violation, steers SLSQP away from failed calls.
 
 Measure = Callable[[Floats], float]
 
@@ -97,14 +97,14 @@ class Optimiser:
             found = [design for design in self._feasible() if not limit or limit(design) > -1e-3]
             return sorted(found or self._feasible(), key=measure)
 
-        for start in _apart(allowed(), starts):
+        for start in _well_separated(allowed(), starts):
             self._descend(lambda design: np.nan_to_num(measure(design), nan=_FAILED), start, slacks)
         return allowed()[0]
 
     def _towards_feasibility(self) -> None:
         """Raise the least slack, which is the last coordinate here."""
         ranked = sorted(self._designs(), key=lambda d: -self.slacks(d).min(initial=np.inf))
-        for start in _apart(ranked, _STARTS) if self._problem.constraints else ():
+        for start in _well_separated(ranked, _STARTS) if self._problem.constraints else ():
             extended = np.append(start, self.slacks(start).min())
             self._descend(lambda v: -v[-1], extended, lambda v: self.slacks(v[:-1]) - v[-1])
 
@@ -127,7 +127,7 @@ class Optimiser:
         return [self._minimise((sign * axis).dot, 1) for axis in axes for sign in (1, -1)]
 
     def _front(self) -> list[Floats]:
-        """The least scatter for each of some means, between the best mean and the least scatter."""
+        """The Pareto front by ε-constraints: the least deviation for each limit on the mean."""
         objective = self._problem.objective
         assert objective
 
@@ -153,7 +153,7 @@ class Optimiser:
 
 
 def _scale(values: Floats) -> Floats:
-    """For each column. Its far end may be huge, and says little of what a step is worth."""
+    """Each column's range from its 10% to its 60% quantile, as its largest values may be huge."""
     scales = np.ones(values.shape[1])
     for index, column in enumerate(values.T):
         if len(known := column[np.isfinite(column)]):
@@ -161,7 +161,7 @@ def _scale(values: Floats) -> Floats:
     return scales
 
 
-def _apart(designs: Sequence[Floats], count: int) -> list[Floats]:
+def _well_separated(designs: Sequence[Floats], count: int) -> list[Floats]:
     chosen: list[Floats] = []
     for design in designs:
         if len(chosen) < count and all(np.abs(design - other).max() > 0.2 for other in chosen):

@@ -22,7 +22,7 @@ SETTLED = 0.005
 _MOST_ROUNDS = 4
 
 
-class Found(NamedTuple):
+class SearchResult(NamedTuple):
     solution: Solution
     optimiser: Optimiser
     doubts: list[str]
@@ -44,7 +44,7 @@ def _samples(problem: Problem) -> int:
 
 
 def assessments_needed(problem: Problem) -> int:
-    """About what an optimisation takes."""
+    """About how many designs an optimisation assesses."""
     count = len(problem.bounds)
     further = problem.objective is None or problem.objective.robustness == "pareto"
     return screened_count(count) + 60 * (count + 1) * (1 + 2 * further)
@@ -56,7 +56,16 @@ def screened_designs(problem: Problem, rng: np.random.Generator) -> Floats:
     return np.vstack([corners, sobol_sequence(count, rng)(screened_count(count) - 2)])
 
 
-def directly(evaluate: Evaluator, problem: Problem, calls: int, rng: np.random.Generator) -> Found:
+def on_true_calls(
+    evaluate: Evaluator, problem: Problem, calls: int, rng: np.random.Generator
+) -> SearchResult:
+    """The method `direct`: minimise the loss by SLSQP, with every assessment on true calls.
+
+    A chance constraint P(g <= 0) <= p becomes Q_p(g) >= 0, for the p quantile Q_p. All designs, of
+    shape (variables,), share the same standard points, so the problem is deterministic. The points
+    of a rare constraint are adapted to the optimum, and the search is repeated until that settles.
+    The formulations are those of Lelièvre's thesis (2018).
+    """
     samples = max(1, _samples(problem))
     size = np.clip(
         calls / samples / assessments_needed(problem) / 3,
@@ -85,4 +94,4 @@ def directly(evaluate: Evaluator, problem: Problem, calls: int, rng: np.random.G
     except OutOfCalls:
         optimiser.cut_short = True
     doubt = "The optimiser ran out of calls. Raise max_calls, or use method 'surrogate'."
-    return Found(solution, optimiser, [doubt] * optimiser.cut_short)
+    return SearchResult(solution, optimiser, [doubt] * optimiser.cut_short)

@@ -9,14 +9,14 @@ import numpy as np
 from uq.arrays import Floats
 from uq.design.confirmation import Confirmation
 from uq.design.problem import Problem
-from uq.design.search import Found, directly, fewest_calls
+from uq.design.search import SearchResult, fewest_calls, on_true_calls
 from uq.design.surrogate import on_surrogate
 from uq.design.zooming import zoomed
 from uq.estimation.contract import Evaluator, Outputs, Result, Table
 from uq.estimation.goal import Goal
 from uq.estimation.samples import SampleKeeper
 
-_CONFIRMING_SHARE = 0.6
+_CONFIRMING_SHARE = 0.6  # The confirmation takes at most this share of the calls.
 _PER_CHANCE, _PER_MOMENTS = 3000, {"surrogate": 64, "direct": 16_384}
 
 
@@ -36,7 +36,7 @@ class Budget(NamedTuple):
     """To confirm a robust objective."""
 
 
-def share_out(problem: Problem, method: str, max_calls: int) -> Budget:
+def split_budget(problem: Problem, method: str, max_calls: int) -> Budget:
     chances = sum(bool(each.event) for each in problem.constraints)
     share = _CONFIRMING_SHARE * (max_calls - 1)
     moments = int(min(_PER_MOMENTS[method], share / (1 + 3 * chances))) * problem.is_robust
@@ -58,14 +58,14 @@ def solve(
         keeper.add(arguments, outputs := evaluate(arguments))
         return outputs
 
-    budget = share_out(problem, method, goal.max_calls)
+    budget = split_budget(problem, method, goal.max_calls)
     searching, confirming = rng.spawn(2)
 
-    def search(within: Problem) -> Found | None:
+    def search(within: Problem) -> SearchResult | None:
         if (calls := budget.search - keeper.calls) < fewest_calls(problem, method):
             return None
         if method == "direct":
-            return directly(kept, within, calls, searching)
+            return on_true_calls(kept, within, calls, searching)
         return on_surrogate(kept, within, needed, calls, searching)
 
     problem, found = zoomed(problem, search)
@@ -113,7 +113,7 @@ def _verdicts(feasible: bool, constraints: list[dict[str, Any]]) -> list[str]:
     )
 
 
-def _others(problem: Problem, found: Found) -> dict[str, Any]:
+def _others(problem: Problem, found: SearchResult) -> dict[str, Any]:
     designs = found.solution.others
     if not designs:
         return {}
@@ -132,7 +132,7 @@ def _others(problem: Problem, found: Found) -> dict[str, Any]:
     }
 
 
-def _tables(problem: Problem, found: Found) -> dict[str, Table]:
+def _tables(problem: Problem, found: SearchResult) -> dict[str, Table]:
     """`tried` has the designs of the last optimisation, one row for each variable of each."""
     optimiser, names = found.optimiser, list(problem.bounds)
     designs = [np.frombuffer(key) for key in optimiser.seen]

@@ -13,10 +13,10 @@ from scipy.special import ndtri
 
 from uq.arrays import Floats
 from uq.design.assessment import Assessment, Assessor
-from uq.design.emulator import EmulatedModel, Scaling, extremes
+from uq.design.emulator import EmulatedModel, Scaling, band_corners
 from uq.design.optimiser import Optimiser, Solution
 from uq.design.problem import Problem, means
-from uq.design.search import SETTLED, Found, screened_designs
+from uq.design.search import SETTLED, SearchResult, screened_designs
 from uq.emulation.emulator import Emulator, fit_emulator
 from uq.emulation.loop import State, Strategy, learn, update
 from uq.emulation.stopping import has_settled, in_a_row
@@ -56,8 +56,12 @@ def on_surrogate(
     needed: Collection[str],
     calls: int,
     rng: np.random.Generator,
-) -> Found:
-    """`needed` are the outputs that the objective and the constraints name."""
+) -> SearchResult:
+    """The method `surrogate`: the problem of `on_true_calls`, solved on Gaussian processes.
+
+    They are fitted to arguments of shape (n, inputs + passed variables). `needed` are the outputs
+    that the objective and the constraints name.
+    """
     names, max_points = list(needed), min(calls, _MOST_LEARNED)
     assessor, screened = Assessor(problem, _POINTS, rng), screened_designs(problem, rng)
     cover = _space_filling(problem, 256, rng)
@@ -83,7 +87,7 @@ def on_surrogate(
         doubts.append(
             "Calls failed, and the surrogate knows nothing of them, so a better design may exist."
         )
-    return Found(optimiser.solve(starts=1), optimiser, doubts, state.answer.model)
+    return SearchResult(optimiser.solve(starts=1), optimiser, doubts, state.answer.model)
 
 
 def _space_filling(problem: Problem, size: int, rng: np.random.Generator) -> Floats:
@@ -145,7 +149,7 @@ def _optimise(
 def _at_band_ends(model: EmulatedModel, assessor: Assessor, design: Floats) -> list[Assessment]:
     points = assessor.points(design)
     ends, _ = model.bands(np.vstack(list(points.values())))
-    return [assessor.judge(design, points, outputs) for outputs in extremes(ends)]
+    return [assessor.judge(design, points, outputs) for outputs in band_corners(ends)]
 
 
 def _is_wide(ends: list[Assessment], design: Floats, optimiser: Optimiser) -> bool:
