@@ -9,7 +9,7 @@ from uq.inputs.copulas.assembly import assemble
 from uq.inputs.copulas.pair import Pair
 from uq.inputs.discrete import Discrete
 from uq.inputs.laws import Lognormal, Normal
-from uq.sensitivity.paths import walk
+from uq.sensitivity.paths import conditional_paths
 
 BOTH = ("first", "total")
 
@@ -150,7 +150,9 @@ def test_shapley_effects_under_a_clayton_copula():
 def test_a_path_keeps_some_inputs_and_draws_the_others_given_them():
     matrix = np.array([[1, 0.8, 0.3], [0.8, 1, -0.2], [0.3, -0.2, 1]])
     start, place = np.tile([0.5, 2.0, -1.0], (20_000, 1)), np.tile([1, 2, 0], (20_000, 1))
-    points = walk(normals(1, 1, 1, correlation=matrix), start, place, np.random.default_rng(0))
+    points = conditional_paths(
+        normals(1, 1, 1, correlation=matrix), start, place, np.random.default_rng(0)
+    )
     assert np.cov(points[:, 0].T) == pytest.approx(matrix, abs=0.04)
     assert points[:, 1].mean(axis=0) == pytest.approx([-0.3, 0.2, -1], abs=0.03)
     slopes = np.linalg.solve(matrix[::2, ::2], matrix[::2, 1])

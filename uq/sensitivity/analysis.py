@@ -22,7 +22,7 @@ from uq.sampling.shared_rows import Layout, shared_coordinates
 from uq.sections import choose
 from uq.sensitivity.index import SensitivityResult
 from uq.sensitivity.methods import METHODS, measure
-from uq.sensitivity.paths import dependent_inputs, linked_atoms
+from uq.sensitivity.paths import dependent_discrete_inputs, dependent_inputs
 from uq.sensitivity.subject import FEWEST_DRAWS, Given, Needs, Subject
 from uq.tables import Columns, TableSource
 
@@ -91,7 +91,7 @@ class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_me
         needs: Needs = self.options.needs(law.dimension)
         if (runs or self.samples_from) and needs.own_points:
             raise SpecError(
-                f"{self._way} needs points of its own, and cannot use "
+                f"{self._method_label} needs points of its own, and cannot use "
                 f"{'a table of runs' if runs else 'earlier samples'}",
                 "samples_from" if self.samples_from else "method",
             )
@@ -108,18 +108,20 @@ class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_me
         else:
             self._calls = self.max_calls or needs.usual_calls
             if self._calls < needs.fewest_calls:
-                problem = f"{self._way} needs at least {needs.fewest_calls:,} calls here"
+                problem = f"{self._method_label} needs at least {needs.fewest_calls:,} calls here"
                 raise SpecError(problem, "max_calls")
 
     @property
-    def _way(self) -> str:
+    def _method_label(self) -> str:
         chosen = "estimator" in self.options.model_fields_set
         return f"estimator {self.options.estimator!r}" if chosen else f"method {self.method!r}"
 
     def check_inputs(self, law: JointLaw) -> None:
         needs: Needs = self.options.needs(law.dimension)
         if needs.independence and (linked := dependent_inputs(law)):
-            what = "Sobol' indices need" if self.method == "sobol" else f"{self._way} needs"
+            what = (
+                "Sobol' indices need" if self.method == "sobol" else f"{self._method_label} needs"
+            )
             raise SpecError(
                 f"{what} independent inputs, but a copula joins {', '.join(linked)}: use method "
                 "'shapley', which holds for dependent ones",
@@ -127,8 +129,10 @@ class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_me
             )
         for name, marginal in law.marginals.items():
             if needs.continuity and len(marginal.atoms[0]):
-                raise SpecError(f"{self._way} needs continuous inputs, and {name} is not", "method")
-        if needs.conditioning and (atoms := linked_atoms(law)):
+                raise SpecError(
+                    f"{self._method_label} needs continuous inputs, and {name} is not", "method"
+                )
+        if needs.conditioning and (atoms := dependent_discrete_inputs(law)):
             raise SpecError(
                 f"{atoms[0]} is both discrete and dependent, so the others cannot be drawn given "
                 "it: use method 'delta', without groups",
@@ -143,7 +147,7 @@ class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_me
 
     def check_noise(self) -> None:
         if self.options.needs(1).determinism:
-            refuse_noise(self._way, "use method 'sobol', 'shapley' or 'delta'", "method")
+            refuse_noise(self._method_label, "use method 'sobol', 'shapley' or 'delta'", "method")
 
     def _check_source(self, source: Analysis, law: JointLaw) -> None:
         if isinstance(source, Sensitivity) and source.method != "failure":

@@ -1,7 +1,7 @@
-"""Indices from any sample: how much knowing one input lessens a loss in guessing the output.
+"""Indices from any sample: how much knowing one input lowers the loss in predicting the output.
 
-Written here because the rank estimators of OpenTURNS and SciPy take the points for independent,
-which those of our designs are not.
+Written here because the rank estimators of OpenTURNS and SciPy assume independent points, and those
+of our designs are not.
 """
 
 from collections.abc import Callable
@@ -11,21 +11,29 @@ import numpy as np
 
 from uq.arrays import Floats, Mask
 from uq.sections import Share
-from uq.sensitivity.index import Bracket, Findings, Index, Undefined, jackknife, of_means
+from uq.sensitivity.index import Findings, Index, IndexEstimate, Undefined, jackknife, of_means
 from uq.sensitivity.ranks import Pairs, each_input
 from uq.sensitivity.subject import Draws, Needs, Options, Subject, standardised
 
-_TAIL_POINTS = 5  # in each class, beyond its quantile
+_TAIL_POINTS = 5  # Each class needs about this many points beyond its quantile.
 
 
 def first_by_ranks(subject: Subject, draws: Draws, rng: np.random.Generator) -> dict[str, Index]:
-    """Sobol' indices of first order (Gamboa, Gremaud, Klein and Lagnoux, 2022)."""
+    """First-order Sobol' indices from ranks (Gamboa, Gremaud, Klein and Lagnoux, 2022).
+
+    S_i = 1 - mean((y - y')²) / (2 Var y), where y and y' are outputs of points that are neighbours
+    in input i. `draws.x` has shape (n, inputs).
+    """
     statistic = partial(_by_neighbours, np.square, lambda y: 2 * y.var(ddof=1))
     return each_input(statistic, draws._replace(y=standardised(draws.y)), subject.law.names, rng)
 
 
 def cramer_von_mises(subject: Subject, options: Options, rng: np.random.Generator) -> Findings:
-    """Chatterjee's coefficient (2021), in its form for ties."""
+    """Chatterjee's coefficient (2021), which estimates the Cramér-von Mises index.
+
+    It is 1 - mean |r - r'| over neighbours in the input / mean |r - r'| over all pairs, where r, of
+    shape (n,), holds the ranks of the output. This form allows for ties.
+    """
     draws = subject.draws(rng)
     below = np.searchsorted(np.sort(draws.y), draws.y) / len(draws.y)
     statistic = partial(_by_neighbours, np.abs, _mean_distance, rerank=True)
@@ -44,7 +52,7 @@ def _by_neighbours(
     pairs: Pairs,
     *,
     rerank: bool = False,
-) -> Bracket:
+) -> IndexEstimate:
     """Compare each output with those of its neighbours in the input, and with all others."""
     order = np.argsort(pairs.u)
     y, fold = pairs.y[order], pairs.fold[order]
@@ -64,9 +72,9 @@ def _by_neighbours(
         return float(1 - near / spread) if (spread := between_any(kept)) else 0.0
 
     found = jackknife(partial(index, reach), fold)
-    # Neighbours differ a little in the input. Twice as many show what that costs.
-    blur = 2 * abs(found.value - index(2 * reach, np.ones(len(y), dtype=bool)))
-    return found.widened(1 / len(y), blur + 1 / len(y))
+    # Neighbours differ a little in the input. Using twice as many shows the bias from that.
+    smoothing_bias = 2 * abs(found.value - index(2 * reach, np.ones(len(y), dtype=bool)))
+    return found.widened(1 / len(y), smoothing_bias + 1 / len(y))
 
 
 class QuantileOptions(Options):
@@ -81,7 +89,11 @@ class QuantileOptions(Options):
 def quantile_contrast(
     subject: Subject, options: QuantileOptions, rng: np.random.Generator
 ) -> Findings:
-    """The share of the pinball loss that an input removes (Fort, Klein and Rachdi, 2016)."""
+    """The share of the pinball loss that an input removes (Fort, Klein and Rachdi, 2016).
+
+    S_i = 1 - E ψ(Y - q(X_i)) / E ψ(Y - q), with ψ(e) = e (level - 1[e < 0]). q is the output's
+    quantile, and q(X_i) is its quantile within a class of input i.
+    """
     draws, level = subject.draws(rng), options.level
     classes = int(min(len(draws.y) ** 0.5, len(draws.y) * min(level, 1 - level) / _TAIL_POINTS))
     if classes < 2:
@@ -92,22 +104,22 @@ def quantile_contrast(
     return Findings({"quantile_contrast": found}, fields={"level": level})
 
 
-def _by_classes(level: float, classes: int, pairs: Pairs) -> Bracket:
-    """A class's quantile is too good on its own points, and as much too poor on others."""
+def _by_classes(level: float, classes: int, pairs: Pairs) -> IndexEstimate:
+    """Average the in-sample and the held-out index, whose biases are about equal and opposite."""
     plain = _pinball_losses(level, 1, pairs).mean(axis=1)
 
-    def index(count: int) -> Bracket:
+    def index(count: int) -> IndexEstimate:
         terms = np.c_[_pinball_losses(level, count, pairs), plain]
         return of_means(lambda mean: 1 - mean[:2] / max(mean[2], 1e-300), terms, pairs.fold)
 
     fine, coarse = index(classes), index(classes // 2)
     value = fine.value.mean()
-    blur = max(value - coarse.value.mean(), 0) + abs(value) / classes
-    return Bracket(value, fine.low.min(), fine.high.max() + blur)
+    smoothing_bias = max(value - coarse.value.mean(), 0) + abs(value) / classes
+    return IndexEstimate(value, fine.low.min(), fine.high.max() + smoothing_bias)
 
 
 def _pinball_losses(level: float, classes: int, pairs: Pairs) -> Floats:
-    """Of each point, from its class's quantile without its fold and with it. `y` is sorted."""
+    """Each point's held-out and in-sample loss, of shape (n, 2). `pairs.y` must be sorted."""
     label = (pairs.u * classes).astype(int)
     order = np.argsort(label, kind="stable")
 
@@ -116,10 +128,10 @@ def _pinball_losses(level: float, classes: int, pairs: Pairs) -> Floats:
         places = np.cumsum(sizes) - sizes + (level * sizes).astype(int)
         return np.asarray(pairs.y[order[rows[order]]].take(places, mode="clip"))
 
-    guesses = np.empty((len(label), 2))
-    guesses[:, 1] = quantiles(label >= 0)[label]
+    predictions = np.empty((len(label), 2))
+    predictions[:, 1] = quantiles(label >= 0)[label]
     for fold in np.unique(pairs.fold):
         own = pairs.fold == fold
-        guesses[own, 0] = quantiles(~own)[label[own]]
-    excess = pairs.y[:, None] - guesses
+        predictions[own, 0] = quantiles(~own)[label[own]]
+    excess = pairs.y[:, None] - predictions
     return np.asarray(excess * (level - (excess < 0)))

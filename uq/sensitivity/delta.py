@@ -12,10 +12,10 @@ from uq.sensitivity import densities, double_loop, nataf
 from uq.sensitivity.divergence import from_independence
 from uq.sensitivity.groups import group_deltas
 from uq.sensitivity.index import Findings, Index
-from uq.sensitivity.ranks import Statistic, each_input, ranked, tied_share
+from uq.sensitivity.ranks import Statistic, each_input, rank_transformed, tied_share
 from uq.sensitivity.subject import Needs, Options, Subject
 
-_BLURRED = 0.02
+_NOTABLE_BIAS = 0.02  # An interval that is raised by more than this for smoothing gets a note.
 _ENOUGH_POINTS = 500
 
 
@@ -45,6 +45,12 @@ class DeltaOptions(Options):
 
 
 def delta(subject: Subject, options: DeltaOptions, rng: np.random.Generator) -> Findings:
+    """δ_i = E[∫ |f(y) - f(y | X_i)| dy] / 2, for the output's density f (Borgonovo, 2007).
+
+    That equals ∫∫ |c(u, v) - 1| du dv / 2, for the copula density c of X_i and Y. So most
+    estimators need only the ranks of one sample of shape (n, inputs). The default is
+    `from_independence`.
+    """
     law, fields = subject.law, {"estimator": options.estimator}
     if options.estimator == "nataf":
         doubt = (
@@ -54,13 +60,13 @@ def delta(subject: Subject, options: DeltaOptions, rng: np.random.Generator) -> 
         return Findings({"delta": nataf.nataf(subject, rng)}, [doubt], fields=fields)
     doubts, notes = [], []
     if options.estimator == "double-loop":
-        bracket, draws = double_loop.on_the_model(subject, rng)
-        found = bracket.indices(law.names)
+        estimate, draws = double_loop.on_the_model(subject, rng)
+        found = estimate.indices(law.names)
     else:
         draws = subject.draws(rng)
-        ranks = ranked(draws, rng)
+        ranks = rank_transformed(draws, rng)
         found = each_input(from_independence, ranks, law.names, rng)
-        notes += blur_notes(found)
+        notes += smoothing_notes(found)
         published: dict[str, Statistic] = {
             "max-entropy": densities.max_entropy,
             "kernel": partial(densities.kernel, rng=rng),
@@ -86,18 +92,18 @@ def delta(subject: Subject, options: DeltaOptions, rng: np.random.Generator) -> 
     return Findings(indices, doubts, notes, fields)
 
 
-def blur_notes(found: Mapping[str, Index]) -> list[str]:
+def smoothing_notes(found: Mapping[str, Index]) -> list[str]:
     """Name the inputs whose intervals reach far higher than lower, to allow for smoothing."""
-    blurred = [
+    smoothed = [
         name
         for name, (value, interval, floor) in found.items()
         if value and interval and floor and value > 2 * floor
-        if interval[1] - value > value - interval[0] + _BLURRED
+        if interval[1] - value > value - interval[0] + _NOTABLE_BIAS
     ]
     return [
-        f"Smoothing may have lowered the index of {', '.join(blurred)}. The intervals are raised "
+        f"Smoothing may have lowered the index of {', '.join(smoothed)}. The intervals are raised "
         "by an estimate of that bias, which is no strict bound."
-    ] * bool(blurred)
+    ] * bool(smoothed)
 
 
 def _disagreement(found: Mapping[str, Index], check: Mapping[str, Index]) -> list[str]:

@@ -9,14 +9,14 @@ import math
 import numpy as np
 
 from uq.sampling.designs import sobol
-from uq.sensitivity.double_loop import INNER_POINTS, inner_points, stand_in
-from uq.sensitivity.index import FOLDS, Bracket, Findings, Undefined, of_means
-from uq.sensitivity.paths import free_points, increments
+from uq.sensitivity.double_loop import INNER_POINTS, fit_surrogate, inner_points
+from uq.sensitivity.index import FOLDS, Findings, IndexEstimate, Undefined, of_means
+from uq.sensitivity.paths import increments, surrogate_points
 from uq.sensitivity.ranks import tied_share
 from uq.sensitivity.subject import Needs, Options, Subject
 
-_POOR_FIT = 0.02
-_AT_ONCE = 2**22
+_POOR_FIT = 0.02  # A chaos that leaves a larger share of the variance unexplained gives a doubt.
+_AT_ONCE = 2**22  # This bounds the memory of one block of paths.
 
 
 class DeltaShapleyOptions(Options):
@@ -29,12 +29,16 @@ class DeltaShapleyOptions(Options):
 def delta_shapley(
     subject: Subject, options: DeltaShapleyOptions, rng: np.random.Generator
 ) -> Findings:
+    """The mean of δ(A ∪ {i}) - δ(A) over random orders, where A holds the inputs before i.
+
+    The values, of shape (inputs,), are scaled to sum to 1.
+    """
     law, draws = subject.law, subject.draws(rng)
-    surrogate = stand_in(law, draws, rng)
+    surrogate = fit_surrogate(law, draws, rng)
     if len(surrogate.chaos.terms) == 1:
         raise Undefined(f"No polynomial follows {subject.name}. Method 'delta' needs none.")
     size = law.dimension
-    count = 2 ** max(6, round(math.log2(4 * free_points(law) / INNER_POINTS / (size + 1))))
+    count = 2 ** max(6, round(math.log2(4 * surrogate_points(law) / INNER_POINTS / (size + 1))))
     # Sobol' points spread both the starts and the orders evenly.
     cube = np.vstack(list(sobol(count, 2 * size, rng)))
     gains, fold = [], np.arange(count) % FOLDS
@@ -44,10 +48,10 @@ def delta_shapley(
         gains.append(np.stack([increments(each, place) for each in along.transpose(2, 0, 1)], 1))
     found = of_means(lambda mean: mean / mean.sum(axis=1, keepdims=True), np.vstack(gains), fold)
     low, high, noisy = found.value
-    # What the smoothing and the surrogate's error do to the values, they may have done already.
+    # The bias is taken to be as large as the effects of smoothing and of added noise.
     bias = np.abs(high - low) / 2 + np.abs(noisy - low) + surrogate.error + 1 / len(draws.y)
     bias += np.abs(low) * 4 / INNER_POINTS  # a loop sees nothing beyond its outermost points
-    shares = Bracket(*(ends[:2].mean(axis=0) for ends in found)).widened(bias, bias)
+    shares = IndexEstimate(*(ends[:2].mean(axis=0) for ends in found)).widened(bias, bias)
     doubts = []
     if surrogate.error > _POOR_FIT:
         doubts.append(

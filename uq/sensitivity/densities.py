@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from uq.arrays import Floats, Mask
-from uq.sensitivity.index import FOLDS, Bracket, fold_sums, jackknife
+from uq.sensitivity.index import FOLDS, IndexEstimate, fold_sums, jackknife
 from uq.sensitivity.ranks import Pairs
 
 _EXPONENTS = 2 * np.arange(6) / 5
@@ -20,8 +20,11 @@ _MOST_KERNELS = 20_000
 _LEVELS = 256
 
 
-def max_entropy(pairs: Pairs) -> Bracket:
-    """The copula of most entropy that has the sample's fractional moments."""
+def max_entropy(pairs: Pairs) -> IndexEstimate:
+    """Delta of the maximum-entropy copula that has the sample's fractional moments.
+
+    Its density is c(u, v) = exp(Σ λ_jk u^a_j v^a_k), and delta is ∫∫ |c - 1| / 2 by quadrature.
+    """
     basis, weights, whitening = _entropy_grid()
     u, v = (ranks[:, None] ** _EXPONENTS @ whitening for ranks in (pairs.u, pairs.y))
     sums = fold_sums((u[:, :, None] * v[:, None, :]).reshape(len(u), -1), pairs.fold)
@@ -77,16 +80,16 @@ def _least_dual(
     return multipliers, masses
 
 
-def kernel(pairs: Pairs, rng: np.random.Generator) -> Bracket:
+def kernel(pairs: Pairs, rng: np.random.Generator) -> IndexEstimate:
     """A kernel density of the normal scores, integrated by importance sampling.
 
-    Half of the points come from the density and half from the product of the margins, which
+    Half of the points come from the density and half from the product of the marginals, which
     keeps every term between 0 and 1. SciPy's `gaussian_kde` has no sums by fold for the jackknife,
     and took four times as long on 5,000 pairs.
     """
     z, fold = ndtri(np.c_[pairs.u, pairs.y][:_MOST_KERNELS]), pairs.fold[:_MOST_KERNELS]
     squared_width = len(z) ** (-1 / 3)
-    # Shrunk, so that the kernels do not widen the margins.
+    # The centres are shrunk, so that the kernels do not widen the marginals.
     centres = z / np.sqrt(1 + squared_width)
     root = np.linalg.cholesky(squared_width * np.cov(centres.T) + 1e-6 * np.eye(2))
     points = rng.standard_normal((_INTEGRATION_POINTS, 2))
@@ -108,11 +111,11 @@ def kernel(pairs: Pairs, rng: np.random.Generator) -> Bracket:
 
     found = jackknife(lambda used: terms(used).mean(), np.arange(len(sizes)))
     integration = 2 * terms(sizes > 0).std() / np.sqrt(len(points))
-    margin = np.hypot(found.high - found.value, integration)
-    return Bracket(found.value, found.value - margin, found.value + margin)
+    half_width = np.hypot(found.high - found.value, integration)
+    return IndexEstimate(found.value, found.value - half_width, found.value + half_width)
 
 
-def partition(pairs: Pairs) -> Bracket:
+def partition(pairs: Pairs) -> IndexEstimate:
     """The output's kernel density in classes of the input (Plischke, Borgonovo and Smith, 2013)."""
     classes = int(np.clip(len(pairs.u) ** (1 / 3), 2, 64))
     tables = pairs.tables(classes, _LEVELS)

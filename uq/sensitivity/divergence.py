@@ -1,10 +1,10 @@
-"""How far a sample's law P lies from a reference Q, without trusting a fitted density.
+"""The divergence of a sample's law P from a reference Q, without relying on a fitted density.
 
-A Csiszár divergence is the largest value of E_P[g] - E_Q[h] over pairs of functions made from a
-guess at the ratio dP/dQ (Nguyen, Wainwright and Jordan, 2010). For the total variation, which is
-Borgonovo's delta, both just mark where the ratio exceeds 1. A poor guess costs little, and on
-points that it was not fitted to it can only give too low a value. On its own points it gains
-about as much from their noise as it loses on others. The two values bracket the divergence.
+A Csiszár divergence is the largest value of E_P[g] - E_Q[h] over pairs of functions made from an
+estimate of the ratio dP/dQ (Nguyen, Wainwright and Jordan, 2010). For the total variation, which is
+Borgonovo's delta, both are the indicator that the ratio exceeds 1. On held-out points, a poor
+estimate of the ratio can only give too low a value. On its training points, overfitting raises the
+value by about as much. So the two values bracket the divergence.
 
 Written here because SALib integrates a smoothed density of the raw output, which heavy tails and
 sharp edges defeat. docs/sensitivity.md has the figures.
@@ -20,7 +20,7 @@ from scipy.special import ndtr
 
 from uq.arrays import Floats, Ints, Mask
 from uq.estimation.intervals import student_factor
-from uq.sensitivity.index import FOLDS, Bracket
+from uq.sensitivity.index import FOLDS, IndexEstimate
 from uq.sensitivity.ranks import Pairs
 
 Grid = NDArray[np.floating[Any]]
@@ -35,10 +35,10 @@ _WITNESSES: dict[Divergence, Callable[[Grid], tuple[Grid, Grid]]] = {
 """From the square root of the ratio to g and h."""
 
 _CELLS = 128
-_WIDTHS = 2.0 ** -np.arange(6)  # of the kernels, relative to the widest
-_BASES = 4  # how many of the widest kernels a guess may start from
-_PLAIN = 2  # the kernel that shows what sharpening has gained
-_SIGNIFICANT = 9  # a detail is kept beyond 3 standard deviations
+_WIDTHS = 2.0 ** -np.arange(6)  # These are the kernels' widths, relative to the widest.
+_BASES = 4  # An estimate of the ratio may start from any of this many widest kernels.
+_PLAIN = 2  # This kernel alone is the baseline that shows what the finer details have gained.
+_SIGNIFICANT = 9  # A detail is kept if it exceeds 3 standard deviations.
 _HOLE_POINTS = 12  # an empty disc that should hold this many points is no accident
 _SCORE_EDGES = np.linspace(-9, 9, 901)
 
@@ -46,22 +46,22 @@ _SCORE_EDGES = np.linspace(-9, 9, 901)
 class _Scores(NamedTuple):
     held_out: float
     own: float
-    margin: float
+    half_width: float
 
     @property
     def value(self) -> float:
-        # Near independence the gain on a guess's own points is all noise, and hides no loss.
+        # Near independence the in-sample gain is all noise, so the held-out value is used.
         real = np.clip(self.held_out / max(self.own, 1e-12), 0, 1)
         return float(self.held_out + real * (self.own - self.held_out) / 2)
 
     @property
     def merit(self) -> float:
-        """A rough guess must do clearly better, or it would often win by luck."""
+        """The held-out value less a penalty for overfitting, so that noise does not win."""
         return self.held_out - 0.4 * (self.own - self.held_out)
 
 
-def from_independence(pairs: Pairs, divergence: Divergence = "total-variation") -> Bracket:
-    """The divergence of the law of two ranks from the product of its margins."""
+def from_independence(pairs: Pairs, divergence: Divergence = "total-variation") -> IndexEstimate:
+    """The divergence of the law of two ranks from the product of its marginals."""
     size = effective_size(pairs.weight)
     folds = _Folds((pairs.tables(_CELLS, _CELLS) / pairs.weight.sum()).astype(np.float32), size)
     kernels = _rank_kernels()
@@ -71,7 +71,7 @@ def from_independence(pairs: Pairs, divergence: Divergence = "total-variation") 
 
 def from_normal(
     scores: Floats, fold: Ints, weight: Floats, divergence: Divergence = "total-variation"
-) -> Bracket:
+) -> IndexEstimate:
     """The divergence of a weighted sample's law from the standard normal one."""
     cells = len(_SCORE_EDGES) + 1
     place = fold * cells + np.searchsorted(_SCORE_EDGES, scores)
@@ -95,7 +95,7 @@ class _Folds:
         self._p = _normalised(np.concatenate([tables, whole]))
         self._rows, self._columns = self.fitting.sum(axis=2), self.fitting.sum(axis=1)
         if known_rows is None:
-            # Each fold's own share in the error of the margins belongs to its scatter.
+            # Each fold's own share in the error of the marginals belongs to its scatter.
             self._q = _outer(self._p.sum(axis=2) - self._rows, self._columns)
             self._q += _outer(self._rows, self._p.sum(axis=1))
         else:
@@ -104,23 +104,27 @@ class _Folds:
 
     def divergence(
         self, name: Divergence, down: Sequence[Grid], across: Sequence[Grid], holes: Mask
-    ) -> Bracket:
+    ) -> IndexEstimate:
         smoothed = [self._smooth(*kernels) for kernels in zip(down, across, strict=True)]
-        guesses = []
+        candidates = []
         for base in range(_BASES):
             root = smoothed[base][0].copy()
             for finer, noise in smoothed[base + 1 :]:
                 detail = finer - root
                 root += detail * np.maximum(1 - noise / (detail * detail + 1e-12), 0)
-            guesses.append(self._score(name, root * ~holes))
-        best = max(guesses, key=lambda scores: scores.merit)
+            candidates.append(self._score(name, root * ~holes))
+        best = max(candidates, key=lambda scores: scores.merit)
         # An edge that finer kernels sharpened is still somewhat blurred.
-        blur = max(best.value - self._score(name, smoothed[_PLAIN][0]).value, 0) / 2
+        smoothing_bias = max(best.value - self._score(name, smoothed[_PLAIN][0]).value, 0) / 2
         ends = sorted([best.held_out, best.own])
-        # The folds' errors are linked through their guesses, most of all near independence.
+        # The folds' errors are correlated through their fits, most of all near independence.
         chance = self._size**-0.5
         linked = chance * np.exp(-((ends[0] / chance / 6) ** 2))
-        return Bracket(best.value, ends[0] - best.margin - linked, ends[1] + best.margin + blur)
+        return IndexEstimate(
+            best.value,
+            ends[0] - best.half_width - linked,
+            ends[1] + best.half_width + smoothing_bias,
+        )
 
     def _smooth(self, down: Grid, across: Grid) -> tuple[Grid, Grid]:
         """The root of the ratio, and the least square of a real detail in it."""
@@ -160,7 +164,7 @@ def _outer(rows: Grid, columns: Grid) -> Grid:
 
 
 def _kernels(places: Floats, widest: float) -> list[Floats]:
-    # Cut off, as denormal numbers are slow.
+    # The kernels are truncated, as denormal numbers are slow.
     distances = [np.abs(places[:, None] - places) / (widest * width) for width in _WIDTHS]
     return [np.exp(-(np.minimum(far, 5) ** 2) / 2) * (far < 5) for far in distances]
 
@@ -196,7 +200,7 @@ def _holes(occupied: Mask, size: float) -> Mask:
 
 
 def _dilated(marked: Mask, radius: int) -> Mask:
-    """By a disc, row by row, which needs no import of scipy.ndimage."""
+    """Dilate by a disc, row by row, which needs no import of scipy.ndimage."""
     padded = np.pad(marked, ((0, 0), (radius, radius), (radius, radius)))
     grown, strip, reach = np.zeros_like(marked), padded[:, :, radius:-radius].copy(), 0
     for rise in range(radius, -1, -1):

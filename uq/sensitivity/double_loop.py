@@ -8,13 +8,13 @@ from scipy.special import ndtri
 
 from uq.arrays import Floats, Ints
 from uq.inputs import JointLaw
-from uq.sensitivity.index import FOLDS, Bracket, of_means, stacked
-from uq.sensitivity.paths import walk
+from uq.sensitivity.index import FOLDS, IndexEstimate, of_means, stacked
+from uq.sensitivity.paths import conditional_paths
 from uq.sensitivity.ranks import uniform_ranks
 from uq.sensitivity.subject import Draws, Subject, standardised
 from uq.surrogates.chaos.sparse import Chaos, fit_chaos
 
-_WIDEST_GAP = 9  # in mean gaps: a wider one is empty space, whatever its neighbours say
+_WIDEST_GAP = 9  # A gap of more than this many mean gaps is taken as empty space.
 _REFERENCE_POINTS = 2**15
 INNER_POINTS = 256
 
@@ -52,7 +52,7 @@ def inner_points(
 ) -> Floats:
     """`size` paths from each point, of shape (points, steps, size, inputs)."""
     starts = np.repeat(x, size, axis=0)
-    points = walk(law, starts, np.repeat(place, size, axis=0), rng, steps)
+    points = conditional_paths(law, starts, np.repeat(place, size, axis=0), rng, steps)
     return points.reshape(len(place), size, -1, law.dimension).swapaxes(1, 2)
 
 
@@ -62,15 +62,22 @@ def holding(group: Sequence[int], dimension: int, count: int) -> Ints:
     return np.tile(np.argsort(order), (count, 1))
 
 
-def bracket_of(both: Floats) -> Bracket:
-    """From the `shifts` at independent points."""
+def delta_from_shifts(both: Floats) -> IndexEstimate:
+    """Delta from the low and high `shifts` at independent points, of shape (n, 2)."""
     found = of_means(lambda mean: mean, both, np.arange(len(both)) % FOLDS)
     low, high = found.value
-    return Bracket(low + np.clip(low / high, 0, 1) * (high - low) / 2, found.low[0], found.high[1])
+    return IndexEstimate(
+        low + np.clip(low / high, 0, 1) * (high - low) / 2, found.low[0], found.high[1]
+    )
 
 
-def on_the_model(subject: Subject, rng: np.random.Generator) -> tuple[Bracket, Draws]:
-    """Each input's delta, and the plain sample that it was measured against."""
+def on_the_model(subject: Subject, rng: np.random.Generator) -> tuple[IndexEstimate, Draws]:
+    """Each input's delta, and the unconditional sample that it was measured against.
+
+    Delta is the mean of the `shifts` over an outer loop, which fixes the input. The inner loop
+    draws the others given it, so the outputs have shape (outer, inner). Reference: Derennes,
+    section 3.4.1.
+    """
     law = subject.law
     calls = subject.max_calls // (law.dimension + 1)
     draws, outer = subject.draws(rng, calls), max(FOLDS, round(calls**0.5 / 2))
@@ -80,14 +87,16 @@ def on_the_model(subject: Subject, rng: np.random.Generator) -> tuple[Bracket, D
         y = subject.at(
             inner_points(law, law.sample(outer, rng), place, calls // outer, rng, [1])[:, 0]
         )
-        found.append(bracket_of(shifts(y[subject.complete(y, f"loops for {name}")], reference)))
+        found.append(
+            delta_from_shifts(shifts(y[subject.complete(y, f"loops for {name}")], reference))
+        )
     # The reference has an error of its own, and a loop sees nothing beyond its outermost points.
     error = 0.5 / len(reference) ** 0.5
     return stacked(found).widened(error, error + 2 * outer / calls), draws
 
 
 @dataclass(frozen=True)
-class StandIn:
+class ChaosSurrogate:
     """A polynomial chaos of the output, or of its normal scores, which have the same deltas."""
 
     chaos: Chaos
@@ -105,7 +114,7 @@ class StandIn:
         return np.concatenate([shifts(y, self.reference), noisy[..., :1]], axis=-1)
 
 
-def stand_in(law: JointLaw, draws: Draws, rng: np.random.Generator) -> StandIn:
+def fit_surrogate(law: JointLaw, draws: Draws, rng: np.random.Generator) -> ChaosSurrogate:
     held_out, fits = draws.fold % 4 == 0, []
     for y in (standardised(draws.y), ndtri(uniform_ranks(draws.y, rng))):
         chaos = fit_chaos(law, draws.x[~held_out], y[~held_out])
@@ -115,4 +124,6 @@ def stand_in(law: JointLaw, draws: Draws, rng: np.random.Generator) -> StandIn:
         fits.append((float(np.mean(residual**2)) / bulk, bulk, chaos))
     error, bulk, chaos = min(fits, key=lambda fit: fit[0])
     chaos = Chaos(chaos.families, chaos.terms, chaos.coefficients / bulk**0.5)
-    return StandIn(chaos, min(error, 1.0), np.sort(chaos(law.sample(_REFERENCE_POINTS, rng))))
+    return ChaosSurrogate(
+        chaos, min(error, 1.0), np.sort(chaos(law.sample(_REFERENCE_POINTS, rng)))
+    )

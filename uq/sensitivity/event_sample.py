@@ -26,7 +26,7 @@ class EventSample(NamedTuple):
     fold: Ints
 
 
-class Located(NamedTuple):
+class EventEstimate(NamedTuple):
     fields: Mapping[str, Any]
     """The probability, as a reliability analysis gives it."""
     doubts: list[str]
@@ -34,8 +34,8 @@ class Located(NamedTuple):
 
 
 def limit_state(subject: Subject) -> LimitState:
-    """It keeps its calls with the subject's."""
-    state = LimitState(
+    """The event's limit state. Its calls are recorded with the subject's."""
+    model = LimitState(
         subject.evaluate,
         subject.law,
         subject.event or "",
@@ -43,51 +43,53 @@ def limit_state(subject: Subject) -> LimitState:
         on_failure=subject.on_failure,
         stochastic=subject.stochastic,
     )
-    state.keeper = subject.keeper
-    return state
+    model.keeper = subject.keeper
+    return model
 
 
 def by_sampling(
     subject: Subject, sampler: Sampler, calls: int, rng: np.random.Generator
-) -> Located:
+) -> EventEstimate:
     if sampler != "subset":
         method = METHODS[sampler]
         result = method.run(limit_state(subject), Goal(calls), method.options(), rng)
         assert isinstance(result, ReliabilityResult)
-        return _located(result, _weighted(result.samples, rng))
-    state = limit_state(subject)
-    run = subset(state, Goal(calls), SubsetOptions(), rng)
+        return _event_estimate(result, _weighted(result.samples, rng))
+    model = limit_state(subject)
+    run = subset(model, Goal(calls), SubsetOptions(), rng)
     assert isinstance(run.estimator, SplittingEstimator)
-    result = conclude(sampler, state, Goal(calls), run.history, doubts=run.doubts, tables={})
-    return _located(result, _particles(run.estimator, result.samples))
+    result = conclude(sampler, model, Goal(calls), run.history, doubts=run.doubts, tables={})
+    return _event_estimate(result, _particles(run.estimator, result.samples))
 
 
-def from_given(subject: Subject, given: Given, rng: np.random.Generator) -> Located:
+def from_given(subject: Subject, given: Given, rng: np.random.Generator) -> EventEstimate:
     if earlier := given.rare_event:
         doubts = ["The analysis whose samples these are did not converge."]
         fields = {key: earlier[key] for key in _FIELDS}
-        return Located(fields, doubts * (not earlier["converged"]), _weighted(given.samples, rng))
+        return EventEstimate(
+            fields, doubts * (not earlier["converged"]), _weighted(given.samples, rng)
+        )
     plain = given.plain()
-    state = LimitState(
+    model = LimitState(
         lambda x: plain.outputs,
         subject.law,
         subject.event or "",
         constants=subject.constants,
         on_failure=subject.on_failure,
     )
-    margins, unknown = state.at(plain.inputs)
+    margins, unknown = model.at(plain.inputs)
     rows = np.flatnonzero(margins <= 0)
     estimate = binomial_estimate(len(rows), int(unknown.sum()), len(margins))
-    result = conclude("given", state, Goal(len(margins)), [estimate], tables={})
-    return _located(
+    result = conclude("given", model, Goal(len(margins)), [estimate], tables={})
+    return _event_estimate(
         result, _rows(plain, rows, np.ones(len(rows)), given.folds(given.draws(), rng)[rows])
     )
 
 
-def _located(result: ReliabilityResult, sample: EventSample) -> Located:
+def _event_estimate(result: ReliabilityResult, sample: EventSample) -> EventEstimate:
     answers = result.answers()
     doubts = [] if result.converged else list(result.warnings)
-    return Located({key: answers[key] for key in _FIELDS}, doubts, sample)
+    return EventEstimate({key: answers[key] for key in _FIELDS}, doubts, sample)
 
 
 def _rows(samples: Samples, rows: Ints, weight: Floats, fold: Ints) -> EventSample:
@@ -104,7 +106,11 @@ def _weighted(samples: Samples, rng: np.random.Generator) -> EventSample:
 
 
 def _particles(estimator: SplittingEstimator, samples: Samples) -> EventSample:
-    """Relatives share a fold, and copies become one heavier point: both would mimic dependence."""
+    """The particles in the event, as a weighted sample.
+
+    A lineage stays in one fold, and copies are merged into one heavier point. Otherwise both would
+    look like dependence between the inputs and the output.
+    """
     parts, first_root = [], 0
     for run in estimator.runs:
         level = [level for level in run.levels if level.ceiling > 0][-1]

@@ -11,15 +11,29 @@ from uq.arrays import Floats
 from uq.errors import SimulationError
 from uq.inputs.marginal import Marginal, normal_score
 from uq.language import Event, Formula
-from uq.sensitivity.delta import blur_notes
+from uq.sensitivity.delta import smoothing_notes
 from uq.sensitivity.divergence import Divergence, effective_size, from_independence, from_normal
 from uq.sensitivity.event_sample import EventSample, Sampler, by_sampling, from_given, limit_state
-from uq.sensitivity.index import FOLDS, POSITIVE, SHARE, Bracket, Findings, Index, of_means, stacked
-from uq.sensitivity.paths import increments, linked_atoms, random_orders, walk
-from uq.sensitivity.ranks import each_input, ranked
+from uq.sensitivity.index import (
+    FOLDS,
+    POSITIVE,
+    SHARE,
+    Findings,
+    Index,
+    IndexEstimate,
+    of_means,
+    stacked,
+)
+from uq.sensitivity.paths import (
+    conditional_paths,
+    dependent_discrete_inputs,
+    increments,
+    random_orders,
+)
+from uq.sensitivity.ranks import each_input, rank_transformed
 from uq.sensitivity.subject import Draws, Needs, Options, Subject, failed_calls
 
-_PATH_SHARE = 0.2  # of the calls
+_PATH_SHARE = 0.2  # This share of the calls goes to the Shapley effects.
 _FEWEST_PATHS = 2 * FOLDS
 _FEWEST_POINTS = 20
 _FEWEST_FOLDS = 3
@@ -62,6 +76,12 @@ class _Paths(NamedTuple):
 
 
 def failure(subject: Subject, options: FailureOptions, rng: np.random.Generator) -> Findings:
+    """Target and conditional indices, from a weighted sample of the event, of shape (n, inputs).
+
+    The target index of X_i is the divergence of its law within the event from its own law. The
+    conditional index is the divergence from independence of X_i and the output within the event.
+    For the total variation, that is Borgonovo's delta given the event.
+    """
     if subject.given:
         paths, notes = _Paths(), list[str]()
         fields, doubts, sample = from_given(subject, subject.given, rng)
@@ -70,10 +90,10 @@ def failure(subject: Subject, options: FailureOptions, rng: np.random.Generator)
         calls = subject.max_calls - paths.calls
         fields, doubts, sample = by_sampling(subject, options.sampler, calls, rng)
     fields = {**fields, "divergence": options.divergence}
-    crashed = failed_calls(sample.outputs, len(sample.x))
-    if crashed.any() and subject.on_failure != "event":
+    failed = failed_calls(sample.outputs, len(sample.x))
+    if failed.any() and subject.on_failure != "event":
         doubts.append(
-            f"{np.average(crashed, weights=sample.weight):.0%} of the event is failed calls, which "
+            f"{np.average(failed, weights=sample.weight):.0%} of the event is failed calls, which "
             "may have been safe. The indices count them in it, and their intervals do not allow "
             "for the other side."
         )
@@ -102,21 +122,21 @@ def failure(subject: Subject, options: FailureOptions, rng: np.random.Generator)
         subject.show(draws.x[shown], draws.y[shown])
         indices["conditional"] = each_input(
             partial(from_independence, divergence=options.divergence),
-            ranked(draws, rng, counted),
+            rank_transformed(draws, rng, counted),
             subject.law.names,
             rng,
             weight=counted,
             limits=limits,
         )
-        notes += blur_notes(indices["conditional"])
+        notes += smoothing_notes(indices["conditional"])
     else:
         notes.append(f"Within the event, {subject.name} has no variance: no conditional indices.")
     if paths.drawn and fields["probability"] < 1:
         shares = _shapley(subject, sample, fields, paths, rng)
         if subject.stochastic:
-            subject.noise = Bracket(*np.clip(shares, 0, 1)[:, -1].tolist())
+            subject.noise = IndexEstimate(*np.clip(shares, 0, 1)[:, -1].tolist())
         if paths.give_effects:
-            indices["shapley"] = Bracket(*np.array(shares)[:, :-1]).indices(subject.law.names)
+            indices["shapley"] = IndexEstimate(*np.array(shares)[:, :-1]).indices(subject.law.names)
     return Findings(indices, doubts, notes, fields)
 
 
@@ -136,7 +156,7 @@ def _plan_paths(subject: Subject, options: FailureOptions) -> tuple[_Paths, list
 
 
 def _obstacles_to_effects(subject: Subject) -> list[str]:
-    if atoms := linked_atoms(subject.law):
+    if atoms := dependent_discrete_inputs(subject.law):
         return [f"There are no Shapley effects, as {atoms[0]} is both discrete and dependent."]
     fewest_calls = _FEWEST_PATHS * (subject.law.dimension - 1)
     if int(_PATH_SHARE * subject.max_calls) < fewest_calls:
@@ -191,7 +211,7 @@ def _shapley(
     found: Mapping[str, Any],
     paths: _Paths,
     rng: np.random.Generator,
-) -> Bracket:
+) -> IndexEstimate:
     """The indicator's Shapley effects (Il Idrissi, Chabridon and Iooss, 2021), and its noise.
 
     Keep some inputs of a point in the event, and draw the others anew. If it stays in the event
@@ -200,12 +220,14 @@ def _shapley(
     law, p, count = subject.law, found["probability"], paths.drawn - paths.skipped
     rows = rng.choice(len(sample.x), paths.drawn, p=sample.weight / sample.weight.sum())
     place = random_orders(paths.drawn, law.dimension, rng)
-    state, stays = limit_state(subject), np.ones((count, law.dimension + 1))
+    model, stays = limit_state(subject), np.ones((count, law.dimension + 1))
     for block in np.array_split(
         np.arange(paths.drawn), paths.drawn * law.dimension**2 // 2**21 + 1
     ):
-        x = walk(law, sample.x[rows[block]], place[block], rng, paths.steps)[block < count]
-        margins = state.at(x.reshape(-1, law.dimension)).values
+        x = conditional_paths(law, sample.x[rows[block]], place[block], rng, paths.steps)[
+            block < count
+        ]
+        margins = model.at(x.reshape(-1, law.dimension)).values
         stays[np.ix_(block[block < count], np.array(paths.steps))] = (
             margins.reshape(len(x), -1) <= 0
         )

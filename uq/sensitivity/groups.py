@@ -6,9 +6,15 @@ import numpy as np
 
 from uq.arrays import Floats
 from uq.inputs import JointLaw
-from uq.sensitivity.double_loop import INNER_POINTS, StandIn, holding, inner_points, stand_in
-from uq.sensitivity.index import FOLDS, Bracket, Index, of_means, stacked
-from uq.sensitivity.paths import dependent_inputs, free_points
+from uq.sensitivity.double_loop import (
+    INNER_POINTS,
+    ChaosSurrogate,
+    fit_surrogate,
+    holding,
+    inner_points,
+)
+from uq.sensitivity.index import FOLDS, Index, IndexEstimate, of_means, stacked
+from uq.sensitivity.paths import dependent_inputs, surrogate_points
 from uq.sensitivity.ranks import uniform_ranks
 from uq.sensitivity.subject import Draws
 
@@ -22,10 +28,10 @@ def group_deltas(
 ) -> tuple[dict[str, Index], list[str]]:
     """The indices, and doubts about them.
 
-    A vine can miss interactions, and then gives too little. A double loop on a surrogate tells.
+    A vine can miss interactions, and then gives too little. A double loop on a surrogate checks it.
     """
     draws = draws.take(np.arange(len(draws.y))[:_MOST_POINTS])
-    surrogate, found, doubts = stand_in(law, draws, rng), [], []
+    surrogate, found, doubts = fit_surrogate(law, draws, rng), [], []
     for name, members in groups.items():
         group = [law.names.index(member) for member in members]
         linked = len(set(members) & set(dependent_inputs(law))) > 1
@@ -39,7 +45,7 @@ def group_deltas(
             )
         else:
             value = loop.value if loop.low > vine.high else vine.value
-            found.append(Bracket(value, vine.low, max(vine.high, loop.high)))
+            found.append(IndexEstimate(value, vine.low, max(vine.high, loop.high)))
             if loop.low > vine.high + 0.05:
                 doubts.append(
                     f"The vine of the group {name} misses part of its effect, and gives only "
@@ -48,8 +54,12 @@ def group_deltas(
     return stacked(found).indices(groups), doubts
 
 
-def _by_vine(draws: Draws, linked: bool, rng: np.random.Generator) -> Bracket:
-    """Where a vine has more density than under independence, and the other half's excess there."""
+def _by_vine(draws: Draws, linked: bool, rng: np.random.Generator) -> IndexEstimate:
+    """Delta as P(A) - Q(A), for the joint law P and the law Q with an independent output.
+
+    A is where a vine has more density than Q. It is fitted on one half of the points, and measured
+    on the other.
+    """
     ranks = np.column_stack([uniform_ranks(column, rng) for column in (*draws.x.T, draws.y)])
     terms = np.empty(len(ranks))
     for half in (draws.fold % 2 == 0, draws.fold % 2 == 1):
@@ -59,7 +69,7 @@ def _by_vine(draws: Draws, linked: bool, rng: np.random.Generator) -> Bracket:
         if linked:
             log_ratio -= _log_density(fitting[:, :-1], points[:, :-1])
         terms[half] = (log_ratio[0] > 0) - (log_ratio[1:] > 0).mean(axis=0)
-    return of_means(float, terms, draws.fold).unless_flat(len(terms))
+    return of_means(float, terms, draws.fold).widened_if_degenerate(len(terms))
 
 
 def _log_density(fitting: Floats, points: Floats) -> Floats:
@@ -72,9 +82,9 @@ def _log_density(fitting: Floats, points: Floats) -> Floats:
 
 
 def _by_surrogate(
-    law: JointLaw, surrogate: StandIn, group: Sequence[int], rng: np.random.Generator
-) -> Bracket:
-    place = holding(group, law.dimension, free_points(law) // INNER_POINTS // 4 // FOLDS)
+    law: JointLaw, surrogate: ChaosSurrogate, group: Sequence[int], rng: np.random.Generator
+) -> IndexEstimate:
+    place = holding(group, law.dimension, surrogate_points(law) // INNER_POINTS // 4 // FOLDS)
     points = (
         inner_points(law, law.sample(len(place), rng), place, INNER_POINTS, rng, [len(group)])
         for _ in range(FOLDS)
@@ -83,4 +93,6 @@ def _by_surrogate(
     found = of_means(lambda mean: mean, means, np.arange(FOLDS))
     low, high, noisy = found.value
     bias = abs(low - noisy)
-    return Bracket((low + high) / 2, found.low[0] - bias, found.high[1] + bias + 4 / INNER_POINTS)
+    return IndexEstimate(
+        (low + high) / 2, found.low[0] - bias, found.high[1] + bias + 4 / INNER_POINTS
+    )

@@ -8,11 +8,11 @@ from functools import partial
 import numpy as np
 
 from uq.arrays import Floats, Mask
-from uq.sensitivity.index import FOLDS, Bracket, Findings, jackknife
+from uq.sensitivity.index import FOLDS, Findings, IndexEstimate, jackknife
 from uq.sensitivity.ranks import Pairs, each_input
 from uq.sensitivity.subject import Needs, Options, Subject
 
-_CELLS = 96
+_CELLS = 96  # Ranks are binned, so that the cost does not grow with the square of the points.
 
 
 class HsicOptions(Options):
@@ -23,6 +23,11 @@ class HsicOptions(Options):
 
 
 def hsic(subject: Subject, options: HsicOptions, rng: np.random.Generator) -> Findings:
+    """HSIC(X_i, Y) / √(HSIC(X_i, X_i) HSIC(Y, Y)) for each input (Gretton and others, 2005).
+
+    HSIC = Σ D ∘ (K D K). D is the joint table of the two ranks less the product of its marginals,
+    and K is the kernel matrix. Both have shape (cells, cells).
+    """
     from scipy.stats import rankdata  # slow to import
 
     draws = subject.draws(rng)
@@ -36,7 +41,7 @@ def hsic(subject: Subject, options: HsicOptions, rng: np.random.Generator) -> Fi
     )
 
 
-def _criterion(kernel: Floats, pairs: Pairs) -> Bracket:
+def _criterion(kernel: Floats, pairs: Pairs) -> IndexEstimate:
     tables = pairs.tables(_CELLS, _CELLS)
 
     def unscaled(joint: Floats) -> float:

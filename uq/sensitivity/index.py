@@ -24,17 +24,17 @@ class Index(NamedTuple):
     """A value no larger than this cannot be told from zero."""
 
 
-class Bracket(NamedTuple):
+class IndexEstimate(NamedTuple):
     """Estimates and the ends of their 95% intervals: numbers, or arrays with one per input."""
 
     value: Any
     low: Any
     high: Any
 
-    def widened(self, below: Any, above: Any) -> "Bracket":
-        return Bracket(self.value, self.low - below, self.high + above)
+    def widened(self, below: Any, above: Any) -> "IndexEstimate":
+        return IndexEstimate(self.value, self.low - below, self.high + above)
 
-    def unless_flat(self, trials: int) -> "Bracket":
+    def widened_if_degenerate(self, trials: int) -> "IndexEstimate":
         """An effect that no trial showed may yet occur with a probability of 3.7 / trials."""
         room = np.where(self.high - self.low < 1e-12, 3.7 / trials, 0)
         return self.widened(room, room)
@@ -56,19 +56,21 @@ class Bracket(NamedTuple):
         return found
 
 
-def stacked(brackets: Iterable[Bracket]) -> Bracket:
-    return Bracket(*np.array(list(brackets), dtype=float).T)
+def stacked(brackets: Iterable[IndexEstimate]) -> IndexEstimate:
+    return IndexEstimate(*np.array(list(brackets), dtype=float).T)
 
 
-def jackknife(statistic: Callable[[Mask], Any], fold: Ints, *, debias: bool = False) -> Bracket:
+def jackknife(
+    statistic: Callable[[Mask], Any], fold: Ints, *, debias: bool = False
+) -> IndexEstimate:
     """Leave out each fold in turn. `statistic` is told which entries of `fold` to use."""
     value = statistic(np.ones(len(fold), dtype=bool))
     without = np.array([statistic(fold != left_out) for left_out in np.unique(fold)])
     degrees = len(without) - 1
     if debias:
         value = value + degrees * (value - without.mean(axis=0))
-    margin = student_factor(degrees) * np.sqrt(degrees * without.var(axis=0))
-    return Bracket(value, value - margin, value + margin)
+    half_width = student_factor(degrees) * np.sqrt(degrees * without.var(axis=0))
+    return IndexEstimate(value, value - half_width, value + half_width)
 
 
 def fold_sums(terms: Floats, fold: Ints) -> Floats:
@@ -76,7 +78,7 @@ def fold_sums(terms: Floats, fold: Ints) -> Floats:
     return np.array([terms[fold == each].sum(axis=0) for each in np.unique(fold)])
 
 
-def of_means(statistic: Callable[[Floats], Any], terms: Floats, fold: Ints) -> Bracket:
+def of_means(statistic: Callable[[Floats], Any], terms: Floats, fold: Ints) -> IndexEstimate:
     """A smooth function of the mean of the rows of `terms`."""
     sums, sizes = fold_sums(terms, fold), np.unique(fold, return_counts=True)[1]
     return jackknife(

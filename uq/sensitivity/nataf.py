@@ -21,6 +21,11 @@ def calls_needed(dimension: int) -> int:
 
 
 def nataf(subject: Subject, rng: np.random.Generator) -> dict[str, Index]:
+    """Delta of a Gaussian copula, whose correlation is that of the input and the output's scores.
+
+    log Y is taken as a sum of one quartic per input. Each passes through the origin of standard
+    normal space and four Gauss-Hermite nodes, which takes 4 d + 1 calls.
+    """
     law, size = subject.law, subject.law.dimension
     y = subject.at(law.from_standard(np.vstack([np.zeros(size), np.kron(np.eye(size), _NODES).T])))
     if not np.all(y > 0):

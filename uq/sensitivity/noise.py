@@ -3,31 +3,31 @@
 import numpy as np
 
 from uq.arrays import Floats, Ints
-from uq.sensitivity.index import FOLDS, Bracket, of_means
+from uq.sensitivity.index import FOLDS, IndexEstimate, of_means
 
 REPEATED_SHARE = 0.2
 """Of the calls of a plain sample. The indices rest on the rest, and lose a tenth in precision."""
 _FEWEST_PAIRS = 10
 
 
-def share_of_noise(halves: Floats, y: Floats, fold: Ints) -> Bracket:
+def share_of_noise(halves: Floats, y: Floats, fold: Ints) -> IndexEstimate:
     """From each point's output `y`, and half the squared change when it was run again, or NaN.
 
     Squares are skewed, so the interval is found for the logarithm.
     """
     repeated = np.isfinite(halves)
     if not halves[repeated].any():
-        return Bracket(0.0, 0.0, min(3.7 / repeated.sum(), 1.0))
+        return IndexEstimate(0.0, 0.0, min(3.7 / repeated.sum(), 1.0))
 
     def log_share(mean: Floats) -> float:
         noise, variance = mean[0] / max(mean[1], 1e-300), mean[3] - mean[2] ** 2
         return float(np.log(max(noise, 1e-300) / max(variance, 1e-300)))
 
     logs = of_means(log_share, np.c_[np.nan_to_num(halves), repeated, y, y**2], fold)
-    return Bracket(*np.exp(np.minimum(logs, 0)).tolist())
+    return IndexEstimate(*np.exp(np.minimum(logs, 0)).tolist())
 
 
-def noise_of_repeats(x: Floats, y: Floats) -> Bracket | None:
+def noise_of_repeats(x: Floats, y: Floats) -> IndexEstimate | None:
     """From the points of a sample that occur twice, or None if too few do. `y` has unit size."""
     point = np.unique(x + 0.0, axis=0, return_inverse=True)[1].ravel()
     order = np.argsort(point, kind="stable")

@@ -14,10 +14,10 @@ from uq.inputs import JointLaw
 from uq.inputs.copulas.copula import Copula
 from uq.inputs.copulas.elliptical import GaussianCopula
 
-_DEGREES = 4  # of the Student proposals, whose tails must be the heavier
+_DEGREES = 4  # The Student proposals must have heavier tails than their target.
 _LEAST_MOVES = 8
 _MOST_MOVES = 200
-_STUCK = 0.002
+_STUCK = 0.002  # The chains stop once at most this share of them has never moved.
 
 
 def dependent_inputs(law: JointLaw) -> list[str]:
@@ -29,12 +29,12 @@ def dependent_inputs(law: JointLaw) -> list[str]:
     ]
 
 
-def linked_atoms(law: JointLaw) -> list[str]:
+def dependent_discrete_inputs(law: JointLaw) -> list[str]:
     """Inputs whose value does not tell their place in a copula, so that they cannot be held."""
     return [name for name in dependent_inputs(law) if len(law.marginals[name].atoms[0])]
 
 
-def free_points(law: JointLaw) -> int:
+def surrogate_points(law: JointLaw) -> int:
     """How many points of paths a surrogate can be given in a few seconds."""
     gaussian = all(isinstance(copula, GaussianCopula) for copula in law.copulas)
     return 2**19 if gaussian else 2**16
@@ -50,7 +50,7 @@ def increments(along: Floats, place: Ints) -> Floats:
     return np.take_along_axis(np.diff(along, axis=1), place, axis=1)
 
 
-def walk(
+def conditional_paths(
     law: JointLaw,
     x: Floats,
     place: Ints,
@@ -81,36 +81,36 @@ def _redraw(copula: Copula, z: Floats, order: Ints, held: Ints, rng: np.random.G
         matrix = copula.correlation
     else:
         matrix = np.asarray(np.corrcoef(copula.from_standard(rng.standard_normal((1000, size))).T))
-    # In the order of a path, column k of the Cholesky factor is what input k brings that is new.
+    # In the order of a path, column k of the Cholesky factor is the effect of input k's innovation.
     root = np.linalg.cholesky(matrix[order[:, :, None], order[:, None, :]])
     each = np.arange(len(z))[:, None]
-    news = z[each, order]
+    innovations = z[each, order]
     for k in range(size):
-        news[:, k] -= np.einsum("nj,nj->n", root[:, k, :k], news[:, :k])
-        news[:, k] /= root[:, k, k]
+        innovations[:, k] -= np.einsum("nj,nj->n", root[:, k, :k], innovations[:, :k])
+        innovations[:, k] /= root[:, k, k]
     root = root[each, np.argsort(order)]
     states = np.repeat(z[:, None], size + 1, axis=1)
     if gaussian:
-        changes = root * (rng.standard_normal(z.shape) - news)[:, None]
+        changes = root * (rng.standard_normal(z.shape) - innovations)[:, None]
         for k in reversed(range(size)):
             states[:, k] = states[:, k + 1] + changes[:, :, k]
     else:
         states[:, 0] = copula.from_standard(rng.standard_normal(z.shape))
         for count in range(1, size):
             if (rows := (held == count).any(axis=1)).any():
-                states[rows, count] = _metropolis(copula, root[rows], news[rows], count, rng)
+                states[rows, count] = _metropolis(copula, root[rows], innovations[rows], count, rng)
     return states[each, held]
 
 
 def _metropolis(
-    copula: Copula, root: Floats, news: Floats, held: int, rng: np.random.Generator
+    copula: Copula, root: Floats, innovations: Floats, held: int, rng: np.random.Generator
 ) -> Floats:
     """A vine can be conditioned exactly in a few orders only.
 
     The chains start in their own law, so they need only forget their start. With independent
     proposals that takes an accepted move or two.
     """
-    free = news.shape[1] - held
+    free = innovations.shape[1] - held
 
     def scores_and_weight(at: Floats) -> tuple[Floats, Floats]:
         z = np.einsum("nij,nj->ni", root, at)
@@ -118,13 +118,13 @@ def _metropolis(
         density = copula.log_density(np.clip(z, -30, 30)) - np.sum(z**2, axis=1) / 2
         return z, density - proposal
 
-    z, weight = scores_and_weight(news)
+    z, weight = scores_and_weight(innovations)
     stuck = np.ones(len(z), dtype=bool)
     for move in range(_MOST_MOVES):
         if move >= _LEAST_MOVES and stuck.mean() <= _STUCK:
             break
         scale = np.sqrt(_DEGREES / rng.chisquare(_DEGREES, (len(z), 1)))
-        trial = np.c_[news[:, :held], scale * rng.standard_normal((len(z), free))]
+        trial = np.c_[innovations[:, :held], scale * rng.standard_normal((len(z), free))]
         trial_z, trial_weight = scores_and_weight(trial)
         accepted = trial_weight > weight - rng.exponential(size=len(z))
         z[accepted], weight[accepted] = trial_z[accepted], trial_weight[accepted]

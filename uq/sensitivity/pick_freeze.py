@@ -13,13 +13,13 @@ from uq.emulation.correction import corrected_terms
 from uq.estimation.samples import row_limit
 from uq.inputs import JointLaw
 from uq.sampling import designs
-from uq.sensitivity.index import FOLDS, Bracket, of_means
+from uq.sensitivity.index import FOLDS, IndexEstimate, of_means
 from uq.sensitivity.noise import share_of_noise
 from uq.sensitivity.subject import Subject, standardised
 from uq.sensitivity.surrogate_shares import PARTS
 from uq.surrogates.chaos.sparse import EXACT_FIT, fit_chaos
 
-_USEFUL_FIT = 1e-4  # a poorer chaos may be wild where there are no points
+_USEFUL_FIT = 1e-4  # A chaos with a larger error may diverge where there are no points.
 
 
 def paired_points(count: int, dimension: int, rng: np.random.Generator) -> Iterator[Floats]:
@@ -36,10 +36,16 @@ def one_at_a_time(base: Floats, other: Floats) -> Floats:
     return np.where(swapped, other[:, None], base[:, None])
 
 
-def pick_freeze(subject: Subject, rng: np.random.Generator) -> Bracket:
+def pick_freeze(subject: Subject, rng: np.random.Generator) -> IndexEstimate:
     """Saltelli's estimator of first order (2010), and then Jansen's of the total (1999).
 
-    For a stochastic model, each group also repeats its base point, to measure the noise.
+    A and B are samples of shape (n, inputs), and A_i is A with column i from B.
+
+        first order: mean(f(B) (f(A_i) - f(A))) / Var f
+        total:       mean((f(A_i) - f(A))²) / (2 Var f)
+
+    The result has shape (2 inputs,). For a stochastic model, each group also repeats its base
+    point, to measure the noise.
     """
     law, blocks, pairs = subject.law, [], []
     count = subject.paired_calls() // (law.dimension + 2 + subject.stochastic)
@@ -63,8 +69,8 @@ def pick_freeze(subject: Subject, rng: np.random.Generator) -> Bracket:
     if error > EXACT_FIT:
         subject.doubt_heavy_tail(y)
     shares = of_means(lambda mean: mean[:-2] / max(mean[-1] - mean[-2] ** 2, 1e-12), terms, fold)
-    # No chaos can vouch for what no group has seen.
-    return shares.unless_flat(len(y)) if error == 1 else shares.widened(*[1 / len(y)] * 2)
+    # The interval allows for effects too rare for any group to have seen, also with a chaos.
+    return shares.widened_if_degenerate(len(y)) if error == 1 else shares.widened(*[1 / len(y)] * 2)
 
 
 def _groups(pairs: Floats) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from uq.arrays import Floats, Ints
 from uq.estimation.contract import Interval
-from uq.sensitivity.index import FOLDS, SHARE, Bracket, Index, stacked
+from uq.sensitivity.index import FOLDS, SHARE, Index, IndexEstimate, stacked
 from uq.sensitivity.subject import Draws
 
 _SHUFFLES = 6
@@ -28,7 +28,7 @@ class Pairs(NamedTuple):
         return np.asarray(sums, dtype=float).reshape(FOLDS, rows, columns)
 
 
-Statistic = Callable[[Pairs], Bracket]
+Statistic = Callable[[Pairs], IndexEstimate]
 
 
 def uniform_ranks(values: Floats, rng: np.random.Generator, weight: Floats | None = None) -> Floats:
@@ -52,7 +52,7 @@ def each_input(
     """The noise floor is what the statistic makes of an input that is drawn anew."""
     weight = np.ones(len(draws.y)) if weight is None else weight
 
-    def of(column: Floats) -> Bracket:
+    def of(column: Floats) -> IndexEstimate:
         return statistic(Pairs(uniform_ranks(column, rng, weight), draws.y, draws.fold, weight))
 
     found = stacked(map(of, draws.x.T))
@@ -60,7 +60,7 @@ def each_input(
     return found.indices(names, chance.mean() + _BEYOND_CHANCE * chance.std(ddof=1), limits)
 
 
-def ranked(draws: Draws, rng: np.random.Generator, weight: Floats | None = None) -> Draws:
+def rank_transformed(draws: Draws, rng: np.random.Generator, weight: Floats | None = None) -> Draws:
     return draws._replace(y=uniform_ranks(draws.y, rng, weight))
 
 

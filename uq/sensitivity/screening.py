@@ -13,7 +13,7 @@ from scipy.special import ndtri
 
 from uq.arrays import Floats, Ints
 from uq.sections import Positive
-from uq.sensitivity.index import FOLDS, POSITIVE, Bracket, Findings, of_means
+from uq.sensitivity.index import FOLDS, POSITIVE, Findings, IndexEstimate, of_means
 from uq.sensitivity.pick_freeze import one_at_a_time, paired_points
 from uq.sensitivity.subject import Needs, Options, Subject, standardised
 
@@ -43,9 +43,11 @@ class DerivativeOptions(Options):
 
 
 def morris(subject: Subject, options: MorrisOptions, rng: np.random.Generator) -> Findings:
-    """Radial steps (Campolongo, Saltelli and Cariboni, 2011), as a grid can miss a periodic effect.
+    """Morris's elementary effects, by radial steps (Campolongo, Saltelli and Cariboni, 2011).
 
-    An effect is the slope of the step, times the input's standard deviation.
+    An effect is e = std(X_i) Δy / Δx_i, and the effects have shape (groups, inputs). `mu_star` is
+    mean |e|, and `sigma` is std(e). Radial steps are used because a grid can miss a periodic
+    effect.
     """
     law = subject.law
     steps, y, fold = _steps(subject, lambda a, b: law.from_uniform(b), rng)
@@ -64,7 +66,7 @@ def morris(subject: Subject, options: MorrisOptions, rng: np.random.Generator) -
 
     found = of_means(measures, np.stack([moved, np.abs(effects), effects, effects**2], 1), fold)
     mu_star, sigma = (
-        Bracket(*unit * np.array(Bracket(*each).unless_flat(len(y)))).indices(
+        IndexEstimate(*unit * np.array(IndexEstimate(*each).widened_if_degenerate(len(y)))).indices(
             law.names, 0, POSITIVE
         )
         for each in np.array(found).swapaxes(0, 1)
@@ -75,9 +77,10 @@ def morris(subject: Subject, options: MorrisOptions, rng: np.random.Generator) -
 
 
 def dgsm(subject: Subject, options: DerivativeOptions, rng: np.random.Generator) -> Findings:
-    """The mean squared slope in standard normal space, over the variance.
+    """The derivative-based measure E[(∂y / ∂u_i)²] / Var y (Sobol' and Kucherenko, 2009).
 
-    By Poincaré's inequality that is at least the total Sobol' index, whatever the input's law.
+    The derivatives, of shape (groups, inputs), are forward differences in standard normal space. By
+    Poincaré's inequality the measure is at least the total Sobol' index, for any input law.
     """
     law = subject.law
     _, y, fold = _steps(subject, lambda a, b: law.from_standard(ndtri(a) + options.step), rng)
@@ -86,15 +89,17 @@ def dgsm(subject: Subject, options: DerivativeOptions, rng: np.random.Generator)
     terms = np.c_[((y[:, 1:] - y[:, :1]) / options.step) ** 2, y[:, 0], y[:, 0] ** 2]
     found = of_means(lambda mean: mean[:-2] / max(mean[-1] - mean[-2] ** 2, 1e-12), terms, fold)
     # A mean of squares falls short more often than it overshoots.
-    margin = found.high - found.value
-    found = found.widened(0, margin**2 / np.maximum(found.value, margin + 1e-300))
+    half_width = found.high - found.value
+    found = found.widened(0, half_width**2 / np.maximum(found.value, half_width + 1e-300))
     doubts = []
     if found.high.sum() < 0.9:
         doubts.append(
             f"The slopes of {subject.name} are too small for its variance, so it must jump, or be "
             "rounded. Slopes cannot show that: use method 'morris', or a longer 'step'."
         )
-    return Findings({"dgsm": found.unless_flat(len(y)).indices(law.names, 0, POSITIVE)}, doubts)
+    return Findings(
+        {"dgsm": found.widened_if_degenerate(len(y)).indices(law.names, 0, POSITIVE)}, doubts
+    )
 
 
 def _steps(

@@ -1,7 +1,7 @@
 """Shapley effects, from random orders of the inputs (Castro and others, 2009; Goda, 2021).
 
-The cost grows with the number of inputs, and not with that of their groups. Paths through a
-polynomial chaos are free, and the model's own calls correct them.
+The cost grows with the number of inputs, and not with that of their subsets. Paths through a
+polynomial chaos cost no calls, and the model's own calls correct them.
 """
 
 import numpy as np
@@ -9,14 +9,19 @@ import numpy as np
 from uq.arrays import Floats, Ints
 from uq.emulation.correction import corrected_terms
 from uq.inputs import JointLaw
-from uq.sensitivity.index import FOLDS, Bracket, Findings, fold_sums, of_means
-from uq.sensitivity.paths import free_points, increments, random_orders, walk
+from uq.sensitivity.index import FOLDS, Findings, IndexEstimate, fold_sums, of_means
+from uq.sensitivity.paths import conditional_paths, increments, random_orders, surrogate_points
 from uq.sensitivity.subject import Draws, Needs, Options, Subject, standardised
-from uq.sensitivity.surrogate_shares import corrected_shares, cross_fits, fit_doubts, guesswork
+from uq.sensitivity.surrogate_shares import (
+    corrected_shares,
+    cross_fits,
+    extrapolation_variance,
+    fit_doubts,
+)
 from uq.surrogates.chaos.sparse import EXACT_FIT, Chaos, fit_chaos
 
 _FEWEST_PATHS = 4 * FOLDS
-_MOST_VALUES = 2**21
+_MOST_VALUES = 2**21  # This bounds the memory of one block of paths.
 
 
 class ShapleyOptions(Options):
@@ -27,6 +32,11 @@ class ShapleyOptions(Options):
 
 
 def shapley(subject: Subject, options: ShapleyOptions, rng: np.random.Generator) -> Findings:
+    """The mean of c(A ∪ {i}) - c(A) over random orders, where A holds the inputs before i.
+
+    c(A) = Var E[Y | X_A] / Var Y, so the effects, of shape (inputs,), sum to 1 for a deterministic
+    model. The inputs may be dependent.
+    """
     law = subject.law
     paths = 0 if subject.given else subject.max_calls // 2 // (law.dimension + 1)
     # Along a path, noise would go to the input that comes last.
@@ -52,17 +62,21 @@ def _blocks(count: int, dimension: int) -> list[Ints]:
     return np.array_split(np.arange(count), count * dimension**2 // _MOST_VALUES + 1)
 
 
-def _free_gains(law: JointLaw, chaos: Chaos, points: int, rng: np.random.Generator) -> Floats:
+def _surrogate_gains(law: JointLaw, chaos: Chaos, points: int, rng: np.random.Generator) -> Floats:
     """The surrogate's own effects, times its variance, once for each fold."""
     count = max(points // (law.dimension + 1) // FOLDS, 16) * FOLDS
     gains = []
     for rows in _blocks(count, law.dimension):
         place = random_orders(len(rows), law.dimension, rng)
-        gains.append(_gains(chaos(walk(law, law.sample(len(rows), rng), place, rng)), place))
+        gains.append(
+            _gains(chaos(conditional_paths(law, law.sample(len(rows), rng), place, rng)), place)
+        )
     return fold_sums(np.vstack(gains), np.arange(count) % FOLDS) * (FOLDS / count)
 
 
-def _with_paths(subject: Subject, draws: Draws, count: int, rng: np.random.Generator) -> Bracket:
+def _with_paths(
+    subject: Subject, draws: Draws, count: int, rng: np.random.Generator
+) -> IndexEstimate:
     """The surrogate is a control variate, so the estimate is sound however poor it is."""
     law, centre = subject.law, np.median(draws.y)
     unit = np.abs(draws.y - centre).max()
@@ -70,37 +84,46 @@ def _with_paths(subject: Subject, draws: Draws, count: int, rng: np.random.Gener
     blocks = []
     for rows in _blocks(count, law.dimension):
         place = random_orders(len(rows), law.dimension, rng)
-        x = walk(law, law.sample(len(rows), rng), place, rng)
+        x = conditional_paths(law, law.sample(len(rows), rng), place, rng)
         blocks.append((_gains((subject.at(x) - centre) / unit, place), _gains(chaos(x), place)))
-    true, cheap = map(np.vstack, zip(*blocks, strict=True))
+    true, predicted = map(np.vstack, zip(*blocks, strict=True))
     whole = subject.complete(true, "paths", FOLDS)
-    true, cheap, fold = true[whole], cheap[whole], np.arange(whole.sum()) % FOLDS
-    if np.sum((true - cheap) ** 2) >= EXACT_FIT * np.sum(true**2):
+    true, predicted, fold = true[whole], predicted[whole], np.arange(whole.sum()) % FOLDS
+    if np.sum((true - predicted) ** 2) >= EXACT_FIT * np.sum(true**2):
         subject.doubt_heavy_tail(draws.y)
-    terms = corrected_terms(true, cheap, _free_gains(law, chaos, free_points(law), rng)[fold])
+    terms = corrected_terms(
+        true, predicted, _surrogate_gains(law, chaos, surrogate_points(law), rng)[fold]
+    )
     if terms.var(axis=0).sum() > true.var(axis=0).sum() > 0:
         terms = true
     shares = of_means(lambda mean: mean / max(mean.sum(), 1e-300), terms, fold)
     return shares.widened(*[1 / len(draws.y)] * 2)
 
 
-def _from_sample(subject: Subject, draws: Draws, rng: np.random.Generator) -> tuple[Bracket, float]:
+def _from_sample(
+    subject: Subject, draws: Draws, rng: np.random.Generator
+) -> tuple[IndexEstimate, float]:
     law = subject.law
     parts, residuals, folds = [], [], []
-    fits = list(cross_fits(law, draws.take(np.arange(len(draws.y))[: free_points(law) // 8])))
+    fits = list(cross_fits(law, draws.take(np.arange(len(draws.y))[: surrogate_points(law) // 8])))
     for chaos, held_out in fits:
-        free = _free_gains(law, chaos, free_points(law) // 4, rng)
+        free = _surrogate_gains(law, chaos, surrogate_points(law) // 4, rng)
         # Each of the quarter's folds gets a share of the free paths, and so of their error.
         names, which = np.unique(held_out.fold, return_inverse=True)
         free = np.array([part.mean(axis=0) for part in np.array_split(free, len(names))])[which]
         for rows in _blocks(len(held_out.y), law.dimension):
             place = random_orders(len(rows), law.dimension, rng)
-            along = chaos(walk(law, held_out.x[rows], place, rng))
+            along = chaos(conditional_paths(law, held_out.x[rows], place, rng))
             residuals.append(held_out.y[rows] - along[:, -1])
             parts.append(free[rows] + 2 * residuals[-1][:, None] * increments(along, place))
         folds.append(held_out.fold)
     terms = np.vstack(parts)
-    guessed = guesswork(law, fits, rng)
+    extrapolated = extrapolation_variance(law, fits, rng)
     return corrected_shares(
-        subject, terms, terms.sum(axis=1), np.concatenate(residuals), np.concatenate(folds), guessed
+        subject,
+        terms,
+        terms.sum(axis=1),
+        np.concatenate(residuals),
+        np.concatenate(folds),
+        extrapolated,
     )

@@ -5,13 +5,18 @@ from typing import Literal
 import numpy as np
 
 from uq.sensitivity.contrasts import first_by_ranks
-from uq.sensitivity.index import Bracket, Findings, Index
+from uq.sensitivity.index import Findings, Index, IndexEstimate
 from uq.sensitivity.pick_freeze import pick_freeze
 from uq.sensitivity.subject import FEWEST_DRAWS, Needs, Options, Subject, standardised
-from uq.sensitivity.surrogate_shares import corrected_shares, cross_fits, fit_doubts, guesswork
+from uq.sensitivity.surrogate_shares import (
+    corrected_shares,
+    cross_fits,
+    extrapolation_variance,
+    fit_doubts,
+)
 from uq.surrogates.chaos.sparse import EXACT_FIT
 
-_ENOUGH_GROUPS = 512
+_ENOUGH_GROUPS = 512  # With calls for fewer pick-freeze groups, `auto` fits a chaos.
 
 
 class SobolOptions(Options):
@@ -26,6 +31,12 @@ class SobolOptions(Options):
 
 
 def sobol(subject: Subject, options: SobolOptions, rng: np.random.Generator) -> Findings:
+    """S_i = Var E[Y | X_i] / Var Y and T_i = E Var[Y | all inputs but X_i] / Var Y.
+
+    `pick_freeze` and `first_by_ranks` give their own formulas. The estimator `chaos` sums the
+    squared coefficients of the terms in X_i alone, or of all that involve it (Sudret, 2008), and
+    corrects them on held-out points: see `corrected_shares`.
+    """
     estimator = options.estimator
     if estimator == "auto":
         ample = subject.max_calls >= _ENOUGH_GROUPS * (subject.law.dimension + 2)
@@ -49,14 +60,14 @@ def sobol(subject: Subject, options: SobolOptions, rng: np.random.Generator) -> 
         )
         folds.append(held_out.fold)
     terms = np.vstack(parts)
-    guessed = guesswork(subject.law, fits, rng)
+    extrapolated = extrapolation_variance(subject.law, fits, rng)
     shares, error = corrected_shares(
         subject,
         terms[:, :-1],
         terms[:, -1],
         np.concatenate(residuals),
         np.concatenate(folds),
-        guessed,
+        extrapolated,
     )
     if error > EXACT_FIT or subject.stochastic:
         subject.doubt_heavy_tail(draws.y)
@@ -65,6 +76,6 @@ def sobol(subject: Subject, options: SobolOptions, rng: np.random.Generator) -> 
     )
 
 
-def _named(subject: Subject, both: Bracket) -> dict[str, dict[str, Index]]:
-    first, total = (Bracket(*half) for half in np.hsplit(np.array(both), 2))
+def _named(subject: Subject, both: IndexEstimate) -> dict[str, dict[str, Index]]:
+    first, total = (IndexEstimate(*half) for half in np.hsplit(np.array(both), 2))
     return {"first": first.indices(subject.law.names), "total": total.indices(subject.law.names)}

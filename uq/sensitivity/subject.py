@@ -15,7 +15,7 @@ from uq.sampling.designs import sobol
 from uq.sampling.shared_rows import Layout
 from uq.sampling.weights import pareto_shape
 from uq.sections import Section
-from uq.sensitivity.index import FOLDS, Bracket, Undefined
+from uq.sensitivity.index import FOLDS, IndexEstimate, Undefined
 from uq.sensitivity.noise import REPEATED_SHARE, noise_of_repeats
 from uq.text import describe_point
 
@@ -77,7 +77,7 @@ class Given:
     def draws(self, *, whole_groups: bool = False) -> Mask:
         """The rows that are independent draws from the law, or those in independent groups.
 
-        Later points that were kept only for lying in an event are none, and nor are repeats.
+        This leaves out repeats, and later points that were kept only for lying in an event.
         """
         size, columns = len(self.samples.inputs), self.samples.columns
         rows = columns["call"] == np.arange(size)
@@ -123,7 +123,7 @@ class Subject:
         self.doubts: list[str] = []
         self.scatter: Table | None = None
         self.stochastic = context.stochastic
-        self.noise: Bracket | None = None
+        self.noise: IndexEstimate | None = None
         """The share of the variance that no input explains, once it is measured."""
         self.sample: Draws | None = None
         self._expect_pairs = context.expect_pairs
@@ -134,7 +134,7 @@ class Subject:
 
     @property
     def unseen_share(self) -> float:
-        """What a design's rows may have missed, beyond what as many independent rows may."""
+        """A further allowance for effects that a design's few independent rows may have missed."""
         layout = self.given and self.given.layout
         return 1 / layout.independent.sum() if layout else 0.0
 
@@ -217,7 +217,11 @@ class Subject:
         return " For a rare event, use method 'failure'." if self.event else ""
 
     def doubt_heavy_tail(self, y: Floats) -> None:
-        """A sample that lacks the far values looks the most precise, but its tail's shape tells."""
+        """Add a doubt if the output's tail is so heavy that the intervals may be too narrow.
+
+        A sample that lacks the far values looks the most precise, so the tail's shape is tested
+        too.
+        """
         squares = standardised(y).ravel() ** 2
         share = squares.max() / squares.sum()
         # Calls that share inputs repeat their values, and a fit would take those for an end.

@@ -12,8 +12,8 @@ import numpy as np
 from uq.arrays import Floats, Ints
 from uq.estimation.samples import row_limit
 from uq.inputs import JointLaw
-from uq.sensitivity.index import Bracket, of_means
-from uq.sensitivity.paths import free_points
+from uq.sensitivity.index import IndexEstimate, of_means
+from uq.sensitivity.paths import surrogate_points
 from uq.sensitivity.subject import Draws, Subject, standardised
 from uq.surrogates.chaos.sparse import EXACT_FIT, Chaos, fit_chaos
 
@@ -30,11 +30,15 @@ def cross_fits(law: JointLaw, draws: Draws) -> Iterator[tuple[Chaos, Draws]]:
             yield fit_chaos(law, draws.x[~held_out], draws.y[~held_out]), draws.take(held_out)
 
 
-def guesswork(
+def extrapolation_variance(
     law: JointLaw, fits: Sequence[tuple[Chaos, Draws]], rng: np.random.Generator
 ) -> float:
-    """The variance that fits may have made up, in corners which only free points reach."""
-    x = law.sample(min(free_points(law) // 16, row_limit(law.dimension)), rng)
+    """The variance that the fits may have added by extrapolating beyond their points.
+
+    It is the variance between the fits, plus the part of their mean square that lies outside the
+    range of the outputs seen.
+    """
+    x = law.sample(min(surrogate_points(law) // 16, row_limit(law.dimension)), rng)
     values, seen = np.array([chaos(x) for chaos, _ in fits]), np.hstack([d.y for _, d in fits])
     # Fits share most of their points, so they are further from the model than from each other.
     apart = PARTS * float(values.var(axis=0, ddof=1).mean())
@@ -44,12 +48,17 @@ def guesswork(
 
 
 def corrected_shares(
-    subject: Subject, parts: Floats, explained: Floats, residual: Floats, fold: Ints, guessed: float
-) -> tuple[Bracket, float]:
+    subject: Subject,
+    parts: Floats,
+    explained: Floats,
+    residual: Floats,
+    fold: Ints,
+    extrapolated: float,
+) -> tuple[IndexEstimate, float]:
     """The shares, and that of the residual without a stochastic model's noise.
 
     For each point, `parts` has the first two parts of each share, and `explained` has those of
-    the whole variance. `guessed` is the `guesswork` of the fits.
+    the whole variance. `extrapolated` is the `extrapolation_variance` of the fits.
     """
     terms = np.c_[parts, (residual - residual.mean()) ** 2, explained]
     shares, by_fit = (
@@ -57,32 +66,34 @@ def corrected_shares(
         for groups in (fold, fold % PARTS)
     )
     # The folds that share a surrogate share its flaws too.
-    shares = Bracket(shares.value, *np.sort([*shares[1:], *by_fit[1:]], axis=0)[[0, -1]])
+    shares = IndexEstimate(shares.value, *np.sort([*shares[1:], *by_fit[1:]], axis=0)[[0, -1]])
     error, most = min(float(shares.value[-1]), 1), shares.high[-1]
     if subject.stochastic:
-        subject.noise = noise = noise_within(Bracket(error, shares.low[-1], most), subject.noise)
+        subject.noise = noise = noise_within(
+            IndexEstimate(error, shares.low[-1], most), subject.noise
+        )
         error, most = max(error - noise.value, 0), max(most - noise.low, 0)
     value, low, high = (values[:-1] for values in shares)
-    # The residual is taken to be shared like the rest. No fit can vouch for what no point has seen.
+    # The residual is shared out like the rest. The interval also allows for effects not yet seen.
     value = np.minimum(value / max(1 - error, 0.5), value + error)
-    unseen = max(1 / len(fold), subject.unseen_share) + guessed
-    return Bracket(value, np.minimum(low, value) - unseen, high + most + unseen), error
+    unseen = max(1 / len(fold), subject.unseen_share) + extrapolated
+    return IndexEstimate(value, np.minimum(low, value) - unseen, high + most + unseen), error
 
 
-def noise_within(residual: Bracket, repeats: Bracket | None) -> Bracket:
+def noise_within(residual: IndexEstimate, repeats: IndexEstimate | None) -> IndexEstimate:
     """A residual holds the noise and the fit's own error. Only `repeats` can tell them apart.
 
     Where they show no such error, the residual is the more precise measure of the noise.
     """
     most = min(float(residual.high), 1.0)
     if repeats is None:
-        return Bracket(min(residual.value, most), 0.0, most)
+        return IndexEstimate(min(residual.value, most), 0.0, most)
     value = residual.value if residual.value <= repeats.high else repeats.value
     low = repeats.low if repeats.low < value else residual.low
-    return Bracket(value, max(min(low, value), 0.0), max(min(repeats.high, most), value))
+    return IndexEstimate(value, max(min(low, value), 0.0), max(min(repeats.high, most), value))
 
 
-def residual_share(law: JointLaw, draws: Draws) -> Bracket:
+def residual_share(law: JointLaw, draws: Draws) -> IndexEstimate:
     """What a chaos leaves of the variance, on points that it has not seen."""
     fits = list(cross_fits(law, draws._replace(y=standardised(draws.y))))
     terms = np.vstack([np.c_[(held.y - chaos(held.x)) ** 2, held.y**2] for chaos, held in fits])
