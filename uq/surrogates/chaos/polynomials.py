@@ -8,16 +8,18 @@ from uq.arrays import Floats
 from uq.inputs.marginal import Marginal
 
 DEGREE = 14
+# Above this, the polynomials are in the normal score, as high moments would rest on the far tail.
 _HEAVIEST_KURTOSIS = 6
 
 
 class Polynomials:
-    """Orthonormal under an input's law: in the input, or in its normal score if a tail is heavy.
+    """Polynomials that are orthonormal under an input's law: E[ψ_j ψ_k] is 1 if j = k, or else 0.
 
-    Over the share `straight` of the law at each end, they go on as straight lines.
+    They are polynomials in the input, or in its normal score if a tail is heavy. Over the share
+    `linear_share` of the law at each end, they are continued as straight lines.
     """
 
-    def __init__(self, marginal: Marginal, straight: float = 0.0) -> None:
+    def __init__(self, marginal: Marginal, linear_share: float = 0.0) -> None:
         scores = np.linspace(-8, 8, 1601)
         nodes, masses = marginal.atoms
         if discrete := masses.sum() > 1 - 1e-9:
@@ -33,10 +35,10 @@ class Polynomials:
         self._mapped = None if discrete or light or len(marginal.atoms[0]) else marginal
         nodes = scores if self._mapped else nodes
         self._edges, self._whitening = np.empty(0), np.eye(DEGREE + 1)
-        shares = np.minimum([straight, 5 * straight], 0.25)
+        shares = np.minimum([linear_share, 5 * linear_share], 0.25)
         places = np.searchsorted(np.cumsum(masses), np.r_[shares, 1 - shares[::-1]])
         edges = nodes[np.minimum(np.atleast_1d(places), len(nodes) - 1)]
-        if not straight or np.any(np.diff(edges) <= 0):
+        if not linear_share or np.any(np.diff(edges) <= 0):
             self._orthogonalise(nodes, masses)
             return
         self._orthogonalise(np.clip(nodes, edges[0], edges[-1]), masses)
@@ -46,7 +48,10 @@ class Polynomials:
         self._whitening[:size, :size] = np.linalg.inv(root)
 
     def __call__(self, x: Floats, degree: int) -> Floats:
-        """One row for each degree from 0. Those that a discrete law lacks are 0."""
+        """The values at `x` of shape (n,), of shape (degree + 1, n).
+
+        The rows of degrees that a discrete law cannot have are 0.
+        """
         t = np.clip(self._mapped.to_standard(x), -9, 9) if self._mapped else x
         values = self._values(t, degree)
         return self._whitening[: degree + 1, : degree + 1] @ values if len(self._edges) else values
@@ -64,16 +69,16 @@ class Polynomials:
 
     def _values(self, t: Floats, degree: int) -> Floats:
         if not len(self._edges):
-            return self._curved(t, degree)
+            return self._by_recurrence(t, degree)
         inside = np.clip(t, self._edges[0], self._edges[-1])
-        values, beyond = self._curved(inside, degree), np.flatnonzero(t != inside)
-        # Chords, since a tangent at the last points would follow their noise.
-        slopes = np.diff(self._curved(self._edges, degree)) / np.diff(self._edges)
+        values, beyond = self._by_recurrence(inside, degree), np.flatnonzero(t != inside)
+        # The slopes are those of chords, as a tangent at the last points would follow their noise.
+        slopes = np.diff(self._by_recurrence(self._edges, degree)) / np.diff(self._edges)
         excess = (t - inside)[beyond]
         values[:, beyond] += slopes[:, np.where(excess < 0, 0, 2)] * excess
         return values
 
-    def _curved(self, t: Floats, degree: int) -> Floats:
+    def _by_recurrence(self, t: Floats, degree: int) -> Floats:
         values, last = np.zeros((degree + 1, len(t))), 0.0
         values[0] = 1
         for k, (centre, norm) in enumerate(self._steps[:degree]):

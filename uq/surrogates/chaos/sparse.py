@@ -22,27 +22,35 @@ Term = tuple[tuple[int, int], ...]
 EXACT_FIT = 1e-6
 """A chaos that misses less of the variance, on points that it has not seen, knows the tails too."""
 
-_HARMLESS = 1e-4  # of the variance
-_EDGE_POINTS = 6  # lie beyond each end of the curved part of a straightened polynomial
-_MOST_POINTS = 4096
+_HARMLESS = 1e-4  # A residual below this share of the variance needs no linear tails.
+_EDGE_POINTS = 6  # About this many points lie in each linear tail of a polynomial.
+_MOST_POINTS = 4096  # This and the next four limits bound the time of a fit.
 _MOST_TERMS = 150
 _CANDIDATES = 1800
 _SHORTLIST = 120
 _ROUNDS = 8
-_SEEN = 0.5  # of a term's variance must show in the sample, besides what other terms explain
-_SEEN_IF_WARY = 0.25  # of the variance of a term less its fit by the others
-_SEEN_IF_DEPENDENT = 0.05  # as the terms of dependent inputs explain each other
-_DECISIVE = 0.3  # of the variance that is left
+# This share of a term's variance must show in the sample, beyond what the chosen terms explain.
+_SAMPLED = 0.5
+# The same, as a share of the variance of the term less its fit by the others.
+_SAMPLED_IF_STRICT = 0.25
+_SAMPLED_IF_DEPENDENT = 0.05  # It is lower, as the terms of dependent inputs explain each other.
+_DECISIVE = 0.3  # A term that explains this share of the residual may enter anyway.
 
 
 @dataclass(frozen=True)
 class Chaos:
+    """The expansion y = Σ_k c_k Π_i ψ_i,a(x_i), where a is the degree of input i in term k.
+
+    `coefficients` has shape (terms,). For independent inputs, each Sobol' variance is a sum of
+    squared coefficients (Sudret, 2008).
+    """
+
     families: Sequence[Polynomials]
     terms: Sequence[Term]
     coefficients: Floats
 
     def __call__(self, x: Floats) -> Floats:
-        """At points of shape (..., inputs)."""
+        """The values at points of shape (..., inputs), of shape (...)."""
         return self.sums(x, np.ones((1, len(self.terms)), dtype=bool)).reshape(x.shape[:-1])
 
     def sums(self, x: Floats, chosen: Mask) -> Floats:
@@ -70,54 +78,57 @@ class Chaos:
 
 
 def fit_chaos(law: JointLaw, x: Floats, y: Floats) -> Chaos:
-    """Of true polynomials if the points pin them down, and otherwise of straightened ones.
+    """Fit to `x` of shape (n, inputs) and `y` of shape (n,), by forward selection.
 
-    Polynomials that follow a kink or a plateau can be wild beyond the last point. Most of their
-    variance is then out there, where held-out points do not show it either.
+    Plain polynomials are kept if they fit almost exactly. Otherwise their tails are made linear,
+    because polynomials that follow a kink or a plateau can diverge beyond the last point. Most of
+    their variance then lies out there, where held-out points do not show it either.
     """
     x, y = x[:_MOST_POINTS], y[:_MOST_POINTS]
-    chaos, residual, seen = _grow(law, x, y, 0)
-    # An error in the terms shows in the residual with at least the share `seen` of its variance.
-    if residual.var() <= _HARMLESS * seen * y.var():
+    chaos, residual, sampled = _grow(law, x, y, 0)
+    # An error in the terms shows in the residual with at least the share `sampled` of its variance.
+    if residual.var() <= _HARMLESS * sampled * y.var():
         return chaos
     return _grow(law, x, y, _EDGE_POINTS / len(y))[0]
 
 
-def _grow(law: JointLaw, x: Floats, y: Floats, straight: float) -> tuple[Chaos, Floats, float]:
-    """The chaos, its residual, and the least mean square of a sum of its terms whose own is 1.
+def _grow(law: JointLaw, x: Floats, y: Floats, linear_share: float) -> tuple[Chaos, Floats, float]:
+    """The chaos, its residual, and the smallest eigenvalue of its terms' empirical Gram matrix.
 
     Each round adds the most promising neighbours of the terms so far, and selects anew.
     """
-    families = [Polynomials(marginal, straight) for marginal in law.marginals.values()]
+    families = [Polynomials(marginal, linear_share) for marginal in law.marginals.values()]
     tables = [family(column, DEGREE) for family, column in zip(families, x.T, strict=True)]
     candidates = _lowest_terms(law.dimension, min(_CANDIDATES, 2 * len(y)))
     best, residual = Chaos(families, [()], np.array([y.mean()])), y - y.mean()
     # The variance of a sum of terms is known only for independent inputs.
-    least, wary = math.inf, bool(straight) and not law.copulas
-    seen = _SEEN_IF_DEPENDENT if law.copulas else _SEEN_IF_WARY if wary else _SEEN
+    least, strict = math.inf, bool(linear_share) and not law.copulas
+    sampled = _SAMPLED_IF_DEPENDENT if law.copulas else _SAMPLED_IF_STRICT if strict else _SAMPLED
     for _ in range(_ROUNDS):
         if residual @ residual <= 1e-20 * (y @ y):
             break
         # A high term may only stand in for a lower one, which then gets another chance.
         lower = islice(_neighbours(best.terms, law.dimension, (-1, -2)), _SHORTLIST)
-        pool = list(dict.fromkeys([*best.terms, *lower, *_shortlist(tables, candidates, residual)]))
-        values = _values(tables, pool)
-        # What the best of so many useless terms would gain (Foster and George, 1994).
+        basis = list(
+            dict.fromkeys([*best.terms, *lower, *_shortlist(tables, candidates, residual)])
+        )
+        values = _values(tables, basis)
+        # The penalty is what the best of so many useless terms gains (Foster and George, 1994).
         chosen, cost = _select(
             values,
-            _degrees(pool, law.dimension).max(axis=1),
+            _degrees(basis, law.dimension).max(axis=1),
             y,
-            2 * math.log(len(candidates) + len(pool)),
-            seen,
-            wary=wary,
+            2 * math.log(len(candidates) + len(basis)),
+            sampled,
+            strict=strict,
         )
         if cost > least - 0.02 * len(y):
             break
         coefficients = np.asarray(np.linalg.lstsq(values[chosen].T, y)[0], dtype=float)
-        best, least = Chaos(families, [pool[k] for k in chosen], coefficients), cost
+        best, least = Chaos(families, [basis[k] for k in chosen], coefficients), cost
         residual = y - coefficients @ values[chosen]
         leading = [best.terms[k] for k in np.argsort(-np.abs(coefficients))]
-        # Two steps as well, since a symmetric model has only every other degree.
+        # Degrees also rise by two, since a symmetric model has only every other degree.
         fresh = dict.fromkeys(islice(_neighbours(leading, law.dimension, (1, 2)), _CANDIDATES))
         fresh |= dict.fromkeys(candidates[: _CANDIDATES // 4])
         candidates = [term for term in fresh if term not in best.terms]
@@ -167,13 +178,13 @@ def _shortlist(tables: Sequence[Floats], terms: Sequence[Term], residual: Floats
     for start in range(0, len(terms), 32):
         values = _values(tables, terms[start : start + 32])
         squares = np.einsum("ij,ij->i", values, values)
-        seen = squares > _SEEN_IF_DEPENDENT * len(residual)
-        gains[start : start + 32] = seen * (values @ residual) ** 2 / (squares + 1e-300)
+        sampled = squares > _SAMPLED_IF_DEPENDENT * len(residual)
+        gains[start : start + 32] = sampled * (values @ residual) ** 2 / (squares + 1e-300)
     return [terms[k] for k in np.argsort(-gains, kind="stable")[:_SHORTLIST] if gains[k]]
 
 
 def _select(
-    values: Floats, degrees: Ints, y: Floats, price: float, seen: float, *, wary: bool
+    values: Floats, degrees: Ints, y: Floats, penalty: float, sampled: float, *, strict: bool
 ) -> tuple[list[int], float]:
     """Forward selection from the constant on, cut where the penalised likelihood is best."""
     gram, shared, left = values @ values.T, values @ y, float(y @ y)
@@ -190,18 +201,19 @@ def _select(
             left - gain**2,
         )
         order.append(pick)
-        costs.append(len(y) * math.log(max(left, rounding) / (len(y) - step)) + price * step)
+        costs.append(len(y) * math.log(max(left, rounding) / (len(y) - step)) + penalty * step)
         if left <= rounding:
             break
         gains = np.where(norms > 1e-6 * len(y), shared**2 / np.maximum(norms, 1e-300), 0)
         # What a term adds to the others may lie mostly where there are no points. Such terms fit
-        # a jump by cancelling each other, and are wild in the tails. Only a decisive one may enter.
-        if wary:
+        # a jump by cancelling each other, and diverge in the tails.
+        # Unless the selection is strict, a decisive one may still enter.
+        if strict:
             slopes[step] = factors[step] / factors[step, pick]
             slopes[:step] -= np.outer(slopes[:step, pick], slopes[step])
-            gains *= norms > seen * len(y) * (1 + np.sum(slopes[: step + 1] ** 2, axis=0))
+            gains *= norms > sampled * len(y) * (1 + np.sum(slopes[: step + 1] ** 2, axis=0))
         else:
-            gains *= (norms > seen * len(y)) | (gains > _DECISIVE * left)
+            gains *= (norms > sampled * len(y)) | (gains > _DECISIVE * left)
         if not gains[pick := int(np.argmax(gains / np.maximum(degrees, 1)))]:
             break
     return order[: int(np.argmin(costs)) + 1], min(costs)

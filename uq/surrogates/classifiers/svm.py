@@ -8,17 +8,17 @@ import numpy as np
 
 from uq.arrays import Floats, Mask
 
-# Simplest first. The first two also hold far from the points that they were trained on.
+# The simplest kernel comes first. The first two also extrapolate beyond their training points.
 _KERNELS: dict[str, dict[str, Any]] = {
     "linear": {"kernel": "linear"},
     "quadratic": {"kernel": "poly", "degree": 2, "coef0": 1, "gamma": 1},
     "Gaussian": {"kernel": "rbf", "gamma": 0.5},
 }
 _FOLDS = 5
-_TRIAL_POINTS = 4000
+_TRIAL_POINTS = 4000  # So many draws estimate the acceptance, and cost no call.
 # A richer kernel must accept at most this share of what a simpler one does.
 _ACCEPTANCE_RATIO = 0.75
-_HIGHEST_ACCEPTANCE = 0.7
+_HIGHEST_ACCEPTANCE = 0.7  # A filter that accepts more saves too few calls to be worth its risk.
 
 
 class Filter(NamedTuple):
