@@ -153,7 +153,7 @@ def _differing(old: Mapping[str, str], new: Mapping[str, str]) -> list[str]:
 
 
 def _lineages(store: Store, run: RunRecord) -> dict[tuple[str | None, str], Mapping[str, Any]]:
-    """Of the stages that the store still has."""
+    """The lineage of each stage that the store still has."""
     runs: dict[str | None, RunRecord | None] = {None: run}
     if run.sweep:
         variants = run.sweep.result["variants"]

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _CURVES = (RED, BLUE, "#d68910", GREY)
 _MAPPED_INPUTS = 12
-_FEWEST_POINTS = 5  # effective ones, for a value to be drawn
+_FEWEST_POINTS = 5  # A value with fewer effective points is not drawn.
 
 Profiles = dict[tuple[str, str], dict[float, float]]
 """For each pair, the worst value at each of its taus."""

@@ -1,4 +1,4 @@
-"""The way from a number back to all that made it."""
+"""The provenance of a result: everything that went into it."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -46,7 +46,7 @@ def analyses(sweep: Json) -> list[str]:
 
 
 def quantities(sweep: Json, analysis: str) -> list[Quantity]:
-    """The first few, and before them the one that the requirement is on."""
+    """The first few quantities, starting with the one that the requirement is on."""
     results = [
         each["analyses"][analysis] for each in sweep["variants"] if analysis in each["analyses"]
     ]
@@ -95,7 +95,7 @@ def verdicts(sweep: Json, analysis: str) -> str | None:
 
 
 def warnings(sweep: Json, analysis: str) -> list[str]:
-    """Each once, with the variants that have it."""
+    """Each warning once, with the variants that have it."""
     found: dict[str, list[str]] = {}
     for variant in sweep["variants"]:
         for warning in variant["analyses"].get(analysis, {}).get("warnings", ()):

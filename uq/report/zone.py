@@ -50,7 +50,7 @@ def _map(
         axes.plot(*points[:, rows], ".", ms=2, mew=0, color=colour, label=name, rasterized=True)
     spans = np.ptp(points, axis=1)
     half = 0.55 * spans
-    if spans.max() < 5 * spans.min():  # like units, probably: keep a circle round
+    if spans.max() < 5 * spans.min():  # the units are probably alike, so keep a circle round
         box = axes.get_window_extent()
         shape = np.array([box.width, box.height])
         half = 1.15 * shape * np.max(half / shape)
