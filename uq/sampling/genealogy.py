@@ -77,7 +77,7 @@ def effective_lineages(runs: Sequence[Run], threshold: float = 0.0) -> float:
 
 def _depth(run: Run, threshold: float) -> int:
     """The deepest level whose region contains all of `margin <= threshold`."""
-    return bisect_left(run.levels, -threshold, 1, key=lambda level: -level.ceiling) - 1
+    return bisect_left(run.levels, -threshold, 1, key=lambda level: -level.threshold) - 1
 
 
 def _lineage_weights(run: Run, threshold: float) -> Floats:
@@ -115,6 +115,6 @@ def _upper_bound(runs: Sequence[Run], threshold: float) -> float:
     bound = float(binomial_bounds(0, sum(run.roots for run in runs))[1])
     levels = max(runs, key=lambda run: run.roots).levels
     for level in levels[: 0 : -1 - len(levels) // 30]:
-        if level.ceiling > threshold and effective_lineages(runs, level.ceiling):
-            bound = min(bound, pooled_estimate(runs, 0, level.ceiling).high)
+        if level.threshold > threshold and effective_lineages(runs, level.threshold):
+            bound = min(bound, pooled_estimate(runs, 0, level.threshold).high)
     return bound

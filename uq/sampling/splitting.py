@@ -24,9 +24,9 @@ Regrow = Callable[[Particles, int, int, MarkovKernel], Particles]
 
 
 class Level(NamedTuple):
-    """The particles of one level: a region of probability `mass` that holds g < `ceiling`."""
+    """The particles of one level: a region of probability `mass` that holds g < `threshold`."""
 
-    ceiling: float
+    threshold: float
     """The level's intermediate threshold."""
     mass: float
     margin: Floats

@@ -20,6 +20,7 @@ from scipy.special import ndtr
 
 from uq.arrays import Floats, Ints, Mask
 from uq.estimation.intervals import student_factor
+from uq.sampling.weights import effective_size
 from uq.sensitivity.index import FOLDS, IndexEstimate
 from uq.sensitivity.ranks import Pairs
 
@@ -149,10 +150,6 @@ class _Folds:
         degrees = max(effective_size(self._shares) - 1, 0.5)
         error = np.sqrt(np.sum((self._shares * (np.array(folds) - mean)) ** 2) * (1 + 1 / degrees))
         return _Scores(mean, float(own), student_factor(degrees) * float(error) + 1 / self._size)
-
-
-def effective_size(weight: Floats) -> float:
-    return float(weight.sum() ** 2 / (weight @ weight))
 
 
 def _normalised(stack: Grid) -> Grid:

@@ -113,7 +113,7 @@ def _particles(estimator: SplittingEstimator, samples: Samples) -> EventSample:
     """
     parts, first_root = [], 0
     for run in estimator.runs:
-        level = [level for level in run.levels if level.ceiling > 0][-1]
+        level = [level for level in run.levels if level.threshold > 0][-1]
         hit = level.margin <= 0
         weight = np.full(hit.sum(), level.mass * run.roots / len(hit))
         parts.append((level.call[hit], weight, first_root + level.root[hit]))

@@ -11,8 +11,9 @@ from uq.arrays import Floats
 from uq.errors import SimulationError
 from uq.inputs.marginal import Marginal, normal_score
 from uq.language import Event, Formula
+from uq.sampling.weights import effective_size
 from uq.sensitivity.delta import smoothing_notes
-from uq.sensitivity.divergence import Divergence, effective_size, from_independence, from_normal
+from uq.sensitivity.divergence import Divergence, from_independence, from_normal
 from uq.sensitivity.event_sample import EventSample, Sampler, by_sampling, from_given, limit_state
 from uq.sensitivity.index import (
     FOLDS,

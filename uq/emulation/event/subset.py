@@ -46,10 +46,8 @@ def subset_population(
     margin = _OptimisticMargin(limit_state, dimension)
     goal, kernel = Goal(Integration.most_subset_levels * size), MarkovKernel(margin, rng)
     run = split(margin, goal, size, Integration.subset_kept_share, chains, kernel, rng)
-    columns = []
-    for level, floor in zip(
-        run.levels, [*(lv.ceiling for lv in run.levels[1:]), -np.inf], strict=True
-    ):
+    columns, floors = [], [*(level.threshold for level in run.levels[1:]), -np.inf]
+    for level, floor in zip(run.levels, floors, strict=True):
         rows = level.margin >= floor
         weight = np.full(np.count_nonzero(rows), level.mass / len(rows))
         columns.append((level.call[rows], weight, level.root[rows]))

@@ -5,11 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from uq.arrays import Floats
+from uq.arrays import Floats, Mask
 from uq.emulation.event.design_points import towards_design_points
 from uq.emulation.event.estimate import EventEstimate
-from uq.reliability.surrogate.auto.settings import Reporting
-from uq.sampling.densities import squared_norms
+from uq.estimation.goal import Goal
+from uq.estimation.probability import TailRun, threshold_of
+from uq.reliability.surrogate.auto.settings import Fallback, Reporting
+from uq.sampling.densities import Gaussian, Mixture, squared_norms
 from uq.sampling.mixture_fit import fit_mixture
 from uq.sampling.weights import WeightedSample, truncated_weights
 
@@ -47,15 +49,37 @@ def predicted_regions(event: EventEstimate) -> list[Region]:
     return _listed(np.bincount(owners, inside.weight, len(points)), exact)
 
 
-def sampled_regions(
-    sample: WeightedSample, threshold: float, rng: np.random.Generator
-) -> list[Region]:
-    """Clusters of the samples in the event, each with the likeliest of its own points."""
-    rows = np.flatnonzero(sample.terms(threshold)[: len(sample.u)])
+class SampledEvent(NamedTuple):
+    """The points of an importance sample that lie in the event, and their clusters."""
+
+    u: Floats
+    weights: Floats
+    mixture: Mixture[Gaussian]
+
+    def reaches(self, u: Floats) -> Mask:
+        """Whether each of these points lies in the direction of some cluster."""
+        means = np.array([part.mean for part in self.mixture.parts])
+        return np.asarray(
+            (u @ means.T >= Fallback.reached_share * squared_norms(means)).any(axis=1)
+        )
+
+
+def sampled_event(run: TailRun, goal: Goal, rng: np.random.Generator) -> SampledEvent | None:
+    """None if no point of this importance sampling was in the event."""
+    sample = run.estimator
+    assert isinstance(sample, WeightedSample)
+    rows = np.flatnonzero(sample.terms(threshold_of(sample, goal))[: len(sample.u)])
     if not len(rows):
-        return []
+        return None
     u, weights = sample.u[rows], sample.weight[rows]
-    mixture = fit_mixture(u, truncated_weights(np.log(weights)), rng)
+    return SampledEvent(u, weights, fit_mixture(u, truncated_weights(np.log(weights)), rng))
+
+
+def sampled_regions(event: SampledEvent | None) -> list[Region]:
+    """One for each direction in which clusters lie, with the likeliest of its own points."""
+    if event is None:
+        return []
+    u, weights, mixture = event
     centres = np.array([part.mean / (np.linalg.norm(part.mean) + 1e-9) for part in mixture.parts])
     leaders = np.argmax(centres @ centres.T + np.eye(len(centres)) > Reporting.cosine, axis=1)
     owners = leaders[mixture.log_terms(u).argmax(axis=0)]

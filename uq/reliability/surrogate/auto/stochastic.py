@@ -15,19 +15,18 @@ from uq.emulation.event.limit_state import LimitStateSurrogate
 from uq.emulation.event.population import NEGLIGIBLE, Population
 from uq.emulation.loop import learn
 from uq.estimation.goal import Goal
-from uq.estimation.probability import TailRun, threshold_of
+from uq.estimation.probability import TailRun
 from uq.reliability.limit_state import Response
 from uq.reliability.surrogate.auto.explanation import sampling_details
 from uq.reliability.surrogate.auto.learning import start_learning
 from uq.reliability.surrogate.auto.noise_tail import NoiseTail, noise_tail
 from uq.reliability.surrogate.auto.progress import AutoState
-from uq.reliability.surrogate.auto.regions import sampled_regions
+from uq.reliability.surrogate.auto.regions import sampled_event, sampled_regions
 from uq.reliability.surrogate.auto.settings import Noise
 from uq.sampling.densities import Density, Mixture, defensive, standard
 from uq.sampling.importance.adaptation import Round, log_of, refit
 from uq.sampling.importance.sampler import Recipe, importance_sample
 from uq.sampling.mixture_fit import fit_mixture
-from uq.sampling.weights import WeightedSample
 
 _UNGUIDED = (
     "The model is stochastic, and the inputs say little of where it fails: Monte Carlo was used."
@@ -45,9 +44,7 @@ def sample_with_noise(model: Response, goal: Goal, rng: np.random.Generator) -> 
     state = learn(*start_learning(model, learning_goal, max_points, rng), max_points)
     recipe = _recipe(state, goal, rng)
     run = importance_sample(model, goal, recipe, False, rng)
-    sample = run.estimator
-    assert isinstance(sample, WeightedSample)
-    regions = sampled_regions(sample, threshold_of(sample, goal), rng)
+    regions = sampled_regions(sampled_event(run, goal, rng))
     why = _GUIDED if recipe.start else _UNGUIDED
     details = sampling_details(why, model, state.training, run.history[-1], regions)
     return run._replace(details=details)
