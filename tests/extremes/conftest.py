@@ -19,7 +19,7 @@ def coles():
 @pytest.fixture
 def no_evidence(monkeypatch):
     """The tables behind the plots take longer than the answer, and few tests need them."""
-    for module in ("reliability.peaks", "extremum.endpoints", "extremes.single"):
+    for module in ("reliability.sampling.peaks", "extremum.endpoints", "extremes.single"):
         monkeypatch.setattr(f"uq.{module}.evidence_tables", lambda *_: {})
     monkeypatch.setattr("uq.extremes.joint.estimate.evidence_tables", lambda *_: {})
 
