@@ -1,6 +1,7 @@
 """What tests share, apart from fixtures."""
 
 import json
+import math
 import os
 import shutil
 import socket
@@ -67,8 +68,21 @@ def digits(result):
     return {key: value for key, value in result.items() if key != "new_calls"}
 
 
+def is_informative(interval, value):
+    """The interval exists, has two finite ends, and does not end at 1 above a smaller value.
+
+    A method that cannot bound a probability or a share from above ends its interval at 1. Where
+    the value is 1 itself, that end is right, but the whole range from 0 to 1 still says nothing.
+    """
+    if interval is None or not all(end is not None and math.isfinite(end) for end in interval):
+        return False
+    low, high = interval
+    return not math.isclose(high, 1) or (value >= 1 and low > 0)
+
+
 def covers(interval, value):
-    return interval[0] <= value <= interval[1]
+    """The interval is informative and holds the value."""
+    return is_informative(interval, value) and bool(interval[0] <= value <= interval[1])
 
 
 def lines(name):

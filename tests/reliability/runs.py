@@ -1,8 +1,11 @@
 """Running a method as a study does, but without a store."""
 
+from itertools import chain, count
+
 import numpy as np
 
-from tests.support import covers
+from tests.coverage import assert_sequential_coverage
+from tests.support import is_informative
 from uq.estimation.contract import Context
 from uq.inputs import JointLaw
 from uq.inputs.laws import Normal
@@ -37,16 +40,25 @@ def quantile(method, level, calls, **keys):
     return analyse({"kind": "quantile", **given}, **keys)
 
 
-def coverage(truth, seeds, *arguments, of=run, **keys):
-    results = [of(*arguments, seed=seed, **keys) for seed in range(seeds)]
-    return np.mean([covers(result.interval, truth) for result in results])
+def intervals(seeds, *arguments, of=run, **keys):
+    return [of(*arguments, seed=seed, **keys).interval for seed in range(seeds)]
 
 
-def agrees(result, truth, within):
-    """Converged, close, and no further off than twice its own interval allows."""
+def assert_agrees(seeded, truth, within, *, seed=0):
+    """Check that `seeded(seed=seed)` is converged and close, and return that result.
+
+    A 95% interval misses one time in twenty. So if this one misses narrowly, further seeds are
+    run, and the shared check judges all their intervals as they are.
+    """
+    result = seeded(seed=seed)
     found = result.probability if hasattr(result, "probability") else result.value
-    low, high = result.interval
     assert result.converged, result.warnings
     assert abs(found / truth - 1) < within, found
-    assert 2 * low - found <= truth <= 2 * high - found, result.interval
-    return True
+    assert is_informative(result.interval, truth), result.interval
+    # Chance does not explain a miss by more than the interval's own reach, so that fails at once.
+    low, high = result.interval
+    assert low - truth <= found - low, result.interval
+    assert truth - high <= high - found, result.interval
+    further = (seeded(seed=other).interval for other in count(1000 * (seed + 1)))
+    assert_sequential_coverage(chain([result.interval], further), truth)
+    return result

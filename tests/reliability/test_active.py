@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import integrate, stats
@@ -5,7 +7,8 @@ from scipy import integrate, stats
 import uq
 from benchmarks.reliability import ours
 from benchmarks.reliability.problems import select
-from tests.reliability.runs import agrees, coverage, quantile, run
+from tests.coverage import assert_admits_doubt, assert_coverage
+from tests.reliability.runs import assert_agrees, intervals, quantile, run
 from tests.reliability.test_reference_cases import CASES
 from tests.support import NORMAL, ROOT, covers, reliability, study
 from uq.emulation.acquisition.candidates import Candidates
@@ -21,14 +24,14 @@ def curved(x):
 
 
 def case(name, method, calls=None, **keys):
+    """A function that runs the method on a published case, and the true probability."""
     model, inputs, truth = CASES[name]
-    return run(method, "y <= 0", calls, model=model, inputs=inputs, **keys), truth
+    return partial(run, method, "y <= 0", calls, model=model, inputs=inputs, **keys), truth
 
 
 @pytest.mark.parametrize("method", KRIGED)
 def test_every_assembly_finds_three_regions_in_few_calls(method):
-    result, truth = case("three regions 3", method, cov=0.08)
-    assert agrees(result, truth, 0.15)
+    result = assert_agrees(*case("three regions 3", method, cov=0.08), 0.15)
     assert result.calls < 130
 
 
@@ -43,8 +46,7 @@ def test_every_assembly_finds_three_regions_in_few_calls(method):
     ],
 )
 def test_a_published_case_within_its_published_calls(name, method, calls):
-    result, truth = case(name, method)
-    assert agrees(result, truth, 0.1)
+    result = assert_agrees(*case(name, method), 0.1)
     assert result.calls <= calls
 
 
@@ -60,8 +62,8 @@ def test_a_published_case_within_its_published_calls(name, method, calls):
     ids=str,
 )
 def test_the_parts_are_interchangeable(options):
-    result = run("ak-is", "y < 0", model=curved, options=options, **LOOSE)
-    assert agrees(result, CURVED, 0.15)
+    seeded = partial(run, "ak-is", "y < 0", model=curved, options=options, **LOOSE)
+    result = assert_agrees(seeded, CURVED, 0.15)
     assert result.calls < 70
 
 
@@ -89,23 +91,24 @@ def test_expected_feasibility_is_its_integral():
 
 
 def test_intervals_cover():
-    assert coverage(CURVED, 15, "meta-ak-is", "y < 0", model=curved, **LOOSE) >= 0.92
+    found = intervals(15, "meta-ak-is", "y < 0", model=curved, **LOOSE)
+    assert_coverage(found, CURVED, at_least=0.92)
 
 
-def test_the_interval_holds_the_error_of_the_surrogate():
-    result, truth = case("three regions 3", "ak-is", 25)
-    table = result.tables["convergence"]
-    assert not result.converged
-    assert covers(result.interval, truth)
-    assert table["high"][0] > 2 * table["low"][0]  # sampling alone would give 1.27
+def test_a_surrogate_that_is_not_yet_sure_says_so_and_widens_the_intervals_on_its_way():
+    seeded, truth = case("three regions 3", "ak-is", 25)
+    result = seeded()
+    assert_admits_doubt(result, truth)
+    assert "not yet sure" in " ".join(result.warnings)
+    low, high = (result.tables["convergence"][end] for end in ("low", "high"))
+    assert ((low > 0) & (high < 1) & (high > 2 * low)).any()  # Sampling alone would give 1.27.
 
 
 @pytest.mark.parametrize("event", ["y > 30", "0*y > 1"])
 @pytest.mark.parametrize("method", ["ak-mcs", "ak-ss", "ak-ls", "ak-hdmr1"])
 def test_a_design_that_has_seen_no_failure_is_never_converged(method, event):
     result = run(method, event, 70, dimension=2, cov=0.1)
-    assert not result.converged
-    assert covers(result.interval, 1e-100)
+    assert_admits_doubt(result, 1e-100)
 
 
 @pytest.mark.parametrize("calls", [1, 2, 5, 20])
@@ -113,14 +116,16 @@ def test_a_design_that_has_seen_no_failure_is_never_converged(method, event):
 def test_the_budget_is_a_hard_cap(method, calls):
     result = run(method, "y > 3", calls, dimension=3, cov=0.2)
     assert result.calls <= calls
-    assert covers(result.interval, stats.norm.sf(3**0.5))
-    assert not (result.converged and calls < 17)
+    if result.converged:
+        assert calls >= 17
+        assert covers(result.interval, stats.norm.sf(3**0.5))
+    else:
+        assert_admits_doubt(result, stats.norm.sf(3**0.5))
 
 
 def test_a_population_that_cannot_reach_the_event_says_so():
     result = run("ak-mcs", "y > 6")
-    assert not result.converged
-    assert covers(result.interval, stats.norm.sf(6))
+    assert_admits_doubt(result, stats.norm.sf(6))
     assert "'ak-ss'" in result.warnings[-1]
 
 
@@ -137,7 +142,9 @@ def test_failed_calls_are_not_numbers_to_the_surrogate():
     bound = run("ak-mcs", "y > 2", 80, model=crashing, on_failure="bound")
     assert bound.interval == pytest.approx((0.01654, 0.02275), rel=0.1)
     assert covers(bound.interval, 0.01654)
-    assert agrees(run("ak-mcs", "y > 2", 80, model=crashing, on_failure="event"), 0.02275, 0.06)
+    assert_agrees(
+        partial(run, "ak-mcs", "y > 2", 80, model=crashing, on_failure="event"), 0.02275, 0.06
+    )
 
 
 @pytest.mark.parametrize(
@@ -149,13 +156,13 @@ def test_failed_calls_are_not_numbers_to_the_surrogate():
 )
 def test_a_process_is_not_trusted_on_a_plateau_or_on_steps(model, event, beta):
     result = run("ak-is", event, 120, model=model, dimension=4, cov=0.08)
-    assert covers(result.interval, stats.norm.sf(beta))
+    assert_admits_doubt(result, stats.norm.sf(beta))
     assert "plateaus or steps" in result.warnings[-1]
 
 
 def test_a_system_has_one_process_for_each_comparison():
-    result = run("ak-sys", "3 - x1 < 0 or 1e6*(2.5 - x2) < 0", dimension=2)
-    assert agrees(result, 1 - stats.norm.cdf(3) * stats.norm.cdf(2.5), 0.05)
+    seeded = partial(run, "ak-sys", "3 - x1 < 0 or 1e6*(2.5 - x2) < 0", dimension=2)
+    result = assert_agrees(seeded, 1 - stats.norm.cdf(3) * stats.norm.cdf(2.5), 0.05)
     assert result.calls <= 25
 
 
@@ -165,14 +172,13 @@ def test_a_system_has_one_process_for_each_comparison():
 )
 def test_a_quantile(method, level):
     keys = {"model": lambda x: np.exp(x.sum(axis=1) / 4), "dimension": 2, "target_cov": 0.08}
-    result = quantile(method, level, 150, **keys)
-    assert agrees(result, np.exp(stats.norm.ppf(level) * 2**0.5 / 4), 0.03)
+    seeded = partial(quantile, method, level, 150, **keys)
+    assert_agrees(seeded, np.exp(stats.norm.ppf(level) * 2**0.5 / 4), 0.03)
 
 
 def test_an_additive_model_that_is_wrong_says_so():
-    result, truth = case("griewank 50", "ak-hdmr1")
-    assert not result.converged
-    assert covers(result.interval, truth)
+    seeded, truth = case("griewank 50", "ak-hdmr1")
+    assert_admits_doubt(seeded(), truth)
 
 
 def test_planes_learn_the_interactions_that_lines_miss():
@@ -180,10 +186,9 @@ def test_planes_learn_the_interactions_that_lines_miss():
         return 4 - x[:, 0] * x[:, 1]
 
     truth = 2 * integrate.quad(lambda t: stats.norm.pdf(t) * stats.norm.sf(4 / t), 0, 9)[0]
-    assert agrees(run("ak-hdmr2", "y < 0", model=model, dimension=4), truth, 0.06)
+    assert_agrees(partial(run, "ak-hdmr2", "y < 0", model=model, dimension=4), truth, 0.06)
     lines = run("ak-hdmr1", "y < 0", model=model, dimension=4)
-    assert not lines.converged
-    assert covers(lines.interval, truth)
+    assert_admits_doubt(lines, truth)
 
 
 def test_a_budget_too_small_for_the_cuts_is_refused():

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.stochastic_coverage import CASES, estimate, holds
+from benchmarks.stochastic_coverage import CASES, estimate
+from tests.coverage import assert_coverage
 from tests.support import NORMAL, covers, study
 
 
@@ -21,9 +22,7 @@ from tests.support import NORMAL, covers, study
 )
 def test_intervals_cover(case, method, calls, quantile):
     runs = [estimate(CASES[case], method, calls, seed, quantile) for seed in range(8)]
-    assert (
-        sum(holds(run, truth) for run, truth in runs) >= 6
-    )  # a 95% interval falls short of this once in 170 times
+    assert_coverage([run.interval for run, _ in runs], [truth for _, truth in runs])
 
 
 def noisy_sum(x, z, seed):

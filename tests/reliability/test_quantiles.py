@@ -1,8 +1,11 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import stats
 
-from tests.reliability.runs import CLIMBING, SPLITTING, agrees, coverage, quantile
+from tests.coverage import assert_admits_doubt, assert_coverage
+from tests.reliability.runs import CLIMBING, SPLITTING, assert_agrees, intervals, quantile
 from tests.support import covers
 
 METHODS = ["monte-carlo", *SPLITTING, *CLIMBING]
@@ -15,21 +18,24 @@ FAMILIES = pytest.mark.parametrize("method", ["monte-carlo", "subset", "cross-en
 )
 def test_either_far_tail(method, level, truth):
     calls, within = (20_000, 0.025) if method in SPLITTING else (4000, 0.01)
-    assert agrees(quantile(method, level, calls), truth, within)
+    assert_agrees(partial(quantile, method, level, calls), truth, within)
 
 
 @pytest.mark.parametrize(
-    ("method", "tail"), [("monte-carlo", 1e-2), ("subset", 1e-4), ("cross-entropy", 1e-6)]
+    ("method", "tail", "calls"),
+    [("monte-carlo", 1e-2, 3000), ("subset", 1e-4, 6000), ("cross-entropy", 1e-6, 6000)],
 )
-def test_intervals_cover(method, tail):
+def test_intervals_cover(method, tail, calls):
+    """With half these calls, about a quarter of the runs in a far tail leave the far side open."""
     keys = {"model": lambda x: (x**2).sum(axis=1), "dimension": 2, "of": quantile}
     seeds = 100 if method == "cross-entropy" else 50
-    assert coverage(stats.chi2.isf(tail, 2), seeds, method, 1 - tail, 3000, **keys) >= 0.92
+    found = intervals(seeds, method, 1 - tail, calls, **keys)
+    assert_coverage(found, stats.chi2.isf(tail, 2), at_least=0.92)
 
 
 @FAMILIES
 def test_a_central_level(method):
-    assert agrees(quantile(method, 0.3, 20_000), stats.norm.ppf(0.3), 0.06)
+    assert_agrees(partial(quantile, method, 0.3, 20_000), stats.norm.ppf(0.3), 0.06)
 
 
 @FAMILIES
@@ -43,8 +49,8 @@ def test_a_steep_region_sets_the_quantile():
     def model(x):
         return np.minimum(5 - x[:, 0], 100 * (4 - x[:, 1]))
 
-    result = quantile("cross-entropy", 1e-6, 10_000, model=model, dimension=2)
-    assert agrees(result, 100 * (4 - stats.norm.isf(1e-6)), 0.03)
+    seeded = partial(quantile, "cross-entropy", 1e-6, 10_000, model=model, dimension=2)
+    assert_agrees(seeded, 100 * (4 - stats.norm.isf(1e-6)), 0.03)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -67,8 +73,8 @@ def test_the_interval_spans_failed_calls_on_both_sides(method):
     event = quantile(method, 0.99, 100_000, on_failure="event", **keys)
     assert event.interval == pytest.approx((beyond, beyond), abs=0.08)
     swamped = quantile(method, 0.999, 20_000, **keys)
-    assert (swamped.value, swamped.converged) == (np.inf, False)
-    assert covers(swamped.interval, stats.norm.isf(0.001))
+    assert swamped.value == np.inf
+    assert_admits_doubt(swamped, stats.norm.isf(0.001))
 
 
 @FAMILIES

@@ -3,12 +3,14 @@
 They are from Morio, Pastel and Le Gland, and from the theses of Piera Martinez and Lelièvre.
 """
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import stats
 
-from tests.reliability.runs import agrees, run
-from tests.support import covers
+from tests.coverage import assert_admits_doubt
+from tests.reliability.runs import assert_agrees, run
 from uq.inputs.catalogue import build_marginal
 from uq.inputs.laws import Normal, Uniform
 
@@ -116,13 +118,12 @@ MOMENTS = {"expansion": "moments"}
 @pytest.mark.parametrize("name", CASES)
 def test_a_published_case(name, method, within):
     model, inputs, truth = CASES[name]
-    result = run(method, "y <= 0", 20_000, model=model, inputs=inputs)
+    seeded = partial(run, method, "y <= 0", 20_000, model=model, inputs=inputs)
     if (name, method) == ("rastrigin 30", "subset"):
         # Chains cannot cross between its small islands, and the result must say so.
-        assert not result.converged
-        assert covers(result.interval, truth)
+        assert_admits_doubt(seeded(), truth)
     else:
-        assert agrees(result, truth, within)
+        assert_agrees(seeded, truth, within)
 
 
 @pytest.mark.parametrize(
@@ -165,7 +166,7 @@ def test_form_on_the_oscillator_and_the_spheroid():
 @pytest.mark.parametrize("method", ["twisting", "nais", "scaling", "translation"])
 @pytest.mark.parametrize("level", [2, 3, 4, 5])
 def test_the_normal_tail(method, level):
-    assert agrees(run(method, f"y > {level}", 4000), stats.norm.sf(level), 0.2)
+    assert_agrees(partial(run, method, f"y > {level}", 4000), stats.norm.sf(level), 0.2)
 
 
 @pytest.mark.parametrize(
@@ -173,7 +174,11 @@ def test_the_normal_tail(method, level):
 )
 @pytest.mark.parametrize("method", ["cross-entropy", "twisting"])
 def test_a_student_tail(method, degrees, level, truth):
-    result = run(
-        method, f"y > {level}", 6000, model=lambda x: stats.t.isf(stats.norm.sf(x[:, 0]), degrees)
+    seeded = partial(
+        run,
+        method,
+        f"y > {level}",
+        6000,
+        model=lambda x: stats.t.isf(stats.norm.sf(x[:, 0]), degrees),
     )
-    assert agrees(result, truth, 0.15)
+    assert_agrees(seeded, truth, 0.15)

@@ -1,10 +1,12 @@
+from functools import partial
 from itertools import product
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from tests.reliability.runs import CLIMBING, SAMPLING, SPLITTING, agrees, coverage, run
+from tests.coverage import assert_admits_doubt, assert_coverage
+from tests.reliability.runs import CLIMBING, SAMPLING, SPLITTING, assert_agrees, intervals, run
 from uq import SimulationError
 from uq.estimation.contract import Requirement
 from uq.sampling.weights import pareto_shape, weight_doubts
@@ -12,6 +14,11 @@ from uq.sampling.weights import pareto_shape, weight_doubts
 BOTH = pytest.mark.parametrize("method", ["monte-carlo", "subset"])
 EVERY = pytest.mark.parametrize("method", SAMPLING)
 RARE = pytest.mark.parametrize("method", SAMPLING[1:])
+CURVED = 1.462e-3  # by quadrature
+
+
+def curved(x):
+    return 2 + 2 * np.exp(-x[:, 0]) - x[:, 1]
 
 
 def bowl(x):
@@ -20,17 +27,20 @@ def bowl(x):
 
 @pytest.mark.parametrize(("calls", "seeds"), [(2000, 40), (15_000, 25)])
 def test_subset_covers_a_rare_sum(calls, seeds):
-    assert coverage(3.167e-5, seeds, "subset", "y > 4*sqrt(10)", calls, dimension=10) >= 0.92
+    found = intervals(seeds, "subset", "y > 4*sqrt(10)", calls, dimension=10)
+    assert_coverage(found, 3.167e-5, at_least=0.92)
 
 
 @pytest.mark.parametrize(("calls", "seeds"), [(1000, 100), (10_000, 13)])
 def test_subset_covers_with_far_too_few_calls(calls, seeds):
-    assert coverage(stats.norm.sf(9), seeds, "subset", "y > 9", calls) >= 0.92
+    found = intervals(seeds, "subset", "y > 9", calls)
+    assert_coverage(found, stats.norm.sf(9), at_least=0.92)
 
 
 @BOTH
 def test_stopping_at_the_target_keeps_the_coverage(method):
-    assert coverage(stats.norm.sf(2), 100, method, "y > 2", 100_000, cov=0.15) >= 0.92
+    found = intervals(100, method, "y > 2", 100_000, cov=0.15)
+    assert_coverage(found, stats.norm.sf(2), at_least=0.92)
 
 
 def test_subset_covers_an_integer_output():
@@ -38,21 +48,20 @@ def test_subset_covers_an_integer_output():
         return (x > 1.5).sum(axis=1).astype(float)
 
     truth = stats.binom.sf(4, 10, stats.norm.sf(1.5))
-    assert coverage(truth, 30, "subset", "y > 4", 10_000, model=broken_parts, dimension=10) >= 0.9
+    found = intervals(30, "subset", "y > 4", 10_000, model=broken_parts, dimension=10)
+    assert_coverage(found, truth, at_least=0.9)
 
 
 def test_subset_covers_an_output_that_is_only_pass_or_fail():
     truth = stats.norm.sf(3)
-    assert (
-        coverage(truth, 100, "subset", "y == 1", 10_000, model=lambda x: 1.0 * (x[:, 0] > 3)) >= 0.9
-    )
+    found = intervals(100, "subset", "y == 1", 10_000, model=lambda x: 1.0 * (x[:, 0] > 3))
+    assert_coverage(found, truth, at_least=0.9)
 
 
 def test_subset_follows_both_sides_of_a_system_of_unlike_scales():
     truth = stats.norm.sf(5) + stats.norm.sf(4)
-    assert (
-        coverage(truth, 20, "subset", "5 - x1 < 0 or 100*(4 - x2) < 0", 10_000, dimension=2) >= 0.9
-    )
+    found = intervals(20, "subset", "5 - x1 < 0 or 100*(4 - x2) < 0", 10_000, dimension=2)
+    assert_coverage(found, truth, at_least=0.9)
 
 
 @EVERY
@@ -118,7 +127,7 @@ def test_the_tail_curve_follows_the_true_one(method):
 )
 def test_nine_standard_deviations(method, event):
     calls, within = (250_000, 0.5) if method in SPLITTING else (10_000, 0.25)
-    assert agrees(run(method, event, calls), 1.1286e-19, within)
+    assert_agrees(partial(run, method, event, calls), 1.1286e-19, within)
 
 
 @RARE
@@ -126,8 +135,10 @@ def test_a_steep_region_that_the_margin_does_not_lead_to_is_found(method):
     def model(x):
         return np.minimum(5 - x[:, 0], 100 * (4 - x[:, 1]))
 
-    result = run(method, "y < 0", 30_000 if method in SPLITTING else 8000, model=model, dimension=2)
-    assert agrees(result, 3.196e-5, 0.5)
+    seeded = partial(
+        run, method, "y < 0", 30_000 if method in SPLITTING else 8000, model=model, dimension=2
+    )
+    assert_agrees(seeded, 3.196e-5, 0.5)
 
 
 def test_subset_covers_a_steep_region_among_twenty_inputs():
@@ -135,7 +146,8 @@ def test_subset_covers_a_steep_region_among_twenty_inputs():
         return np.minimum(4.5 - x[:, :10].sum(1) / 10**0.5, 50 * (4.3 - x[:, 10:].sum(1) / 10**0.5))
 
     truth = stats.norm.sf(4.5) + stats.norm.sf(4.3)
-    assert coverage(truth, 20, "subset", "y < 0", 15_000, model=model, dimension=20) >= 0.9
+    found = intervals(20, "subset", "y < 0", 15_000, model=model, dimension=20)
+    assert_coverage(found, truth, at_least=0.9)
 
 
 def test_without_exploring_no_point_is_drawn_far_from_the_levels():
@@ -148,22 +160,27 @@ def test_without_exploring_no_point_is_drawn_far_from_the_levels():
     ("event", "truth"), [("y > 3.5", 2.81e-6), ("y > 3.5 and y < 3.52", 2.24e-7)]
 )
 def test_a_paraboloid_and_a_thin_band_of_it(method, event, truth):
-    assert agrees(run(method, event, 60_000, model=bowl, dimension=5), truth, 0.4)
+    assert_agrees(partial(run, method, event, 60_000, model=bowl, dimension=5), truth, 0.4)
 
 
 @pytest.mark.parametrize("method", [*SPLITTING, *CLIMBING, "line", "directional"])
 def test_a_corner_of_unlike_scales(method):
     calls = 20_000 if method == "directional" else 10_000  # few rays meet a corner
-    result = run(method, "1e-6*x1 > 2e-6 and 1e6*x2 > 2.5e6", calls, dimension=2)
-    assert agrees(result, stats.norm.sf(2) * stats.norm.sf(2.5), 0.35)
+    seeded = partial(run, method, "1e-6*x1 > 2e-6 and 1e6*x2 > 2.5e6", calls, dimension=2)
+    assert_agrees(seeded, stats.norm.sf(2) * stats.norm.sf(2.5), 0.35)
 
 
 @pytest.mark.parametrize("method", ["cross-entropy", "importance", "line", "directional"])
 def test_intervals_cover_on_a_curved_boundary(method):
-    def model(x):  # 1.462e-3 by quadrature
-        return 2 + 2 * np.exp(-x[:, 0]) - x[:, 1]
+    calls = 8000 if method == "directional" else 2000  # Few rays meet the event.
+    found = intervals(60, method, "y < 0", calls, model=curved, dimension=2)
+    assert_coverage(found, CURVED, at_least=0.92)
 
-    assert coverage(1.462e-3, 60, method, "y < 0", 2000, model=model, dimension=2) >= 0.92
+
+def test_too_few_rays_in_the_event_give_no_upper_bound():
+    result = run("directional", "y < 0", 2000, model=curved, dimension=2)
+    assert_admits_doubt(result, CURVED)
+    assert "rests on only about" in " ".join(result.warnings)
 
 
 @pytest.mark.parametrize("kept_share", [0.05, 0.5, 0.95])
@@ -176,13 +193,15 @@ def test_splitting_is_unbiased_on_ties_at_any_kept_share(method, kept_share):
 
 
 def test_cross_entropy_finds_both_tails_among_a_hundred_inputs():
-    result = run("cross-entropy", "abs(y) > 40", 20_000, dimension=100)
-    assert agrees(result, 2 * stats.norm.sf(4), 0.1)
+    seeded = partial(run, "cross-entropy", "abs(y) > 40", 20_000, dimension=100)
+    assert_agrees(seeded, 2 * stats.norm.sf(4), 0.1)
 
 
 def test_cross_entropy_finds_the_end_of_a_plateau():
-    result = run("cross-entropy", "y == 1", 8000, model=lambda x: 1.0 * (x[:, 0] > 5), dimension=3)
-    assert agrees(result, stats.norm.sf(5), 0.1)
+    seeded = partial(
+        run, "cross-entropy", "y == 1", 8000, model=lambda x: 1.0 * (x[:, 0] > 5), dimension=3
+    )
+    assert_agrees(seeded, stats.norm.sf(5), 0.1)
 
 
 def test_degenerate_weights_leave_a_requirement_undecided():
@@ -208,20 +227,20 @@ def test_the_stored_weights_give_the_estimate():
 
 def test_leaving_out_the_ball_halves_the_safe_points():
     plain, outside = (
-        run("importance", "y > 4", 4000, options={"outside_ball": ball, "explore": False})
+        partial(run, "importance", "y > 4", 4000, options={"outside_ball": ball, "explore": False})
         for ball in (False, True)
     )
-    assert agrees(outside, stats.norm.sf(4), 0.1)
-    assert outside.samples.columns["in_event"].mean() > 0.9
-    assert plain.samples.columns["in_event"].mean() < 0.55
+    result = assert_agrees(outside, stats.norm.sf(4), 0.1)
+    assert result.samples.columns["in_event"].mean() > 0.9
+    assert plain().samples.columns["in_event"].mean() < 0.55
 
 
 @pytest.mark.parametrize("method", ["line", "directional"])
 def test_every_root_on_a_line_counts(method):
-    result = run(method, "y > 0.9", 10_000, model=lambda x: np.cos(2 * x[:, 0]))
+    seeded = partial(run, method, "y > 0.9", 10_000, model=lambda x: np.cos(2 * x[:, 0]))
     centres, half = np.pi * np.arange(-3, 4), np.arccos(0.9) / 2
     truth = np.sum(stats.norm.cdf(centres + half) - stats.norm.cdf(centres - half))
-    assert agrees(result, truth, 0.01)
+    assert_agrees(seeded, truth, 0.01)
 
 
 @RARE
