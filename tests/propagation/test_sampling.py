@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from tests.coverage import assert_coverage
 from tests.support import covers, propagation, study
 from uq.inputs import JointLaw
 from uq.inputs.laws import Normal
@@ -30,18 +31,16 @@ def points(design, size, dimension=3):
 @pytest.mark.parametrize("name", MODELS)
 def test_intervals_cover(design, name):
     model, truth = MODELS[name]
-    hits = []
-    for seed in range(300):
-        y = run(model, 512, design, seed, levels=[0.95]).outputs["y"]
-        pairs = (y.mean, truth.mean()), (y.std, truth.std()), (y.quantiles[0.95], truth.ppf(0.95))
-        hits.append([covers(found.interval, value) for found, value in pairs])
-    assert np.mean(hits, axis=0).min() >= 0.92
+    found = [run(model, 512, design, seed, levels=[0.95]).outputs["y"] for seed in range(300)]
+    assert_coverage([y.mean.interval for y in found], truth.mean(), at_least=0.92)
+    assert_coverage([y.std.interval for y in found], truth.std(), at_least=0.92)
+    assert_coverage([y.quantiles[0.95].interval for y in found], truth.ppf(0.95), at_least=0.92)
 
 
 def test_the_std_of_a_heavy_tail_is_covered_also_where_the_sample_looks_tame():
     results = [run(lambda x: np.exp(x[:, 0]), 1024, seed=seed) for seed in range(300)]
     tame = [result.outputs["y"].std.interval for result in results if result.converged]
-    assert np.mean([covers(interval, stats.lognorm(1).std()) for interval in tame]) >= 0.9
+    assert_coverage(tame, stats.lognorm(1).std(), at_least=0.9)
 
 
 def test_sobol_points_give_a_much_narrower_interval_than_random_ones():

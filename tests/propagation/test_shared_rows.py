@@ -8,6 +8,7 @@ from SALib.sample import morris, saltelli, sobol
 from scipy.stats import qmc
 
 import uq
+from tests.coverage import assert_coverage
 from tests.support import NORMAL, covers, study, write
 from uq.sampling.shared_rows import shared_coordinates
 
@@ -71,15 +72,15 @@ def test_a_design_gives_idle_inputs_no_index(answer, design):
 
 def test_intervals_cover_on_a_design_where_no_polynomial_is_exact(answer):
     """The variances of (a > 0.5) and of 2 b are 1/4 and 1/3, and the mean is 1.5."""
-    hits = []
+    runs = []
     for seed in range(12):
         x = stacked(4, 100, np.random.default_rng(seed))
         analyses = {"s": {"kind": "sensitivity"}, "p": {"kind": "propagation"}}
         found = uq.run(plan(x, (x[:, 0] > 0.5) + 2 * x[:, 1], **analyses)).analyses
         totals = [index["interval"] for index in found["s"]["indices"]["total"].values()]
-        mean = covers(found["p"]["outputs"]["y"]["mean_interval"], 1.5)
-        hits.append([*map(covers, totals, [3 / 7, 4 / 7, 0, 0]), mean])
-    assert np.sum(hits, axis=0).min() >= 10
+        runs.append([*totals, found["p"]["outputs"]["y"]["mean_interval"]])
+    for intervals, truth in zip(zip(*runs, strict=True), [3 / 7, 4 / 7, 0, 0, 1.5], strict=True):
+        assert_coverage(intervals, truth, at_least=10 / 12)
 
 
 def grid(levels, size):

@@ -3,20 +3,38 @@
 import numpy as np
 
 from benchmarks.sensitivity.cases import Case
+from tests.coverage import assert_joint_coverage
+from tests.support import covers
 
 
 def values(result, kind):
     return np.array([index.value for index in result.indices[kind].values()])
 
 
+def intervals(result, kind):
+    return [index.interval for index in result.indices[kind].values()]
+
+
 def covered(result, kind, truth):
-    low, high = np.transpose([index.interval for index in result.indices[kind].values()])
-    return (low - 1e-9 <= truth) & (truth <= high + 1e-9)
+    pairs = zip(intervals(result, kind), rounded(truth), strict=True)
+    return np.array([covers(*pair) or is_pinned_near_one(*pair) for pair in pairs])
 
 
-def coverage(case, method, calls, seeds, kinds, **options):
+def is_pinned_near_one(interval, truth):
+    """An index close to 1 has its interval cut off there, and a narrow one still locates it."""
+    return interval is not None and 0.99 < interval[0] <= truth <= interval[1] == 1
+
+
+def rounded(truth):
+    """A true index that is 0 or 1 but for rounding becomes exactly that."""
+    return np.round(truth, 12)
+
+
+def assert_indices_cover(case, method, calls, seeds, kinds, *, at_least=0.9, **options):
     results = [case.run(method, calls, seed, **options) for seed in range(seeds)]
-    return min(np.mean([covered(r, kind, case.truth[kind]) for r in results]) for kind in kinds)
+    for kind in kinds:
+        runs = [intervals(result, kind) for result in results]
+        assert_joint_coverage(runs, rounded(case.truth[kind]), at_least=at_least)
 
 
 def ranked(result, kind):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from benchmarks.sensitivity.cases import A, B, C, E, G, linear
-from tests.sensitivity.checks import coverage, covered, ranked, says, values, with_model
+from tests.sensitivity.checks import assert_indices_cover, covered, ranked, says, values, with_model
 
 
 def test_the_closed_forms_give_the_published_values():
@@ -51,7 +51,7 @@ def test_an_estimator_that_the_default_contradicts_is_not_converged():
 def test_the_double_loop_under_dependence():
     result = B.run("delta", 200_000, estimator="double-loop")
     assert values(result, "delta") == pytest.approx(B.truth["delta"], abs=0.04)
-    assert coverage(B, "delta", 20_000, 8, ["delta"], estimator="double-loop") >= 0.9
+    assert_indices_cover(B, "delta", 20_000, 8, ["delta"], estimator="double-loop")
 
 
 def test_nataf_is_right_on_a_product_and_gives_no_intervals():

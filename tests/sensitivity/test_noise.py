@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import uq
+from tests.coverage import assert_joint_coverage
 from tests.support import NORMAL, covers, propagation, study, write
 
 INPUTS = dict.fromkeys("abc", NORMAL)
@@ -22,11 +23,16 @@ def noisy(a, b, c, seed):
 MODEL = {"python": noisy, "stochastic": True, "vectorized": True}
 
 
-def errors_and_hits(result, exact=EXACT, noise=1 / 3):
+def shares(result, exact=EXACT, noise=1 / 3):
+    """The noise's share and each index, with its true value."""
     pairs = [({"value": result["noise_share"], "interval": result["noise_share_interval"]}, noise)]
-    for kind in exact.keys() & result["indices"].keys():
+    for kind in sorted(exact.keys() & result["indices"].keys()):
         pairs += zip(result["indices"][kind].values(), exact[kind], strict=True)
-    return [(index["value"] - true, covers(index["interval"], true)) for index, true in pairs]
+    return pairs
+
+
+def errors(pairs):
+    return np.array([index["value"] - true for index, true in pairs])
 
 
 @pytest.mark.parametrize(
@@ -42,9 +48,10 @@ def errors_and_hits(result, exact=EXACT, noise=1 / 3):
 def test_the_noise_has_its_own_share_and_no_input_gets_any(answer, keys):
     analyses = {str(name): {"kind": "sensitivity", **keys} for name in range(8)}
     results = uq.run(study(MODEL, inputs=INPUTS, analyses=analyses)).analyses.values()
-    errors, hits = np.array([errors_and_hits(result) for result in results]).T
-    assert np.abs(errors.mean(axis=1)).max() < 0.04
-    assert hits.mean() >= 0.85
+    runs = [shares(result) for result in results]
+    assert np.abs(np.mean([errors(pairs) for pairs in runs], axis=0)).max() < 0.04
+    intervals = [[index["interval"] for index, _ in pairs] for pairs in runs]
+    assert_joint_coverage(intervals, [true for _, true in runs[0]], at_least=0.85)
     assert all(result["calls"] <= keys.get("max_calls", 5120) for result in results)
 
 
@@ -57,7 +64,7 @@ def test_earlier_samples_give_the_noise_or_say_that_they_only_bound_it(answer):
     }
     found = uq.run(study(MODEL, inputs=INPUTS, analyses=analyses)).analyses
     for name in ("bounded", "measured"):
-        assert max(abs(error) for error, _ in errors_and_hits(found[name])) < 0.08
+        assert np.abs(errors(shares(found[name]))).max() < 0.08
         is_bound = "may be lower" in " ".join(found[name]["warnings"])
         assert is_bound == (found[name]["noise_share_interval"][0] == 0) == (name == "bounded")
 
@@ -69,7 +76,8 @@ def test_the_replicates_of_a_table_give_the_noise(answer):
     with pytest.raises(uq.StudyError, match="stochastic: true"):
         uq.load(study(model, inputs=INPUTS))
     result = answer(study({**model, "stochastic": True}, {"kind": "sensitivity"}, inputs=INPUTS))
-    assert all(hit and abs(error) < 0.07 for error, hit in errors_and_hits(result))
+    assert np.abs(errors(shares(result))).max() < 0.07
+    assert all(covers(index["interval"], true) for index, true in shares(result))
 
 
 def test_the_shapley_effects_of_an_event_leave_out_the_noise(answer):
@@ -79,5 +87,5 @@ def test_the_shapley_effects_of_an_event_leave_out_the_noise(answer):
     result = answer(study(model, analysis, inputs=INPUTS))
     p, both = stats.norm.sf(2**0.5), stats.multivariate_normal.cdf([-2, -2], cov=[[2, 1], [1, 2]])
     explained = (both - p**2) / (p - p**2)
-    found = errors_and_hits(result, {"shapley": [explained, 0, 0]}, 1 - explained)
-    assert max(abs(error) for error, _ in found) < 0.04
+    found = shares(result, {"shapley": [explained, 0, 0]}, 1 - explained)
+    assert np.abs(errors(found)).max() < 0.04

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from benchmarks.sensitivity.cases import ISHIGAMI, A, E, linear
-from tests.sensitivity.checks import coverage, ranked, says, values, with_model
+from tests.sensitivity.checks import assert_indices_cover, ranked, says, values, with_model
 
 
 def test_morris_effects_of_a_sum_are_its_slopes_times_the_spreads():
@@ -28,7 +28,7 @@ def test_morris_sees_a_periodic_effect():
     ],
 )
 def test_intervals_cover(case, method, calls, seeds, kinds):
-    assert coverage(case, method, calls, seeds, kinds) >= 0.9
+    assert_indices_cover(case, method, calls, seeds, kinds)
 
 
 @pytest.mark.parametrize("method", ["cramer-von-mises", "quantile-contrast"])

@@ -3,7 +3,16 @@ import pytest
 from scipy import special
 
 from benchmarks.sensitivity.cases import EIGHT, ISHIGAMI, JUMP, PAIR, TWENTY, B, C, Case, normals
-from tests.sensitivity.checks import coverage, covered, ranked, says, values, with_model
+from tests.coverage import not_excluded
+from tests.sensitivity.checks import (
+    assert_indices_cover,
+    covered,
+    intervals,
+    ranked,
+    says,
+    values,
+    with_model,
+)
 from uq.inputs import JointLaw
 from uq.inputs.copulas.assembly import assemble
 from uq.inputs.copulas.pair import Pair
@@ -34,7 +43,7 @@ def test_ishigami_whatever_the_offset_and_the_unit(estimator, calls, offset, uni
     ],
 )
 def test_sobol_intervals_cover(case, estimator, calls, seeds, kinds):
-    assert coverage(case, "sobol", calls, seeds, kinds, estimator=estimator) >= 0.9
+    assert_indices_cover(case, "sobol", calls, seeds, kinds, estimator=estimator)
 
 
 def test_ranks_are_not_biased_by_the_pattern_of_sobol_points():
@@ -51,7 +60,7 @@ def test_the_default_estimator_suits_the_points():
 def test_the_chaos_owns_up_to_a_model_that_it_cannot_follow():
     result = with_model(JUMP, lambda x: np.sin(30 * x[:, 0])).run("sobol", 300)
     assert (result.converged, says(result, "unexplained")) == (False, True)
-    assert covered(result, "first", [1, 0, 0, 0]).all()
+    assert all(map(not_excluded, intervals(result, "first"), [1, 0, 0, 0]))
 
 
 @pytest.mark.parametrize(
@@ -69,7 +78,7 @@ def test_the_intervals_allow_for_corners_that_no_point_reaches():
     # Two maxima that share one input have the mean product 1/3 + sqrt(3) / (2 pi).
     first = (1 / 3 + 3**0.5 / (2 * np.pi) - 1 / np.pi) / (1 - 1 / np.pi)
     case = Case(normals(1, 1), lambda x: x.max(axis=1), {"first": [first] * 2})
-    assert coverage(case, "sobol", 300, 4, ["first"]) == 1
+    assert_indices_cover(case, "sobol", 300, 4, ["first"], at_least=1)
 
 
 def test_the_chaos_takes_discrete_and_skewed_inputs():
@@ -133,7 +142,7 @@ def test_shapley_effects_of_twenty_inputs():
 
 @pytest.mark.parametrize("given", [False, True])
 def test_shapley_intervals_cover_where_the_surrogate_is_poor(given):
-    assert coverage(JUMP, "shapley", 1000, 1, ["shapley"], given=given) >= 0.9
+    assert_indices_cover(JUMP, "shapley", 1000, 1, ["shapley"], given=given)
 
 
 def test_shapley_effects_under_a_clayton_copula():
