@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import uq
+from tests.coverage import assert_coverage
 from tests.extremes.cases import WING, WING_EVENT, WING_PROBABILITY, Case
 from tests.support import covers, study
 from uq.surrogates.classifiers.svm import Filter
@@ -25,7 +26,7 @@ def test_t3_filtering_beats_plain_peaks_at_equal_calls():
     for method in ("pot", "filtered-evt"):
         results = [probability(WING, method, WING_EVENT, 500, seed) for seed in range(16)]
         assert {result.calls for result in results} == {500}
-        assert sum(covers(result.interval, WING_PROBABILITY) for result in results) >= 14
+        assert_coverage([r.interval for r in results], WING_PROBABILITY, at_least=14 / 16)
         errors[method] = np.sqrt(
             np.mean([(r.probability - WING_PROBABILITY) ** 2 for r in results])
         )
@@ -64,7 +65,9 @@ def test_a_model_that_cannot_be_learnt_is_not_filtered():
 def test_a_quantile_in_either_tail(method, level):
     keys = {"kind": "quantile", "method": method, "level": level, "max_calls": 600}
     results = [PLANE.analyse(seed, **keys) for seed in range(4)]
-    assert sum(r.converged and covers(r.interval, stats.norm.ppf(level)) for r in results) >= 3
+    # A run that has not converged counts as a miss.
+    intervals = [r.interval if r.converged else None for r in results]
+    assert_coverage(intervals, stats.norm.ppf(level), at_least=3 / 4)
     assert np.median([r.value for r in results]) == pytest.approx(stats.norm.ppf(level), rel=0.2)
 
 

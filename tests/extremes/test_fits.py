@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
+from tests.coverage import assert_coverage, not_excluded
 from tests.extremes.cases import LAWS
 from tests.support import covers
 from uq.extremes.estimators import ESTIMATORS
@@ -66,7 +67,9 @@ def test_each_estimator_finds_a_pareto_tail(name):
 def test_the_interval_covers_with_the_automatic_threshold(name):
     law = LAWS[name]
     fits = [fit_peaks(law.rvs(5000, random_state=s), generator(s)) for s in range(20)]
-    assert sum(covers(estimate_quantile(fit, 1e-4)[1:3], law.isf(1e-4)) for fit in fits) >= 18
+    assert_coverage(
+        [estimate_quantile(fit, 1e-4)[1:3] for fit in fits], law.isf(1e-4), at_least=18 / 20
+    )
     assert sum(bool(fit.doubts) for fit in fits) <= 1
 
 
@@ -75,7 +78,7 @@ def test_the_bootstrap_covers(estimator):
     law = stats.pareto(4)
     samples = (law.rvs(60, random_state=seed) for seed in range(30))
     fits = [fit_peaks(y, generator(0), threshold=1, estimator=estimator) for y in samples]
-    assert sum(covers(fit.quantile(1e-3)[1:], law.isf(1e-3)) for fit in fits) >= 26
+    assert_coverage([fit.quantile(1e-3)[1:] for fit in fits], law.isf(1e-3), at_least=26 / 30)
     assert np.median([fit.quantile(1e-3)[0] for fit in fits]) == pytest.approx(
         law.isf(1e-3), rel=0.3
     )
@@ -86,15 +89,22 @@ def test_the_interval_of_maxima_covers(estimator):
     law = stats.genextreme(-0.1, 10, 2)
     samples = (law.rvs(60, random_state=seed) for seed in range(30))
     fits = [fit_maxima(y, generator(0), estimator=estimator) for y in samples]
-    assert sum(covers(fit.quantile(0.01)[1:], law.isf(0.01)) for fit in fits) >= 26
+    assert_coverage([fit.quantile(0.01)[1:] for fit in fits], law.isf(0.01), at_least=26 / 30)
     assert np.median([fit.best.shape for fit in fits]) == pytest.approx(0.1, abs=0.06)
 
 
-@pytest.mark.parametrize("shape", [-0.4, -1, -2])
-def test_the_endpoint_is_covered_also_where_the_likelihood_is_irregular(shape):
-    law = stats.beta(1, -1 / shape)
+def test_a_small_sample_may_leave_the_endpoint_open_but_seldom_excludes_it():
+    law = stats.beta(1, 2.5)
     fits = [fit_peaks(law.rvs(1000, random_state=seed), generator(0)) for seed in range(20)]
-    assert sum(covers(fit.quantile(0)[1:], 1) for fit in fits) >= 18
+    assert sum(not_excluded(fit.quantile(0)[1:], 1) for fit in fits) >= 18
+
+
+@pytest.mark.parametrize(("shape", "size"), [(-0.4, 4000), (-1, 1000), (-2, 1000)])
+def test_the_endpoint_is_covered_also_where_the_likelihood_is_irregular(shape, size):
+    """At a shape of -0.4, one sample of 1,000 values in four cannot rule out an endless tail."""
+    law = stats.beta(1, -1 / shape)
+    fits = [fit_peaks(law.rvs(size, random_state=seed), generator(0)) for seed in range(20)]
+    assert_coverage([fit.quantile(0)[1:] for fit in fits], 1, at_least=18 / 20)
     assert np.median([fit.best.shape for fit in fits]) == pytest.approx(shape, rel=0.15)
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from tests.coverage import assert_coverage
 from tests.extremes import cases
 from tests.extremes.cases import CABLE, CABLE_EVENT, CABLE_PROBABILITY, Case
 from tests.support import covers
@@ -53,7 +54,7 @@ def test_each_model_finds_the_cable(model):
 def test_the_interval_of_a_joint_extreme_covers():
     case, truth = cases.logistic_pair(0.6), cases.logistic_both(0.6, 7, 7)
     found = [case.analyse(s, event="a > 7 and b > 7", samples=2000).answers() for s in range(8)]
-    assert sum(covers(answer["interval"], truth) for answer in found) >= 7
+    assert_coverage([answer["interval"] for answer in found], truth, at_least=7 / 8)
     assert 0.5 < np.median([answer["probability"] for answer in found]) / truth < 2
 
 

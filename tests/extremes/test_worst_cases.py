@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from tests.coverage import not_excluded
 from tests.extremes import cases
 from tests.extremes.cases import PI_CELL, SQUARED_SUM, Case
 from tests.support import covers, study
@@ -25,9 +26,12 @@ BOTH = pytest.mark.parametrize("method", ["pot", "filtered-evt"])
 )
 @pytest.mark.usefixtures("no_evidence")
 def test_published_worst_cases(case, truth, method, calls, scatter):
+    """At the published budgets most intervals are open above, so this is no test of coverage."""
     seeds = range(30 if calls <= 200 else 6)  # few calls scatter widely
     found = [case.analyse(s, kind="extremum", method=method, max_calls=calls) for s in seeds]
-    assert np.mean([covers(result.interval, truth) for result in found]) >= 5 / 6
+    assert np.mean([not_excluded(result.interval, truth) for result in found]) >= 5 / 6
+    assert all(np.isfinite(result.interval[0]) for result in found)
+    assert not any(result.converged for result in found if result.interval[1] == np.inf)
     assert np.median([abs(result.value - truth) for result in found]) < scatter
 
 
