@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import uq
+from tests.coverage import assert_coverage
 from tests.support import NORMAL, ROOT, covers, write
 
 WAVE = "9 + 6*exp(x - 14)*sin(15 - x) - (8 - x)**2/8"
@@ -155,20 +156,39 @@ def test_the_pareto_front():
     assert "Pareto front" in run.report.read_text()
 
 
-def test_the_interval_of_a_robust_objective_covers_where_the_surrogate_is_wrong():
+def on_a_ripple(size, seeds):
+    """Robust designs on a ripple that is too fine to learn, each with its true objective."""
     objective = {"output": "y", "robustness": "weighted"}
     analyses = design({"x": [0, 1]}, objective, max_calls=60)
     loaded = uq.load({"inputs": {"x": NORMAL}, "model": {"formula": "x"}, "analyses": analyses})
-    held = []
-    for seed in range(30):
+    for seed in range(seeds):
         found = loaded.spec.analyses["a"].run(
-            lambda x: {"y": x[:, 0] + 0.5 * np.sin(1e5 * x[:, 0])},
+            lambda x: {"y": x[:, 0] + size * np.sin(1e5 * x[:, 0])},
             loaded.context,
             np.random.default_rng(seed),
         )
-        truth = (found.fields["optimum"]["x"] + 1.125**0.5) / 2
-        held.append(covers(found.fields["objective"]["interval"] or (-9, 9), truth))
-    assert np.mean(held) >= 0.9
+        yield found, (found.fields["optimum"]["x"] + (1 + size**2 / 2) ** 0.5) / 2
+
+
+def assert_objectives_cover(runs):
+    intervals = [found.fields["objective"]["interval"] for found, _ in runs]
+    assert_coverage(intervals, [truth for _, truth in runs], at_least=0.9)
+
+
+def test_the_interval_of_a_robust_objective_covers_where_the_surrogate_is_wrong():
+    assert_objectives_cover(list(on_a_ripple(0.1, 30)))
+
+
+def test_a_surrogate_that_is_far_off_may_cost_the_interval_and_the_run_says_so():
+    """In about one run in seven, the search and the fresh calls disagree on the scatter."""
+    given = []
+    for found, truth in on_a_ripple(0.5, 30):
+        if found.fields["objective"]["interval"] is None:
+            assert (found.converged, "no interval" in found.warnings[-1]) == (False, True)
+        else:
+            given.append((found, truth))
+    assert len(given) >= 20
+    assert_objectives_cover(given)
 
 
 def small(formula, variables, *asked, **keys):
@@ -228,10 +248,7 @@ def test_a_rare_tail_that_drives_the_scatter_is_seen(answer, formula, method, mo
     objective = {"output": "y", "robustness": "weighted"}
     calls = 200 if method == "surrogate" else 10**6
     result = answer(small(formula, {"a": [1, 6]}, objective, method=method, max_calls=calls))
-    if interval := result["objective"]["interval"]:
-        assert covers(interval, sum(moments(result["optimum"]["a"])) / 2)
-    else:
-        assert (result["converged"], "rare values" in result["warnings"][-1]) == (False, True)
+    assert covers(result["objective"]["interval"], sum(moments(result["optimum"]["a"])) / 2)
 
 
 @pytest.mark.parametrize("method", ["surrogate", "direct"])
