@@ -1,7 +1,7 @@
 """Efficient global optimisation (Jones, Schonlau and Welch, 1998), in batches.
 
 A Gaussian process Y models the severity on the unit cube. Each round calls the points with the
-largest expected improvement, E max(Y - worst so far, 0), times the chance that the call succeeds.
+largest expected improvement, E max(Y - worst so far, 0), times a power of the chance of success.
 
 Written here because OpenTURNS' evaluates one point at a time, and cannot leave out a failed call.
 """
@@ -34,6 +34,9 @@ _SPAN = 4.0  # The cube's side in the surrogate's coordinates, like that of a no
 _NEGLIGIBLE_GAIN = 1e-5  # Of the outputs' range. A smaller improvement would not be printed.
 _ERROR_FACTOR = 2.0  # A fitted standard deviation is too small more often than not.
 _MOST_POINTS = 600  # The time of a fit grows with their cube.
+# The chance of success counts to this power. With 1, a search whose optimum lies on the border of
+# the failed calls kept calling on that border: 200 calls, against 38.
+_SUCCESS_POWER = 4
 _CANDIDATES = 2000
 
 
@@ -100,7 +103,8 @@ def _kriging(emulator: Emulator) -> Kriging | None:
 def _log_success(emulator: Emulator, cube: Floats) -> Floats:
     if emulator.failed_calls is None:
         return np.zeros(len(cube))
-    return np.asarray(log_ndtr(emulator.failed_calls.surrogate.predict(_centred(cube)).score))
+    score = emulator.failed_calls.surrogate.predict(_centred(cube)).score
+    return np.asarray(_SUCCESS_POWER * log_ndtr(score))
 
 
 def _assess(

@@ -52,7 +52,7 @@ class Partition:
         for owner, each in self.fits.items():
             size = typical_size(data) if owner == MAIN else 3 * np.abs(each.data.y).max()
             expected = each.warp.undo(each.kriging.leave_one_out()[0])
-            found[self.owners == owner] = (expected - each.data.y) / size
+            found[self.owners == owner] = (expected - each.data.y) / (size or 1)
         return found
 
 
