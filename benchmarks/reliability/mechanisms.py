@@ -48,17 +48,16 @@ MECHANISMS = {
     "more exploration once settled": Mechanism(
         {f"{_AUTO}.learning.has_settled": lambda rounds: False}, "regions:0-31 hard", calls=150
     ),
-    "probes of outliers": Mechanism({f"{_AUTO}.probing.probe_outlier": _nothing}, _MODES),
+    "probes of outliers": Mechanism({f"{_AUTO}.probing.probe_outlier": _nothing}, "regions:0-23"),
     "speculative probes": Mechanism({f"{_AUTO}.settings.Probing.most_fruitless": 0}, _JUMPS),
     "following a new piece": Mechanism({f"{_AUTO}.settings.Following.most_steps": 0}, _MODES),
     "pieces": Mechanism({f"{_SURROGATES}.Partitioning.piece_penalty": math.inf}, _MODES),
-    "censoring": Mechanism({f"{_SURROGATES}.Censoring.rounds": 0}, _MODES),
+    "censoring": Mechanism({f"{_SURROGATES}.Censoring.rounds": 0}, "regions:0-23"),
     "gates": Mechanism({f"{_SURROGATES}.Censoring.gated_share": 1.0}, _JUMPS),
     "sums of steps": Mechanism({f"{_FLEXIBLE}._sum_of_steps": _nothing}, _COUNTS),
     "levels and plateaus": Mechanism(
         {f"{_FLEXIBLE}.are_levels": _nothing, f"{_FLEXIBLE}.plateau_of": lambda y: None}, _COUNTS
     ),
-    "relearning": Mechanism({f"{_AUTO}.settings.Budget.relearnings": 0}, _COUNTS),
     "stopping when stalled": Mechanism(
         {f"{_AUTO}.settings.Refining.stalled_misclassified": 0}, _COUNTS
     ),

@@ -2,8 +2,8 @@
 
 The surrogate is fixed first. Each call is then picked from a fresh population with a known
 inclusion probability, and weighted by its inverse (Horvitz and Thompson). So a weighted sum over
-a given number of calls is unbiased, wherever they are concentrated. A method that stops or starts
-again by what they show gives up a little of that. `corrected.py` has the estimate and its interval.
+a given number of calls is unbiased, wherever they are concentrated. A method that stops by
+what they show gives up a little of that. `corrected.py` has the estimate and its interval.
 """
 
 import math

@@ -56,8 +56,6 @@ def _advance(last: Progress, event: EventEstimate, training: TrainingSet, goal: 
     """Update the counts that the stopping rules read, by what the latest round was for."""
     progress, batch = replace(last, event=event), training.rounds[-1][0]
     emulator = event.limit_state.emulator
-    if batch.purpose == "check":  # Validation has found an error, so learning starts over.
-        return replace(progress, settled_rounds=0, history=())
     if batch.purpose == "probe":
         fruitless_probes = last.fruitless_probes + probing.was_fruitless(batch, emulator)
         if is_partitioned(emulator):  # A probe may have changed the pieces, which need refining.

@@ -18,17 +18,18 @@ A "failed call" is one in which the model crashed. The failure of the system is 
 import numpy as np
 
 from uq.emulation.event.validation import Validation
-from uq.emulation.loop import learn, update
+from uq.emulation.loop import learn
 from uq.estimation.goal import Goal
 from uq.estimation.probability import Estimate, TailRun, threshold_of, with_markov_interval
 from uq.reliability.limit_state import Response
-from uq.reliability.surrogate.auto import diagnostics, validating
+from uq.reliability.surrogate.auto import diagnostics
 from uq.reliability.surrogate.auto.explanation import surrogate_details
 from uq.reliability.surrogate.auto.fallback import reason_to_sample, sample_instead
 from uq.reliability.surrogate.auto.learning import start_learning
 from uq.reliability.surrogate.auto.progress import AutoState
 from uq.reliability.surrogate.auto.settings import Budget, Fallback
 from uq.reliability.surrogate.auto.stochastic import sample_with_noise
+from uq.reliability.surrogate.auto.validating import validate
 from uq.reliability.surrogate.tables import learning_tables
 from uq.sections import Section
 
@@ -48,31 +49,19 @@ def auto(model: Response, goal: Goal, options: AutoOptions, rng: np.random.Gener
 
     max_points = _learning_budget(goal.max_calls, model.dimension)
     strategy, state = start_learning(model, goal, max_points, rng)
-    history: list[Estimate] = []
-    while True:
-        state = learn(strategy, state, max_points)
-        can_afford_more = goal.max_calls - Budget.most_learned >= Fallback.calls
-        if can_afford_more and len(diagnostics.unexplained_calls(state, state.training)):
-            # Learning that region costs far less than finding it by sampling would.
-            state = learn(strategy, state, Budget.most_learned)
-        if cause := reason_to_sample(state, goal.max_calls - model.calls):
-            return sample_instead(cause, model, goal, rng, state, state.training)
-        validation = validating.first_batch(state, goal, strategy.simulate, rng)
-        max_points = _relearning_budget(goal.max_calls, model.calls)
-        may_relearn = len(history) < Budget.relearnings and max_points > model.calls
-        if not (may_relearn and validating.has_heavy_correction(validation, goal)):
-            break
-        # Those calls now train the surrogate, so they can no longer validate it.
-        history.append(validating.estimate(validation, goal))
-        state = update(strategy, validation.training, state)
+    state = learn(strategy, state, max_points)
+    can_afford_more = goal.max_calls - Budget.most_learned >= Fallback.calls
+    if can_afford_more and len(diagnostics.unexplained_calls(state, state.training)):
+        # Learning that region costs far less than finding it by sampling would.
+        state = learn(strategy, state, Budget.most_learned)
+    if cause := reason_to_sample(state, goal.max_calls - model.calls):
+        return sample_instead(cause, model, goal, rng, state, state.training)
 
-    validation, estimates, should_sample = validating.until_precise(
-        validation, goal, strategy.simulate, rng
-    )
+    validation, history, should_sample = validate(state, goal, strategy.simulate, rng)
     if should_sample:
         reason = "the validation calls found the surrogate poor"
         return sample_instead(reason, model, goal, rng, state, validation.training)
-    return _conclude(model, goal, state, validation, [*history, *estimates])
+    return _conclude(model, goal, state, validation, history)
 
 
 def _learning_budget(max_calls: int, dimension: int) -> int:
@@ -80,12 +69,6 @@ def _learning_budget(max_calls: int, dimension: int) -> int:
     first_fit = min(max_calls - Budget.kept_for_validation, dimension + Budget.first_fit_points)
     usual_cap = max(Budget.usual_cap, Budget.learned_per_input * dimension)
     return int(min(max(Budget.learning_share * max_calls, first_fit), usual_cap))
-
-
-def _relearning_budget(max_calls: int, calls: int) -> int:
-    """The size to which the training set may grow. It is `calls` if too few would be added."""
-    more = min((max_calls - calls) // 3, Budget.most_relearned, Budget.most_learned - calls)
-    return calls + (more if more >= Budget.fewest_relearned else 0)
 
 
 def _conclude(

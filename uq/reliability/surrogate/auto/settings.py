@@ -21,11 +21,7 @@ class Budget:
     usual_cap, learned_per_input = 420, 4
     """Learning ends at the larger. A fit's time grows with the cube of its points."""
     most_learned = 800
-    """The cap while calls are unexplained, or after relearning. Such a run takes a minute."""
-    relearnings = 2
-    """How often a heavy correction by a validation call may send the run back to learning."""
-    fewest_relearned, most_relearned = 15, 150
-    """The calls of a relearning. Fewer would not be worth the validation calls that it discards."""
+    """The cap while calls are unexplained. Such a run takes a minute."""
 
 
 class Exploring:
@@ -97,8 +93,6 @@ class ValidationSize:
     """Its fewest and most calls. Unless under 75 are left, it takes at most a third of them."""
     cov_times_calls = 1.7
     """If none of n validation calls is wrong, the c.o.v. is about this number over n."""
-    heavy_correction = 0.25
-    """One call that moves the estimate by this share shows that learning has missed something."""
     finest_cov = 0.002
     """No run aims lower, as the surrogate's own integral would take millions of predictions."""
     integral_share = 0.4
