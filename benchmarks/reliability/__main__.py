@@ -27,13 +27,14 @@ def parse():
     add("--time-limit", type=int, default=60, help="processor seconds for a peer's run")
     add("--cache", type=Path, help="a folder that keeps runs; empty it after a change of code")
     add("--jobs", type=int, default=1, help="processes that share the runs")
+    add("--twins", action="store_true", help="run the solvers' models in NumPy, which is faster")
     add("--brief", action="store_true", help="print one line per method")
     return parser.parse_args()
 
 
 def main(given):
     seeds = range(given.first_seed, given.first_seed + given.seeds)
-    keys = ("options", "target_cov", "cache", "time_limit", "jobs", "brief")
+    keys = ("options", "target_cov", "cache", "time_limit", "jobs", "brief", "twins")
     for method in given.methods:
         print_table(
             method, given.problems, given.calls, seeds, **{key: getattr(given, key) for key in keys}

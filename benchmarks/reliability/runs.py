@@ -3,13 +3,23 @@
 import hashlib
 import json
 import os
+from dataclasses import replace
 
 from benchmarks.reliability import ours, peers
 from benchmarks.reliability.problem import Outcome
+from benchmarks.yardstick.models import CASES
+
+_TWINS = {case.name: case.function for case in CASES if case.solver}
 
 
-def outcome(method, problem, calls, seed, *, cache=None, time_limit=60, **settings):
-    """`settings` are for our methods, and `time_limit` for the peers."""
+def outcome(method, problem, calls, seed, *, cache=None, time_limit=60, twins=False, **settings):
+    """`settings` are for our methods, and `time_limit` for the peers.
+
+    With `twins`, a model in a real solver gives way to the same model in NumPy.
+    """
+    is_twin = twins and problem.name in _TWINS
+    if is_twin:
+        problem = replace(problem, model=_TWINS[problem.name])
     settings = {key: value for key, value in settings.items() if value is not None}
     run = ours.run
     if method in peers.PEERS:
@@ -17,6 +27,8 @@ def outcome(method, problem, calls, seed, *, cache=None, time_limit=60, **settin
     if not cache:
         return run(method, problem, calls, seed, **settings)
     key = {"method": method, "problem": problem.name, "calls": calls, "seed": seed, **settings}
+    if is_twin:
+        key["twin"] = True
     digest = hashlib.sha256(json.dumps(key, sort_keys=True).encode()).hexdigest()
     path = cache / f"{method}-{digest[:16]}.json"
     if path.exists():
