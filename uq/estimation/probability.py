@@ -78,7 +78,8 @@ def with_markov_interval(estimate: Estimate, upper_bound: float = 1.0) -> Estima
     """The interval that is left when the estimated error cannot be believed.
 
     By Markov's inequality an unbiased estimate is seldom far too high. It may be far too low.
+    The c.o.v. is dropped, as it is the error that cannot be believed.
     """
     known = estimate.probability * (1 - estimate.unknown_share)
     high = max(upper_bound, estimate.high) if estimate.probability else upper_bound
-    return estimate._replace(low=min(estimate.low, TAIL * known), high=high)
+    return estimate._replace(low=min(estimate.low, TAIL * known), high=high, cov=None)
