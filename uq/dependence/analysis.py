@@ -20,7 +20,7 @@ from uq.dependence.worst_case import (
 )
 from uq.errors import SpecError, under
 from uq.estimation.choices import MethodChoice, OneOutput, describe_methods
-from uq.estimation.contract import Context, Evaluator, Result, Verdict, refuse_noise
+from uq.estimation.contract import Context, Evaluator, Evidence, Result, left_open, refuse_noise
 from uq.estimation.goal import Goal
 from uq.inputs import JointLaw
 from uq.inputs.copulas.section import Dependence
@@ -176,7 +176,8 @@ class WorstDependence(
         search = WorstCase(evaluate, criterion, self._search, goal, rng)
         return search.run(self.evaluation, default_budget=default_budget)
 
-    def verdict(self, result: Mapping[str, Any]) -> Verdict | None:
-        """A search that may have missed the worst case cannot show that a limit is kept."""
-        verdict = self.require.judge(result["worst"]["interval"]) if self.require else None
-        return "undecided" if verdict == "met" and not result["converged"] else verdict
+    def evidence(self, result: Mapping[str, Any]) -> Evidence:
+        """A search that may have missed the worst case still shows how bad it is at least."""
+        interval = result["worst"]["interval"]
+        at_least = left_open(interval, result["worse"])
+        return Evidence(interval, result["converged"], at_least=at_least)

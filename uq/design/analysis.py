@@ -11,7 +11,15 @@ from uq.design.search import fewest_calls
 from uq.design.section import Bounds, Constraint, Objective
 from uq.design.solving import solve, split_budget
 from uq.errors import SpecError, under
-from uq.estimation.contract import Analysis, Context, Evaluator, Result, Verdict, refuse_noise
+from uq.estimation.contract import (
+    Analysis,
+    Context,
+    Evaluator,
+    Evidence,
+    Result,
+    Verdict,
+    refuse_noise,
+)
 from uq.estimation.goal import Goal
 from uq.language import Formula
 from uq.sections import Name, Share
@@ -101,11 +109,10 @@ class DesignSearch(Analysis):
         goal = Goal(self.budget, self.target_cov)
         return solve(evaluate, self._problem, self.method, needed, goal, rng)
 
-    def verdict(self, result: Mapping[str, Any]) -> Verdict | None:
-        if not self.require:
-            return None
+    def evidence(self, result: Mapping[str, Any]) -> Evidence:
         objective = result["objective"]
-        if not result["feasible"]:
-            return "violated"
-        verdict = self.require.judge(objective["interval"] or [objective["value"]] * 2)
-        return verdict if result["converged"] else "undecided"
+        return Evidence(objective["interval"] or [objective["value"]] * 2, result["converged"])
+
+    def verdict(self, result: Mapping[str, Any]) -> Verdict | None:
+        """A design that breaks a constraint meets no requirement."""
+        return "violated" if self.require and not result["feasible"] else super().verdict(result)

@@ -55,7 +55,10 @@ class Confirmation:
         found: Any = METHODS["auto"].run(
             model, goal, METHODS["auto"].options(), self._rng.spawn(1)[0]
         )
-        verdict = Requirement(below=constraint.probability).judge(found.interval)
+        evidence = METHODS["auto"].evidence(
+            {**found.answers(), "converged": found.converged}, "higher"
+        )
+        verdict = evidence.verdict(Requirement(below=constraint.probability))
         if not found.converged and verdict != "met":
             self.doubts += [f"For P({found.event}): {warning}" for warning in found.warnings]
         return {

@@ -25,6 +25,8 @@ Evaluator = Callable[[Floats], Outputs]
 Interval = tuple[float, float]
 Table = Mapping[str, NDArray[Any]]
 Verdict = Literal["met", "violated", "undecided"]
+Bounds = Sequence[float | None] | None
+"""An interval as a stored result has it. An end that is None is open, as JSON has no infinity."""
 
 
 @dataclass(frozen=True)
@@ -100,8 +102,7 @@ class Requirement(Section):
             raise SpecError("nothing can meet this: 'above' must be less than 'below'", "above")
         return self
 
-    def judge(self, interval: Sequence[float | None] | None) -> Verdict:
-        """An end that is None is open, as JSON has no infinity."""
+    def judge(self, interval: Bounds) -> Verdict:
         if interval is None:
             return "undecided"
         floor = -np.inf if self.above is None else self.above
@@ -111,6 +112,54 @@ class Requirement(Section):
         if (self.above is None or floor < low) and (self.below is None or high < ceiling):
             return "met"
         return "violated" if low >= ceiling or high <= floor else "undecided"
+
+
+def left_open(interval: Bounds, side: str) -> Bounds:
+    """The interval without its end on one `side`, "higher" or "lower"."""
+    if interval is None:
+        return None
+    return (interval[0], None) if side == "higher" else (None, interval[1])
+
+
+class Evidence(NamedTuple):
+    """What a result offers to a requirement, and the one rule by which that is judged.
+
+    A converged run is judged on its interval. Any other is `met` only if a bound that assumes
+    nothing agrees. It is `violated` on such a bound too, or on the end of its interval that does
+    not depend on what it may have missed.
+    """
+
+    interval: Bounds
+    converged: bool
+    assumption_free: Bounds = None
+    """Bounds that hold for any model, such as those of counting independent points."""
+    at_least: Bounds = None
+    """The end of the interval that stands if the run missed something: a region that was not found
+    can only add to a probability."""
+    assumes_surrogate: bool = False
+    """The interval takes a surrogate's errors on trust, so it decides nothing even if converged."""
+
+    def verdict(self, require: Requirement) -> Verdict:
+        if self.assumes_surrogate:
+            return "undecided"
+        verdict = require.judge(self.interval)
+        if self.converged or require.judge(self.assumption_free) == verdict:
+            return verdict
+        return verdict if verdict == require.judge(self.at_least) == "violated" else "undecided"
+
+    def why_undecided(self, require: Requirement) -> str | None:
+        """A sentence for the user, if the interval alone would have decided."""
+        apparent = require.judge(self.interval)
+        if apparent == self.verdict(require):
+            return None
+        cause = (
+            "the interval assumes the surrogate. Use method 'auto' to decide it"
+            if self.assumes_surrogate
+            else "the run has not converged, and no bound that assumes nothing, such as Monte "
+            "Carlo's, shows the same"
+        )
+        seems = "keeps to" if apparent == "met" else "breaks"
+        return f"The requirement is undecided although the interval {seems} it: {cause}."
 
 
 class Analysis(Section):
@@ -161,5 +210,15 @@ class Analysis(Section):
     def run(self, evaluate: Evaluator, context: Context, rng: np.random.Generator) -> Result: ...
 
     @abstractmethod
+    def evidence(self, result: Mapping[str, Any]) -> Evidence:
+        """What `require` is judged on. The JSON fields may be those of an earlier release."""
+
     def verdict(self, result: Mapping[str, Any]) -> Verdict | None:
         """Judge the JSON fields of a result against `require`, if there is one."""
+        return self.evidence(result).verdict(self.require) if self.require else None
+
+    def why_undecided(self, result: Mapping[str, Any]) -> str | None:
+        """Why the verdict is `undecided`, where the interval does not show that."""
+        if self.require and self.verdict(result) == "undecided":
+            return self.evidence(result).why_undecided(self.require)
+        return None

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import PrivateAttr
 
 from uq.errors import SpecError, under, unknown
-from uq.estimation.contract import Context, Evaluator, Result, Verdict
+from uq.estimation.contract import Context, Evaluator, Evidence, Result, left_open
 from uq.extremes.finding import TailResult
 from uq.extremes.joint.estimate import FEWEST_ROWS, Dependence, check_marginals, joint_tail
 from uq.extremes.joint.events import by_comparisons, by_names
@@ -68,12 +68,16 @@ class Extremes(ExtremesSection):
         texts = [*self.output, *([self.event] if self.event else [])]
         return list(dict.fromkeys(name for text in texts for name in Formula(text).names))
 
-    def verdict(self, result: Mapping[str, Any]) -> Verdict | None:
-        if not self.require:
-            return None
-        # A doubtful probability falls back on counting. Beyond the values, a quantile cannot.
-        trusted = result["converged"] or self.event
-        return self.require.judge(result["interval"] if trusted else None)
+    def evidence(self, result: Mapping[str, Any]) -> Evidence:
+        """For an event on one quantity, a doubtful fit falls back on counting for the lower end.
+
+        The upper end is sure to be that of counting only where the fitted tail ends too soon.
+        """
+        interval, converged = result["interval"], result["converged"]
+        if not (self.event and "endpoint" in result):
+            return Evidence(interval, converged)
+        counted = interval if result["probability"] == 0 else None
+        return Evidence(interval, converged, counted, left_open(interval, "higher"))
 
     def check(self, context: Context, outputs: Collection[str]) -> None:
         """With a table, this also refuses values that cannot be fitted."""

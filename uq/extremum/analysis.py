@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from uq.estimation.choices import MethodChoice, OneOutput, describe_methods
-from uq.estimation.contract import Context, Evaluator, Result, Verdict, refuse_noise
+from uq.estimation.contract import Context, Evaluator, Evidence, Result, left_open, refuse_noise
 from uq.extremes import PEAKS, refuse_few_calls
 from uq.extremum import populations
 from uq.extremum.ego import EgoOptions, ego
@@ -63,7 +63,7 @@ class Extremum(OneOutput, MethodChoice, json_schema_extra=partial(describe_metho
         model = Severity(evaluate, context.law, self.output, self.worse, context.constants)
         return METHODS[self.method].run(model, self.budget, self.options, rng)
 
-    def verdict(self, result: Mapping[str, Any]) -> Verdict | None:
-        """A value that was found bounds the worst case from one side."""
-        found = [result["value"], None] if self.worse == "higher" else [None, result["value"]]
-        return self.require.judge(result["interval"] or found) if self.require else None
+    def evidence(self, result: Mapping[str, Any]) -> Evidence:
+        """A value that was found bounds the worst case from one side, whatever the model."""
+        found = left_open(result["interval"] or [result["value"]] * 2, self.worse)
+        return Evidence(result["interval"] or found, result["converged"], assumption_free=found)

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, PrivateAttr, ValidationInfo, WithJsonSchem
 
 from uq.arrays import Floats
 from uq.errors import SpecError, under, unknown
-from uq.estimation.contract import Analysis, Context, Evaluator, Requirement, Verdict, refuse_noise
+from uq.estimation.contract import Analysis, Context, Evaluator, Evidence, Requirement, refuse_noise
 from uq.inputs import JointLaw
 from uq.propagation.given import propagate_given
 from uq.propagation.moments import calls_needed, propagate_moments
@@ -141,11 +141,12 @@ class Propagation(Analysis):
             return replace(result, converged=False, warnings=(cut, *result.warnings))
         return result
 
-    def verdict(self, result: Mapping[str, Any]) -> Verdict | None:
-        if not self.require:
-            return None
+    def evidence(self, result: Mapping[str, Any]) -> Evidence:
+        assert self.require
         (summary,) = result["outputs"].values()
         statistic = self.require.statistic
         if statistic in ("mean", "std"):
-            return self.require.judge(summary[f"{statistic}_interval"])
-        return self.require.judge(summary["quantile_intervals"][statistic])
+            return Evidence(summary[f"{statistic}_interval"], result["converged"])
+        # Order statistics bracket a quantile for any law, and allow for failed calls.
+        interval = summary["quantile_intervals"][statistic]
+        return Evidence(interval, result["converged"], assumption_free=interval)

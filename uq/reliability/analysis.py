@@ -9,7 +9,7 @@ from pydantic import field_validator, model_validator
 
 from uq.errors import SpecError, under
 from uq.estimation.choices import MethodChoice, OneOutput, describe_methods
-from uq.estimation.contract import Context, Evaluator, Requirement, Result, Verdict, refuse_noise
+from uq.estimation.contract import Context, Evaluator, Evidence, Requirement, Result, refuse_noise
 from uq.estimation.goal import Goal
 from uq.extremes import refuse_few_calls
 from uq.inputs import JointLaw
@@ -60,9 +60,6 @@ class _RareEvent(MethodChoice):
             others = ", ".join(name for name, each in self.methods.items() if each.takes_noise)
             refuse_noise(f"method {self.method!r}", f"use one of {others}", "method")
 
-    def verdict(self, result: Mapping[str, Any]) -> Verdict | None:
-        return self.require.judge(result["interval"]) if self.require else None
-
     def _how(self) -> str:
         target = f", until the c.o.v. is {self.goal.target_cov:g}" if self.goal.target_cov else ""
         return f"by {self.method}{target}"
@@ -108,6 +105,9 @@ class Reliability(_RareEvent, json_schema_extra=partial(describe_methods, METHOD
     def names(self) -> Collection[str]:
         return Event(self.event).names
 
+    def evidence(self, result: Mapping[str, Any]) -> Evidence:
+        return self.methods[self.method].evidence(result, "higher")
+
     def check(self, context: Context, outputs: Collection[str]) -> None:
         with under("event"):
             Event(self.event).check_names([*outputs, *context.law.names, *context.constants])
@@ -137,6 +137,10 @@ class Quantile(
 
     def describe(self) -> str:
         return f"the {self.level!r} quantile of {self.output or 'the output'} {self._how()}"
+
+    def evidence(self, result: Mapping[str, Any]) -> Evidence:
+        outwards = "higher" if self.level > 0.5 else "lower"
+        return self.methods[self.method].evidence(result, outwards)
 
     def run(self, evaluate: Evaluator, context: Context, rng: np.random.Generator) -> Result:
         model = Tail(

@@ -1,12 +1,13 @@
 """The tables of methods, for a probability and for a quantile."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from uq.estimation.contract import Result
+from uq.estimation.contract import Evidence, Result, left_open
 from uq.estimation.goal import Goal
 from uq.extremes import PEAKS
 from uq.reliability.approximation.form import FormOptions, SormOptions, form, sorm
@@ -34,6 +35,10 @@ from uq.reliability.surrogate.auto.method import AutoOptions, auto
 from uq.sampling.regions import ExploringOptions
 from uq.sections import Section
 
+_ASSUMES_SURROGATE = (
+    "This method's interval assumes the surrogate, and does not decide a requirement."
+)
+
 
 class Method(NamedTuple):
     run: Callable[[Any, Goal, Any, np.random.Generator], Result]
@@ -46,6 +51,21 @@ class Method(NamedTuple):
     """The goal of a study without `max_calls`."""
     takes_noise: bool = False
     """It only counts random points in the event, and so serves a stochastic model too."""
+    assumes: Literal["nothing", "regions", "tail", "surrogate"] = "regions"
+    """What its interval rests on: that all regions of the event were found, that a fitted tail
+    holds, or that a surrogate does."""
+
+    def evidence(self, result: Mapping[str, Any], outwards: str) -> Evidence:
+        """A region that the run missed would move the answer `outwards`: "higher" or "lower"."""
+        interval = result["interval"]
+        counted = interval if self.assumes == "nothing" else result.get("counted_interval")
+        return Evidence(
+            interval,
+            result["converged"],
+            assumption_free=counted,
+            at_least=left_open(interval, outwards) if self.assumes == "regions" else None,
+            assumes_surrogate=self.assumes == "surrogate",
+        )
 
 
 # These follow the margin down to any threshold, so each serves both kinds.
@@ -67,14 +87,27 @@ def _both_kinds(by: Callable[..., Result]) -> dict[str, Method]:
         (active.ADDITIVE, active.AdditiveOptions, _NO_TARGET.max_calls),
     ):
         for name, sampler in samplers.items():
-            found[name] = Method(partial(by, name, sampler), options, default_goal=Goal(calls))
+            run = partial(_assuming_surrogate, partial(by, name, sampler))
+            found[name] = Method(run, options, default_goal=Goal(calls), assumes="surrogate")
     return found
+
+
+def _assuming_surrogate(run: Callable[..., Result], *arguments: Any) -> Result:
+    result = run(*arguments)
+    return replace(result, warnings=(_ASSUMES_SURROGATE, *result.warnings))
+
+
+def _from_peaks(by: Callable[..., Result]) -> dict[str, Method]:
+    return {
+        name: Method(partial(by, name), keys, takes_noise=name == "pot", assumes="tail")
+        for name, keys in PEAKS.items()
+    }
 
 
 _NO_TARGET = Goal(max_calls=100_000)
 
 METHODS = {
-    "monte-carlo": Method(monte_carlo, MonteCarloOptions, takes_noise=True),
+    "monte-carlo": Method(monte_carlo, MonteCarloOptions, takes_noise=True, assumes="nothing"),
     **_both_kinds(probability_by),
     "importance": Method(
         partial(probability_by, "importance", at_design_points), DesignPointOptions, True
@@ -82,10 +115,7 @@ METHODS = {
     "mean-shift": Method(partial(probability_by, "mean-shift", mean_shift), ExploringOptions, True),
     "line": Method(line_sampling, LineOptions),
     "directional": Method(directional_sampling, LineOptions),
-    **{
-        name: Method(partial(probability_from_peaks, name), keys, takes_noise=name == "pot")
-        for name, keys in PEAKS.items()
-    },
+    **_from_peaks(probability_from_peaks),
     "form": Method(form, FormOptions, True, approximate=True, default_goal=_NO_TARGET),
     "sorm": Method(sorm, SormOptions, True, approximate=True, default_goal=_NO_TARGET),
     "saddlepoint": Method(
@@ -94,10 +124,9 @@ METHODS = {
 }
 
 QUANTILE_METHODS = {
-    "monte-carlo": Method(monte_carlo_quantile, MonteCarloOptions, takes_noise=True),
-    **{
-        name: Method(partial(quantile_from_peaks, name), keys, takes_noise=name == "pot")
-        for name, keys in PEAKS.items()
-    },
+    "monte-carlo": Method(
+        monte_carlo_quantile, MonteCarloOptions, takes_noise=True, assumes="nothing"
+    ),
+    **_from_peaks(quantile_from_peaks),
     **_both_kinds(quantile_by),
 }

@@ -11,7 +11,15 @@ from pydantic import PrivateAttr, field_validator, model_validator
 from uq.arrays import Floats
 from uq.errors import SpecError, under, unknown
 from uq.estimation.choices import MethodChoice, OneOutput, describe_methods
-from uq.estimation.contract import Analysis, Context, Evaluator, Samples, Verdict, refuse_noise
+from uq.estimation.contract import (
+    Analysis,
+    Context,
+    Evaluator,
+    Evidence,
+    Samples,
+    left_open,
+    refuse_noise,
+)
 from uq.inputs import JointLaw
 from uq.language import Event, Formula
 from uq.propagation import Propagation
@@ -239,8 +247,11 @@ class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_me
     def _is_about(self, event: str) -> bool:
         return "".join(event.split()) == "".join((self.event or "").split())
 
-    def verdict(self, result: Mapping[str, Any]) -> Verdict | None:
-        return self.require.judge(result["interval"]) if self.require else None
+    def evidence(self, result: Mapping[str, Any]) -> Evidence:
+        interval = result["interval"]
+        is_counted = self._rows is not None or self.options.sampler == "monte-carlo"
+        counted = interval if is_counted else None
+        return Evidence(interval, result["converged"], counted, left_open(interval, "higher"))
 
 
 def _check_rows(x: Floats, law: JointLaw) -> Layout | None:

@@ -168,6 +168,8 @@ class Run:
             if stage.analysis.require:
                 require = stage.analysis.require.model_dump(exclude_none=True)
                 result["verdict"] = stage.analysis.verdict(result)
+                if reason := stage.analysis.why_undecided(result):
+                    result["warnings"] = [reason, *result["warnings"]]
         done = StageRecord(
             stage.name, stage.kind, stage.description, name, new_calls is None, result, require
         )

@@ -57,6 +57,9 @@ def probability_from_peaks(
         method, model, goal, history, doubts=[*doubts, *estimate.doubts], tables=tables
     )
     notes += [*estimate.notes, *[FAILED_CALLS] * bool(model.failed_calls)]
+    if method == "pot":  # The filter's points are no plain sample.
+        _, low, high, *_ = sampler.empirical_probability(0.0)
+        result = replace(result, details={"counted_interval": (low, high)})
     return replace(result, warnings=(*result.warnings, *notes))
 
 

@@ -113,12 +113,10 @@ def _sample(
             f"The estimate descends from fewer than {FEWEST_LINEAGES} independent points, so its "
             "interval is widened. Raise max_calls."
         )
-    history[-1] = (
-        with_markov_interval(estimate, estimator.monte_carlo_bound(threshold))
-        if doubts
-        else estimate
-    )
-    return TailRun(estimator, history, doubts, {})
+    bound = estimator.monte_carlo_bound(threshold)
+    history[-1] = with_markov_interval(estimate, bound) if doubts else estimate
+    details = {} if goal.tail else {"counted_interval": (0.0, bound)}
+    return TailRun(estimator, history, doubts, {}, details)
 
 
 def _next_size(

@@ -167,12 +167,15 @@ class _Sampler:
             if self._is_adapting and self._fitted is not self._nominal:
                 self._refit(rounds[-1])
             size = max(self._size, len(sample.margin) // 2)
+        plain = sample if self._fitted is self._nominal else self._nominal_sample
+        counted = plain.estimate(threshold, 0) if plain else None
         if doubts or not estimate.probability:
-            plain = sample if self._fitted is self._nominal else self._nominal_sample
-            history[-1] = with_markov_interval(
-                estimate, plain.estimate(threshold, 0).high if plain else 1
-            )
-        return TailRun(sample, history, doubts, {"weights": weight_table(sample.terms(threshold))})
+            history[-1] = with_markov_interval(estimate, counted.high if counted else 1)
+        details = {}
+        if counted and not self._goal.tail:
+            details["counted_interval"] = counted.low, counted.high
+        tables = {"weights": weight_table(sample.terms(threshold))}
+        return TailRun(sample, history, doubts, tables, details)
 
     def _doubts(self, sample: WeightedSample, threshold: float) -> list[str]:
         if self._fitted is self._nominal or sample.unseen_term:  # its interval holds as it is
