@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import optimize, stats
 
-from benchmarks.reliability.problem import Problem, standard_normals
+from benchmarks.reliability.problem import NORMAL, Problem, standard_normals
 
 _SOURCE = "closed form"
 _NORMAL = stats.norm
@@ -134,12 +134,96 @@ def very_rare(rng):
     return standard_normals(dimension), model, probability
 
 
+def rare_levels(rng):
+    """One to three discrete inputs beside 2 to 8 normal ones. A rare level lowers the margin.
+
+    In half of the draws it takes a combination of levels. The level may lie between common ones.
+    """
+    dimension, sizes = rng.integers(2, 9), rng.integers(2, 7, rng.integers(1, 4))
+    involved = len(sizes) if rng.random() < 0.5 else 1
+    chance, odd = _rare(rng, 1.5, 3.5), rng.integers(sizes)
+    weights = [rng.dirichlet(np.full(size, 3)) for size in sizes]
+    for each, level in zip(weights[:involved], odd, strict=False):
+        each[level] = 0
+        each *= (1 - chance ** (1 / involved)) / each.sum()
+        each[level] = chance ** (1 / involved)
+    axis, shifts = _axes(dimension, 1, rng)[:, 0], [rng.normal(0, 0.2, size) for size in sizes]
+    beta = _NORMAL.isf(chance * _rare(rng, 1.5, 3))
+    odd_beta, growth = rng.uniform(0, 2.5), rng.uniform(-0.2, 0.2)
+
+    def distances(levels):
+        is_odd = (levels == odd)[:, :involved].all(axis=1)
+        shift = sum(each[level] for each, level in zip(shifts, levels.T, strict=True))
+        return np.where(is_odd, odd_beta, beta) + shift
+
+    def model(x):
+        distance = distances(x[:, dimension:].astype(int)) - x[:, :dimension] @ axis
+        return np.expm1(growth * distance) / growth
+
+    every = np.array(list(np.ndindex(*sizes)))
+    masses = np.prod([each[level] for each, level in zip(weights, every.T, strict=True)], axis=0)
+    laws = [
+        {"distribution": "discrete", "values": list(range(len(each))), "weights": each.tolist()}
+        for each in weights
+    ]
+    return _named([NORMAL] * dimension + laws), model, masses @ _NORMAL.sf(distances(every))
+
+
+def thin_bands(rng):
+    """In 2 to 8 inputs, the margin drops within a thin band near the origin, as at a resonance."""
+    dimension = rng.integers(2, 9)
+    axes, beta = _axes(dimension, 2, rng), _NORMAL.isf(_rare(rng, 4, 6))
+    start, chance, band_beta = rng.uniform(0.15, 0.8), _rare(rng, 1.5, 2.3), rng.uniform(0, 2.5)
+
+    def model(x):
+        along, across = (x @ axes).T
+        is_inside = np.abs(_NORMAL.cdf(across) - start - chance / 2) < chance / 2
+        return np.where(is_inside, band_beta, beta) - along
+
+    truth = chance * _NORMAL.sf(band_beta) + (1 - chance) * _NORMAL.sf(beta)
+    return standard_normals(dimension), model, truth
+
+
+def maxima(rng):
+    """The largest of 6 to 60 modes in 10 to 100 inputs. The modes share one factor."""
+    dimension = rng.integers(10, 101)
+    count, shared = rng.integers(3, min(dimension - 1, 30) + 1), rng.uniform(0, 0.5)
+    axes, wanted = _axes(dimension, count + 1, rng), _rare(rng, 3, 5)
+    sizes, growth = rng.uniform(0.9, 1, count), rng.uniform(-0.2, 0.2)
+    nodes = np.linspace(-8, 8, 801)
+
+    def beyond(limit):
+        reach = np.maximum(limit - shared**0.5 * nodes[:, None], 1e-9) / (1 - shared) ** 0.5
+        safe = np.log1p(-2 * _NORMAL.sf(reach / sizes)).sum(axis=1)
+        return np.average(-np.expm1(safe), weights=_NORMAL.pdf(nodes))
+
+    limit = optimize.brentq(lambda limit: np.log(beyond(limit) / wanted), 2, 8)
+
+    def model(x):
+        z = x @ axes
+        peak = shared**0.5 * z[:, 0] + (1 - shared) ** 0.5 * np.abs(z[:, 1:] * sizes).max(axis=1)
+        return np.expm1(growth * (limit - peak)) / growth
+
+    return standard_normals(dimension), model, wanted
+
+
 def _named(laws):
     return {f"x{index + 1}": law for index, law in enumerate(laws)}
 
 
 KINDS = {
-    kind.__name__: kind for kind in (regions, counts, turned_counts, jumps, many_inputs, very_rare)
+    kind.__name__: kind
+    for kind in (
+        regions,
+        counts,
+        turned_counts,
+        jumps,
+        many_inputs,
+        very_rare,
+        rare_levels,
+        thin_bands,
+        maxima,
+    )
 }
 
 

@@ -24,10 +24,10 @@ def _nothing(*arguments):
     return []
 
 
-def _unweighted(training, fit, foci, previous, remoteness):
+def _unweighted(training, fit, foci, previous, coordinates, remoteness):
     from uq.emulation.emulator import fit_emulator
 
-    return fit_emulator(training, fit, foci, previous)
+    return fit_emulator(training, fit, foci, previous, coordinates=coordinates)
 
 
 def _unscreened(kernel, start, density, screen):
@@ -67,7 +67,7 @@ MECHANISMS = {
     "warps": Mechanism({f"{_SELECTION}._other_warps": _nothing}, _CURVED),
     "learned axes": Mechanism({f"{_SELECTION}._learned_axes": _nothing}, _CURVED),
     "trend in physical units": Mechanism(
-        {"uq.surrogates.gaussian_process.trends.physical_terms": _nothing}, "many_inputs:0-3"
+        {"uq.emulation.trends.physical_terms": _nothing}, "many_inputs:0-3"
     ),
     "calibrated errors": Mechanism({f"{_SURROGATES}.Calibration.limits": (1, 1)}, _CURVED),
     "design points": Mechanism({"uq.emulation.settings.DesignPoints.most_inputs": 0}, _MODES),

@@ -49,8 +49,8 @@ def fit_emulator(
 ) -> Emulator:
     """Fit each output to the calls that gave it a value. A failed call is never a number.
 
-    The fits start from those of `previous`. `coordinates` replace the training points, if those
-    are not of the order of 1. `remoteness` is as in `Data`.
+    The fits start from those of `previous`. `coordinates` replace the training points, as where
+    those are not of the order of 1. `remoteness` is as in `Data`.
     """
     u, outputs = training.u if coordinates is None else coordinates, []
     for index, (y, focus) in enumerate(zip(training.y, foci, strict=True)):

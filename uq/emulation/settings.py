@@ -19,6 +19,21 @@ class Emulation:
     """Only the first calls train the classifier, as its time grows with their cube."""
 
 
+class Atoms:
+    """Inputs that take some values with a probability of their own."""
+
+    most = 50
+    """An input with more is learned as if it were continuous: calling each would take too long."""
+    least_mass, added_mass = 0.15, 0.5
+    """An atom is widened to the first, which 20 calls meet, or to its equal share of the second."""
+    orders = (1, 2, 3)
+    """Atoms are taken alone, in pairs and in triples. Few faults need more (Kuhn and others, 2004)."""
+    most_combined = 8
+    """An input with more atoms is only taken alone. Two with so many have 64 pairs to call."""
+    most_offsets = 300
+    """The terms of a trend for one order. More would cost more than the kernel does."""
+
+
 class SpaceFilling:
     spare_points = 10
     """The initial design has so many points more than inputs: a slope, and its error."""

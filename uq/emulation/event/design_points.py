@@ -22,9 +22,10 @@ def towards_design_points(
 
     Each step is that of Hasofer, Lind, Rackwitz and Fiessler, as in FORM: it aims at the nearest
     point of the linearised event, `depth` inside it. So a point at the distance b may stop as far
-    as sqrt(2 b depth) to one side of its design point.
+    as sqrt(2 b depth) to one side of its design point. A point stays on its atoms.
     """
-    u, (count, dimension) = starts.copy(), starts.shape
+    space, (count, dimension) = limit_state.space, starts.shape
+    u = space.centred(starts).copy()
     shifts = _STEP * np.vstack([np.zeros(dimension), np.eye(dimension)])
     moving = np.arange(count)
     for _ in range(steps):
@@ -38,7 +39,7 @@ def towards_design_points(
         reach = np.einsum("ij,ij->i", normals, here) + np.maximum(scores[:, 0] / sizes, -40)
         # The second aim lies deeper, for a boundary that curves away. The third is the origin.
         aims = [normals * np.maximum(reach + aim, 0)[:, None] for aim in (depth, 0.5)]
-        moves = np.array([*aims, 0 * here]) - here
+        moves = np.array([space.on_same_atoms(aim, here) for aim in (*aims, 0 * here)]) - here
         trials = (here + _STEP_FRACTIONS[:, None, None, None] * moves).reshape(-1, dimension)
         norms = np.where(limit_state.predict(trials).score <= 0, squared_norms(trials), np.inf)
         norms = norms.reshape(-1, len(here))
@@ -69,7 +70,7 @@ def find_design_points(
         directions = group / (np.linalg.norm(group, axis=1, keepdims=True) + 1e-9)
         starts.append(group[maximin(directions, DesignPoints.most)])
     u = towards_design_points(limit_state, np.vstack(starts))
-    distances, kept = np.linalg.norm(u, axis=1), list[int]()
+    distances, kept = np.sqrt(np.abs(limit_state.space.squared_distances(u))), list[int]()
     for row in np.argsort(distances, kind="stable"):
         is_new = (np.linalg.norm(u[kept] - u[row], axis=1) > DesignPoints.separation).all()
         if is_new and distances[row] < distances.min() + DesignPoints.reach:

@@ -12,6 +12,7 @@ import numpy as np
 
 from uq.arrays import Floats, Mask
 from uq.emulation.emulator import Emulator, fit_emulator
+from uq.emulation.space import LearningSpace
 from uq.emulation.training_set import TrainingSet
 from uq.language import Threshold
 from uq.surrogates.prediction import FitSurrogate
@@ -27,6 +28,8 @@ class EventDomain(NamedTuple):
     """The thresholds' margins, of shape (outputs, n), to the event's: a minimum for `or`."""
     failed_calls_are_unknown: bool = True
     """A failed call always counts as in the event. If true, the interval lets it be safe too."""
+    space: LearningSpace = LearningSpace()
+    """That of the points at which the outputs are called and predicted."""
 
     def margins(self, y: Floats) -> Floats:
         """Each threshold's own margin, from outputs of shape (outputs, n)."""
@@ -66,6 +69,10 @@ class LimitStateSurrogate:
     domain: EventDomain
     level: float = 0.0
 
+    @property
+    def space(self) -> LearningSpace:
+        return self.domain.space
+
     def at_level(self, level: float) -> Self:
         return replace(self, level=level)
 
@@ -74,7 +81,7 @@ class LimitStateSurrogate:
         return self.domain.margin(training.y) <= self.level
 
     def predict(self, u: Floats) -> MarginPrediction:
-        medians, scores = [], []
+        u, medians, scores = self.space.centred(u), [], []
         for output, threshold in zip(self.emulator.outputs, self.domain.thresholds, strict=True):
             median, score = output.predict(u, threshold.value_at(self.level))
             medians.append(threshold.margin(median))
@@ -88,6 +95,7 @@ class LimitStateSurrogate:
 
     def margin(self, u: Floats) -> Floats:
         """The margin of `predict`, at a fraction of its cost."""
+        u = self.space.centred(u)
         y = np.array([output.median(u) for output in self.emulator.outputs])
         margin = self.domain.combine(self.domain.margins(y))
         if classifier := self.emulator.failed_calls:
@@ -110,7 +118,8 @@ def fit_near_event(
     region, so they count in full.
     """
     radius = math.sqrt(training.dimension + max(beta, 2) ** 2) + 0.5
-    remoteness = np.maximum(np.linalg.norm(training.u, axis=1) / radius - 1, 0) ** 2
+    u = domain.space.centred(training.u)
+    remoteness = np.maximum(np.linalg.norm(u, axis=1) / radius - 1, 0) ** 2
     remoteness[domain.margin(training.y) <= level] = 0
     foci = [threshold.moved(level) for threshold in domain.thresholds]
-    return fit_emulator(training, fit, foci, previous, remoteness=remoteness)
+    return fit_emulator(training, fit, foci, previous, coordinates=u, remoteness=remoteness)

@@ -32,7 +32,7 @@ class Population(NamedTuple):
         cls, limit_state: LimitStateSurrogate, density: Density, size: int, rng: np.random.Generator
     ) -> Self:
         u = density.draw(size, rng)
-        weight = np.exp(log_weights(density, u)) / size
+        weight = np.exp(log_weights(density, u)) * limit_state.space.likelihood_ratio(u) / size
         return cls(u, weight, np.arange(size), size, limit_state.predict(u))
 
     @classmethod

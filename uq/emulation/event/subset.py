@@ -53,4 +53,5 @@ def subset_population(
         columns.append((level.call[rows], weight, level.root[rows]))
     calls, weight, root = map(np.concatenate, zip(*columns, strict=True))
     prediction = MarginPrediction(*np.hstack(margin.predictions)[:, calls])
-    return Population(np.vstack(margin.points)[calls], weight, root, run.roots, prediction)
+    u = np.vstack(margin.points)[calls]
+    return Population(u, weight * limit_state.space.likelihood_ratio(u), root, run.roots, prediction)

@@ -96,7 +96,9 @@ class Validation:
                 break
             for _ in range(math.ceil((min(needed, most) - done) / _BLOCK)):
                 u = self.density.draw(_BLOCK, rng)
-                blocks.append((self.limit_state.margin(u), np.exp(log_weights(self.density, u))))
+                ratio = self.limit_state.space.likelihood_ratio(u)
+                weight = np.exp(log_weights(self.density, u)) * ratio
+                blocks.append((self.limit_state.margin(u), weight))
         return self if len(blocks) == len(self.integral) else replace(self, integral=tuple(blocks))
 
     def _population(self, size: int, rng: np.random.Generator) -> Population:

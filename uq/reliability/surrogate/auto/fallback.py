@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from uq.arrays import Floats
+from uq.emulation.space import InStandardSpace
 from uq.emulation.training_set import TrainingSet
 from uq.estimation.goal import Goal
 from uq.estimation.probability import TailRun, with_markov_interval
@@ -51,7 +52,8 @@ def sample_instead(
         and state.answer.has_event
         and state.answer.misclassified < Fallback.useless_misclassified
     ):
-        known = state.answer.event.location.density
+        limit_state, location, _ = state.answer.event
+        known = InStandardSpace(location.density, limit_state.space)
     recipe = replace(CROSS_ENTROPY, start=known, known=known)
     run = importance_sample(model, goal, recipe, True, rng)
     event = sampled_event(run, goal, rng)

@@ -5,20 +5,22 @@ from functools import partial
 
 import numpy as np
 
+from uq.arrays import Floats
 from uq.emulation.emulator import Emulator
 from uq.emulation.event.estimate import EventEstimate, EventQuestion
 from uq.emulation.loop import Acquisition, Strategy, update
+from uq.emulation.space import LearningSpace
 from uq.emulation.space_filling import initial_design
 from uq.emulation.stopping import has_settled, in_a_row
 from uq.emulation.training_set import TrainingSet
+from uq.emulation.trends import trend_in
 from uq.estimation.goal import Goal
 from uq.reliability.limit_state import Response
-from uq.reliability.surrogate.auto import exploring, probing, refining
+from uq.reliability.surrogate.auto import atoms, exploring, probing, refining
 from uq.reliability.surrogate.auto.progress import AutoState, Progress, is_partitioned
 from uq.reliability.surrogate.auto.settings import Budget, Refining
 from uq.surrogates.gaussian_process.selection import SearchSpace
 from uq.surrogates.gaussian_process.surrogate import fit_noisy
-from uq.surrogates.gaussian_process.trends import trend_for
 from uq.surrogates.piecewise.flexible import fit_flexible
 
 
@@ -26,10 +28,15 @@ def start_learning(
     model: Response, goal: Goal, max_points: int, rng: np.random.Generator
 ) -> tuple[Strategy[Progress], AutoState]:
     """Assemble the strategy, and call the model at the initial design."""
-    simulate, domain = model.as_outputs()
-    question, space = EventQuestion(domain, goal.tail), SearchSpace(trend=trend_for(model.law))
+    at_standard, domain = model.as_outputs()
+    space = LearningSpace.of(model.law)
+    question = EventQuestion(domain._replace(space=space), goal.tail)
+    forms = SearchSpace(trend=trend_in(space, model.law))
     # Noise would pass for jumps and pieces, so a stochastic model gets one process, and no probes.
-    surrogate = partial(fit_noisy if model.stochastic else fit_flexible, space)
+    surrogate = partial(fit_noisy if model.stochastic else fit_flexible, forms)
+
+    def simulate(v: Floats) -> Floats:
+        return at_standard(space.to_standard(v))
 
     def fit(training: TrainingSet, last: AutoState | None) -> Emulator:
         return question.fit(training, surrogate, last.answer.event if last else None)
@@ -44,6 +51,7 @@ def start_learning(
         partial(probing.follow_new_piece, rng),
         partial(probing.probe_outlier, rng),
         partial(exploring.explore, goal, rng),
+        partial(atoms.visit_atoms, rng),
         partial(probing.probe_large_residual, rng),
         partial(refining.refine, goal, rng),
     ]

@@ -16,6 +16,7 @@ from uq.arrays import Floats
 from uq.emulation.emulator import Emulator, OutputModel
 from uq.emulation.event.design_points import towards_design_points
 from uq.emulation.event.limit_state import EventDomain, LimitStateSurrogate
+from uq.emulation.space import LearningSpace
 from uq.emulation.training_set import Batch, Cluster
 from uq.language import Threshold
 from uq.reliability.surrogate.auto import residuals
@@ -81,7 +82,7 @@ def follow_new_piece(rng: np.random.Generator, state: AutoState, room: int) -> l
         return []
     if not (piece := _newest_piece(state.emulator, last.output)):
         return []
-    alone = _limit_state_of(piece)
+    alone = _limit_state_of(piece, limit_state.space)
     here = last.design_point if isinstance(last, Step) else training.u[last.centre]
     is_past_threshold = limit_state.domain.margins(training.y)[last.output] <= limit_state.level
     starts = np.vstack([here, training.u[is_past_threshold]])
@@ -127,7 +128,9 @@ def _probe(
     others = rng.standard_normal((len(lengths), dimension))
     steps = np.vstack([axes, others / np.linalg.norm(others, axis=1, keepdims=True) * lengths])
     steps *= Probing.step * rng.uniform(0.9, 1.1, (len(steps), 1))
-    return Probe(state.training.u[suspect.row] + steps, "probe", *suspect, is_speculative)
+    centres = np.tile(state.training.u[suspect.row], (len(steps), 1))
+    points = state.answer.event.limit_state.space.on_same_atoms(centres + steps, centres)
+    return Probe(points, "probe", *suspect, is_speculative)
 
 
 def _newest_piece(emulator: Emulator, output: int) -> Surrogate | None:
@@ -135,8 +138,8 @@ def _newest_piece(emulator: Emulator, output: int) -> Surrogate | None:
     return surrogate.newest_piece if surrogate else None
 
 
-def _limit_state_of(piece: Surrogate) -> LimitStateSurrogate:
+def _limit_state_of(piece: Surrogate, space: LearningSpace) -> LimitStateSurrogate:
     """A piece is fitted to a margin, so its event is where it is at most 0."""
     zero = Threshold(0.0)
-    domain = EventDomain([zero], itemgetter(0))
+    domain = EventDomain([zero], itemgetter(0), space=space)
     return LimitStateSurrogate(Emulator([OutputModel(zero, piece)]), domain)

@@ -46,7 +46,8 @@ def predicted_regions(event: EventEstimate) -> list[Region]:
                 break
     owners = leaders[np.argmax(inside.u @ directions.T - distances, axis=1)]
     exact = towards_design_points(limit_state, points, depth=Reporting.depth)
-    return _listed(np.bincount(owners, inside.weight, len(points)), exact)
+    standard = limit_state.space.to_standard(exact)
+    return _listed(np.bincount(owners, inside.weight, len(points)), standard)
 
 
 class SampledEvent(NamedTuple):

@@ -104,7 +104,7 @@ def _residuals(state: AutoState) -> Iterator[tuple[int, Ints, _Residuals]]:
     for output, surrogate in flexible_surrogates(state.emulator).items():
         rows = np.flatnonzero(~np.isnan(training.y[output]))
         columns = (
-            training.u[rows],
+            limit_state.space.centred(training.u[rows]),
             surrogate.residuals,
             is_past_threshold[output, rows],
             in_event[rows],

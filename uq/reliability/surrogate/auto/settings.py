@@ -35,6 +35,19 @@ class Exploring:
     """As the event moves out, the far points may grow to these multiples of those wanted."""
 
 
+class Visiting:
+    """The calls at atoms that no other call has met."""
+
+    budget_share = 0.25
+    """The most of learning's calls. Of 200 calls, that covers the pairs of five inputs with 5 levels."""
+    least_share = 0.005
+    """Of the event's probability. A rarer atom cannot move it by more than the finest interval."""
+    required_orders = (1, 2)
+    """Triples are called while that share lasts, but ten inputs with 5 levels would need 400 calls."""
+    candidates, most_groups = 50, 1500
+    """For each call, as in Cohen and others (1997); and the pairs or triples of inputs gone through."""
+
+
 class Probing:
     step = 0.2
     """From a probe's centre: short enough to stay on its piece, and long enough to show a slope."""

@@ -14,6 +14,7 @@ from uq.arrays import Floats
 from uq.emulation.event.limit_state import LimitStateSurrogate
 from uq.emulation.event.population import NEGLIGIBLE, Population
 from uq.emulation.loop import learn
+from uq.emulation.space import InStandardSpace
 from uq.estimation.goal import Goal
 from uq.estimation.probability import TailRun
 from uq.reliability.limit_state import Response
@@ -71,7 +72,8 @@ def _recipe(state: AutoState, goal: Goal, rng: np.random.Generator) -> Recipe:
         shares = [*(part * (1 - share) for part in Noise.fitted_shares), share]
         density = Mixture[Density]([*fits, plain], shares)
     unseen = _unseen_term(Population.drawn(limit_state, density, Noise.population, rng), noise)
-    return Recipe(None, start=density, climbs=False, unseen_term=unseen)
+    start = InStandardSpace(density, limit_state.space)
+    return Recipe(None, start=start, climbs=False, unseen_term=unseen)
 
 
 def _fitted(population: Population, chance: Floats, rng: np.random.Generator) -> Density:
