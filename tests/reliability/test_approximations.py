@@ -85,6 +85,56 @@ def test_the_three_corrections_agree_with_openturns():
     assert ours.probability == found["tvedt"]
 
 
+@pytest.mark.parametrize(("digits", "noise"), [(15, 0), (3, 0), (15, 1e-3)])
+def test_the_curvature_across_a_resonance(digits, noise):
+    from openturns.usecases.oscillator import Oscillator
+
+    oscillator, rng = Oscillator(), np.random.default_rng(0)
+    laws = [oscillator.distribution.getMarginal(index) for index in range(8)]
+
+    def margin(x):
+        return np.round(np.ravel(oscillator.model(x)), digits) + noise * rng.normal(size=len(x))
+
+    inputs = [Lognormal(*list(law.getParameter())[:2]) for law in laws]
+    # This is the value of OpenTURNS' SORM. The true probability is 3.77e-7.
+    result = run("sorm", "y < 0", model=margin, inputs=inputs)
+    assert result.probability == pytest.approx(3.68e-7, rel=0.05)
+
+
+def bent(bend, calls=None):
+    """SORM on a plane at 4 that is bent along an oblique axis, and the true probability."""
+    normal, across = np.linalg.qr(np.random.default_rng(0).normal(size=(5, 2)))[0].T
+    keys = {"model": lambda x: 4 - x @ normal + bend(x @ across), "dimension": 5}
+    truth = stats.norm.expect(lambda z: stats.norm.sf(4 + bend(z)), lb=-8, ub=8, points=[0])
+    return run("sorm", "y < 0", calls, **keys), truth
+
+
+@pytest.mark.parametrize(
+    "bend",
+    [lambda z: 5 * z**2, lambda z: 2 * z**2 / (1 + z**2), lambda z: (np.cosh(3 * z) - 1) / 5],
+    ids=["parabola", "flatter", "steeper"],
+)
+def test_a_sharp_bend_is_measured_where_the_probability_lies(bend):
+    result, truth = bent(bend)
+    assert result.probability == pytest.approx(truth, rel=0.1)
+    assert result.converged
+
+
+@pytest.mark.parametrize("bend", [np.abs, lambda z: 4 * z**4], ids=["kink", "quartic"])
+def test_a_curvature_that_depends_on_its_step_is_not_converged(bend):
+    result, _ = bent(bend)
+    assert not result.converged
+    assert "did not settle" in result.warnings[0]
+
+
+def test_a_curvature_is_kept_in_doubt_if_no_calls_are_left_to_shorten_its_step():
+    calls = bent(lambda z: 5 * z**2)[0].calls - 1
+    result, truth = bent(lambda z: 5 * z**2, calls)
+    assert result.probability == pytest.approx(truth, rel=0.1)
+    assert result.calls <= calls
+    assert not result.converged
+
+
 @pytest.mark.parametrize("method", ["form", "sorm"])
 def test_a_sphere_of_design_points_is_not_converged(method):
     keys = {"model": lambda x: (x**2).sum(axis=1), "dimension": 3}

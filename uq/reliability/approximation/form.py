@@ -12,20 +12,19 @@ from scipy.special import log_ndtr, ndtr
 
 from uq.arrays import Floats
 from uq.estimation.goal import Goal, OutOfCalls
+from uq.reliability.approximation.curvature import axial_curvatures, principal_curvatures
 from uq.reliability.approximation.design_points import (
     DEFAULT_STARTS,
     DesignPoints,
     find_design_points,
 )
 from uq.reliability.approximation.result import CHECK, from_design_points, union
-from uq.reliability.approximation.search import DesignPoint
 from uq.reliability.limit_state import LimitState
 from uq.reliability.result import ReliabilityResult
 from uq.sections import Count, Section
 
 Correction = Literal["breitung", "hohenbichler", "tvedt"]
 
-_DIFFERENCE = 0.5  # The step is long, as second differences magnify rounding errors.
 # A factor 1 + βκ below this cannot be told from 0, where the formulas diverge.
 _LEAST_FACTOR = 0.05
 _TOLERATED = 2  # FORM warns if the curvatures would change its answer by this factor.
@@ -61,7 +60,7 @@ def flatness_doubts(found: DesignPoints) -> list[str]:
         return []
     point = found.points[0]
     try:
-        curved = corrections(point.beta, _curvatures(point, mixed=False))["hohenbichler"]
+        curved = corrections(point.beta, axial_curvatures(point))["hohenbichler"]
     except OutOfCalls:
         return ["No calls were left to check that the boundary is flat at the design point."]
     if 1 / _TOLERATED < curved / ndtr(-point.beta) < _TOLERATED:
@@ -77,13 +76,16 @@ def sorm(
 ) -> ReliabilityResult:
     """The second-order reliability method: FORM, corrected for the curvatures at each design point.
 
-    The Hessian of g in the tangent plane comes from central differences. Its eigenvalues over |∇g|
-    are the principal curvatures. `corrections` has the formulas.
+    `principal_curvatures` measures them, and `corrections` has the formulas.
     """
     found = find_design_points(model, goal.max_calls, rng, options.starts)
     planes = [float(ndtr(-point.beta)) for point in found.points]
     try:
-        curved = [corrections(point.beta, _curvatures(point, mixed=True)) for point in found.points]
+        measured = [principal_curvatures(point) for point in found.points]
+        curved = [
+            corrections(point.beta, curvatures.values)
+            for point, curvatures in zip(found.points, measured, strict=True)
+        ]
         problem = "The correction is not defined for the curvatures at a design point"
     except OutOfCalls:
         curved = [dict.fromkeys(get_args(Correction), math.nan) for _ in planes]
@@ -93,31 +95,14 @@ def sorm(
     chosen, doubts = masses[options.formula], []
     if np.isnan(chosen).any():
         chosen, doubts = planes, [f"{problem}, so this is the first-order value. {CHECK}"]
+    elif not all(curvatures.settled for curvatures in measured):
+        doubts = [
+            "A curvature did not settle as its step was shortened: the boundary is no paraboloid, "
+            f"the output is noisy, or the calls ran out. {CHECK}"
+        ]
     elif chosen and not 0.1 < chosen[0] / planes[0] < 10:
         doubts = [f"The curvatures change the answer more than tenfold, so it is rough. {CHECK}"]
     return from_design_points("sorm", model, found, chosen, doubts, approximations=totals)
-
-
-def _curvatures(point: DesignPoint, *, mixed: bool) -> Floats:
-    """The curvatures, of shape (dimension - 1,), positive where g = 0 bends away from the origin.
-
-    With `mixed` they are the principal ones. Without it, they are those along the tangent axes.
-    """
-    size = len(point.u) - 1
-    if not size:
-        return np.empty(0)
-    tangents = np.linalg.svd(point.direction[None])[2][1:]
-    rows, columns = np.triu_indices(size if mixed else 0, 1)
-    steps = _DIFFERENCE * np.vstack([tangents, tangents[rows] + tangents[columns]])
-    values = point.surface(point.u + np.vstack([np.zeros(size + 1), steps, -steps]))
-    if not np.isfinite(values).all():
-        return np.full(size, np.nan)
-    second_derivatives = (values[1:].reshape(2, -1).sum(axis=0) - 2 * values[0]) / _DIFFERENCE**2
-    hessian = np.diag(second_derivatives[:size])
-    hessian[rows, columns] = (
-        second_derivatives[size:] - second_derivatives[rows] - second_derivatives[columns]
-    ) / 2
-    return np.asarray(np.linalg.eigvalsh(hessian, "U") / point.slope)
 
 
 def corrections(beta: float, curvatures: Floats) -> dict[str, float]:
