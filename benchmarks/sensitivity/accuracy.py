@@ -59,6 +59,8 @@ TRIALS = [
         for case in "DE"
     ),
     *(Trial(case, "failure", 25_000) for case in ("TEN", "TAILS")),
+    Trial("SUM-KL", "failure", 25_000, {"divergence": "kullback-leibler"}),
+    Trial("SUM-H", "failure", 25_000, {"divergence": "hellinger"}),
     Trial("A", "cramer-von-mises", 5000),
     Trial("A", "quantile-contrast", 5000),
     Trial("ISHIGAMI", "dgsm", 1024),

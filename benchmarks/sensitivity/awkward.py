@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, ndtri, rel_entr
 
 from benchmarks.sensitivity.cases import Case, linear, normals
 from uq.arrays import Floats
@@ -44,10 +44,21 @@ def by_variance(model: Model) -> Case:
     return Case(normals(1, 1), lambda x: model(*x.T), truth)
 
 
-def _beyond(slopes: list[float], beta: float, sides: int) -> Case:
+_DIVERGENCES: dict[str, Callable[[Floats, Floats], Floats]] = {
+    "total-variation": lambda p, q: np.abs(p - q) / 2,
+    "kullback-leibler": rel_entr,
+    "hellinger": lambda p, q: (np.sqrt(p) - np.sqrt(q)) ** 2 / 2,
+    "chi-squared": lambda p, q: (p - q) ** 2 / q,
+}
+
+
+def beyond(
+    slopes: list[float], beta: float, sides: int = 1, divergence: str = "total-variation"
+) -> Case:
     """A sum of standard normal inputs that passes `beta` deviations, on one side or on both."""
-    a = np.array(slopes) / np.linalg.norm(slopes)
-    x, y = np.linspace(-9, 9, 1801)[:, None], beta + (np.arange(600) + 0.5) / 200
+    a, terms = np.array(slopes) / np.linalg.norm(slopes), _DIVERGENCES[divergence]
+    # Chi-squared needs so wide a domain.
+    x, y = np.linspace(-16, 16, 1601)[:, None], beta + (np.arange(1200) + 0.5) / 100
     plain = np.exp(-(x[:, 0] ** 2) / 2) / np.exp(-(x**2) / 2).sum()
     truth: dict[str, list[float]] = {"target": [], "conditional": []}
     for rho in a:
@@ -55,8 +66,9 @@ def _beyond(slopes: list[float], beta: float, sides: int) -> Case:
         joint = np.hstack([joint, joint[::-1]][:sides])
         joint /= joint.sum()
         within = joint.sum(axis=1)
-        truth["target"].append(np.abs(within - plain).sum() / 2)
-        truth["conditional"].append(np.abs(joint - np.outer(within, joint.sum(axis=0))).sum() / 2)
+        truth["target"].append(terms(within, plain).sum())
+        product = np.maximum(np.outer(within, joint.sum(axis=0)), 1e-300)
+        truth["conditional"].append(terms(joint, product).sum())
     event = f"y > {beta}" + f" or y < {-beta}" * (sides - 1)
     return Case(linear(slopes).law, lambda x: x @ a, truth, event, sides * ndtr(-beta))
 
@@ -70,6 +82,8 @@ CASES: dict[str, Callable[[], Case]] = {
     "PLATEAU": lambda: by_variance(lambda a, b: np.tanh(a + b / 2)),
     "RIDGE": lambda: by_variance(np.maximum),
     "HEAVY": lambda: by_variance(lambda a, b: np.exp(a) + 2 * np.sign(b)),
-    "TEN": lambda: _beyond([5, 4, 3, 2, 1, 1, 1, 0, 0, 0], 4, 1),
-    "TAILS": lambda: _beyond([3, 2, 1, 0], 3.5, 2),
+    "TEN": lambda: beyond([5, 4, 3, 2, 1, 1, 1, 0, 0, 0], 4, 1),
+    "TAILS": lambda: beyond([3, 2, 1, 0], 3.5, 2),
+    "SUM-KL": lambda: beyond([1, 5**0.5], 6**0.5, divergence="kullback-leibler"),
+    "SUM-H": lambda: beyond([1, 5**0.5], 6**0.5, divergence="hellinger"),
 }

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from benchmarks.sensitivity.awkward import beyond
 from benchmarks.sensitivity.cases import PAIR, Case, D, E, linear
-from tests.sensitivity.checks import covered, ranked, says, values, with_model
+from tests.sensitivity.checks import assert_indices_cover, covered, ranked, says, values, with_model
 from uq.inputs import JointLaw
 from uq.inputs.discrete import Discrete
 from uq.inputs.laws import Normal
@@ -32,6 +33,49 @@ def test_other_divergences(divergence, truth):
     result = BEYOND_TWO.run("failure", 8000, divergence=divergence)
     assert result.indices["target"]["x1"].value == pytest.approx(truth, rel=0.05)
     assert covered(result, "target", [truth, 0]).all()
+
+
+def sum_beyond_six(divergence):
+    """x1 + x2 > 6, where the variances are 1 and 5."""
+    return beyond([1, 5**0.5], 6**0.5, divergence=divergence)
+
+
+@pytest.mark.parametrize("sampler", ["cross-entropy", "subset"])
+@pytest.mark.parametrize(("divergence", "x2"), [("kullback-leibler", 0.181), ("hellinger", 0.049)])
+def test_conditional_indices_by_other_divergences(divergence, x2, sampler):
+    case = sum_beyond_six(divergence)
+    result = case.run("failure", 25_000, sampler=sampler, divergence=divergence, shapley=False)
+    index = result.indices["conditional"]["x2"]
+    assert case.truth["conditional"][1] == pytest.approx(x2, abs=5e-4)
+    assert index.value == pytest.approx(x2, rel=0.15)
+    assert x2 / 2 < index.interval[0] <= x2 <= index.interval[1] < 1.6 * x2
+    assert values(result, "target") == pytest.approx(case.truth["target"], rel=0.1)
+    assert result.converged
+
+
+@pytest.mark.parametrize("divergence", ["kullback-leibler", "hellinger"])
+def test_the_intervals_of_other_divergences_cover(divergence):
+    case, options = beyond([1, 7], 3, divergence=divergence), {"divergence": divergence}
+    assert_indices_cover(case, "failure", 6000, 5, KINDS[:2], shapley=False, **options)
+
+
+def test_a_chi_squared_that_the_far_tail_rules_has_only_a_lower_bound():
+    case = sum_beyond_six("chi-squared")
+    result = case.run("failure", 25_000, divergence="chi-squared", shapley=False)
+    weak, strong = result.indices["conditional"].values()
+    assert weak.interval[0] <= case.truth["conditional"][0] <= weak.interval[1] < 0.1
+    assert strong.interval is None
+    assert strong.noise_floor < strong.value < 0.96 < case.truth["conditional"][1]
+    assert (result.converged, says(result, "for x2, and may be far above")) == (False, True)
+
+
+def test_an_input_that_fixes_the_output_has_the_largest_conditional_index():
+    infinite = BEYOND_TWO.run("failure", 4000, divergence="kullback-leibler", shapley=False)
+    assert infinite.indices["conditional"]["x1"].interval is None
+    assert not infinite.converged
+    bounded = BEYOND_TWO.run("failure", 4000, divergence="hellinger", shapley=False)
+    low, high = bounded.indices["conditional"]["x1"].interval
+    assert 0.8 < low < high == 1
 
 
 def test_a_weight_tilts_the_law():

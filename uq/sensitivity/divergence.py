@@ -41,6 +41,12 @@ _BASES = 4  # An estimate of the ratio may start from any of this many widest ke
 _PLAIN = 2  # This kernel alone is the baseline that shows what the finer details have gained.
 _SIGNIFICANT = 9  # A detail is kept if it exceeds 3 standard deviations.
 _HOLE_POINTS = 12  # an empty disc that should hold this many points is no accident
+# Mass on a curve makes Kullback-Leibler's divergence infinite: it gains that mass times log 2 each
+# time the cells are halved. This is the gain from a tenth of the mass. A sharp edge gives less.
+_GAIN_OF_A_CURVE = 0.07
+# Chi-squared weighs each point by its ratio, so tails that lie within the outermost cells come to
+# rule it. For sums of normal inputs in an event, they add little to 0.1, but double a value of 0.5.
+_LARGEST_CHI_SQUARED = 0.15
 _SCORE_EDGES = np.linspace(-9, 9, 901)
 
 
@@ -62,12 +68,38 @@ class _Scores(NamedTuple):
 
 
 def from_independence(pairs: Pairs, divergence: Divergence = "total-variation") -> IndexEstimate:
-    """The divergence of the law of two ranks from the product of its marginals."""
+    """The divergence of the law of two ranks from the product of its marginals.
+
+    The upper end is infinite where the sample gives only a lower bound.
+    """
     size = effective_size(pairs.weight)
     folds = _Folds((pairs.tables(_CELLS, _CELLS) / pairs.weight.sum()).astype(np.float32), size)
     kernels = _rank_kernels()
-    found = folds.divergence(divergence, kernels, kernels, _holes(folds.fitting > 0, size))
-    return found.widened(0, abs(found.value) / _CELLS)
+    found, root = folds.divergence(divergence, kernels, kernels, _holes(folds.fitting > 0, size))
+    return found.widened(0, abs(found.value) / _CELLS + _within_cells(divergence, found, root))
+
+
+def _within_cells(name: Divergence, found: IndexEstimate, root: Grid) -> float:
+    """An allowance for dependence that is finer than the grid, from the `root` of the fitted ratio.
+
+    It is what the last two halvings of the cells gained. That exceeds all further gains if each is
+    at most 0.7 of the one before, as for Hellinger's distance even with all mass on a curve.
+    """
+    if name == "total-variation":  # It does not ask how far the ratio exceeds 1.
+        return 0.0
+
+    def in_blocks_of(side: int) -> float:
+        ratio = (root.astype(float) ** 2).reshape(_CELLS // side, side, -1, side).mean(axis=(1, 3))
+        ratio = np.maximum(ratio / ratio.mean(), 1e-18)
+        on_p, on_q = _WITNESSES[name](np.sqrt(ratio))
+        return float(np.mean(ratio * on_p - on_q))
+
+    coarse, finer, finest = map(in_blocks_of, (4, 2, 1))
+    if name == "kullback-leibler" and finest - finer > _GAIN_OF_A_CURVE:
+        return np.inf
+    if name == "chi-squared" and found.value > _LARGEST_CHI_SQUARED:
+        return np.inf
+    return finest - coarse
 
 
 def from_normal(
@@ -81,7 +113,7 @@ def from_normal(
     masses, size = np.r_[half, half[::-1]], effective_size(weight)
     folds, kernels = _Folds(tables.astype(float), size, masses), _score_kernels()
     holes = np.array([_gaps(layer[:, 0] > 0, masses * size) for layer in folds.fitting])[:, :, None]
-    found = folds.divergence(divergence, kernels, [np.ones((1, 1))] * len(kernels), holes)
+    found, _ = folds.divergence(divergence, kernels, [np.ones((1, 1))] * len(kernels), holes)
     return found.widened(0, abs(found.value) / cells)
 
 
@@ -105,27 +137,41 @@ class _Folds:
 
     def divergence(
         self, name: Divergence, down: Sequence[Grid], across: Sequence[Grid], holes: Mask
-    ) -> IndexEstimate:
+    ) -> tuple[IndexEstimate, Grid]:
+        """The divergence, and the root of the ratio as it is fitted to all folds."""
         smoothed = [self._smooth(*kernels) for kernels in zip(down, across, strict=True)]
-        candidates = []
+        ceiling, candidates = self._root_in(holes), []
         for base in range(_BASES):
             root = smoothed[base][0].copy()
             for finer, noise in smoothed[base + 1 :]:
                 detail = finer - root
                 root += detail * np.maximum(1 - noise / (detail * detail + 1e-12), 0)
-            candidates.append(self._score(name, root * ~holes))
-        best = max(candidates, key=lambda scores: scores.merit)
+            np.minimum(root, ceiling, out=root, where=holes)
+            candidates.append((self._score(name, root), root[-1]))
+        best, fitted = max(candidates, key=lambda candidate: candidate[0].merit)
         # An edge that finer kernels sharpened is still somewhat blurred.
         smoothing_bias = max(best.value - self._score(name, smoothed[_PLAIN][0]).value, 0) / 2
+        # Some of the holes may be wholly empty, as beyond an edge.
+        filled, empty = (_WITNESSES[name](root + 1e-9)[1] for root in (fitted, 0 * fitted))
+        smoothing_bias += float(np.sum(self._q[-1] * (filled - empty), where=holes[-1])) / 2
         ends = sorted([best.held_out, best.own])
         # The folds' errors are correlated through their fits, most of all near independence.
         chance = self._size**-0.5
         linked = chance * np.exp(-((ends[0] / chance / 6) ** 2))
-        return IndexEstimate(
-            best.value,
-            ends[0] - best.half_width - linked,
-            ends[1] + best.half_width + smoothing_bias,
+        low, high = ends[0] - best.half_width - linked, ends[1] + best.half_width + smoothing_bias
+        return IndexEstimate(best.value, low, high), fitted
+
+    def _root_in(self, holes: Mask) -> float:
+        """The root of the ratio in the holes, from the held-out points that fall into them.
+
+        A hole shows that the ratio is below 1, not that it is 0. That is all one to the total
+        variation, but the other divergences pay heavily for each point where 0 was fitted.
+        """
+        found, expected = (
+            self._shares @ np.einsum("fij,fij->f", law[:-1], holes[:-1])
+            for law in (self._p, self._q)
         )
+        return min(float(np.sqrt(found / expected)), 1.0) if expected > 0 else 0.0
 
     def _smooth(self, down: Grid, across: Grid) -> tuple[Grid, Grid]:
         """The root of the ratio, and the least square of a real detail in it."""

@@ -121,7 +121,7 @@ def failure(subject: Subject, options: FailureOptions, rng: np.random.Generator)
     if _suffices(weight, sample) and np.ptp(draws.y):
         shown = rng.choice(len(counted), len(counted), p=counted / counted.sum())
         subject.show(draws.x[shown], draws.y[shown])
-        indices["conditional"] = each_input(
+        conditional = each_input(
             partial(from_independence, divergence=options.divergence),
             rank_transformed(draws, rng, counted),
             subject.law.names,
@@ -129,6 +129,8 @@ def failure(subject: Subject, options: FailureOptions, rng: np.random.Generator)
             weight=counted,
             limits=limits,
         )
+        indices["conditional"], unbounded = _without_open_intervals(conditional)
+        doubts += unbounded
         notes += smoothing_notes(indices["conditional"])
     else:
         notes.append(f"Within the event, {subject.name} has no variance: no conditional indices.")
@@ -139,6 +141,23 @@ def failure(subject: Subject, options: FailureOptions, rng: np.random.Generator)
         if paths.give_effects:
             indices["shapley"] = IndexEstimate(*np.array(shares)[:, :-1]).indices(subject.law.names)
     return Findings(indices, doubts, notes, fields)
+
+
+def _without_open_intervals(found: Mapping[str, Index]) -> tuple[dict[str, Index], list[str]]:
+    """An index that has no upper bound loses its interval, and a doubt gives its lower bound."""
+    lows = {
+        name: index.interval[0]
+        for name, index in found.items()
+        if index.interval and np.isinf(index.interval[1])
+    }
+    bounds = ", ".join(f"at least {low:.2g} for {name}" for name, low in lows.items())
+    doubt = (
+        f"The conditional index is {bounds}, and may be far above its value or infinite: this "
+        "divergence is ruled by finer dependence than the sample shows, as in the far tails. So "
+        "there is no interval. The divergences 'hellinger' and 'total-variation' always have one."
+    )
+    without = {name: found[name]._replace(interval=None) for name in lows}
+    return {**found, **without}, [doubt] * bool(lows)
 
 
 def _plan_paths(subject: Subject, options: FailureOptions) -> tuple[_Paths, list[str]]:
