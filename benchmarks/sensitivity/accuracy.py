@@ -33,7 +33,10 @@ TRIALS = [
     Trial("ISHIGAMI", "sobol", 5120, {"estimator": "pick-freeze"}),
     Trial("ISHIGAMI", "sobol", 200, {"estimator": "chaos"}),
     Trial("ISHIGAMI", "sobol", 5000, {"estimator": "ranks"}),
-    *(Trial(case, "sobol", 6144, {"estimator": "pick-freeze"}) for case in ("JUMP", "HEAVY")),
+    *(
+        Trial(case, "sobol", 6144, {"estimator": "pick-freeze"})
+        for case in ("JUMP", "HEAVY", "PARETO", "FACTORS")
+    ),
     *(
         Trial(case, "sobol", 300, {"estimator": "chaos"})
         for case in ("JUMP", "KINK", "PLATEAU", "RIDGE")

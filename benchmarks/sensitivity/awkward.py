@@ -44,6 +44,14 @@ def by_variance(model: Model) -> Case:
     return Case(normals(1, 1), lambda x: model(*x.T), truth)
 
 
+def lognormal_product(*stds: float) -> Case:
+    """Each factor has the relative variance exp(std²) - 1, which gives the indices."""
+    own = np.expm1(np.square(stds))
+    whole = np.prod(1 + own) - 1
+    truth = {"first": own / whole, "total": own / (1 + own) * (1 + whole) / whole}
+    return Case(normals(*stds), lambda x: np.exp(x.sum(axis=1)), truth)
+
+
 _DIVERGENCES: dict[str, Callable[[Floats, Floats], Floats]] = {
     "total-variation": lambda p, q: np.abs(p - q) / 2,
     "kullback-leibler": rel_entr,
@@ -82,6 +90,8 @@ CASES: dict[str, Callable[[], Case]] = {
     "PLATEAU": lambda: by_variance(lambda a, b: np.tanh(a + b / 2)),
     "RIDGE": lambda: by_variance(np.maximum),
     "HEAVY": lambda: by_variance(lambda a, b: np.exp(a) + 2 * np.sign(b)),
+    "PARETO": lambda: by_variance(lambda a, b: ndtr(-a) ** -0.3 + np.abs(b)),
+    "FACTORS": lambda: lognormal_product(0.9, 0.6, 0.4, 0.2, 0.1),
     "TEN": lambda: beyond([5, 4, 3, 2, 1, 1, 1, 0, 0, 0], 4, 1),
     "TAILS": lambda: beyond([3, 2, 1, 0], 3.5, 2),
     "SUM-KL": lambda: beyond([1, 5**0.5], 6**0.5, divergence="kullback-leibler"),

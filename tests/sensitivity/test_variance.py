@@ -114,6 +114,28 @@ def test_a_heavy_tail_is_named():
     assert not any(milder.run("sobol", 4096, seed).converged for seed in range(6))
 
 
+def test_pick_freeze_intervals_cover_on_a_heavy_tail():
+    share = np.e * (np.e - 1) / (np.e * (np.e - 1) + 4)
+    truth = dict.fromkeys(BOTH, (share, 1 - share))
+    case = Case(normals(1, 1), lambda x: np.exp(x[:, 0]) + 2 * np.sign(x[:, 1]), truth)
+    assert_indices_cover(case, "sobol", 6144, 80, BOTH)
+
+
+def test_a_light_tail_hardly_widens_pick_freeze_intervals():
+    results = [JUMP.run("sobol", 6144, seed) for seed in range(30)]
+    errors = [values(result, "total") - JUMP.truth["total"] for result in results]
+    widths = [np.ptp(intervals(result, "total"), axis=1) for result in results]
+    # An exact 95% interval from 16 replicates is 4.3 standard errors wide.
+    assert np.mean(widths) < 1.25 * 4.3 * np.sqrt(np.mean(np.square(errors), axis=0)).mean()
+    assert all(result.converged for result in results)
+
+
+def test_the_input_with_a_heavy_tail_is_named():
+    case = Case(normals(1, 1), lambda x: np.exp(2 * x[:, 0]) + 90 * np.sign(x[:, 1]), {})
+    result = case.run("sobol", 4096)
+    assert (result.converged, says(result, "effect of x1 has a heavy tail")) == (False, True)
+
+
 def test_a_heavy_tail_does_no_harm_to_an_exact_chaos():
     result = Case(normals(1, 1), lambda x: x[:, 0] ** 3 + x[:, 1], {}).run("sobol", 500)
     assert values(result, "first") == pytest.approx([15 / 16, 1 / 16])

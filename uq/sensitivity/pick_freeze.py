@@ -17,6 +17,7 @@ from uq.sensitivity.index import FOLDS, IndexEstimate, of_means
 from uq.sensitivity.noise import share_of_noise
 from uq.sensitivity.subject import Subject, standardised
 from uq.sensitivity.surrogate_shares import PARTS
+from uq.sensitivity.unseen_variance import EffectTails
 from uq.surrogates.chaos.sparse import EXACT_FIT, fit_chaos
 
 _USEFUL_FIT = 1e-4  # A chaos with a larger error may diverge where there are no points.
@@ -45,7 +46,8 @@ def pick_freeze(subject: Subject, rng: np.random.Generator) -> IndexEstimate:
         total:       mean((f(A_i) - f(A))²) / (2 Var f)
 
     The result has shape (2 inputs,). For a stochastic model, each group also repeats its base
-    point, to measure the noise.
+    point, to measure the noise. The intervals are a jackknife's over the replicates, which
+    `EffectTails` widens for heavy tails.
     """
     law, blocks, pairs = subject.law, [], []
     count = subject.paired_calls() // (law.dimension + 2 + subject.stochastic)
@@ -60,17 +62,26 @@ def pick_freeze(subject: Subject, rng: np.random.Generator) -> IndexEstimate:
     subject.require_variety(y, "pick-freeze groups")
     y = standardised(y)
     terms, error = _noisy_terms(y) if subject.stochastic else _terms(y), 1.0
+    sampled = terms
     if subject.stochastic:
         subject.noise = share_of_noise((y[:, 1] - y[:, -1]) ** 2 / 2, y[:, 1], fold)
     # A chaos knows nothing of where calls fail, and would fill that part in.
     if whole.all() and not subject.stochastic and (control := _control(law, x, y, fold)):
         predicted, known, error = control
-        terms = corrected_terms(terms, predicted, known)
-    if error > EXACT_FIT:
-        subject.doubt_heavy_tail(y)
+        terms, sampled = corrected_terms(terms, predicted, known), terms - predicted
     shares = of_means(lambda mean: mean[:-2] / max(mean[-1] - mean[-2] ** 2, 1e-12), terms, fold)
     # The interval allows for effects too rare for any group to have seen, also with a chaos.
-    return shares.widened_if_degenerate(len(y)) if error == 1 else shares.widened(*[1 / len(y)] * 2)
+    if error == 1:
+        shares = shares.widened_if_degenerate(len(y))
+    else:
+        shares = shares.widened(1 / len(y), 1 / len(y))
+    if error <= EXACT_FIT:
+        return shares
+    subject.doubt_heavy_tail(y)
+    # With a chaos, only the tail of what it misses is unknown.
+    tails = EffectTails.of(np.abs(sampled[:, law.dimension : 2 * law.dimension]))
+    subject.doubts += tails.doubts(law.names)
+    return tails.widen(shares)
 
 
 def _groups(pairs: Floats) -> Floats:
