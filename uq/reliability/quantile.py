@@ -19,8 +19,9 @@ from uq.estimation.ranks import RankCounter
 from uq.inputs import JointLaw
 from uq.language import Formula, Threshold
 from uq.reliability.limit_state import Response
-from uq.reliability.probability import TailMethod, tail_curve
+from uq.reliability.probability import TailMethod
 from uq.reliability.sampling.monte_carlo import MonteCarloOptions, batch_size
+from uq.reliability.tail_curve import TailCurve, tail_curve
 from uq.sampling.margins import Margins
 
 
@@ -100,7 +101,8 @@ def quantile_by(
         # The probabilities may be far too low, but by Markov's inequality not far too high.
         lower = -np.inf
         upper = max(upper, _bounds(estimator, value, min(40 * model.probability, 1))[1])
-    tables = {"tail": _curve(model, *tail_curve(estimator, value)), **tables}
+    curve = tail_curve(estimator, value, history[-1])
+    tables = {"tail": _curve(model, curve, (lower, value, upper)), **tables}
     result = _conclude(method, model, goal, (lower, value, upper), history[-1].cov, doubts, tables)
     return replace(result, details=details)
 
@@ -150,17 +152,22 @@ def monte_carlo_quantile(
     value = counter.bracket(int(np.ceil(tail * calls)))[1]
     edges, counts = counter.steps()
     rows = np.unique(counts.searchsorted(np.geomspace(1, calls, 100).round()))
-    curve = _curve(model, edges[rows], counts[rows] / calls, *binomial_bounds(counts[rows], calls))
+    hits = counts[rows]
+    low, high = binomial_bounds(hits - unknown, calls)[0], binomial_bounds(hits, calls)[1]
+    curve = _curve(model, TailCurve(edges[rows], hits / calls, low, high), (lower, value, upper))
     cov = float(np.sqrt((1 - tail) / (tail * calls)))
     return _conclude("monte-carlo", model, goal, (lower, value, upper), cov, (), {"tail": curve})
 
 
-def _curve(model: Tail, margins: Floats, probability: Floats, low: Floats, high: Floats) -> Table:
+def _curve(model: Tail, curve: TailCurve, answer: tuple[float, float, float]) -> Table:
+    lower, value, upper = answer
+    margins, probability, low, high = curve.crossing(model.probability, lower, upper)
     table = {
         "threshold": model.sign * margins,
         "probability": probability,
         "low": low,
         "high": high,
+        "reported": margins == value,
     }
     return {name: column[np.isfinite(margins)] for name, column in table.items()}
 

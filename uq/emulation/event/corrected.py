@@ -23,6 +23,9 @@ from uq.emulation.settings import Validating
 from uq.estimation.intervals import TAIL, rare_sum
 from uq.estimation.probability import Estimate
 
+# With the five nearest calls, the tail curve's band covers on the yardstick's development models.
+_NEAREST_CALLS = 5
+
 
 class ValidationCalls(NamedTuple):
     """The true and the predicted margins. Each field has the shape (calls,)."""
@@ -57,6 +60,22 @@ class CorrectedEstimator:
         known = self._corrected(threshold, with_failed_calls=False)
         share = max(0.0, 1 - known.probability / every.probability)
         return every._replace(low=min(every.low, known.low), unknown_share=share)
+
+    def unseen_probability(self, threshold: float) -> float:
+        """How much may be misclassified at another threshold, and be met by no call.
+
+        `estimate` allows for that at the level where the calls are dense. Elsewhere each call
+        stands for far more. This is the gamma bound on a sum of no terms, where a term would weigh
+        as much as the calls that were predicted nearest to `threshold` do, in the root mean square.
+        It is infinite where the calls no longer lie on both sides.
+        """
+        distances = self.calls.predicted - threshold
+        finite = distances[np.isfinite(distances)]
+        if min(np.sum(finite <= 0), np.sum(finite > 0)) < _NEAREST_CALLS:
+            return math.inf
+        nearest = self.calls.weight[np.argsort(np.abs(distances))[:_NEAREST_CALLS]]
+        term = math.hypot(*nearest) / math.sqrt(_NEAREST_CALLS) / len(distances)
+        return term * rare_sum(np.empty(0), 1.0).above
 
     def integral_cov(self, threshold: float) -> float:
         """The coefficient of variation of the surrogate's own probability."""
