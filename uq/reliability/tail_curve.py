@@ -48,7 +48,7 @@ class TailCurve(NamedTuple):
         return type(self)(margin, np.clip(probability, low, high), low, high)
 
     def crossing(self, tail: float, lower: float, upper: float) -> Self:
-        """The curve whose band holds `tail` just between the margins `lower` and `upper`.
+        """The curve whose band holds `tail` just from the margin `lower` up to `upper`.
 
         That is what those two say as the interval of a quantile.
         """

@@ -134,7 +134,8 @@ def _steps(stage: StageRecord, axes: "Axes") -> None:
     values, worst = [result["baseline"]["value"], *result["steps"]], result["worst"]
     axes.plot(values, ".-", color=BLUE, label="in the search")
     if None not in worst["interval"]:
-        axes.plot([len(values) - 1] * 2, worst["interval"], color=RED, lw=4, label="confirmed")
+        style: Any = {"lw": 4, "solid_capstyle": "butt", "label": "confirmed, 95% interval"}
+        axes.plot([len(values) - 1] * 2, worst["interval"], color=RED, **style)
     added = [f"+ {a[:7]}, {b[:7]}" for a, b in (pair["inputs"] for pair in worst["pairs"])]
     axes.set_xticks(range(len(values)), ["baseline", *added], rotation=15 * (len(values) > 4))
     _finish(stage, axes)

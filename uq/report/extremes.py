@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from uq.report import extremes_region
-from uq.report.extremes_evidence import Columns, parts, shade
-from uq.report.figures import GREY, Plot, logarithmic
+from uq.report import bands, extremes_region
+from uq.report.extremes_evidence import Columns, has_bands, parts
+from uq.report.figures import BLUE, GREY, Plot, logarithmic
 from uq.report.numbers import Row, number, row
 from uq.store.datasets import Dataset
 from uq.store.runs import StageRecord
@@ -94,23 +94,25 @@ def _region_rows(result: Mapping[str, Any]) -> list[Row]:
 
 
 def plots(stage: StageRecord, dataset: Dataset) -> list[Plot]:
-    found = extremes_region.plots(stage, dataset)
+    found, banded = extremes_region.plots(stage, dataset), has_bands(stage)
     for name, curves in parts(dataset, "chi"):
         found += [
             Plot(
                 f"χ of {name}: above 0 if dependence lasts",
-                partial(_chi, curves, "chi", "χ", 0),
+                partial(_chi, curves, "chi", "χ", 0, banded),
             ),
             Plot(
                 f"χ-bar of {name}: near 1 if dependence lasts",
-                partial(_chi, curves, "chi_bar", "χ-bar", 1),
+                partial(_chi, curves, "chi_bar", "χ-bar", 1, banded),
             ),
         ]
     return found
 
 
-def _chi(curves: Columns, key: str, name: str, mark: float, axes: "Axes") -> None:
-    shade(axes, 1 / curves["tail"], *(curves[key + end] for end in ("", "_low", "_high")))
+def _chi(curves: Columns, key: str, name: str, mark: float, banded: bool, axes: "Axes") -> None:
+    if banded:
+        bands.shade(axes, 1 / curves["tail"], curves[f"{key}_low"], curves[f"{key}_high"])
+    axes.plot(1 / curves["tail"], curves[key], color=BLUE, label="estimate")
     axes.axhline(mark, color=GREY, linestyle=":")
     logarithmic(axes, "x")
     floor = min(-0.05, float(np.min(curves[key])) - 0.05)

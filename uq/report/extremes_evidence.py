@@ -6,14 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from uq.report import bands
 from uq.report.figures import BLUE, GREY, RED, Plot, label, logarithmic
 from uq.store.datasets import Dataset
+from uq.store.runs import StageRecord
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Columns = dict[str, Any]
 _MOST_PARTS = 4
+_NO_BAND = ", without a band: see the warnings"
 
 
 def parts(dataset: Dataset, table: str) -> Iterator[tuple[str, Columns]]:
@@ -23,15 +26,15 @@ def parts(dataset: Dataset, table: str) -> Iterator[tuple[str, Columns]]:
         yield name, {key: values[columns["name"] == name] for key, values in columns.items()}
 
 
-def plots(dataset: Dataset) -> list[Plot]:
-    found = []
+def plots(stage: StageRecord, dataset: Dataset) -> list[Plot]:
+    found, banded = [], has_bands(stage)
     scans, observed = dict(parts(dataset, "thresholds")), dict(parts(dataset, "qq"))
     for name, levels in parts(dataset, "return"):
         qq = observed[name]
         found += [
             Plot(
-                f"Return levels of {name}",
-                partial(_return_levels, name, levels, qq),
+                f"Return levels of {name}{'' if banded else _NO_BAND}",
+                partial(_return_levels, name, levels, qq, banded),
             ),
             Plot(f"Q-Q plot of {name}: a good fit follows the line", partial(_qq, name, qq)),
         ]
@@ -43,19 +46,21 @@ def plots(dataset: Dataset) -> list[Plot]:
                 ),
                 Plot(
                     f"Stability of the shape of {name}",
-                    partial(_stability, name, scan),
+                    partial(_stability, name, scan, banded),
                 ),
             ]
     return found
 
 
-def shade(axes: "Axes", x: Any, value: Any, low: Any, high: Any, **line: Any) -> None:
-    axes.fill_between(x, low, high, color=f"{BLUE}33", lw=0, label="95% interval")
-    axes.plot(x, value, color=BLUE, **line)
+def has_bands(stage: StageRecord) -> bool:
+    """The stored bounds assume a sound fit to independent values, of which none is missing."""
+    return bool(stage.result["converged"] and not stage.result["failed_calls"])
 
 
-def _return_levels(name: str, levels: Columns, qq: Columns, axes: "Axes") -> None:
-    shade(axes, *(levels[key] for key in ("period", "value", "low", "high")), label="fit")
+def _return_levels(name: str, levels: Columns, qq: Columns, banded: bool, axes: "Axes") -> None:
+    if banded:
+        bands.shade(axes, levels["period"], levels["low"], levels["high"])
+    axes.plot(levels["period"], levels["value"], color=BLUE, label="fit")
     axes.plot(qq["period"], qq["observed"], ".", color="black", ms=3, label="observed")
     # The far end of a heavy tail's interval would flatten all the rest.
     shown = np.concatenate([levels["value"], qq["observed"]])
@@ -74,13 +79,15 @@ def _qq(name: str, qq: Columns, axes: "Axes") -> None:
 
 
 def _mean_excess(name: str, scan: Columns, axes: "Axes") -> None:
-    mean, error = scan["mean_excess"], scan["mean_error"]
-    shade(axes, scan["value"], mean, mean - error, mean + error, marker=".")
+    # It has no band, as a normal interval on a few skewed excesses covers too seldom.
+    axes.plot(scan["value"], scan["mean_excess"], ".-", color=BLUE)
     _mark_threshold(name, scan, "mean excess", axes)
 
 
-def _stability(name: str, scan: Columns, axes: "Axes") -> None:
-    shade(axes, *(scan[key] for key in ("value", "shape", "shape_low", "shape_high")), marker=".")
+def _stability(name: str, scan: Columns, banded: bool, axes: "Axes") -> None:
+    if banded:
+        bands.shade(axes, scan["value"], scan["shape_low"], scan["shape_high"])
+    axes.plot(scan["value"], scan["shape"], ".-", color=BLUE)
     axes.axhline(0, color=GREY, linewidth=0.8)
     _mark_threshold(name, scan, "shape (positive is heavy)", axes)
 

@@ -18,7 +18,8 @@ def plots(dataset: Dataset) -> list[Plot]:
     if len(names) == 1:
         names.append("call")
     elif len(names) == 2:
-        caption += ", and the learned boundary with its band of two errors"
+        caption += ", and the learned boundary. Grey is where the surrogate doubts itself"
+        caption += ": it is no confidence band"
     else:
         caption += ", in the plane of standard space where the event spreads most"
         names = ["first direction", "second direction"]

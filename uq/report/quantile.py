@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 from uq.errors import SpecError
 from uq.language import Event
-from uq.report import learning, zone
+from uq.report import bands, learning, zone
 from uq.report.figures import GREY, RED, Plot, label
 from uq.report.numbers import Row, row
-from uq.report.reliability import band, diagnostics, region_rows
+from uq.report.reliability import diagnostics, region_rows
 from uq.store.datasets import Dataset
 from uq.store.runs import StageRecord
 
@@ -26,9 +26,8 @@ def rows(stage: StageRecord) -> list[Row]:
 def plots(stage: StageRecord, dataset: Dataset) -> list[Plot]:
     result, table = stage.result, dataset.table("tail")
     found = []
-    if len(table.get("threshold", ())):
-        caption = "Tail curve: the probability beyond other values"
-        found.append(Plot(caption, partial(_tail, stage, table)))
+    if len(table.get("threshold", ())) > 1:
+        found.append(Plot(bands.tail_caption(table, result), partial(_tail, stage, table)))
     found += [*diagnostics(stage, dataset, ["weights"]), *learning.plots(dataset)]
     if result["value"] is not None:
         side = ">" if result["level"] > 0.5 else "<"
@@ -38,10 +37,16 @@ def plots(stage: StageRecord, dataset: Dataset) -> list[Plot]:
 
 
 def _tail(stage: StageRecord, table: dict[str, Any], axes: "Axes") -> None:
-    level, above = stage.result["level"], stage.result["level"] > 0.5
-    band(axes, table["threshold"], table)
-    axes.axhline(min(level, 1 - level), color=GREY, linestyle=":", label="level")
+    result = stage.result
+    tail, above = min(result["level"], 1 - result["level"]), result["level"] > 0.5
+    bands.probability_axis(axes, table, [tail])
+    bands.tail(axes, table["threshold"], table, result)
+    axes.axhline(tail, color=GREY, linestyle=":", label="level")
     for limit in (stage.require or {}).values():
         axes.axvline(limit, color=RED, linestyle="--", linewidth=1, label="requirement")
-    axes.set(xlabel="t", ylabel=f"P({label(stage.result['output'])} {'≥' if above else '≤'} t)")
+    if result["value"] is not None:
+        axes.update_datalim([(end, tail) for end in result["interval"] if end is not None])
+        axes.autoscale_view(scaley=False)
+        bands.result_bar(axes, result["value"], tail, result["interval"], upright=False)
+    axes.set(xlabel="t", ylabel=f"P({label(result['output'])} {'≥' if above else '≤'} t)")
     axes.legend(loc="lower left" if above else "lower right")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from uq.language import Event
-from uq.report import learning, zone
+from uq.report import bands, learning, zone
 from uq.report.figures import BLUE, GREY, RED, Plot, label, logarithmic
 from uq.report.numbers import Row, number, row
 from uq.store.datasets import Dataset
@@ -54,44 +54,39 @@ def _design_rows(result: Mapping[str, Any]) -> list[Row]:
     return found
 
 
-def band(axes: "Axes", x: Any, table: dict[str, Any]) -> None:
-    probability = np.where(table["probability"] > 0, table["probability"], np.nan)
-    positive = np.concatenate([table[name] for name in ("low", "probability", "high")])
-    floor = max(positive[positive > 0].min(), np.nanmin([*probability, *table["high"]]) / 30) / 1.5
-    low = np.maximum(table["low"], floor)
-    axes.fill_between(x, low, table["high"], color=f"{BLUE}33", lw=0, label="95% interval")
-    axes.plot(x, probability, color=BLUE, marker="." if len(x) < 12 else "", label="estimate")
-    axes.set_ylim(floor, 1.5 * table["high"].max())
-    logarithmic(axes, "y")
-
-
-def _requirement(axes: "Axes", stage: StageRecord) -> None:
-    for limit in (stage.require or {}).values():
+def _requirement(axes: "Axes", stage: StageRecord, curve: bands.Curve) -> None:
+    """The axis of probability, with the limits that the requirement sets on it."""
+    limits = (stage.require or {}).values()
+    bands.probability_axis(axes, curve, [*limits, stage.result["interval"][1]])
+    for limit in limits:
         axes.axhline(limit, color=RED, linestyle="--", linewidth=1, label="requirement")
-        low, high = axes.get_ylim()
-        axes.set_ylim(min(low, limit / 1.5), max(high, limit * 1.5))
 
 
 def _tail(stage: StageRecord, dataset: Dataset, table: dict[str, Any], axes: "Axes") -> None:
-    constants = dataset.attributes["lineage"]["section"]["parameters"]
-    name, level, above = Event(stage.result["event"]).as_threshold(constants) or (
-        "margin",
-        0,
-        False,
-    )
-    band(axes, table.get("threshold", table["margin"]), table)
+    result, constants = stage.result, dataset.attributes["lineage"]["section"]["parameters"]
+    name, level, above = Event(result["event"]).as_threshold(constants) or ("margin", 0, False)
+    _requirement(axes, stage, table)
+    bands.tail(axes, table.get("threshold", table["margin"]), table, result)
     axes.axvline(level, color=GREY, linestyle=":", label="event")
-    _requirement(axes, stage)
+    bands.result_bar(axes, level, result["probability"], result["interval"])
     axes.set(xlabel="t", ylabel=f"P({label(name)} {'≥' if above else '≤'} t)")
     axes.legend(loc="lower left" if above else "lower right")
 
 
 def _convergence(stage: StageRecord, dataset: Dataset, table: dict[str, Any], axes: "Axes") -> None:
-    band(axes, table["calls"], table)
-    _requirement(axes, stage)
+    is_latest = np.diff(table["calls"], append=np.inf) > 0  # An estimate may be refined for free.
+    table = {name: column[is_latest] for name, column in table.items()}
+    # Only the last interval has been checked for doubts, so the band holds that one throughout.
+    result, calls = stage.result, table["calls"]
+    low, high = result["interval"]
+    curve = {**table, "low": np.minimum(table["low"], low), "high": np.maximum(table["high"], high)}
+    _requirement(axes, stage, curve)
+    bands.shade(axes, calls, np.maximum(curve["low"], axes.get_ylim()[0]), curve["high"])
+    bands.estimates(axes, calls, curve)
+    bands.result_bar(axes, calls[-1], result["probability"], result["interval"])
     logarithmic(axes, "x")
     axes.set(xlabel="calls", ylabel="probability")
-    axes.legend(loc="upper right")
+    axes.legend(loc="best")
 
 
 def _weights(stage: StageRecord, dataset: Dataset, table: dict[str, Any], axes: "Axes") -> None:
@@ -130,7 +125,6 @@ class _Diagnostic(NamedTuple):
 
 # A method gets a plot by returning a table of the same name.
 _DIAGNOSTICS = {
-    "tail": _Diagnostic("Tail curve: the probability at other thresholds", _tail),
     "convergence": _Diagnostic("Convergence: the estimate as calls were added", _convergence),
     "weights": _Diagnostic("Weights: how much of the estimate rests on a few terms", _weights),
     "design": _Diagnostic("Importance of the inputs at the nearest design points", _importance),
@@ -140,7 +134,10 @@ _DIAGNOSTICS = {
 
 def plots(stage: StageRecord, dataset: Dataset) -> list[Plot]:
     event = Event(stage.result["event"])
-    found = diagnostics(stage, dataset, _DIAGNOSTICS)
+    found, tail = diagnostics(stage, dataset, _DIAGNOSTICS), dataset.table("tail")
+    if len(tail.get("margin", ())) > 1:
+        caption = bands.tail_caption(tail, stage.result)
+        found.insert(0, Plot(caption, partial(_tail, stage, dataset, tail)))
     return [*found, *learning.plots(dataset), *zone.plots(dataset, event)]
 
 

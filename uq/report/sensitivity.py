@@ -20,6 +20,7 @@ Indices = Mapping[str, Mapping[str, Any]]
 
 _MOST_BARS = 20
 _MOST_SCATTERS = 4
+_UNSURE_BARS = " (not converged, so the bars may miss the truth)"
 _TITLES = {
     "first": "first-order index",
     "total": "total index",
@@ -81,7 +82,9 @@ def plots(stage: StageRecord, dataset: Dataset) -> list[Plot]:
     for kind, indices in result["indices"].items():
         if any(index["value"] is not None for index in indices.values()):
             title = _TITLES.get(kind, kind)
-            caption = f"{title[0].upper()}{title[1:]}, with 95% intervals"
+            caption = f"{title[0].upper()}{title[1:]}"
+            if all(index["interval"] for index in indices.values()):
+                caption += ", with 95% intervals" if result["converged"] else _UNSURE_BARS
             if len(indices) > _MOST_BARS:
                 caption += f": {_MOST_BARS} of {len(indices)}"
             found.append(Plot(caption, partial(_bars, title, indices)))

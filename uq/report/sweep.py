@@ -146,21 +146,34 @@ def _estimates(sweep: Json, quantity: Quantity, axes: "Axes") -> None:
     in_logs = _is_logarithmic(quantity, values[0])
     lines = np.moveaxis(values.reshape(3, len(x), -1)[:, order], 2, 0)
     names = [variant_label(None, {others[0]: v}) for v in grid[others[0]]] if others else [""]
-    for (estimate, low, high), name, colour in zip(lines, names, cycle(_COLOURS), strict=False):
+    for (estimate, *_), name, colour in zip(lines, names, cycle(_COLOURS), strict=False):
         drawn = np.where(estimate > 0, estimate, np.nan) if in_logs else estimate
         legend = label(name).lstrip("_") if len(names) <= len(_COLOURS) else ""
         axes.plot(x[order], drawn, ".-" if is_numeric else ".", color=colour, label=legend)
-        floor = np.nanmin(values[0][values[0] > 0]) / 10 if in_logs else -np.inf
-        axes.vlines(x[order], np.maximum(low, floor), high, colors=colour, lw=2.5, alpha=0.6)
     for index, limit in enumerate(quantity.limits):
         axes.axhline(limit, color=RED, ls="--", lw=1, label="requirement" * (index == 0))
     if not is_numeric:
         _ticks(axes.xaxis, along)
     axes.set(xlabel=label(key), ylabel=label(quantity.field))
+    ends = values[1:][np.isfinite(values[1:])]
+    if in_logs:
+        ends = np.maximum(ends, values[0][values[0] > 0].min() / 10)
+    axes.update_datalim(np.column_stack([np.full(len(ends), x[0]), ends]))
+    axes.autoscale_view()
     if in_logs:
         logarithmic(axes, "y")
+    for (_, low, high), colour in zip(lines, cycle(_COLOURS), strict=False):
+        _bars(axes, x[order], low, high, colour)
     if axes.get_legend_handles_labels()[0]:
         axes.legend()
+
+
+def _bars(axes: "Axes", x: Any, low: Any, high: Any, colour: str) -> None:
+    """An end that is open, or is 0 on a logarithmic axis, runs off the plot."""
+    bottom, top = axes.set_ylim(axes.get_ylim())
+    has_interval = ~(np.isnan(low) & np.isnan(high))
+    ends = np.fmax(low, bottom)[has_interval], np.fmin(high, top)[has_interval]
+    axes.vlines(x[has_interval], *ends, colors=colour, lw=2.5, alpha=0.6)
 
 
 def _ticks(axis: Any, values: Sequence[Any]) -> None:

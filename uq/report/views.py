@@ -45,7 +45,7 @@ def answer_rows(stage: StageRecord) -> list[Row]:
 
 
 def stage_plots(stage: StageRecord, dataset: Dataset) -> list[Plot]:
-    shared = [*extremes_evidence.plots(dataset), *failures.plots(dataset)]
+    shared = [*extremes_evidence.plots(stage, dataset), *failures.plots(dataset)]
     return [*VIEWS[stage.kind].plots(stage, dataset), *shared]
 
 
