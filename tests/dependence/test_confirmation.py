@@ -6,7 +6,7 @@ from tests.coverage import assert_coverage
 
 def test_the_confirmed_interval_covers():
     results = [
-        search("A", seed, evaluation="reweighting", max_calls=2000, target_cov=0.2)
+        search("A", seed, evaluation="reweighting", max_calls=4000, target_cov=0.2)
         for seed in range(6)
     ]
     # The sum of two standard normal inputs, at a tau of 0.8.

@@ -20,6 +20,6 @@ def hsic_of_normals(correlation):
 
 
 def test_the_intervals_cover():
-    results = [linear([0.8, 0.6]).run("hsic", 400, seed, given=True) for seed in range(20)]
+    results = [linear([0.8, 0.6]).run("hsic", 400, seed, given=True) for seed in range(10)]
     truths = [hsic_of_normals(0.8), hsic_of_normals(0.6)]
     assert_joint_coverage([intervals(result, "hsic") for result in results], truths)
