@@ -1,4 +1,4 @@
-"""The tail and convergence tables. `benchmarks/reliability/tail_bands.py` has harder models."""
+"""The table of the tail curve. `benchmarks/reliability/tail_bands.py` has harder models."""
 
 from types import SimpleNamespace
 
@@ -43,10 +43,6 @@ def test_the_bands_of_the_samplers_cover(method):
     tails = [result.tables["tail"] for result in results]
     assert_bands_cover(tails, stats.norm.sf, [1, 2, 3.2])
     assert np.median([np.ptp(tail["threshold"]) for tail in tails]) > 2
-    first = [
-        (r.tables["convergence"]["low"][0], r.tables["convergence"]["high"][0]) for r in results
-    ]
-    assert sum(low <= stats.norm.sf(2.5) <= high for low, high in first) >= 8
 
 
 @pytest.mark.parametrize("method", ["monte-carlo", "subset", "cross-entropy"])
@@ -137,10 +133,9 @@ def test_a_doubt_widens_the_whole_band():
 
 @pytest.mark.parametrize("method", ["auto", "subset", "cross-entropy", "ak-is"])
 @pytest.mark.parametrize("event", ["y > 4.5", "y > 30", "y > -50"])
-def test_with_too_few_calls_both_tables_agree_with_the_result(method, event):
+def test_with_too_few_calls_the_curve_agrees_with_the_result(method, event):
     result = run(method, event, 14 if method in ("auto", "ak-is") else 300)
-    tail, history = result.tables["tail"], result.tables["convergence"]
+    tail = result.tables["tail"]
     assert own_row(tail) == (result.probability, *result.interval)
     assert all((np.diff(tail[name]) >= 0).all() for name in COLUMNS)
     assert ((tail["low"] <= tail["probability"]) & (tail["probability"] <= tail["high"])).all()
-    assert (history["low"].max(), history["high"].min()) == result.interval

@@ -2,7 +2,8 @@
 
 | Band or bar | Its coverage is tested in |
 |---|---|
-| Tail curves, convergence | `reliability/test_tail_curve.py` |
+| Tail curves | `reliability/test_tail_curve.py` |
+| Convergence | this file: the band holds the reported interval throughout |
 | Return levels, shape, χ, χ-bar, a region's edge | `extremes/test_bands.py` |
 | The confirmed worst dependence | `dependence/test_confirmation.py` |
 | Sensitivity indices | `sensitivity/` |
@@ -61,6 +62,17 @@ def test_both_bands_meet_the_reported_interval():
     for caption, x in (("Tail", 3), ("Convergence", result.calls)):
         axes = drawn(plots, caption)
         assert band_at(axes, x) == result.interval == tuple(bar(axes)[:, 1])
+
+
+@pytest.mark.parametrize(
+    ("method", "calls"), [("monte-carlo", 2000), ("line", 2000), ("ak-is", 20)]
+)
+def test_the_band_of_convergence_covers_wherever_the_reported_interval_does(method, calls):
+    result = run(method, "y > 2.5", calls, model=lambda x: x[:, 0] + np.sin(x[:, 1]), dimension=2)
+    axes = drawn(reliability.plots(*stored(result)), "Convergence")
+    low, high = np.clip(result.interval, *axes.get_ylim())
+    for count in result.tables["convergence"]["calls"]:
+        assert band_at(axes, count)[0] <= low < high <= band_at(axes, count)[1]
 
 
 def test_a_band_does_not_cut_across_the_steps_of_a_count():

@@ -1,13 +1,13 @@
 """From a sampler's estimator of P(g <= threshold) to a probability and its tail curve."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from uq.estimation.goal import Goal
-from uq.estimation.probability import Estimate, TailRun
+from uq.estimation.probability import TailRun
 from uq.reliability.limit_state import LimitState
 from uq.reliability.result import ReliabilityResult, conclude, tail_table
 from uq.reliability.tail_curve import tail_curve
@@ -27,14 +27,5 @@ def probability_by(
     if model.comparisons == 1:  # a system's margin has no units
         tail = tail_table(model, *tail_curve(estimator, 0.0, history[-1]))
         tables = {"tail": {**tail, "reported": tail["margin"] == 0}, **tables}
-    result = conclude(method, model, goal, _in_hindsight(history), doubts=doubts, tables=tables)
+    result = conclude(method, model, goal, history, doubts=doubts, tables=tables)
     return replace(result, details=details)
-
-
-def _in_hindsight(history: Sequence[Estimate]) -> list[Estimate]:
-    """Widen each interval to hold the last one, as only the last has been checked for doubts."""
-    last = history[-1]
-    return [
-        each._replace(low=min(each.low, last.low), high=max(each.high, last.high))
-        for each in history
-    ]
