@@ -11,6 +11,7 @@ from tests.coverage import assert_admits_doubt, assert_coverage
 from tests.reliability.runs import assert_agrees, intervals, quantile, run
 from tests.reliability.test_reference_cases import CASES
 from tests.support import NORMAL, ROOT, covers, reliability, study
+from uq.emulation.acquisition.boundary_gaps import boundary_gaps
 from uq.emulation.acquisition.candidates import Candidates
 from uq.emulation.acquisition.selection import LEARNING_FUNCTIONS
 from uq.reliability.surrogate.active.methods import KRIGED
@@ -43,6 +44,8 @@ def test_every_assembly_finds_three_regions_in_few_calls(method):
         ("creep and fatigue", "ak-rbis", 135),
         ("oscillator", "ak-mcs", 85),
         ("spheroid 20", "ak-hdmr1", 250),
+        ("rare oscillator", "ak-mcsi", 77),
+        ("three regions 5", "ak-mcsi", 255),
     ],
 )
 def test_a_published_case_within_its_published_calls(name, method, calls):
@@ -160,6 +163,27 @@ def test_a_process_is_not_trusted_on_a_plateau_or_on_steps(model, event, beta):
     assert "plateaus or steps" in result.warnings[-1]
 
 
+@pytest.mark.parametrize("method", ["sur", "ak-is", "ak-ss"])
+def test_far_points_that_share_a_radius_are_no_plateau(method):
+    assert_agrees(*case("sphere 3", method, cov=0.08), 0.15)
+
+
+def test_a_kink_between_two_failure_modes_is_learned_before_the_run_ends():
+    seeded, truth = case("three regions 5", "sur")
+    results = [seeded(seed=seed) for seed in range(1, 5)]
+    assert_coverage([each.interval for each in results], truth)
+    assert [each.probability for each in results] == pytest.approx([truth] * 4, rel=0.05)
+
+
+def test_checks_go_to_the_gaps_that_hold_most_probability():
+    boundary = np.append(np.linspace(0, 10, 101), 14)[:, None]
+    called = np.array([[0.0], [1], [5], [6], [7], [10]])
+    chosen = boundary[boundary_gaps(boundary, called, 2), 0]
+    assert chosen == pytest.approx(
+        [3, 8.5], abs=0.7
+    )  # The lone point at 14 is farther from a call.
+
+
 def test_a_system_has_one_process_for_each_comparison():
     seeded = partial(run, "ak-sys", "3 - x1 < 0 or 1e6*(2.5 - x2) < 0", dimension=2)
     result = assert_agrees(seeded, 1 - stats.norm.cdf(3) * stats.norm.cdf(2.5), 0.05)
@@ -179,6 +203,16 @@ def test_a_quantile(method, level):
 def test_an_additive_model_that_is_wrong_says_so():
     seeded, truth = case("griewank 50", "ak-hdmr1")
     assert_admits_doubt(seeded(), truth)
+
+
+def test_mild_interactions_are_in_the_interval_of_an_additive_model():
+    index = np.arange(1, 21)
+    form = np.diag(1 / (1 + index / 10)) + np.triu(0.5 / (1 + np.outer(index, index)), 1)
+    keys = {"model": lambda x: 20 - (x @ form * x).sum(axis=1), "dimension": 20, "cov": 0.3}
+    results = [run("ak-hdmr1", "y <= 0", seed=seed, **keys) for seed in range(10)]
+    truth = 0.01436  # by Imhof's integral
+    assert_coverage([each.interval for each in results], truth)
+    assert np.median([each.interval[1] / each.interval[0] for each in results]) < 2.2
 
 
 def test_planes_learn_the_interactions_that_lines_miss():

@@ -2,14 +2,14 @@
 
     f(u) = f(a) + sum_i f_i(u_i) + sum_{i<j} f_ij(u_i, u_j)
 
-Each term is 0 where one of its inputs has the anchor's value. The model's error knows nothing of
-the interactions that it leaves out. Reference: Lelièvre (2018).
+Each term is 0 where one of its inputs has the anchor's value. The terms' errors know nothing of
+the interactions that they leave out: `with_remainder` measures those. Reference: Lelièvre (2018).
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -24,6 +24,7 @@ _CORNERS = np.array([[0, 2], [1, 0], [2, 3], [3, 1]])  # A Latin square of nodes
 _REACH = 10.0  # Each term is tabulated this far from the origin,
 _TICKS = {1: 2001, 2: 61}  # with this many values along each axis of a line and of a plane.
 _ROUNDING = 1e-7  # An interaction below this share of the output's range counts as none.
+_LARGEST = 1e100  # The square of a residual stays finite.
 
 Axes = tuple[int, ...]
 
@@ -84,12 +85,39 @@ class Additive:
     terms: Mapping[Axes, _Term]
     unit: float
     """Of the terms' outputs."""
+    remainder: float = 0.0
+    """The variance of what the terms leave out, in that unit squared."""
 
     def predict(self, u: Floats, level: float = 0.0) -> Prediction:
+        mean, variance = self._sum(u)
+        error = self.unit * np.sqrt(variance + self.remainder + _ROUNDING**2)
+        return Prediction(mean, (mean - level) / error)
+
+    def with_remainder(self, data: Data, widening: float) -> Self:
+        """Allow for the interactions, as noise with the moments of the residuals off the cuts.
+
+        Only the share of their mean square that the terms' errors do not explain counts. The
+        noise's standard deviation is multiplied by `widening`.
+        """
+        if len(data.y) < 2:
+            return self
+        mean, variance = self._sum(data.u)
+        residuals = np.clip((data.y - mean) / self.unit, -_LARGEST, _LARGEST)
+        explained, square = float(variance.mean()), float(np.mean(residuals**2))
+        if square <= explained:
+            return self
+        share = 1 - explained / square
+        return replace(
+            self,
+            base=self.base + share * self.unit * float(residuals.mean()),
+            remainder=share * widening**2 * float(residuals.var(ddof=1)),
+        )
+
+    def _sum(self, u: Floats) -> tuple[Floats, Floats]:
+        """The mean in the output's units, and the terms' variance in `unit` squared."""
         u, total = np.asfortranarray(u), np.zeros((len(u), 2))
         mean, variance = sum((term.at(u) for term in self.terms.values()), total).T
-        mean = self.base + self.unit * mean
-        return Prediction(mean, (mean - level) / (self.unit * np.sqrt(variance + _ROUNDING**2)))
+        return self.base + self.unit * mean, variance
 
     def median(self, u: Floats) -> Floats:
         return self.predict(u).median

@@ -34,6 +34,8 @@ class Assessment:
     """and the number of calls then."""
     predicted_calls: int
     """How many calls in a row have fallen where the surrogate predicted them."""
+    passed_checks: int
+    """How many of those were checks, which the surrogate's own errors did not choose."""
     history: tuple[Estimate, ...]
     """The estimate at each draw."""
     is_accurate: bool = False
@@ -57,6 +59,10 @@ class Assessment:
             and bool(self.event.limit_state.in_event(training).any())
         )
 
+    def is_checked(self, training: TrainingSet) -> bool:
+        """Whether it has also shown that where it was sure."""
+        return self.is_tested(training) and self.passed_checks >= Learning.checks
+
 
 @dataclass(frozen=True)
 class Assessor:
@@ -71,18 +77,16 @@ class Assessor:
     ) -> Assessment:
         """Predict the last population anew. Draw another if that is stale, or meets the rule."""
         last, rule = state.answer if state else None, self.recipe.stop
-        if last and training.batches[-1].purpose == "learn":
+        if last and training.batches[-1].purpose in ("learn", "check"):
             last = self._after_calls(last, training, emulator)
             holds = self.rule_holds(rule, last, training)
             if not holds and last.population.probability and len(training) < last.redraw_at:
                 return last
-            if holds and last.cov == self.final_cov:
+            if holds:
                 rule = "bounds"  # A fresh population always has some point that fails a U rule.
         cov = last.cov if last else max(Learning.rough_cov, self.final_cov)
         answer = self._draw(training, emulator, last, cov, rule)
-        if answer.is_accurate and self.has_explored(answer, training):
-            return self.final(training, answer)
-        return answer
+        return self.final(training, answer) if self.is_done(answer, training) else answer
 
     @property
     def final_cov(self) -> float:
@@ -95,13 +99,18 @@ class Assessor:
         emulator = answer.event.limit_state.emulator
         return self._draw(training, emulator, answer, self.final_cov, self.recipe.stop)
 
+    def is_done(self, answer: Assessment, training: TrainingSet) -> bool:
+        is_sure = answer.is_accurate and answer.is_checked(training)
+        return is_sure and self.has_explored(answer, training)
+
     def has_explored(self, answer: Assessment, training: TrainingSet) -> bool:
         """Whether far points have been called at about the event's distance, or need not be."""
         beta = min(answer.event.location.beta, Integration.farthest_event)
         return not self.recipe.explore or beta <= 1 or max(beta, 2) <= explored_to(training) + 1
 
     def rule_holds(self, rule: Stop, answer: Assessment, training: TrainingSet) -> bool:
-        if not (answer.is_tested(training) and answer.population.probability):
+        is_seen = answer.event.limit_state.in_event(training).any()
+        if not (is_seen and answer.population.probability):
             return False
         if rule != "bounds":
             return U_RULES[rule](u_values(answer.population, training))
@@ -124,12 +133,16 @@ class Assessor:
                 miss > Errors.credible * error and estimator.probability(level + miss) > harmless
             )
             count = in_a_row(count, not counts)
+        new_checks = len(u) if training.batches[-1].purpose == "check" else 0
+        # A miss voids the checks before it.
+        earlier_checks = last.passed_checks if count >= len(u) else 0
         limit_state = LimitStateSurrogate(emulator, before.domain, level)
         return replace(
             last,
             event=last.event._replace(limit_state=limit_state),
             population=last.population.predicted_by(limit_state),
             predicted_calls=count,
+            passed_checks=min(earlier_checks + new_checks, count),
             is_accurate=False,
         )
 
@@ -148,21 +161,24 @@ class Assessor:
                 limit_state=event.limit_state.at_level(population.quantile(tail))
             )
             population = population.predicted_by(event.limit_state)
-        count, history = (last.predicted_calls, last.history) if last else (0, ())
-        answer = Assessment(event, population, cov, len(training), count, history)
+        counts = (last.predicted_calls, last.passed_checks) if last else (0, 0)
+        history = last.history if last else ()
+        answer = Assessment(event, population, cov, len(training), *counts, history)
         estimate = answer.estimator.estimate(event.limit_state.level, len(training))
         is_accurate = self.rule_holds(rule, answer, training)
         return replace(answer, history=(*history, estimate), is_accurate=is_accurate)
 
     def _population(self, event: EventEstimate, cov: float) -> Population:
         recipe, dimension = self.recipe, event.population.u.shape[1]
-        source = recipe.population(event, self.rng)
         rng = np.random.default_rng(self.population_seed) if recipe.keeps_population else self.rng
         most = min(Populations.predictions_by_cov / cov, Populations.most_predictions)
         most = int(most / max(1, dimension / 10))
-        needed = Populations.fewest_hits if recipe.population is populations.plain else 1e-30
-        can_reach = event.population.probability * most >= needed
-        return populations.gather(source, event, cov, most if can_reach else 0, rng)
+        # Monte Carlo needs 1 / cov^2 points in the event, and would have this many.
+        hits = event.population.probability * most
+        sampler = (recipe.rare_population if hits * cov**2 < 1 else None) or recipe.population
+        needed = Populations.fewest_hits if sampler is populations.plain else 1e-30
+        source = sampler(event, self.rng)
+        return populations.gather(source, event, cov, most if hits >= needed else 0, rng)
 
 
 def explored_to(training: TrainingSet) -> float:

@@ -22,7 +22,11 @@ def plateau_doubts(state: ActiveState) -> list[str]:
     """Many equal margins, among all the calls or among those near the limit state."""
     training = state.training
     margin = state.answer.event.limit_state.domain.margin(training.y)
-    for rows in (np.arange(len(training)), training.rows_for("learn")):
+    # Far points share their radius and their clipped inputs, so a smooth model may tie on them.
+    far = training.rows_for("search")
+    repeats = np.delete(far, np.unique(margin[far], return_index=True)[1])
+    near = np.union1d(training.rows_for("learn"), training.rows_for("check"))
+    for rows in (np.delete(np.arange(len(training)), repeats), near):
         distinct = rows[np.unique(training.u[rows], axis=0, return_index=True)[1]]
         if plateau_of(margin[distinct[~training.failed[distinct]]]) is not None:
             return [
@@ -34,7 +38,7 @@ def plateau_doubts(state: ActiveState) -> list[str]:
 
 def precision_doubts(state: ActiveState, assessor: Assessor) -> list[str]:
     answer, population = state.answer, state.answer.population
-    is_done = answer.is_accurate and assessor.has_explored(answer, state.training)
+    is_done = assessor.is_done(answer, state.training)
     if population.cov() > 3 * assessor.target_cov and (is_done or not population.probability):
         return ["Too few of this method's candidates lie in the event. Use 'ak-ss' or 'auto'."]
     if not is_done:

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from uq.arrays import Floats
+from uq.emulation.acquisition.boundary_gaps import boundary_gaps, nearest_to_boundary
 from uq.emulation.acquisition.candidates import Candidates
 from uq.emulation.acquisition.selection import LEARNING_FUNCTIONS, select
 from uq.emulation.emulator import Emulator
@@ -42,7 +43,7 @@ def learn_event(
     def fit(training: TrainingSet, last: ActiveState | None) -> Emulator:
         return assessor.question.fit(training, surrogate, last.answer.event if last else None)
 
-    acquisitions = [partial(_explore, assessor), partial(_refine, assessor)]
+    acquisitions = [partial(acquire, assessor) for acquire in (_explore, _refine, _check)]
     strategy = Strategy(simulate, fit, assessor, acquisitions)
     state = learn(strategy, update(strategy, initial), max_points)
     return replace(state, answer=assessor.final(state.training, state.answer))
@@ -80,8 +81,30 @@ def _refine(assessor: Assessor, state: ActiveState, room: int) -> list[Batch]:
     limit_state = answer.event.limit_state
     candidates = _candidates(answer.population, limit_state, training, size, assessor.rng)
     rows = select(candidates, LEARNING_FUNCTIONS[recipe.criterion], recipe.batch_rule, size)
-    u, surrogate = candidates.u[rows], state.emulator.outputs[0].surrogate
-    return [Batch(surrogate.project(u) if isinstance(surrogate, Additive) else u, "learn")]
+    return [Batch(_learnable(candidates.u[rows], state.emulator), "learn")]
+
+
+def _check(assessor: Assessor, state: ActiveState, room: int) -> list[Batch]:
+    """Once the surrogate is sure, test it in the gaps that the calls leave on its limit state."""
+    training, answer, recipe = state.training, state.answer, assessor.recipe
+    if not answer.is_accurate or answer.is_checked(training):
+        return []
+    size = min(recipe.batch or max(recipe.first_batch, Learning.checks), room)
+    population = answer.population
+    is_open = (population.prediction.score <= 0) & np.isfinite(u_values(population, training))
+    if not is_open.any():
+        return []
+    count = max(Learning.candidates, 10 * size)
+    rows = resample(population.weight * is_open, Learning.per_boundary_point * count, assessor.rng)
+    u = nearest_to_boundary(answer.event.limit_state, population.u[rows], count, assessor.rng)
+    u = np.unique(u, axis=0)
+    return [Batch(_learnable(u[boundary_gaps(u, training.u, size)], state.emulator), "check")]
+
+
+def _learnable(u: Floats, emulator: Emulator) -> Floats:
+    """An additive model learns only from points on its cuts."""
+    surrogate = emulator.outputs[0].surrogate
+    return surrogate.project(u) if isinstance(surrogate, Additive) else u
 
 
 def _candidates(

@@ -23,6 +23,7 @@ from uq.reliability.limit_state import Response
 from uq.reliability.probability import TailMethod
 from uq.reliability.surrogate.active import diagnostics, populations
 from uq.reliability.surrogate.active.assessment import Assessor
+from uq.reliability.surrogate.active.interactions import with_interactions
 from uq.reliability.surrogate.active.learning import learn_event
 from uq.reliability.surrogate.active.recipe import Recipe, Stop
 from uq.reliability.surrogate.active.settings import Cuts, Learning
@@ -42,7 +43,9 @@ else:
 _AK_MCS = Recipe(populations.plain, keeps_population=True)
 _RECIPES = {
     "ak-mcs": _AK_MCS,
-    "ak-mcsi": Recipe(populations.plain, batch_rule="k-means", first_batch=5),
+    "ak-mcsi": Recipe(
+        populations.plain, rare_population=populations.adapted, batch_rule="k-means", first_batch=5
+    ),
     "ak-is": Recipe(populations.at_design_points),
     "meta-ak-is": Recipe(populations.adapted, batch_rule="k-means", first_batch=3),
     "ak-ss": Recipe(populations.subsets),
@@ -111,9 +114,10 @@ def active_hdmr(
     state = learn_event(
         simulate, partial(fit_additive, anchor, order), assessor, initial, max_points
     )
-    limit_state, location, _ = state.answer.event
-    validation = Validation(limit_state, location.density, state.training)
-    validation = validation.with_calls(checks, simulate, rng)
+    pilots = round(Cuts.pilot_share * checks)
+    training, (limit_state, location, _) = with_interactions(state, pilots, simulate, assessor)
+    validation = Validation(limit_state, location.density, training)
+    validation = validation.with_calls(checks - pilots, simulate, rng)
     validation = validation.with_integral(assessor.target_cov / 3, rng)
     threshold = threshold_of(validation.estimator, goal)
     last = validation.estimator.estimate(threshold, model.calls)

@@ -62,6 +62,11 @@ def _drawn_from(rough: EventEstimate, density: Density) -> Source:
     return partial(Population.drawn, rough.limit_state, guarded)
 
 
+def _with_adapted(rough: EventEstimate, density: Density) -> Source:
+    shares = [1 - Populations.adapted_share, Populations.adapted_share]
+    return _drawn_from(rough, Mixture([density, rough.location.density], shares))
+
+
 def plain(rough: EventEstimate, rng: np.random.Generator) -> Source:
     """Monte Carlo."""
 
@@ -79,7 +84,8 @@ def at_design_points(rough: EventEstimate, rng: np.random.Generator) -> Source:
     if not len(design_points := rough.location.design_points):
         return adapted(rough, rng)
     shares = np.sqrt(ndtr(-np.linalg.norm(design_points, axis=1)))
-    return _drawn_from(rough, Mixture([Gaussian.round(u) for u in design_points], shares))
+    # A few points do not cover an event that surrounds the origin, and the error would not show.
+    return _with_adapted(rough, Mixture([Gaussian.round(u) for u in design_points], shares))
 
 
 def adapted(rough: EventEstimate, rng: np.random.Generator) -> Source:
@@ -106,7 +112,7 @@ def around_subsets(rough: EventEstimate, rng: np.random.Generator) -> Source:
         return adapted(rough, rng)
     weights = truncated_weights(np.log(near.weight * ndtr(-near.prediction.score)))
     fitted = defensive(fit_mixture(near.u, weights, rng, correlation=3), wide_share=0.7)
-    return _drawn_from(rough, Mixture([fitted, rough.location.density], [0.8, 0.2]))
+    return _with_adapted(rough, fitted)
 
 
 @dataclass(frozen=True)

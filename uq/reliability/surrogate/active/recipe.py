@@ -1,7 +1,7 @@
 """The parts by which the published methods differ."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -17,7 +17,8 @@ Stop = Literal["bounds", "u", "signs"]
 
 
 def _process(space: SearchSpace, rng: np.random.Generator, data: Data, last: object) -> Surrogate:
-    return fit_process(space, data, last)
+    """The likelihood of few points may favour a Gaussian kernel, which is far too sure at kinks."""
+    return fit_process(replace(space, kernels=("matern",)), data, last)
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,8 @@ class Recipe:
     population: Sampler
     surrogate: Callable[[SearchSpace, np.random.Generator, Data, object], Surrogate] = _process
     """A `FitSurrogate`, with the usual search space and a generator as its first arguments."""
+    rare_population: Sampler | None = None
+    """It takes over where the event is too rare for Monte Carlo to reach the sampling error."""
     criterion: str = "u"
     """A key of `LEARNING_FUNCTIONS`."""
     batch_rule: BatchRule = "believer"

@@ -24,6 +24,10 @@ class Learning:
     """How much further out the next exploration goes, while the surrogate has no event."""
     spare_points, predicted_calls = 14, 4
     """Standard errors count after 14 points more than inputs, and 4 calls in a row within them."""
+    checks = 4
+    """A run ends after so many calls in the limit state's gaps fell as predicted, in a row."""
+    per_boundary_point = 5
+    """Of so many points in the event, the nearest to the limit state is a candidate for a check."""
 
 
 class Populations:
@@ -39,6 +43,8 @@ class Populations:
     """So many points with U < 2 are ample to choose the next calls from."""
     plain_share = 0.1
     """The inputs' own law has this share of a proposal, so that no weight exceeds 10."""
+    adapted_share = 0.2
+    """The mixture that is fitted to the event guards a method's own proposal with this share."""
     line_step, line_reach = 0.125, 2.5
     """The nodes of a line lie this close, within this distance of the nearest design point."""
 
@@ -48,9 +54,21 @@ class Cuts:
 
     anchor_trials = 20
     """The anchor is the worst of so many random points (Lelièvre, 2018)."""
-    fewest_checks, checks = 40, 100
-    """The validation calls. If all 100 are right, they allow an interval of 5%."""
-    most_corrected = 0.3
-    """The model fails its validation if those calls move more than this share of P,"""
+    fewest_checks, checks = 40, 120
+    """The calls off the cuts. If the 100 that validate are right, they allow an interval of 5%."""
+    pilot_share = 1 / 6
+    """These come first, and measure the interactions. Twenty give their size within a sixth."""
+    tail_factor = 1.5
+    """On that size, as products of inputs have heavier tails than a normal error.
+
+    On quadratic models in 6 and 20 inputs, it covers 0.96 or more, and 2 only widens the interval.
+    """
     most_growth = 2.0
-    """or if errors like theirs could double P. Additive models give 1.00, Griewank's 6 to 700."""
+    """The model fails its validation if errors like those calls' could double P.
+
+    Additive models give 1.00, and Griewank's 6 to 700.
+    """
+    most_corrected = 1.0
+    """It also fails if the calls move more than this share of P. Normal errors that double P move
+    about that. A lower limit would pass just the runs whose calls met too few errors by chance.
+    """
