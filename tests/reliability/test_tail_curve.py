@@ -70,6 +70,16 @@ def test_failed_calls_do_not_raise_the_lower_bound_of_a_quantile_curve(method):
     assert_bands_cover(tails, stats.norm.cdf, [-2.5, -2])
 
 
+def test_failed_calls_do_not_raise_the_lower_bound_of_a_counted_curve():
+    def crashing(x):
+        return np.where(x[:, 1] > 2, np.nan, x[:, 0])
+
+    results = [
+        run("monte-carlo", "y > 2", 2000, model=crashing, dimension=2, seed=s) for s in range(5)
+    ]
+    assert_bands_cover([result.tables["tail"] for result in results], stats.norm.sf, [1.5, 2, 2.5])
+
+
 def validated(seed):
     """The margin 3 - u, with a surrogate that is only right near 0, where most calls are."""
     rng = np.random.default_rng(seed)
@@ -131,7 +141,7 @@ def test_a_doubt_widens_the_whole_band():
     assert tail_curve(sample(), 0.0, own._replace(high=1.0)).margin.tolist() == [0]
 
 
-@pytest.mark.parametrize("method", ["auto", "subset", "cross-entropy", "ak-is"])
+@pytest.mark.parametrize("method", ["auto", "monte-carlo", "subset", "nais", "ak-is"])
 @pytest.mark.parametrize("event", ["y > 4.5", "y > 30", "y > -50"])
 def test_with_too_few_calls_the_curve_agrees_with_the_result(method, event):
     result = run(method, event, 14 if method in ("auto", "ak-is") else 300)

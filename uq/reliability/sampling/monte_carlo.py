@@ -13,6 +13,7 @@ from uq.estimation.intervals import binomial_bounds
 from uq.estimation.probability import Estimate, binomial_cov, binomial_estimate
 from uq.reliability.limit_state import LimitState
 from uq.reliability.result import ReliabilityResult, conclude, tail_table
+from uq.reliability.tail_curve import TailCurve
 from uq.sections import Section
 
 _FIRST_BATCH = 128
@@ -46,7 +47,8 @@ def monte_carlo(
         if model.calls < goal.max_calls and (not history or model.calls > 1.1 * history[-1].calls):
             history.append(binomial_estimate(hits, unknown, model.calls))
     history.append(binomial_estimate(hits, unknown, model.calls))
-    return conclude("monte-carlo", model, goal, history, tables={"tail": lowest.table(model)})
+    tail = lowest.table(model, history[-1], unknown)
+    return conclude("monte-carlo", model, goal, history, tables={"tail": tail})
 
 
 def batch_size(calls: int, max_calls: int) -> int:
@@ -74,7 +76,8 @@ class _LowestMargins:
             self._lowest = [held[held < self._cutoff]]
             self._held = len(self._lowest[0])
 
-    def table(self, model: LimitState) -> Table:
+    def table(self, model: LimitState, reported: Estimate, unknown: int) -> Table:
+        """`unknown` failed calls might have been safe, so the lower bound leaves them out."""
         first, lowest = np.sort(self._first), np.sort(np.concatenate(self._lowest))
         both = np.concatenate([lowest, first[first >= self._cutoff]])
         levels = np.unique(both[np.geomspace(1, len(both), 200).round().astype(int) - 1])
@@ -83,4 +86,8 @@ class _LowestMargins:
             far, np.searchsorted(lowest, levels, "right"), np.searchsorted(first, levels, "right")
         )
         trials = np.where(far, model.calls, len(first))
-        return tail_table(model, levels, hits / trials, *binomial_bounds(hits, trials))
+        unsure = np.where(far, unknown, np.sum(first == -np.inf) if unknown else 0)
+        low, high = binomial_bounds(hits - unsure, trials)[0], binomial_bounds(hits, trials)[1]
+        curve = TailCurve(levels, hits / trials, low, high).through(0.0, reported)
+        table = tail_table(model, *curve)
+        return {**table, "reported": table["margin"] == 0}
