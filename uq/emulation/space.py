@@ -161,7 +161,9 @@ class LearningSpace:
 
     def combinations(self, order: int) -> Iterator[Combinations]:
         """Those of every `order` inputs. An input with many cells is only taken alone."""
-        axes = [each for each in self.axes if order == 1 or len(each.is_atom) <= Atoms.most_combined]
+        axes = [
+            each for each in self.axes if order == 1 or len(each.is_atom) <= Atoms.most_combined
+        ]
         return map(Combinations, combinations(axes, order))
 
 

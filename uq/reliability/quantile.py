@@ -97,8 +97,9 @@ def quantile_by(
     estimator, history, doubts, tables, details = sample(model, goal, options, rng)
     value = threshold_of(estimator, goal)
     lower, upper = _bounds(estimator, value, model.probability)
-    if doubts:
-        # The probabilities may be far too low, but by Markov's inequality not far too high.
+    if history[-1].cov is None and doubts:
+        # The doubts have voided the estimator's error. Its probabilities may be far too low, but
+        # by Markov's inequality not far too high.
         lower = -np.inf
         upper = max(upper, _bounds(estimator, value, min(40 * model.probability, 1))[1])
     curve = tail_curve(estimator, value, history[-1])

@@ -119,3 +119,28 @@ class Classification:
     """The lead in log-likelihood that a process needs, as it was tuned on the same points."""
     predictable_share = 0.5
     """Marked points form no region if the others predict fewer than this share of them."""
+
+
+class Networks:
+    """The ensemble of networks. These were set on the `maxima` and the development models."""
+
+    members = 3
+    """Their mean about halves the variance of a call that one network guides."""
+    directions, planes, steps = 32, 128, 24
+    """The widths of the layers. With 48 planes, that variance doubled for a process in time."""
+    gain, decay = 15.0, 5.0
+    """The latent value's scale in logits, and the precision of each weight's normal prior."""
+    bins = 60
+    """Quantiles of the outputs. A bin is then narrower than a network's error."""
+    iterations, batch, rate = 400, 256, 0.02
+    """Of Adam in one fit. Each fit goes on from the last."""
+    first_fits = 2
+    """Random weights get so many fits, as they have further to go."""
+    least_growth = 1.1
+    """The networks are trained again when the points have grown by this factor."""
+    held_out = 0.3
+    """The share of the first fit's points on which its error is measured."""
+    link_bins = 6
+    """Of the probit model. A batch of 30 calls then has five in each."""
+    link_slopes = (0.1, 20.0)
+    """The least and the most that the latent value's spread may be, in units of its error."""

@@ -12,6 +12,17 @@ _STEP = 0.01  # Of the finite differences.
 _STEP_FRACTIONS = np.array([1, 0.85, 0.6, 0.3, 0.1])  # The line search tries all at once.
 
 
+def linearised(limit_state: LimitStateSurrogate, u: Floats) -> tuple[Floats, Floats]:
+    """At each point, the direction of steepest descent, and how far along it the event begins."""
+    count, dimension = u.shape
+    shifts = _STEP * np.vstack([np.zeros(dimension), np.eye(dimension)])
+    scores = limit_state.predict((u[:, None] + shifts).reshape(-1, dimension)).score
+    scores = scores.reshape(count, -1)
+    slopes = (scores[:, 1:] - scores[:, :1]) / _STEP
+    sizes = np.maximum(np.linalg.norm(slopes, axis=1), 1e-100)
+    return -slopes / sizes[:, None], scores[:, 0] / sizes
+
+
 def towards_design_points(
     limit_state: LimitStateSurrogate,
     starts: Floats,
@@ -26,17 +37,12 @@ def towards_design_points(
     """
     space, (count, dimension) = limit_state.space, starts.shape
     u = space.centred(starts).copy()
-    shifts = _STEP * np.vstack([np.zeros(dimension), np.eye(dimension)])
     moving = np.arange(count)
     for _ in range(steps):
         if not len(here := u[moving]):
             break
-        scores = limit_state.predict((here[:, None] + shifts).reshape(-1, dimension)).score
-        scores = scores.reshape(len(here), -1)
-        slopes = (scores[:, 1:] - scores[:, :1]) / _STEP
-        sizes = np.maximum(np.linalg.norm(slopes, axis=1), 1e-100)
-        normals = -slopes / sizes[:, None]
-        reach = np.einsum("ij,ij->i", normals, here) + np.maximum(scores[:, 0] / sizes, -40)
+        normals, distances = linearised(limit_state, here)
+        reach = np.einsum("ij,ij->i", normals, here) + np.maximum(distances, -40)
         # The second aim lies deeper, for a boundary that curves away. The third is the origin.
         aims = [normals * np.maximum(reach + aim, 0)[:, None] for aim in (depth, 0.5)]
         moves = np.array([space.on_same_atoms(aim, here) for aim in (*aims, 0 * here)]) - here

@@ -54,4 +54,6 @@ def subset_population(
     calls, weight, root = map(np.concatenate, zip(*columns, strict=True))
     prediction = MarginPrediction(*np.hstack(margin.predictions)[:, calls])
     u = np.vstack(margin.points)[calls]
-    return Population(u, weight * limit_state.space.likelihood_ratio(u), root, run.roots, prediction)
+    return Population(
+        u, weight * limit_state.space.likelihood_ratio(u), root, run.roots, prediction
+    )

@@ -36,6 +36,25 @@ class HalfSpace:
         return np.asarray(u @ self.mean[:-1] + self.mean[-1])
 
 
+@dataclass(frozen=True)
+class SignProcess:
+    """A process that was fitted to the signs -1 and 1.
+
+    Its mean never goes far beyond those, so its own score stays near 3 however deep a point lies
+    on one side. Over all the likely inputs, that chance would outweigh a rare event. So the score
+    is stretched, up to twice, as the mean nears a sign.
+    """
+
+    process: GaussianProcess
+
+    def predict(self, u: Floats, level: float = 0.0) -> Prediction:
+        median, score = self.process.predict(u, level)
+        return Prediction(median, score * (1 + np.minimum(median**2, 1)))
+
+    def median(self, u: Floats) -> Floats:
+        return self.process.median(u)
+
+
 class Classifier(NamedTuple):
     surrogate: Surrogate
     """It is at most 0 on the side of the marked points."""
@@ -61,7 +80,8 @@ def classify(u: Floats, marked: Mask, last: Classifier | None = None) -> Classif
     predicted = np.mean(
         (mean if lead > Classification.plane_advantage else -plane_scores)[marked] < 0
     )
-    surrogate = GaussianProcess(found) if lead > Classification.plane_advantage else plane
+    process = SignProcess(GaussianProcess(found))
+    surrogate = process if lead > Classification.plane_advantage else plane
     return Classifier(surrogate, found, bool(predicted < Classification.predictable_share))
 
 

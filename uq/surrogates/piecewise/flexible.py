@@ -50,6 +50,15 @@ class Flexible:
         return self.rivals.partition is not None
 
     @property
+    def leave_one_out(self) -> Floats:
+        """As in `Partition`. It is 0 for the points that no process was fitted to."""
+        found, fitted = np.zeros((2, len(self.residuals))), self.residuals != 0
+        if fitted.any() and self.rivals.single:
+            errors = (self.rivals.partition or Partition.whole(self.rivals.single)).leave_one_out()
+            found[:, fitted] = errors[:, errors[1] != 0]
+        return found
+
+    @property
     def newest_piece(self) -> Surrogate | None:
         """The piece that the latest cluster started, if the likelihood kept it."""
         if not isinstance(self.model, Pieces) or self.rivals.newest == MAIN:

@@ -48,11 +48,19 @@ class Partition:
 
         A point that lies below its prediction, and so nearer to failure, has a positive one.
         """
-        found = np.full(len(data.y), np.inf)
+        found = self.leave_one_out()[1]
         for owner, each in self.fits.items():
             size = typical_size(data) if owner == MAIN else 3 * np.abs(each.data.y).max()
-            expected = each.warp.undo(each.kriging.leave_one_out()[0])
-            found[self.owners == owner] = (expected - each.data.y) / (size or 1)
+            found[self.owners == owner] /= size or 1
+        return found
+
+    def leave_one_out(self) -> Floats:
+        """Prediction less output, of shape (2, points): in standard errors, and as it is."""
+        found = np.full((2, len(self.owners)), np.inf)
+        for owner, each in self.fits.items():
+            mean, std = each.kriging.leave_one_out()
+            errors = (mean - each.kriging.y) / std, each.warp.undo(mean) - each.data.y
+            found[:, self.owners == owner] = errors
         return found
 
 

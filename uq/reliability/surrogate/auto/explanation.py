@@ -7,7 +7,7 @@ import numpy as np
 
 from uq.emulation.event.validation import Validation
 from uq.emulation.training_set import TrainingSet
-from uq.estimation.probability import Estimate
+from uq.estimation.probability import TailRun
 from uq.inputs import JointLaw
 from uq.reliability.limit_state import Response
 from uq.reliability.surrogate.auto.progress import AutoState, flexible_surrogates
@@ -24,7 +24,7 @@ _PURPOSES = {
 
 
 def surrogate_details(
-    model: Response, state: AutoState, validation: Validation, last: Estimate, threshold: float
+    model: Response, state: AutoState, validation: Validation, run: TailRun, threshold: float
 ) -> dict[str, Any]:
     kinds = [each.description for each in flexible_surrogates(state.emulator).values()]
     wrong = len(validation.estimator.corrections(threshold))
@@ -33,7 +33,7 @@ def surrogate_details(
         f"corrected by {validation.count:,} fresh calls. It had put {wrong:,} of them on the wrong "
         "side."
     )
-    outlook = _with_twice_the_calls(last, model.calls, validation.count, 0.5 if wrong else 1.0)
+    outlook = _with_twice_the_calls(run, model.calls, validation.count, 0.5 if wrong else 1.0)
     regions = predicted_regions(state.answer.event)
     return _details("surrogate", why, outlook, model, validation.training, regions)
 
@@ -42,16 +42,17 @@ def sampling_details(
     why: str,
     model: Response,
     training: TrainingSet | None,
-    last: Estimate,
+    run: TailRun,
     regions: Sequence[Region],
 ) -> dict[str, Any]:
-    outlook = _with_twice_the_calls(last, model.calls, model.calls - len(training or ()), 0.5)
+    outlook = _with_twice_the_calls(run, model.calls, _spent(model, training)["sampling"], 0.5)
     return _details("sampling", why, outlook, model, training, regions)
 
 
-def _with_twice_the_calls(last: Estimate, calls: int, counted: int, rate: float) -> str:
+def _with_twice_the_calls(run: TailRun, calls: int, counted: int, rate: float) -> str:
     """The error falls with the power `rate` of the `counted` calls, which get all further ones."""
-    if last.cov is None or last.high == 1 > last.probability * 10:
+    last = run.history[-1]
+    if last.cov is None or run.doubts:
         return "What more calls would buy cannot be told yet: try four times as many."
     cov = last.cov * (counted / (counted + calls)) ** rate
     return f"With {2 * calls:,} calls, the coefficient of variation would be about {cov:.2g}."
@@ -65,9 +66,7 @@ def _details(
     training: TrainingSet | None,
     regions: Sequence[Region],
 ) -> dict[str, Any]:
-    counts = {purpose: len(training.rows_for(purpose)) if training else 0 for purpose in _PURPOSES}
-    counts["sampling"] = model.calls - len(training or ())
-    spent = {purpose: count for purpose, count in counts.items() if count}
+    spent = {purpose: count for purpose, count in _spent(model, training).items() if count}
     spending = ", ".join(f"{count:,} {_PURPOSES[purpose]}" for purpose, count in spent.items())
     return {
         "route": route,
@@ -75,6 +74,12 @@ def _details(
         "calls_by_purpose": spent,
         "regions": [_region_fields(region, model.law) for region in regions],
     }
+
+
+def _spent(model: Response, training: TrainingSet | None) -> dict[str, int]:
+    counts = {purpose: len(training.rows_for(purpose)) if training else 0 for purpose in _PURPOSES}
+    counts["sampling"] += model.calls - len(training or ())
+    return counts
 
 
 def _found(regions: Sequence[Region]) -> list[str]:

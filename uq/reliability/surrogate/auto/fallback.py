@@ -1,76 +1,77 @@
-"""Cross-entropy importance sampling, for where a surrogate cannot serve."""
-
-from dataclasses import replace
+"""When `auto` samples, because a surrogate with validation calls cannot serve."""
 
 import numpy as np
 
-from uq.arrays import Floats
-from uq.emulation.space import InStandardSpace
-from uq.emulation.training_set import TrainingSet
+from uq.emulation.training_set import Simulate, TrainingSet
 from uq.estimation.goal import Goal
-from uq.estimation.probability import TailRun, with_markov_interval
+from uq.estimation.probability import TailRun
 from uq.reliability.limit_state import Response
+from uq.reliability.surrogate.auto.anomalies import Anomalies
 from uq.reliability.surrogate.auto.diagnostics import unexplained_calls
 from uq.reliability.surrogate.auto.explanation import sampling_details
+from uq.reliability.surrogate.auto.guided import sample_guided
 from uq.reliability.surrogate.auto.progress import AutoState
-from uq.reliability.surrogate.auto.regions import SampledEvent, sampled_event, sampled_regions
-from uq.reliability.surrogate.auto.settings import Fallback
+from uq.reliability.surrogate.auto.regions import sampled_event, sampled_regions
+from uq.reliability.surrogate.auto.settings import Fallback, Probing
 from uq.reliability.surrogate.failed_calls import failed_call_doubts
 from uq.sampling.importance.sampler import CROSS_ENTROPY, importance_sample
 from uq.sampling.weights import WeightedSample
 
 
-def reason_to_sample(state: AutoState, room: int) -> str | None:
-    """Why the learned surrogate is not worth validating, when `room` calls are left."""
-    if not state.answer.has_event:
+def reason_for_cross_entropy(state: AutoState, room: int) -> str | None:
+    """Why no surrogate can help, when `room` calls are left."""
+    was_seen = state.answer.event.limit_state.in_event(state.training).any()
+    if not state.answer.has_event and not (was_seen and can_guide(state.training, room)):
         return "the surrogate found no part of the event"
-    if room < Fallback.calls:
-        return None
-    training = state.training
-    if len(unexplained_calls(state, training)) or failed_call_doubts(training, state.emulator):
-        return "the surrogate left some calls unexplained"
-    if state.answer.misclassified > Fallback.useless_misclassified:
-        return "the surrogate did not learn the output"
+    if room >= Fallback.calls and failed_call_doubts(state.training, state.emulator):
+        return "the failed calls form no region"
     return None
 
 
-def sample_instead(
+def reason_for_guided_sampling(state: AutoState, room: int) -> str | None:
+    """Why the learned surrogate is not worth validating, when `room` calls are left."""
+    training, misclassified = state.training, state.answer.misclassified
+    is_useless = misclassified > Fallback.useless_misclassified or not state.answer.has_event
+    if is_useless and can_guide(training, room):
+        return "a Gaussian process did not learn the output"
+    if room < Fallback.calls or not len(unexplained_calls(state)):
+        return None
+    # Networks would smooth over a thin band, where an accurate surrogate keeps the evidence of it.
+    if misclassified < Probing.high_misclassified and len(Anomalies.among(training, state).errors):
+        return None
+    return "a Gaussian process left some calls unexplained"
+
+
+def can_guide(training: TrainingSet, room: int) -> bool:
+    needed = Fallback.guided_calls_per_input * training.dimension
+    return room >= Fallback.fewest_guided and len(training) + room >= needed
+
+
+def sample_with_networks(
+    reason: str,
+    model: Response,
+    goal: Goal,
+    state: AutoState,
+    training: TrainingSet,
+    simulate: Simulate,
+    rng: np.random.Generator,
+) -> TailRun:
+    """`training` has all the calls that were made so far."""
+    run, training = sample_guided(training, state.answer.event.limit_state, goal, simulate, rng)
+    why = f"Importance sampling was guided by neural networks, as {reason}."
+    regions = sampled_regions(sampled_event(run, goal, rng))
+    return run._replace(details=sampling_details(why, model, training, run, regions))
+
+
+def sample_by_cross_entropy(
     reason: str,
     model: Response,
     goal: Goal,
     rng: np.random.Generator,
-    state: AutoState | None = None,
     training: TrainingSet | None = None,
 ) -> TailRun:
-    """`state` is the end of any learning, and `training` has all the calls that were made so far.
-
-    The density on the surrogate's event is the first proposal, and stays a part of every later one.
-    """
-    known = None
-    if (
-        state
-        and state.answer.has_event
-        and state.answer.misclassified < Fallback.useless_misclassified
-    ):
-        limit_state, location, _ = state.answer.event
-        known = InStandardSpace(location.density, limit_state.space)
-    recipe = replace(CROSS_ENTROPY, start=known, known=known)
-    run = importance_sample(model, goal, recipe, True, rng)
-    event = sampled_event(run, goal, rng)
-    if state and training and event and not run.doubts:
-        run = _doubt_if_unreached(run, event, unexplained_calls(state, training))
+    run = importance_sample(model, goal, CROSS_ENTROPY, True, rng)
     is_plain = isinstance(run.estimator, WeightedSample) and np.all(run.estimator.weight == 1)
     why = f"{'Monte Carlo' if is_plain else 'Cross-entropy'} was used, as {reason}."
-    details = sampling_details(why, model, training, run.history[-1], sampled_regions(event))
-    return run._replace(details=details)
-
-
-def _doubt_if_unreached(run: TailRun, event: SampledEvent, unexplained: Floats) -> TailRun:
-    if not (count := np.count_nonzero(~event.reaches(unexplained))):
-        return run
-    doubt = (
-        f"{count} call(s) hint at a region that the sampling did not find. "
-        "The interval is widened. Raise max_calls."
-    )
-    history = [*run.history[:-1], with_markov_interval(run.history[-1])]
-    return run._replace(history=history, doubts=[doubt])
+    regions = sampled_regions(sampled_event(run, goal, rng))
+    return run._replace(details=sampling_details(why, model, training, run, regions))

@@ -1,15 +1,16 @@
 """`auto`: learn a limit-state surrogate, and then correct its probability with true calls.
 
 1. Learn (`learning.py`). Active learning fits an emulator near the event, explores far out for
-   other regions, and probes calls that the emulator cannot explain.
+   other regions, calls every level of the discrete inputs, and probes calls that the emulator cannot explain.
 2. Validate (`validating.py`). The surrogate is fixed, and serves as a control variate:
    P = P(predicted event) + P(false negative) - P(false positive). The last two terms are measured
    on fresh calls that are drawn at random, so the interval allows for a misplaced limit state.
 3. Judge (`diagnostics.py`). If the calls give a reason to distrust that interval, the run has not
-   converged, and its interval reaches up to 1.
+   converged, and the interval is widened by as much as that reason warrants.
 
-Where a surrogate cannot serve, importance sampling takes over (`fallback.py`). A stochastic model
-has a route of its own (`stochastic.py`). `settings.py` has every tuned constant.
+Where a surrogate cannot serve, importance sampling takes over (`fallback.py`), if possible with
+neural networks as its guide (`guided.py`). A stochastic model has a route of its own
+(`stochastic.py`). `settings.py` has every tuned constant.
 
 In the results, exploration has the purpose "search", refinement "learn", and validation "check".
 A "failed call" is one in which the model crashed. The failure of the system is "the event".
@@ -22,9 +23,8 @@ from uq.emulation.loop import learn
 from uq.estimation.goal import Goal
 from uq.estimation.probability import Estimate, TailRun, threshold_of, with_markov_interval
 from uq.reliability.limit_state import Response
-from uq.reliability.surrogate.auto import diagnostics
+from uq.reliability.surrogate.auto import diagnostics, fallback
 from uq.reliability.surrogate.auto.explanation import surrogate_details
-from uq.reliability.surrogate.auto.fallback import reason_to_sample, sample_instead
 from uq.reliability.surrogate.auto.learning import start_learning
 from uq.reliability.surrogate.auto.progress import AutoState
 from uq.reliability.surrogate.auto.settings import Budget, Fallback
@@ -40,10 +40,11 @@ class AutoOptions(Section):
 
 def auto(model: Response, goal: Goal, options: AutoOptions, rng: np.random.Generator) -> TailRun:
     if goal.max_calls < Fallback.fewest_calls:
-        return sample_instead("the budget is too small for a surrogate", model, goal, rng)
+        reason = "the budget is too small for a surrogate"
+        return fallback.sample_by_cross_entropy(reason, model, goal, rng)
     if model.dimension > Fallback.most_inputs:
         reason = f"there are more than {Fallback.most_inputs} inputs"
-        return sample_instead(reason, model, goal, rng)
+        return fallback.sample_by_cross_entropy(reason, model, goal, rng)
     if model.stochastic:
         return sample_with_noise(model, goal, rng)
 
@@ -51,17 +52,22 @@ def auto(model: Response, goal: Goal, options: AutoOptions, rng: np.random.Gener
     strategy, state = start_learning(model, goal, max_points, rng)
     state = learn(strategy, state, max_points)
     can_afford_more = goal.max_calls - Budget.most_learned >= Fallback.calls
-    if can_afford_more and len(diagnostics.unexplained_calls(state, state.training)):
+    is_learnable = state.answer.misclassified < Fallback.useless_misclassified
+    if can_afford_more and is_learnable and len(diagnostics.unexplained_calls(state)):
         # Learning that region costs far less than finding it by sampling would.
         state = learn(strategy, state, Budget.most_learned)
-    if cause := reason_to_sample(state, goal.max_calls - model.calls):
-        return sample_instead(cause, model, goal, rng, state, state.training)
 
-    validation, history, should_sample = validate(state, goal, strategy.simulate, rng)
-    if should_sample:
-        reason = "the validation calls found the surrogate poor"
-        return sample_instead(reason, model, goal, rng, state, validation.training)
-    return _conclude(model, goal, state, validation, history)
+    training, room = state.training, goal.max_calls - model.calls
+    if cause := fallback.reason_for_cross_entropy(state, room):
+        return fallback.sample_by_cross_entropy(cause, model, goal, rng, training)
+    if not (cause := fallback.reason_for_guided_sampling(state, room)):
+        validation, history, should_sample = validate(state, goal, strategy.simulate, rng)
+        if not should_sample:
+            return _conclude(model, goal, state, validation, history)
+        cause, training = "the validation calls found a Gaussian process poor", validation.training
+    return fallback.sample_with_networks(
+        cause, model, goal, state, training, strategy.simulate, rng
+    )
 
 
 def _learning_budget(max_calls: int, dimension: int) -> int:
@@ -75,8 +81,10 @@ def _conclude(
     model: Response, goal: Goal, state: AutoState, validation: Validation, history: list[Estimate]
 ) -> TailRun:
     threshold = threshold_of(validation.estimator, goal)
-    if doubts := diagnostics.doubts(state, validation, history[-1], threshold):
-        history = [*history[:-1], with_markov_interval(history[-1])]
-    tables = learning_tables(validation.training, validation.limit_state)
-    details = surrogate_details(model, state, validation, history[-1], threshold)
-    return TailRun(validation.estimator, history, doubts, tables, details)
+    estimator, doubts = diagnostics.judge(state, validation, threshold)
+    if unbounded := diagnostics.unbounded_doubts(state, validation, threshold):
+        doubts, history = unbounded, [*history[:-1], with_markov_interval(history[-1])]
+    run = TailRun(
+        estimator, history, doubts, learning_tables(validation.training, validation.limit_state)
+    )
+    return run._replace(details=surrogate_details(model, state, validation, run, threshold))

@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from uq.arrays import Floats, Mask
+from uq.arrays import Floats
 from uq.emulation.event.design_points import towards_design_points
 from uq.emulation.event.estimate import EventEstimate
 from uq.estimation.goal import Goal
 from uq.estimation.probability import TailRun, threshold_of
-from uq.reliability.surrogate.auto.settings import Fallback, Reporting
+from uq.reliability.surrogate.auto.settings import Reporting
+from uq.reliability.surrogate.auto.widening import Widened
 from uq.sampling.densities import Gaussian, Mixture, squared_norms
 from uq.sampling.mixture_fit import fit_mixture
 from uq.sampling.weights import WeightedSample, truncated_weights
@@ -57,17 +58,10 @@ class SampledEvent(NamedTuple):
     weights: Floats
     mixture: Mixture[Gaussian]
 
-    def reaches(self, u: Floats) -> Mask:
-        """Whether each of these points lies in the direction of some cluster."""
-        means = np.array([part.mean for part in self.mixture.parts])
-        return np.asarray(
-            (u @ means.T >= Fallback.reached_share * squared_norms(means)).any(axis=1)
-        )
-
 
 def sampled_event(run: TailRun, goal: Goal, rng: np.random.Generator) -> SampledEvent | None:
     """None if no point of this importance sampling was in the event."""
-    sample = run.estimator
+    sample = run.estimator.inner if isinstance(run.estimator, Widened) else run.estimator
     assert isinstance(sample, WeightedSample)
     rows = np.flatnonzero(sample.terms(threshold_of(sample, goal))[: len(sample.u)])
     if not len(rows):

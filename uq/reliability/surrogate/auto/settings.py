@@ -39,7 +39,7 @@ class Visiting:
     """The calls at atoms that no other call has met."""
 
     budget_share = 0.25
-    """The most of learning's calls. Of 200 calls, that covers the pairs of five inputs with 5 levels."""
+    """The most of learning's calls. Of 200 calls, that is 34, for the pairs of five 5-level inputs."""
     least_share = 0.005
     """Of the event's probability. A rarer atom cannot move it by more than the finest interval."""
     required_orders = (1, 2)
@@ -125,10 +125,30 @@ class Convergence:
     """The smaller is needed. Fifteen far points meet a plane region in four runs of five."""
     common_beta = 1.5
     """A likelier event (7%) needs no exploration, as ordinary calls meet all its regions."""
-    contradicted_score = 4.0
-    """A call in the event with a higher score had 1 chance in 30,000, by the surrogate."""
+    anomaly, most_anomalies = 6.0, 50
+    """A call so many standard errors too low is an anomaly, and the largest so many are tested.
+
+    With 4, the kinks of 3 development models in 12 passed for thin bands. With 6, none did.
+    """
+    harmless_share = 0.1
+    """Anomalies that can add less than this share of the probability only widen the interval."""
     most_corrected = 0.4
     """A surrogate is poor if the validation calls move more than this share of its probability."""
+
+
+class Widening:
+    """How much each kind of evidence raises the upper end of the interval."""
+
+    unknown_regions = 40
+    """Times the share of the far points in the event that are unexplained.
+
+    On 40 `regions` and the development models, at 200 calls, the truth lay at most 27 times that
+    share above the interval.
+    """
+    unexplored, far_point_hits = 10, 0.1
+    """The first is for a region that may be missed, and each far point meets it with the second."""
+    few_calls = 10
+    """For sampling: the factor is 1 + (this / effective calls)^2. Five were 4 times too low."""
 
 
 class Fallback:
@@ -139,16 +159,30 @@ class Fallback:
     most_inputs = 200
     """With more, fitting one length for each input takes too long."""
     calls = 2000
-    """The calls that cross-entropy needs for a usable estimate.
-
-    A surrogate that has an event is given up only if so many are left.
-    """
-    useless_misclassified = 5.0
-    """A surrogate with a larger fraction would only lead the sampling astray."""
+    """With so many left, sampling is also preferred to a surrogate that is merely in doubt."""
+    useless_misclassified, useless_corrected = 5.0, 2.0
+    """With a larger fraction, or share moved by validation, its interval spans a factor of 20."""
+    fewest_guided, guided_calls_per_input = 100, 25
+    """The calls left, and those in all, with which networks find the event more than once or twice."""
     cov_of_one_call = 2.5
     """That of importance sampling at a design point, for a plane at the distance 5."""
-    reached_share = 0.7
-    """A call lies in a sampled cluster's direction if it is past this share of the way there."""
+
+
+class Guided:
+    """Sampling that networks guide. These were set on `maxima` and the development models."""
+
+    learning_share, learned_per_input = 0.45, 100
+    """Until the smaller, all calls are for learning. Earlier draws would hardly meet the event."""
+    distances, descent_shares = (1.0, 4.0), (0.3, 1.3)
+    """The range in which a predicted distance to the event is believed, and the shares moved."""
+    smallest_batch, batch_share = 30, 0.22
+    """Of the calls so far. The number of fits then grows only with the log of the calls."""
+    fewest_particles, particles_per_call = 4000, 8
+    """Of a level of the subset simulation. Its error is then about a third of the calls'."""
+    shares = (0.8, 0.2)
+    """Of the calls: where the variance is least, and evenly over the decades of the tail."""
+    credit_power = 2
+    """A round counts with this power of the calls before it, by which a call's variance falls."""
 
 
 class Noise:

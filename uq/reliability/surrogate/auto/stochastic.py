@@ -47,7 +47,7 @@ def sample_with_noise(model: Response, goal: Goal, rng: np.random.Generator) -> 
     run = importance_sample(model, goal, recipe, False, rng)
     regions = sampled_regions(sampled_event(run, goal, rng))
     why = _GUIDED if recipe.start else _UNGUIDED
-    details = sampling_details(why, model, state.training, run.history[-1], regions)
+    details = sampling_details(why, model, state.training, run, regions)
     return run._replace(details=details)
 
 

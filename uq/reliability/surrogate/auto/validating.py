@@ -8,6 +8,8 @@ from uq.emulation.event.validation import Validation
 from uq.emulation.training_set import Simulate
 from uq.estimation.goal import Goal
 from uq.estimation.probability import Estimate, threshold_of
+from uq.reliability.surrogate.auto.diagnostics import judge
+from uq.reliability.surrogate.auto.fallback import can_guide
 from uq.reliability.surrogate.auto.progress import AutoState
 from uq.reliability.surrogate.auto.settings import Fallback, ValidationSize
 
@@ -28,13 +30,18 @@ def validate(
         aim = ValidationSize.integral_share * max(wanted, _cov_of_calls(validation, goal))
         validation = validation.with_integral(aim, rng)
         threshold = threshold_of(validation.estimator, goal)
-        history.append(validation.estimator.estimate(threshold, len(validation.training)))
-        cov, reducible = history[-1].cov or 1.0, _cov_of_calls(validation, goal)
+        widened, doubts = judge(state, validation, threshold)
+        history.append(widened.estimate(threshold, len(validation.training)))
+        # More calls would not remove the width that doubts add.
+        own = validation.estimator.estimate(threshold, 0) if doubts else history[-1]
+        cov, reducible = own.cov or 1.0, _cov_of_calls(validation, goal)
         count, room = validation.count, goal.max_calls - len(validation.training)
+        wrong = validation.estimator.corrections(threshold)
+        if wrong.sum() > Fallback.useless_corrected and can_guide(validation.training, room):
+            return validation, history, True
         if not room or cov <= wanted or reducible < ValidationSize.futile_share * cov:
             return validation, history, False
         # The c.o.v. falls as 1 / n while none of the n calls is wrong, and then as 1 / sqrt(n).
-        wrong = validation.estimator.corrections(threshold)
         missing = count * (1.1 * (cov / wanted) ** (2 if len(wrong) else 1) - 1)
         sampling_is_better = reducible * math.sqrt(count) > Fallback.cov_of_one_call
         if (
