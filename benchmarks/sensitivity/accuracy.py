@@ -42,6 +42,7 @@ TRIALS = [
         for case in ("JUMP", "KINK", "PLATEAU", "RIDGE")
     ),
     Trial("RIDGE", "sobol", 1500, {"estimator": "chaos"}, slow=True),
+    *(Trial(case, "sobol", 300, given=True) for case in ("ISHIGAMI", "JUMP", "RIDGE")),
     *(Trial(case, "delta", 5000) for case in "ABCEG"),
     *(Trial(case, "delta", 5000, given=True) for case in "BE"),
     *(Trial(case, "delta", 5000, given=True) for case in ("PRODUCT", "WAVE", "BOX", "LARGER")),
@@ -80,7 +81,8 @@ def rows(trial: Trial, seeds: int) -> Iterator[list[str]]:
     ]
     seconds = (time.process_time() - start) / seeds
     for kind in results[0].indices:
-        if kind not in case.truth:
+        # On given samples, only the runs that choose the chaos have total indices.
+        if kind not in case.truth or any(kind not in result.indices for result in results):
             continue
         found = [result.indices[kind].values() for result in results]
         value, low, high = np.array([[(i.value, *i.interval) for i in f] for f in found]).T

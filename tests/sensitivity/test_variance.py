@@ -3,7 +3,7 @@ import pytest
 from scipy import special
 
 from benchmarks.sensitivity.cases import EIGHT, ISHIGAMI, JUMP, PAIR, TWENTY, B, C, Case, normals
-from tests.coverage import not_excluded
+from tests.coverage import assert_joint_coverage, not_excluded
 from tests.sensitivity.checks import (
     assert_indices_cover,
     covered,
@@ -54,7 +54,46 @@ def test_ranks_are_not_biased_by_the_pattern_of_sobol_points():
 def test_the_default_estimator_suits_the_points():
     runs = [(200, False), (2560, False), (200, True)]
     chosen = [ISHIGAMI.run("sobol", n, given=given).fields["estimator"] for n, given in runs]
-    assert chosen == ["chaos", "pick-freeze", "ranks"]
+    assert chosen == ["chaos", "pick-freeze", "chaos"]
+
+
+def test_a_given_sample_of_a_smooth_model_gets_the_chaos():
+    result = ISHIGAMI.run("sobol", 200, given=True)
+    for kind in BOTH:
+        assert values(result, kind) == pytest.approx(ISHIGAMI.truth[kind], abs=0.002)
+    assert (result.converged, says(result, "is 'chaos': on held-out points")) == (True, True)
+
+
+def test_a_given_sample_that_no_polynomial_follows_gets_ranks():
+    result = with_model(JUMP, lambda x: np.sin(12 * x[:, 0])).run("sobol", 1000, given=True)
+    assert values(result, "first") == pytest.approx([1, 0, 0, 0], abs=0.1)
+    assert (result.fields["estimator"], result.converged) == ("ranks", True)
+    assert says(result, f"leaves {result.fields['surrogate_error']:.1%} of the variance")
+
+
+def test_a_fair_fit_gives_way_to_ranks_where_they_are_more_precise():
+    result = JUMP.run("sobol", 2000, given=True)
+    assert (result.fields["estimator"], says(result, "wide on average")) == ("ranks", True)
+    assert max(map(np.ptp, intervals(result, "first"))) < 0.15
+
+
+def test_the_validated_choice_covers_on_a_rough_model():
+    assert_indices_cover(JUMP, "sobol", 150, 12, ["first"], given=True)
+
+
+@pytest.mark.parametrize(("estimator", "calls"), [("pick-freeze", 500), ("chaos", 100)])
+def test_no_first_order_index_exceeds_its_total(estimator, calls):
+    """Without interactions the two are equal, so raw estimates cross in half of the runs."""
+    case = Case(normals(1, 1, 1), lambda x: np.sign(x[:, 0]) + np.abs(x[:, 1]) + x[:, 2] / 9, {})
+    parts = np.array([1, 1 - 2 / np.pi, 1 / 81])
+    results = [case.run("sobol", calls, seed, estimator=estimator) for seed in range(8)]
+    for result in results:
+        first, total = (np.c_[values(result, kind), intervals(result, kind)] for kind in BOTH)
+        assert (first <= total).all()
+        for value, low, high in (first.T, total.T):
+            assert ((low <= value) & (value <= high)).all()
+    for kind in BOTH:
+        assert_joint_coverage([intervals(each, kind) for each in results], parts / parts.sum())
 
 
 def test_the_chaos_owns_up_to_a_model_that_it_cannot_follow():

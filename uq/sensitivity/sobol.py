@@ -1,13 +1,14 @@
 """Sobol' indices of first order, and total ones."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
 from uq.sensitivity.contrasts import first_by_ranks
-from uq.sensitivity.index import Findings, Index, IndexEstimate
+from uq.sensitivity.index import SHARE, Findings, Index, IndexEstimate
 from uq.sensitivity.pick_freeze import pick_freeze
-from uq.sensitivity.subject import FEWEST_DRAWS, Needs, Options, Subject, standardised
+from uq.sensitivity.subject import FEWEST_DRAWS, Draws, Needs, Options, Subject, standardised
 from uq.sensitivity.surrogate_shares import (
     corrected_shares,
     cross_fits,
@@ -21,7 +22,8 @@ _ENOUGH_GROUPS = 512  # With calls for fewer pick-freeze groups, `auto` fits a c
 
 class SobolOptions(Options):
     estimator: Literal["auto", "pick-freeze", "chaos", "ranks"] = "auto"
-    """By default ranks on a given sample, chaos on a small budget, and otherwise pick-freeze."""
+    """By default pick-freeze, or chaos on a small budget. On a given sample, validation picks
+    chaos or ranks."""
 
     def needs(self, dimension: int) -> Needs:
         usual = {"chaos": 1000, "ranks": 5000}.get(self.estimator, 1024 * (dimension + 2))
@@ -38,18 +40,30 @@ def sobol(subject: Subject, options: SobolOptions, rng: np.random.Generator) -> 
     corrects them on held-out points: see `corrected_shares`.
     """
     estimator = options.estimator
-    if estimator == "auto":
+    if estimator == "auto" and not subject.given:
         ample = subject.max_calls >= _ENOUGH_GROUPS * (subject.law.dimension + 2)
-        estimator = "ranks" if subject.given else "pick-freeze" if ample else "chaos"
-        if subject.given and subject.given.layout:  # a fit can use all rows of a design
-            estimator = "chaos"
-    fields = {"estimator": estimator}
+        estimator = "pick-freeze" if ample else "chaos"
     if estimator == "pick-freeze":
-        return Findings(_named(subject, pick_freeze(subject, rng)), fields=fields)
-    draws = subject.draws(rng, whole_groups=estimator == "chaos")
-    if estimator == "ranks":
+        return Findings(_named(subject, pick_freeze(subject, rng)), fields={"estimator": estimator})
+    draws = subject.draws(rng, whole_groups=estimator != "ranks")
+    if estimator != "auto":
+        found = (_by_ranks if estimator == "ranks" else _by_chaos)(subject, draws, rng)
+    elif subject.given and subject.given.layout:
+        reason = "The estimator is 'chaos', since only a fit can use all rows of a design."
+        found = replace(_by_chaos(subject, draws, rng), notes=[reason])
+    else:
+        found = _validated(_by_ranks(subject, draws, rng), _by_chaos(subject, draws, rng))
+    is_exact = found.fields["estimator"] == "chaos" and found.fields["surrogate_error"] <= EXACT_FIT
+    if subject.stochastic or not is_exact:
         subject.doubt_heavy_tail(draws.y)
-        return Findings({"first": first_by_ranks(subject, draws, rng)}, fields=fields)
+    return found
+
+
+def _by_ranks(subject: Subject, draws: Draws, rng: np.random.Generator) -> Findings:
+    return Findings({"first": first_by_ranks(subject, draws, rng)}, fields={"estimator": "ranks"})
+
+
+def _by_chaos(subject: Subject, draws: Draws, rng: np.random.Generator) -> Findings:
     parts, residuals, folds = [], [], []
     fits = list(cross_fits(subject.law, draws._replace(y=standardised(draws.y))))
     for chaos, held_out in fits:
@@ -69,13 +83,60 @@ def sobol(subject: Subject, options: SobolOptions, rng: np.random.Generator) -> 
         np.concatenate(folds),
         extrapolated,
     )
-    if error > EXACT_FIT or subject.stochastic:
-        subject.doubt_heavy_tail(draws.y)
-    return Findings(
-        _named(subject, shares), fit_doubts(error), fields={**fields, "surrogate_error": error}
+    fields = {"estimator": "chaos", "surrogate_error": error}
+    return Findings(_named(subject, shares), fit_doubts(error), fields=fields)
+
+
+def _validated(ranks: Findings, chaos: Findings) -> Findings:
+    """The chaos if it fits held-out points, and its first-order intervals are the narrower.
+
+    Those intervals include all that it misses on the held-out points, so a poor fit cannot win.
+    """
+    by_ranks, by_chaos = (
+        np.mean([_width(index) for index in found.indices["first"].values()])
+        for found in (ranks, chaos)
     )
+    error = chaos.fields["surrogate_error"]
+    evidence = (
+        f"on held-out points a polynomial chaos leaves {error:.1%} of the variance unexplained"
+    )
+    if not chaos.doubts:
+        evidence += (
+            f", and its first-order intervals are {by_chaos:.2g} wide on average, against "
+            f"{by_ranks:.2g} by ranks"
+        )
+        if by_chaos <= by_ranks:
+            return replace(chaos, notes=[f"The estimator is 'chaos': {evidence}."])
+    reason = f"The estimator is 'ranks': {evidence}. For total indices, ask for 'chaos'."
+    return replace(ranks, notes=[reason], fields={**ranks.fields, "surrogate_error": error})
 
 
 def _named(subject: Subject, both: IndexEstimate) -> dict[str, dict[str, Index]]:
-    first, total = (IndexEstimate(*half) for half in np.hsplit(np.array(both), 2))
-    return {"first": first.indices(subject.law.names), "total": total.indices(subject.law.names)}
+    first, total = (
+        IndexEstimate(*half).indices(subject.law.names) for half in np.hsplit(np.array(both), 2)
+    )
+    for name in first:
+        first[name], total[name] = _in_order(first[name], total[name])
+    return {"first": first, "total": total}
+
+
+def _in_order(first: Index, total: Index) -> tuple[Index, Index]:
+    """Impose S_i <= T_i, which holds for independent inputs, on the values and the interval ends.
+
+    Values out of order both become their mean, weighted by 1 / width²: this is isotonic regression.
+    Ends out of order only move outwards, since cutting an interval would lower its coverage.
+    """
+    lows, highs = zip(first.interval or SHARE, total.interval or SHARE, strict=True)
+    if first.value is not None and total.value is not None and first.value > total.value:
+        weight = _width(total) ** 2 / (_width(first) ** 2 + _width(total) ** 2)
+        value = total.value + weight * (first.value - total.value)
+        first, total = first._replace(value=value), total._replace(value=value)
+    return (
+        first._replace(interval=(min(lows), highs[0])),
+        total._replace(interval=(lows[1], max(highs))),
+    )
+
+
+def _width(index: Index) -> float:
+    low, high = index.interval or SHARE
+    return high - low
