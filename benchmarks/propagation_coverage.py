@@ -13,24 +13,28 @@ from uq.inputs import JointLaw
 from uq.inputs.laws import Normal
 from uq.propagation.sampling import propagate
 
-LAW = JointLaw({name: Normal(0, 1) for name in "abc"})
 LEVEL = 0.95
-# Each model of three standard normal inputs, with the exact law of its output.
+# Each model of the last three inputs, which are standard normal, with its output's exact law.
 MODELS = {
     "normal": (lambda x: x.sum(axis=1), stats.norm(0, 3**0.5)),
     "chi-squared": (lambda x: (x**2).sum(axis=1), stats.chi2(3)),
     "lognormal": (lambda x: np.exp(x.sum(axis=1) / 3**0.5), stats.lognorm(1)),
     "Student, 5": (lambda x: stdtrit(5, ndtr(x.sum(axis=1) / 3**0.5)), stats.t(5)),
 }
+DESIGNS = ("sobol", "lhs", "stratified", "random")
+TRIALS = [(design, 3, samples) for design in DESIGNS for samples in (128, 1024)]
+# At this size the Sobol' replicates are chosen to offset each other.
+TRIALS += [("sobol", 10, 200)]
 
 
-def measure(name: str, design: str, samples: int, seeds: int) -> list[str]:
+def measure(name: str, design: str, inputs: int, samples: int, seeds: int) -> list[str]:
     model, truth = MODELS[name]
+    law = JointLaw({f"x{place}": Normal(0, 1) for place in range(inputs)})
     hits, widths, converged = [], [], []
     for seed in range(seeds):
         result = propagate(
-            lambda x: {"y": model(x)},
-            LAW,
+            lambda x: {"y": model(x[:, -3:])},
+            law,
             samples=samples,
             design=design,
             levels=[LEVEL],
@@ -52,15 +56,14 @@ def measure(name: str, design: str, samples: int, seeds: int) -> list[str]:
 
 def main(seeds: int = 1000) -> None:
     print(
-        "| Output | Design | Samples | Mean | Std | 95% quantile "
+        "| Output | Design | Inputs | Samples | Mean | Std | 95% quantile "
         "| Converged | Std, of those | Width |"
     )
-    print("|---" * 9 + "|")
+    print("|---" * 10 + "|")
     for name in MODELS:
-        for design in ("sobol", "lhs", "stratified", "random"):
-            for samples in (128, 1024):
-                cells = [name, design, str(samples), *measure(name, design, samples, seeds)]
-                print(f"| {' | '.join(cells)} |", flush=True)
+        for trial in TRIALS:
+            cells = [name, *map(str, trial), *measure(name, *trial, seeds)]
+            print(f"| {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":
