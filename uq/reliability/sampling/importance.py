@@ -14,6 +14,7 @@ from uq.estimation.probability import TailRun
 from uq.reliability.approximation.design_points import find_design_points
 from uq.reliability.limit_state import LimitState, Response
 from uq.reliability.probability import TailMethod
+from uq.reliability.sampling.rare_levels import expose_rare_levels
 from uq.sampling.densities import Density, Gaussian, Mixture
 from uq.sampling.importance import families, targets
 from uq.sampling.importance.sampler import CROSS_ENTROPY, Recipe, importance_sample
@@ -30,6 +31,7 @@ class DesignPointOptions(ExploringOptions):
 def _climbing(
     recipe: Recipe, model: Response, goal: Goal, options: ExploringOptions, rng: np.random.Generator
 ) -> TailRun:
+    expose_rare_levels(model)
     return importance_sample(model, goal, recipe, options.explore, rng)
 
 
@@ -58,6 +60,7 @@ def at_design_points(
     The proposal is q(u) = Σ a_k φ(u - u_k), where a_k is proportional to √Φ(-β_k), with the
     defensive parts of `importance_sample`. Without a design point, the mean is adapted instead.
     """
+    expose_rare_levels(model)
     start = _around_design_points(model, goal, rng, outside_ball=options.outside_ball)
     recipe = Recipe(None, start=start) if start else Recipe(families.shifted_mean)
     return importance_sample(model, goal, recipe, options.explore, rng)
@@ -71,6 +74,7 @@ def mean_shift(
     After each round, m becomes the weighted mean of the points in the event, which estimates E[u |
     g(u) <= 0]. That is the cross-entropy update of a mean (Rubinstein and Kroese, 2004).
     """
+    expose_rare_levels(model)
     recipe = Recipe(families.shifted_mean, start=_around_design_points(model, goal, rng))
     return importance_sample(model, goal, recipe, options.explore, rng)
 

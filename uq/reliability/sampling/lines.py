@@ -20,6 +20,7 @@ from uq.estimation.samples import row_limit
 from uq.reliability.approximation.design_points import find_design_points
 from uq.reliability.limit_state import LimitState
 from uq.reliability.result import ReliabilityResult, conclude
+from uq.reliability.sampling.rare_levels import expose_rare_levels
 from uq.reliability.sampling.roots import Segments, segments_in_event
 from uq.sampling.importance.sampler import locate
 from uq.sampling.regions import UNSEEN, Regions, missed_region
@@ -58,6 +59,7 @@ def line_sampling(
     Φ(-β). Several regions each get a direction, whose lines count only their own cell of space.
     Reference: Piera Martinez's thesis, chapter 3.
     """
+    expose_rare_levels(model)
     planes = []
     if model.event.is_union:
         found = find_design_points(model, int(_PILOT_SHARE * goal.max_calls), rng, starts=1)
@@ -79,6 +81,7 @@ def directional_sampling(
     dimension). The segments are those in the event, and F is the chi-squared distribution function
     with `dimension` degrees of freedom. Reference: Bjerager (1988).
     """
+    expose_rare_levels(model)
     regions, dimension = _pilot(model, goal, rng), model.law.dimension
     neglected = _NEGLECTED * _rough_probability(regions, UNSEEN)
     near, far = np.sqrt(chdtri(dimension, [1 - max(neglected, 1e-12), neglected]))

@@ -16,6 +16,7 @@ from uq.estimation.goal import Goal
 from uq.estimation.probability import Estimate, TailRun, threshold_of, with_markov_interval
 from uq.estimation.samples import row_limit
 from uq.reliability.limit_state import Response
+from uq.reliability.sampling.rare_levels import expose_rare_levels
 from uq.sampling.genealogy import FEWEST_LINEAGES, SplittingEstimator
 from uq.sampling.guided_moves import GuidedKernel, PilotKernel
 from uq.sampling.regions import UNSEEN, ExploringOptions, find_regions, missed_region
@@ -73,6 +74,7 @@ def _sample(
     rng: np.random.Generator,
 ) -> TailRun:
     """A small run surveys the levels. Further runs, guided by it, use the rest of the calls."""
+    expose_rare_levels(model)
     share, pilot_kernel = options.kept_share, PilotKernel(model, rng)
     calls_per_decade = moves * (1 - share) / -math.log10(share)
     size = goal.planned_calls(model.law.dimension) / (90 * calls_per_decade)
