@@ -41,7 +41,7 @@ CLIMBING: dict[str, TailMethod] = {
         "cross-entropy": CROSS_ENTROPY,
         "nais": Recipe(families.kernel_density),
         "scaling": Recipe(families.least_variance_scale),
-        "translation": Recipe(families.least_variance_shift),
+        "translation": Recipe(families.least_variance_shift, needs_backup=True),
         "twisting": Recipe(families.gaussian_mixture, targets.exponential_twist),
     }.items()
 }
@@ -62,7 +62,7 @@ def at_design_points(
     """
     expose_rare_levels(model)
     start = _around_design_points(model, goal, rng, outside_ball=options.outside_ball)
-    recipe = Recipe(None, start=start) if start else Recipe(families.shifted_mean)
+    recipe = Recipe(None if start else families.shifted_mean, start=start, needs_backup=True)
     return importance_sample(model, goal, recipe, options.explore, rng)
 
 
@@ -71,11 +71,12 @@ def mean_shift(
 ) -> TailRun:
     """Importance sampling from N(m, I), starting at the design points.
 
-    After each round, m becomes the weighted mean of the points in the event, which estimates E[u |
+    At each refit, m becomes the weighted mean of the points in the event, which estimates E[u |
     g(u) <= 0]. That is the cross-entropy update of a mean (Rubinstein and Kroese, 2004).
     """
     expose_rare_levels(model)
-    recipe = Recipe(families.shifted_mean, start=_around_design_points(model, goal, rng))
+    start = _around_design_points(model, goal, rng)
+    recipe = Recipe(families.shifted_mean, start=start, needs_backup=True)
     return importance_sample(model, goal, recipe, options.explore, rng)
 
 

@@ -22,8 +22,9 @@ from uq.reliability.limit_state import LimitState
 from uq.reliability.result import ReliabilityResult, conclude
 from uq.reliability.sampling.rare_levels import expose_rare_levels
 from uq.reliability.sampling.roots import Segments, segments_in_event
+from uq.reliability.sampling.unreached import Unreached, allow_for, unreached_doubts
 from uq.sampling.importance.sampler import locate
-from uq.sampling.regions import UNSEEN, Regions, missed_region
+from uq.sampling.regions import BUDGET_SHARE, UNSEEN, Regions, find_regions, missed_region
 from uq.sampling.weights import FEWEST_EFFECTIVE, mean_estimate, weight_doubts, weight_table
 from uq.sections import Count, Section
 
@@ -57,6 +58,7 @@ def line_sampling(
     A line is v + t α. The unit direction α, of shape (dimension,), points to a region of the event,
     and v is standard normal in the plane orthogonal to α. With one root β on a line, its term is
     Φ(-β). Several regions each get a direction, whose lines count only their own cell of space.
+    A wide search then weighs the part of the event that no line reached.
     Reference: Piera Martinez's thesis, chapter 3.
     """
     expose_rare_levels(model)
@@ -68,8 +70,16 @@ def line_sampling(
     planes = _with_regions(planes, regions) or [_Plane(np.eye(model.law.dimension)[0], 0)]
     probability = _rough_probability(regions, float(ndtr(-planes[0].beta)))
     reach = -float(ndtri(_NEGLECTED * probability))
-    bundles = partial(_parallel_lines, model, goal, planes, reach, options.nodes, rng)
-    return _average("line", model, goal, bundles, len(planes) * options.nodes, regions)
+    unreached = Unreached(model, *map(np.array, zip(*planes, strict=True)))
+    bundles = partial(_parallel_lines, model, goal, planes, reach, options.nodes, unreached, rng)
+    average = _Average(model, goal, bundles, len(planes) * options.nodes, regions)
+    if regions:
+        # The search takes a little over half of the calls that are left, and lines the rest.
+        average.extend(keep=int(2 * BUDGET_SHARE * goal.planned_calls(model.dimension)))
+        found = find_regions(unreached, goal, 0.0, probability, rng)
+        average.unreached = found.estimate.probability if found and found.estimate else 0.0
+    average.extend()
+    return average.result("line")
 
 
 def directional_sampling(
@@ -95,7 +105,9 @@ def directional_sampling(
         beyond = chdtrc(dimension, np.maximum([found.start, found.end], 0) ** 2)
         return _totals(found, (beyond[0] - beyond[1]) / 2, count)
 
-    return _average("directional", model, goal, rays, 2 * options.nodes, regions)
+    average = _Average(model, goal, rays, 2 * options.nodes, regions)
+    average.extend()
+    return average.result("directional")
 
 
 def _pilot(model: LimitState, goal: Goal, rng: np.random.Generator) -> Regions | None:
@@ -127,6 +139,7 @@ def _parallel_lines(
     planes: list[_Plane],
     reach: float,
     nodes: int,
+    unreached: Unreached,
     rng: np.random.Generator,
     count: int,
 ) -> tuple[Floats, Floats]:
@@ -144,6 +157,7 @@ def _parallel_lines(
     grid = _grid(np.clip(entry, -reach, reach - 1), np.full(len(own), reach), nodes, rng)
     found = segments_in_event(model, origins, directions, grid, goal.max_calls)
     start, end = np.maximum([found.start, found.end], entry[found.line])
+    unreached.record(own[found.line][end > start], start[end > start])
     masses = np.where(start > 0, ndtr(-start) - ndtr(-end), ndtr(end) - ndtr(start))
     return _totals(found, masses, count)
 
@@ -162,30 +176,49 @@ def _totals(found: Segments, masses: Floats, count: int) -> tuple[Floats, Floats
     return every.astype(float), known.astype(float)
 
 
-def _average(
-    method: str,
-    model: LimitState,
-    goal: Goal,
-    bundles: Bundles,
-    nodes: int,
-    regions: Regions | None,
-) -> ReliabilityResult:
-    terms, first = np.empty((2, 0)), model.calls
-    history: list[Estimate] = []
-    doubts: list[str] = []
-    with suppress(OutOfCalls):  # a batch whose roots cost far more than those before it is lost
-        while True:
-            done = terms.shape[1]
-            cost = (model.calls - first) / done if done else 3 * nodes
-            room = min(goal.max_calls - model.calls, row_limit(model.law.dimension))
-            if not (count := min(int(room / (1.3 * cost)), max(FEWEST_EFFECTIVE + 5, done // 2))):
-                break
-            terms = np.hstack([terms, bundles(count)])
-            history.append(mean_estimate(terms[0], terms[1], model.calls))
-            doubts = weight_doubts(terms[0], "lines") or missed_region(regions, history[-1])
-            if not doubts and goal.reached(history[-1].cov):
-                break
-    last = mean_estimate(terms[0], terms[1], model.calls)
-    history[-1:] = [with_markov_interval(last) if doubts else last]
-    tables = {"weights": weight_table(terms[0])}
-    return conclude(method, model, goal, history, doubts=doubts, tables=tables)
+class _Average:
+    """The mean of the bundles so far. `nodes` is the number of nodes in one bundle."""
+
+    def __init__(
+        self, model: LimitState, goal: Goal, bundles: Bundles, nodes: int, regions: Regions | None
+    ) -> None:
+        self._model, self._goal, self._bundles, self._regions = model, goal, bundles, regions
+        self._terms, self._spent, self._first_cost = np.empty((2, 0)), 0, 3 * nodes
+        self._history: list[Estimate] = []
+        self.unreached = 0.0
+        """The probability that a search found where no line met the event."""
+
+    def extend(self, keep: int = 0) -> None:
+        """Add bundles until the goal is met, or until only `keep` calls are left."""
+        model = self._model
+        with suppress(OutOfCalls):  # a batch whose roots cost far more than those before it is lost
+            while not self._is_done():
+                done, before = self._terms.shape[1], model.calls
+                cost = self._spent / done if done else self._first_cost
+                room = min(self._goal.max_calls - keep - before, row_limit(model.dimension))
+                count = min(int(room / (1.3 * cost)), max(FEWEST_EFFECTIVE + 5, done // 2))
+                if count <= 0:
+                    break
+                self._terms = np.hstack([self._terms, self._bundles(count)])
+                self._spent += model.calls - before
+                self._history.append(self._assess()[0])
+
+    def result(self, method: str) -> ReliabilityResult:
+        last, doubts = self._assess()
+        history = [*self._history[:-1], with_markov_interval(last) if doubts else last]
+        tables = {"weights": weight_table(self._terms[0])}
+        return conclude(method, self._model, self._goal, history, doubts=doubts, tables=tables)
+
+    def _is_done(self) -> bool:
+        estimate, doubts = self._assess()
+        return not doubts and self._goal.reached(estimate.cov)
+
+    def _assess(self) -> tuple[Estimate, list[str]]:
+        every, known = self._terms
+        estimate = mean_estimate(every, known, self._model.calls)
+        doubts = (
+            weight_doubts(every, "lines")
+            or missed_region(self._regions, estimate)
+            or unreached_doubts(self.unreached, estimate)
+        )
+        return allow_for(self.unreached, estimate), doubts

@@ -19,11 +19,13 @@ from uq.sampling.densities import (
     log_sum,
     squared_norms,
 )
+from uq.sampling.importance.adaptation import Family
 from uq.sampling.mixture_fit import fit_mixture, shrunk_mean
 from uq.sampling.weights import effective_size, resample
 
 _KERNELS = 200  # The cost of evaluating the density grows with their number.
 _GAINS, _OVERALL_SHARES = (0.1, 0.3), (0.5, 0.05)  # by the gain in log density per input
+_BACKUP_SHARE = 0.3  # About as much as the regions of the wide search get.
 
 
 def gaussian_mixture(u: Floats, weights: Floats, rng: np.random.Generator) -> Density:
@@ -34,6 +36,20 @@ def gaussian_mixture(u: Floats, weights: Floats, rng: np.random.Generator) -> De
     gain = weights @ (fitted.log_density(u) - whole.log_density(u)) / u.shape[1]
     share = float(np.interp(float(gain), _GAINS, _OVERALL_SHARES))
     return Mixture[Density]([safe, whole], [1 - share, share])
+
+
+def with_backup(family: Family[Density]) -> Family[Density]:
+    """A family that cannot follow several regions, with a Gaussian mixture that can.
+
+    Alone, it would draw so seldom in the other regions that neither the estimate nor its variance
+    showed them.
+    """
+
+    def fit(u: Floats, weights: Floats, rng: np.random.Generator) -> Density:
+        parts = [family(u, weights, rng), gaussian_mixture(u, weights, rng)]
+        return Mixture(parts, [1 - _BACKUP_SHARE, _BACKUP_SHARE])
+
+    return fit
 
 
 def kernel_density(u: Floats, weights: Floats, rng: np.random.Generator) -> Density:

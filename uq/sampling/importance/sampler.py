@@ -17,7 +17,7 @@ from uq.estimation.probability import Estimate, TailRun, threshold_of, with_mark
 from uq.estimation.samples import row_limit
 from uq.sampling.densities import Density, Gaussian, Mixture, defensive, log_weights, standard
 from uq.sampling.importance.adaptation import Family, Round, adapt, refit
-from uq.sampling.importance.families import gaussian_mixture
+from uq.sampling.importance.families import gaussian_mixture, with_backup
 from uq.sampling.importance.recycling import RecycledSample
 from uq.sampling.importance.targets import Target, indicator, smoothed_indicator
 from uq.sampling.margins import MarginFunction
@@ -56,6 +56,10 @@ class Recipe:
     """Whether to adapt through levels first. If not, every call enters the estimate."""
     unseen_term: Callable[[int], float] | None = None
     """As in `WeightedSample`."""
+    needs_backup: bool = False
+    """The family cannot follow several regions, so a run that explores adds a mixture to it."""
+    refit_growth: float = 1
+    """Between counted rounds, a refit waits until the points have grown by this factor."""
 
 
 CROSS_ENTROPY = Recipe(gaussian_mixture, smoothed_indicator)
@@ -70,6 +74,11 @@ def importance_sample(
     mixture of the recipe's fitted density, of the inputs' own law phi, and of the regions that a
     wide search found if `explore` is set. Reference: Rubinstein and Kroese (2004).
     """
+    if explore and recipe.needs_backup:
+        fixed = recipe.start or standard(model.dimension)
+        family = with_backup(recipe.family or (lambda *_: fixed))
+        # The mixture costs far more to fit than the family, and gains little from a few points.
+        recipe = replace(recipe, family=family, refit_growth=2)
     sampler = _Sampler(model, goal, recipe, rng)
     if recipe.climbs:
         sampler.climb()
@@ -153,7 +162,7 @@ class _Sampler:
         """Draw the rounds that enter the estimate, until the goal is met or the calls are spent."""
         rounds: list[WeightedSample] = []
         history: list[Estimate] = []
-        size = self._size
+        size, fitted_to = self._size, len(self._recycled.u)
         while True:
             size = self._room if self._room < 1.3 * size else size
             rounds.append(self._draw(size, counts=True))
@@ -164,8 +173,10 @@ class _Sampler:
             history.append(estimate)
             if not self._room or (not doubts and self._goal.reached(estimate.cov)):
                 break
-            if self._is_adapting and self._fitted is not self._nominal:
+            is_due = len(self._recycled.u) >= self._recipe.refit_growth * fitted_to
+            if is_due and self._is_adapting and self._fitted is not self._nominal:
                 self._refit(rounds[-1])
+                fitted_to = len(self._recycled.u)
             size = max(self._size, len(sample.margin) // 2)
         plain = sample if self._fitted is self._nominal else self._nominal_sample
         counted = plain.estimate(threshold, 0) if plain else None
