@@ -5,6 +5,7 @@ counts is decided before it is drawn, and its weights are those of its own propo
 estimate is unbiased however the proposals were chosen.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -13,6 +14,7 @@ import numpy as np
 
 from uq.arrays import Floats
 from uq.estimation.goal import Goal
+from uq.estimation.intervals import TAIL
 from uq.estimation.probability import Estimate, TailRun, threshold_of, with_markov_interval
 from uq.estimation.samples import row_limit
 from uq.sampling.densities import Density, Gaussian, Mixture, defensive, log_weights, standard
@@ -169,7 +171,13 @@ class _Sampler:
             sample = replace(_join(rounds), unseen_term=self._recipe.unseen_term)
             threshold = threshold_of(sample, self._goal)
             estimate = sample.estimate(threshold, self._model.calls)
-            doubts = self._doubts(sample, threshold)
+            doubts = []
+            if self._trusts_scatter(sample):
+                terms = sample.terms(threshold)
+                estimate, doubts = (
+                    _with_unseen_terms(estimate, terms),
+                    weight_doubts(terms, "points"),
+                )
             history.append(estimate)
             if not self._room or (not doubts and self._goal.reached(estimate.cov)):
                 break
@@ -188,11 +196,9 @@ class _Sampler:
         tables = {"weights": weight_table(sample.terms(threshold))}
         return TailRun(sample, history, doubts, tables, details)
 
-    def _doubts(self, sample: WeightedSample, threshold: float) -> list[str]:
-        if self._fitted is self._nominal or sample.unseen_term:  # its interval holds as it is
-            return []
-        # The regions of the wide search are part of every proposal, so none of them can be missed.
-        return weight_doubts(sample.terms(threshold), "points")
+    def _trusts_scatter(self, sample: WeightedSample) -> bool:
+        """False for plain points, and for terms of a known bound, whose intervals always hold."""
+        return not (self._fitted is self._nominal or sample.unseen_term)
 
     @property
     def _is_adapting(self) -> bool:
@@ -263,6 +269,17 @@ class _Sampler:
         if proposal is self._nominal:
             self._nominal_sample = sample
         return sample
+
+
+def _with_unseen_terms(estimate: Estimate, terms: Floats) -> Estimate:
+    """Raise the upper end for terms as large as the largest, of a kind that was not drawn.
+
+    A run that lacks its share of heavy terms is too low, and has too small a variance as well. A
+    Poisson count that came out as 0 may have a mean of up to -log(0.025), which is 3.7.
+    """
+    unseen = -math.log(TAIL) * float(terms.max()) / len(terms)
+    above = math.hypot(estimate.high - estimate.probability, unseen)
+    return estimate._replace(high=min(estimate.probability + above, 1.0))
 
 
 def _join(samples: list[WeightedSample]) -> WeightedSample:
