@@ -76,8 +76,8 @@ def line_sampling(
     if regions:
         # The search takes a little over half of the calls that are left, and lines the rest.
         average.extend(keep=int(2 * BUDGET_SHARE * goal.planned_calls(model.dimension)))
-        found = find_regions(unreached, goal, 0.0, probability, rng)
-        average.unreached = found.estimate.probability if found and found.estimate else 0.0
+        search = find_regions(unreached, goal, 0.0, probability, rng)
+        average.unreached = search.estimate.probability if search and search.estimate else 0.0
     average.extend()
     return average.result("line")
 
