@@ -34,6 +34,12 @@ def _unscreened(kernel, start, density, screen):
     return kernel._independent(start, density)
 
 
+def _by_cross_entropy(reason, model, goal, state, training, simulate, rng):
+    from uq.reliability.surrogate.auto.fallback import sample_by_cross_entropy
+
+    return sample_by_cross_entropy(reason, model, goal, rng, training)
+
+
 _MODES, _JUMPS, _COUNTS = "regions:0-7", "jumps:0-6 jumps:102", "counts:0-7"
 _CURVED = "very_rare:0-7"
 
@@ -71,6 +77,11 @@ MECHANISMS = {
     ),
     "calibrated errors": Mechanism({f"{_SURROGATES}.Calibration.limits": (1, 1)}, _CURVED),
     "design points": Mechanism({"uq.emulation.settings.DesignPoints.most_inputs": 0}, _MODES),
+    "atoms": Mechanism({"uq.emulation.settings.Atoms.most": 0}, "rare_levels:0-7"),
+    "anomalies": Mechanism({f"{_AUTO}.settings.Convergence.anomaly": math.inf}, "thin_bands:0-7"),
+    "networks": Mechanism(
+        {f"{_AUTO}.fallback.sample_with_networks": _by_cross_entropy}, "maxima:0-3", calls=5000
+    ),
     "screened moves": Mechanism(
         {"uq.sampling.guided_moves.GuidedKernel._screened": _unscreened},
         "published",

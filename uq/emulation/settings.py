@@ -27,7 +27,7 @@ class Atoms:
     least_mass, added_mass = 0.15, 0.5
     """An atom is widened to the first, which 20 calls meet, or to its equal share of the second."""
     orders = (1, 2, 3)
-    """Atoms are taken alone, in pairs and in triples. Few faults need more (Kuhn and others, 2004)."""
+    """Atoms count alone, in pairs and in triples. Few faults need more (Kuhn and others, 2004)."""
     most_combined = 8
     """An input with more atoms is only taken alone. Two with so many have 64 pairs to call."""
     most_offsets = 300

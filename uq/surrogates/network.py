@@ -13,14 +13,12 @@ matter, and plateaus and counts need no special care. scikit-learn's networks ha
 layer nor that loss, so the gradients are written out here.
 """
 
-from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, cast
 
 import numpy as np
 from scipy.special import expit
 
 from uq.arrays import Floats, Ints
-from uq.surrogates.data import Data
 from uq.surrogates.settings import Networks
 
 _OPEN_END = 1e4  # Stands for an infinite cut.
@@ -47,10 +45,10 @@ class Weights(NamedTuple):
             np.zeros(units),
             rng.normal(0, 0.1, Networks.steps),
         )
-        return cls(*(each.astype(np.float32) for each in arrays))
+        return cls(*map(_single, arrays))
 
     def latent(self, u: Floats) -> Floats:
-        blocks = np.array_split(u.astype(np.float32), len(u) // _BLOCK + 1)
+        blocks = np.array_split(_single(u), len(u) // _BLOCK + 1)
         return np.concatenate([self.forward(block).latent for block in blocks]).astype(float)
 
     def forward(self, u: Floats) -> "_Pass":
@@ -64,7 +62,7 @@ class Weights(NamedTuple):
         return _Pass(Networks.gain * latent, hidden, terms / total, steps)
 
     def gradient(self, u: Floats, forward: "_Pass", by_latent: Floats) -> Self:
-        by_latent = (Networks.gain * by_latent).astype(np.float32)
+        by_latent = _single(Networks.gain * by_latent)
         by_units = np.hstack([-forward.shares, (1 - forward.steps**2) * self.heights])
         by_units *= by_latent[:, None]
         return type(self)(
@@ -83,11 +81,15 @@ class _Pass(NamedTuple):
     steps: Floats
 
 
+def _single(values: Floats) -> Floats:
+    return cast(Floats, values.astype(np.float32))
+
+
 def train(
     start: Weights, u: Floats, bins: Ints, iterations: int, rng: np.random.Generator
 ) -> Weights:
     """Adam (Kingma and Ba, 2015) with weight decay. `bins` are the outputs' ranks, from 0."""
-    u, weights = u.astype(np.float32), Weights(*(each.copy() for each in start))
+    u, weights = _single(u), Weights(*(each.copy() for each in start))
     cuts = np.quantile(weights.latent(u), np.cumsum(np.bincount(bins))[:-1] / len(bins))
     # The first cut and the logs of the gaps keep the cuts in order.
     spacing = np.append(cuts[0] / Networks.gain, np.log(np.maximum(np.diff(cuts), 0.05)))

@@ -33,7 +33,7 @@ class _Slabs(NamedTuple):
     @property
     def masses(self) -> Floats:
         low, high = self
-        return np.where(low > 0, ndtr(-low) - ndtr(-high), ndtr(high) - ndtr(low))
+        return np.asarray(np.where(low > 0, ndtr(-low) - ndtr(-high), ndtr(high) - ndtr(low)))
 
 
 def expose_rare_levels(model: Response) -> None:

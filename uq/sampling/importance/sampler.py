@@ -37,8 +37,7 @@ from uq.sampling.weights import (
 _DEFENSIVE_SHARE = 0.05  # The share of the inputs' own law. No weight can then exceed 20.
 _ELITE_SHARE = 0.15  # This share of a round, with the lowest margins, sets the next level.
 _FEWEST_ELITE = 10
-_REGIONS_SHARE = 0.25  # The proposal gives this share to the regions of the wide search,
-_KNOWN_SHARE = 0.2  # and this share to `Recipe.known`.
+_REGIONS_SHARE = 0.25  # The proposal gives this share to the regions of the wide search.
 _CLIMBING_SHARE = 0.55  # The most of the calls that may go to reaching the event.
 _MOST_LEVELS = 60
 _WIDEST = 4.0  # On a flat margin, the proposal's standard deviation grows up to this.
@@ -52,8 +51,6 @@ class Recipe:
     target: Target = indicator
     start: Density | None = None
     """A first proposal that already reaches the event. Without one, levels lead there."""
-    known: Density | None = None
-    """A density on regions found before. It stays in every proposal, so that none is lost."""
     climbs: bool = True
     """Whether to adapt through levels first. If not, every call enters the estimate."""
     unseen_term: Callable[[int], float] | None = None
@@ -249,8 +246,6 @@ class _Sampler:
         if self._regions:
             parts.append(defensive(self._regions.mixture, wide_share=0.7))
             shares = [shares[0] - regions_share, _DEFENSIVE_SHARE, regions_share]
-        if self._recipe.known:
-            parts, shares = [*parts, self._recipe.known], [*shares, _KNOWN_SHARE]
         return Mixture(parts, shares)
 
     def _draw(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uq.arrays import Floats
+from uq.arrays import Floats, Mask
 from uq.surrogates.classifiers.bayesian import classify
 from uq.surrogates.data import Data
 from uq.surrogates.gaussian_process.selection import Fit, SearchSpace, fit
@@ -44,6 +44,8 @@ class Flexible:
     plateau: float | None = None
     clusters: int = 0
     """How many clusters of points the data had."""
+    fitted: Mask | None = None
+    """The points that the `rivals` were fitted to, if `model` is made of them."""
 
     @property
     def is_split(self) -> bool:
@@ -52,10 +54,10 @@ class Flexible:
     @property
     def leave_one_out(self) -> Floats:
         """As in `Partition`. It is 0 for the points that no process was fitted to."""
-        found, fitted = np.zeros((2, len(self.residuals))), self.residuals != 0
-        if fitted.any() and self.rivals.single:
-            errors = (self.rivals.partition or Partition.whole(self.rivals.single)).leave_one_out()
-            found[:, fitted] = errors[:, errors[1] != 0]
+        found = np.zeros((2, len(self.residuals)))
+        if self.fitted is not None and self.rivals.single:
+            pieces = self.rivals.partition or Partition.whole(self.rivals.single)
+            found[:, self.fitted] = pieces.leave_one_out()
         return found
 
     @property
@@ -78,7 +80,7 @@ def fit_flexible(space: SearchSpace, data: Data, previous: object) -> Flexible:
     plain = Flexible(Constant(float(values[0])), "a constant", np.zeros(len(data.y)))
     last = previous if isinstance(previous, Flexible) else plain
     clusters = 0 if data.clusters is None else len(data.clusters)
-    chosen = replace(last, residuals=plain.residuals, clusters=clusters)
+    chosen = replace(last, residuals=plain.residuals, clusters=clusters, fitted=None)
     if len(values) == 1:
         return replace(chosen, model=plain.model, description=plain.description)
     if are_levels(values, counts):
@@ -128,7 +130,7 @@ def _with_many_values(
     assert rivals.single
     found, residuals = rivals.partition or Partition.whole(rivals.single), np.zeros(len(data.y))
     residuals[varying] = found.residuals(rest)
-    chosen = replace(last, residuals=residuals, rivals=rivals, plateau=plateau)
+    chosen = replace(last, residuals=residuals, rivals=rivals, plateau=plateau, fitted=varying)
     if rivals.partition is None and plateau is None:
         return replace(
             chosen, model=GaussianProcess(rivals.single), description="a Gaussian process"

@@ -48,7 +48,7 @@ class Partition:
 
         A point that lies below its prediction, and so nearer to failure, has a positive one.
         """
-        found = self.leave_one_out()[1]
+        found: Floats = self.leave_one_out()[1]
         for owner, each in self.fits.items():
             size = typical_size(data) if owner == MAIN else 3 * np.abs(each.data.y).max()
             found[self.owners == owner] /= size or 1

@@ -46,7 +46,7 @@ class Anomalies(NamedTuple):
             unseen = counts & np.isinf(scores)
             scores[unseen], errors[unseen] = _errors(limit_state, output, training, unseen)
             found = np.maximum(found, np.where(counts & (scores > Convergence.anomaly), errors, 0))
-        return cls(found[found > 0], np.count_nonzero(~is_probe))
+        return cls(found[found > 0], int(np.sum(~is_probe)))
 
     @property
     def warning(self) -> str:

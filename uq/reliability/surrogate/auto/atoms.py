@@ -7,7 +7,7 @@ from itertools import islice
 
 import numpy as np
 
-from uq.arrays import Mask
+from uq.arrays import Floats, Mask
 from uq.emulation.settings import Atoms
 from uq.emulation.space import Combinations, LearningSpace
 from uq.emulation.training_set import Batch, TrainingSet
@@ -27,7 +27,7 @@ def visit_atoms(rng: np.random.Generator, state: AutoState, room: int) -> list[B
     groups = _groups(space, Atoms.orders)
     wanted = [_uncalled(group, training, population.probability) for group in groups]
     weight = population.weight * (population.prediction.score <= 0 if state.answer.has_event else 1)
-    points = []
+    points: list[Floats] = []
     while len(points) < most and any(each.any() for each in wanted):
         candidates = population.u[resample(weight, Visiting.candidates, rng)]
         for axis in space.axes:

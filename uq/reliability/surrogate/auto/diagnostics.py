@@ -73,7 +73,8 @@ def _widen(
         return estimate
     # A surrogate that is often wrong where it was checked is likely wrong elsewhere too.
     moved = min(float(corrected.corrections(threshold).sum()), 1.0)
-    high = estimate.probability * (estimate.high / estimate.probability) ** (1 + moved)
+    high = estimate.high
+    high *= min((high / estimate.probability) ** moved, Widening.poor_surrogate)
     high *= max((doubt.factor for doubt in doubts), default=1.0)
     high += sum(doubt.added for doubt in doubts) + anomalies.bound(corrected, threshold)
     return with_bounds(estimate, estimate.low, high)

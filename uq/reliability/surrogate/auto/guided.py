@@ -79,7 +79,8 @@ def sample_guided(
         if last and len(training) == goal.max_calls:
             return last.emulator  # It would guide nothing.
         level = (last.answer.limit_state if last else start).level
-        return fit_near_event(training, surrogate, start.domain, level, 0, last and last.emulator)
+        previous = last.emulator if last else None
+        return fit_near_event(training, surrogate, start.domain, level, 0, previous)
 
     def assess(training: TrainingSet, last: State[Guidance] | None, emulator: Emulator) -> Guidance:
         limit_state = replace(last.answer.limit_state if last else start, emulator=emulator)

@@ -1,7 +1,8 @@
 """`auto`: learn a limit-state surrogate, and then correct its probability with true calls.
 
 1. Learn (`learning.py`). Active learning fits an emulator near the event, explores far out for
-   other regions, calls every level of the discrete inputs, and probes calls that the emulator cannot explain.
+   other regions, calls every level of the discrete inputs, and probes calls that the emulator
+   cannot explain.
 2. Validate (`validating.py`). The surrogate is fixed, and serves as a control variate:
    P = P(predicted event) + P(false negative) - P(false positive). The last two terms are measured
    on fresh calls that are drawn at random, so the interval allows for a misplaced limit state.

@@ -39,13 +39,15 @@ class Visiting:
     """The calls at atoms that no other call has met."""
 
     budget_share = 0.25
-    """The most of learning's calls. Of 200 calls, that is 34, for the pairs of five 5-level inputs."""
+    """The most of learning's calls. Of 200 calls, it is 34: the pairs of five 5-level inputs."""
     least_share = 0.005
     """Of the event's probability. A rarer atom cannot move it by more than the finest interval."""
     required_orders = (1, 2)
-    """Triples are called while that share lasts, but ten inputs with 5 levels would need 400 calls."""
-    candidates, most_groups = 50, 1500
-    """For each call, as in Cohen and others (1997); and the pairs or triples of inputs gone through."""
+    """Triples are only called while that share lasts: ten 5-level inputs would need 400 calls."""
+    candidates = 50
+    """For each call, as in Cohen and others (1997)."""
+    most_groups = 1500
+    """The pairs or triples of inputs that are gone through. More would take longer than a fit."""
 
 
 class Probing:
@@ -139,6 +141,8 @@ class Convergence:
 class Widening:
     """How much each kind of evidence raises the upper end of the interval."""
 
+    poor_surrogate = 10
+    """The most that wrong validation calls add. Only an interval that is wide already gets it."""
     unknown_regions = 40
     """Times the share of the far points in the event that are unexplained.
 
@@ -163,7 +167,7 @@ class Fallback:
     useless_misclassified, useless_corrected = 5.0, 2.0
     """With a larger fraction, or share moved by validation, its interval spans a factor of 20."""
     fewest_guided, guided_calls_per_input = 100, 25
-    """The calls left, and those in all, with which networks find the event more than once or twice."""
+    """The calls left, and those in all, with which networks meet the event more than twice."""
     cov_of_one_call = 2.5
     """That of importance sampling at a design point, for a plane at the distance 5."""
 
