@@ -277,3 +277,8 @@ def test_discrete_and_constant_inputs(answer):
     result = answer(study("x + k + c", reliability("y > 6", 400, target_cov=0.05), inputs=inputs))
     assert result["converged"]
     assert covers(result["interval"], stats.norm.sf([5, 4, 3]).mean())
+
+
+def test_a_budget_too_small_to_adapt_is_reported_as_monte_carlo():
+    explanation = run("auto", "y > 1", 10).details["explanation"]
+    assert explanation[0].startswith("Monte Carlo was used")

@@ -89,7 +89,7 @@ def test_no_first_order_index_exceeds_its_total(estimator, calls):
     results = [case.run("sobol", calls, seed, estimator=estimator) for seed in range(8)]
     for result in results:
         first, total = (np.c_[values(result, kind), intervals(result, kind)] for kind in BOTH)
-        assert (first <= total).all()
+        assert (first[:, 0] <= total[:, 0]).all()
         for value, low, high in (first.T, total.T):
             assert ((low <= value) & (value <= high)).all()
     for kind in BOTH:

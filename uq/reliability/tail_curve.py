@@ -7,7 +7,6 @@ import math
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 
 from uq.arrays import Floats
 from uq.estimation.probability import Estimate, TailEstimator
@@ -34,6 +33,8 @@ class TailCurve(NamedTuple):
         true curve is monotone, so the reported upper bound also holds below `threshold`, and the
         lower one above it.
         """
+        from scipy.optimize import isotonic_regression
+
         others = np.array(self)[:, self.margin != threshold]
         row = int(others[0].searchsorted(threshold))
         margin, probability, low, high = np.insert(others, row, (threshold, *reported[1:4]), axis=1)

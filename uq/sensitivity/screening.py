@@ -59,12 +59,14 @@ def morris(subject: Subject, options: MorrisOptions, rng: np.random.Generator) -
     effects *= np.where(np.isfinite(spreads), spreads, central)
     unit = float(np.abs(effects).max()) or 1.0
     effects /= unit
+    # Uncentred, the variance of a constant effect would be rounding error with a positive interval.
+    centred = moved * (effects - effects.sum(axis=0) / np.maximum(moved.sum(axis=0), 1))
 
     def measures(mean: Floats) -> Floats:
         absolute, signed, squared = mean[1:] / np.maximum(mean[0], 1e-12)
         return np.array([absolute, np.sqrt(np.maximum(squared - signed**2, 0))])
 
-    found = of_means(measures, np.stack([moved, np.abs(effects), effects, effects**2], 1), fold)
+    found = of_means(measures, np.stack([moved, np.abs(effects), centred, centred**2], 1), fold)
     mu_star, sigma = (
         IndexEstimate(*unit * np.array(IndexEstimate(*each).widened_if_degenerate(len(y)))).indices(
             law.names, 0, POSITIVE

@@ -121,20 +121,21 @@ def _named(subject: Subject, both: IndexEstimate) -> dict[str, dict[str, Index]]
 
 
 def _in_order(first: Index, total: Index) -> tuple[Index, Index]:
-    """Impose S_i <= T_i, which holds for independent inputs, on the values and the interval ends.
+    """Impose S_i <= T_i, which holds for independent inputs.
 
     Values out of order both become their mean, weighted by 1 / width²: this is isotonic regression.
-    Ends out of order only move outwards, since cutting an interval would lower its coverage.
+    Each keeps its own interval, since cutting one by the other would lower its coverage.
     """
-    lows, highs = zip(first.interval or SHARE, total.interval or SHARE, strict=True)
-    if first.value is not None and total.value is not None and first.value > total.value:
-        weight = _width(total) ** 2 / (_width(first) ** 2 + _width(total) ** 2)
-        value = total.value + weight * (first.value - total.value)
-        first, total = first._replace(value=value), total._replace(value=value)
-    return (
-        first._replace(interval=(min(lows), highs[0])),
-        total._replace(interval=(lows[1], max(highs))),
-    )
+    if first.value is None or total.value is None or first.value <= total.value:
+        return first, total
+    weight = _width(total) ** 2 / (_width(first) ** 2 + _width(total) ** 2)
+    value = total.value + weight * (first.value - total.value)
+    return _moved(first, value), _moved(total, value)
+
+
+def _moved(index: Index, value: float) -> Index:
+    low, high = index.interval or SHARE
+    return index._replace(value=value, interval=(min(low, value), max(high, value)))
 
 
 def _width(index: Index) -> float:

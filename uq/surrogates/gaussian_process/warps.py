@@ -40,13 +40,17 @@ class Warp(NamedTuple):
     def limits(self, y: Floats) -> tuple[float, float, float]:
         """The size is an edge plus an excess. This gives the edge, and the range of the excess.
 
-        The likelihood has a false peak where the map is infinitely steep at one point.
+        The likelihood has a false peak where the map is infinitely steep at one point. Tied
+        outputs multiply that peak, so the pole stays a whole step away from those.
         """
         widest = 1e3 * float(np.abs(y).max()) or 1.0
         if self.kind in ("plain", "asinh"):
             return 0.0, max(float(np.quantile(np.abs(y), 0.2)), 1e-12 * widest), widest
-        ends = np.sort(np.append(y if self.kind == "log-above" else -y, 0))[-4:]
-        return float(ends[-1]), max(0.02 * float(ends[-1] - ends[0]), 1e-11 * widest), widest
+        outwards = np.append(y if self.kind == "log-above" else -y, 0)
+        ends = np.unique(outwards)[-4:]
+        is_tied = np.count_nonzero(outwards == ends[-1]) > 2
+        least = np.ptp(ends[-2:]) if is_tied else 0.02 * np.ptp(ends)
+        return float(ends[-1]), max(float(least), 1e-11 * widest), widest
 
     def sized(self, size: float) -> Self:
         return self._replace(size=size)

@@ -11,7 +11,7 @@ from uq.surrogates.data import Data
 from uq.surrogates.gaussian_process.selection import Fit, SearchSpace, fit
 from uq.surrogates.gaussian_process.surrogate import GaussianProcess
 from uq.surrogates.piecewise.levels import Levels, Rounded, TwoValued, are_levels, plateau_of
-from uq.surrogates.piecewise.partition import MAIN, Partition, partition
+from uq.surrogates.piecewise.partition import MAIN, OUTLIER, Partition, partition
 from uq.surrogates.piecewise.pieces import Pieces, assemble
 from uq.surrogates.piecewise.steps import Steps, fit_steps
 from uq.surrogates.prediction import Constant, Prediction, Surrogate
@@ -156,9 +156,17 @@ def _compare(last: Rivals, space: SearchSpace, data: Data, *, has_new_cluster: b
             return last._replace(single=single)
         tried_at = size
     found = partition(data, space, last.partition or whole, clusters)
+    newest = last.newest
+    if has_new_cluster and len(clusters[-1]):
+        newest = int(found.owners[clusters[-1][0]])
+        if last.partition:
+            # The lead of the earlier pieces says nothing for this one, so it must pay for itself.
+            without = partition(data, space, last.partition, [])
+            if OUTLIER not in without.owners[clusters[-1]] and without.score(data) >= found.score(
+                data
+            ):
+                found, newest = without, MAIN
     lead = last.lead if is_decided else found.lead_over(single, data)
     if not found.fits or lead <= 0:
         return Rivals(fit(data, space, single), tried_at=size)
-    is_started = has_new_cluster and len(clusters[-1])
-    newest = int(found.owners[clusters[-1][0]]) if is_started else last.newest
     return Rivals(single, found, lead, newest, tried_at)

@@ -33,7 +33,11 @@ class Partition:
         return cls(np.full(len(single.data.y), MAIN), {MAIN: single})
 
     def lead_over(self, whole: Fit, data: Data) -> float:
-        """The gain in log-likelihood over one process, less a penalty for each further piece."""
+        """The gain in `score` over one process."""
+        return self.score(data) - _with_constant(whole)
+
+    def score(self, data: Data) -> float:
+        """The log-likelihood, less a penalty for each further piece."""
         counts = np.unique(self.owners, return_counts=True)[1]
         outliers = _outlier_density(data.y)[self.owners == OUTLIER].sum()
         own = (
@@ -41,7 +45,7 @@ class Partition:
             + counts @ np.log(counts / counts.sum()) / 2
         )
         charge = (Partitioning.piece_penalty + data.u.shape[1] / 2) * max(len(self.fits) - 1, 1)
-        return float(own + outliers - charge - _with_constant(whole))
+        return float(own + outliers - charge)
 
     def residuals(self, data: Data) -> Floats:
         """Leave-one-out residuals: (prediction - output) / typical size, or inf for an outlier.

@@ -45,7 +45,9 @@ class Anomalies(NamedTuple):
             # The surrogate has not been fitted to the outliers, or to the validation calls.
             unseen = counts & np.isinf(scores)
             scores[unseen], errors[unseen] = _errors(limit_state, output, training, unseen)
-            found = np.maximum(found, np.where(counts & (scores > Convergence.anomaly), errors, 0))
+            is_inside = true[output] + errors <= limit_state.level
+            least = np.where(is_inside, Convergence.anomaly_inside, Convergence.anomaly)
+            found = np.maximum(found, np.where(counts & (scores > least), errors, 0))
         return cls(found[found > 0], int(np.sum(~is_probe)))
 
     @property

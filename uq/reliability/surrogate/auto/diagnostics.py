@@ -72,9 +72,10 @@ def _widen(
     if not estimate.probability:
         return estimate
     # A surrogate that is often wrong where it was checked is likely wrong elsewhere too.
-    moved = min(float(corrected.corrections(threshold).sum()), 1.0)
+    moved = np.clip(corrected.corrections(threshold).sum() - Widening.harmless_moved, 0, 1)
+    power = float(moved) * min(1, ValidationSize.many / len(corrected.calls.true))
     high = estimate.high
-    high *= min((high / estimate.probability) ** moved, Widening.poor_surrogate)
+    high *= min((high / estimate.probability) ** power, Widening.poor_surrogate)
     high *= max((doubt.factor for doubt in doubts), default=1.0)
     high += sum(doubt.added for doubt in doubts) + anomalies.bound(corrected, threshold)
     return with_bounds(estimate, estimate.low, high)

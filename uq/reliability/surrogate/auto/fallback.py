@@ -10,7 +10,7 @@ from uq.reliability.surrogate.auto.anomalies import Anomalies
 from uq.reliability.surrogate.auto.diagnostics import unexplained_calls
 from uq.reliability.surrogate.auto.explanation import sampling_details
 from uq.reliability.surrogate.auto.guided import sample_guided
-from uq.reliability.surrogate.auto.progress import AutoState
+from uq.reliability.surrogate.auto.progress import AutoState, is_partitioned
 from uq.reliability.surrogate.auto.regions import sampled_event, sampled_regions
 from uq.reliability.surrogate.auto.settings import Fallback, Probing
 from uq.reliability.surrogate.failed_calls import failed_call_doubts
@@ -21,7 +21,7 @@ from uq.sampling.weights import WeightedSample
 def reason_for_cross_entropy(state: AutoState, room: int) -> str | None:
     """Why no surrogate can help, when `room` calls are left."""
     was_seen = state.answer.event.limit_state.in_event(state.training).any()
-    if not state.answer.has_event and not (was_seen and can_guide(state.training, room)):
+    if not state.answer.has_event and not (was_seen and can_guide(state, room)):
         return "the surrogate found no part of the event"
     if room >= Fallback.calls and failed_call_doubts(state.training, state.emulator):
         return "the failed calls form no region"
@@ -32,7 +32,7 @@ def reason_for_guided_sampling(state: AutoState, room: int) -> str | None:
     """Why the learned surrogate is not worth validating, when `room` calls are left."""
     training, misclassified = state.training, state.answer.misclassified
     is_useless = misclassified > Fallback.useless_misclassified or not state.answer.has_event
-    if is_useless and can_guide(training, room):
+    if is_useless and can_guide(state, room):
         return "a Gaussian process did not learn the output"
     if room < Fallback.calls or not len(unexplained_calls(state)):
         return None
@@ -42,9 +42,11 @@ def reason_for_guided_sampling(state: AutoState, room: int) -> str | None:
     return "a Gaussian process left some calls unexplained"
 
 
-def can_guide(training: TrainingSet, room: int) -> bool:
-    needed = Fallback.guided_calls_per_input * training.dimension
-    return room >= Fallback.fewest_guided and len(training) + room >= needed
+def can_guide(state: AutoState, room: int) -> bool:
+    """Networks need many calls to learn the jumps and the steep modes that pieces have found."""
+    fewest = Fallback.calls if is_partitioned(state.emulator) else Fallback.fewest_guided
+    needed = Fallback.guided_calls_per_input * state.training.dimension
+    return room >= fewest and len(state.training) + room >= needed
 
 
 def sample_with_networks(

@@ -132,6 +132,8 @@ class Convergence:
 
     With 4, the kinks of 3 development models in 12 passed for thin bands. With 6, none did.
     """
+    anomaly_inside = 30.0
+    """The same within the predicted event, which is not refined. Sound runs had up to 22 there."""
     harmless_share = 0.1
     """Anomalies that can add less than this share of the probability only widen the interval."""
     most_corrected = 0.4
@@ -141,6 +143,8 @@ class Convergence:
 class Widening:
     """How much each kind of evidence raises the upper end of the interval."""
 
+    harmless_moved = 0.2
+    """Validation calls may move this share without widening. Noise of 1% in the output does."""
     poor_surrogate = 10
     """The most that wrong validation calls add. Only an interval that is wide already gets it."""
     unknown_regions = 40

@@ -37,7 +37,7 @@ def validate(
         cov, reducible = own.cov or 1.0, _cov_of_calls(validation, goal)
         count, room = validation.count, goal.max_calls - len(validation.training)
         wrong = validation.estimator.corrections(threshold)
-        if wrong.sum() > Fallback.useless_corrected and can_guide(validation.training, room):
+        if wrong.sum() > Fallback.useless_corrected and can_guide(state, room):
             return validation, history, True
         if not room or cov <= wanted or reducible < ValidationSize.futile_share * cov:
             return validation, history, False
