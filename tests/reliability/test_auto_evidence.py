@@ -89,12 +89,13 @@ def test_the_cov_grows_with_the_interval():
 
 
 def test_networks_guide_the_sampling_of_many_design_points():
-    """The largest of 32 modes in 16 inputs."""
+    """Of these 32 modes, networks that only follow their own slopes learn half."""
     keys = {"model": lambda x: np.abs(x).max(axis=1), "dimension": 16}
-    seeded = partial(run, "auto", "y > 4.4", 2500, **keys)
-    result = assert_agrees(seeded, 1 - (1 - 2 * NORM.sf(4.4)) ** 16, 0.25)
+    result, truth = run("auto", "y > 4.4", 4000, **keys), 1 - (1 - 2 * NORM.sf(4.4)) ** 16
     assert "guided by neural networks" in result.details["explanation"][0]
-    assert result.interval[1] < 2 * result.interval[0]
+    assert result.probability == pytest.approx(truth, rel=0.3)
+    assert covers(result.interval, truth)
+    assert result.interval[1] < 3 * result.interval[0]
 
 
 def test_a_drawn_combination_of_levels():

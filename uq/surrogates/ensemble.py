@@ -1,8 +1,9 @@
 """An ensemble of networks as a surrogate, with an error that is measured on points it never saw.
 
 The networks only rank the outputs. Their mean latent value f is turned into a prediction by a
-probit model, P(y <= edge_k) = Phi((cut_k - f) / error), where the edges are quantiles of the
-outputs. That is fitted to the latest points, as predicted before they were learned.
+probit model, P(y <= edge_k) = Phi((cut_k - f) / (error r)), where the edges are quantiles of the
+outputs. Wrong slopes matter more far out, so r is the point's root mean square coordinate. The
+model is fitted to the latest points, as predicted before they were learned.
 """
 
 from dataclasses import dataclass
@@ -29,7 +30,8 @@ class Ensemble:
     def predict(self, u: Floats, level: float = 0.0) -> Prediction:
         latent = _latent(self.members, u)
         cut = _extended(np.array(level), self.edges, self.cuts)
-        return Prediction(_extended(latent, self.cuts, self.edges), (latent - cut) / self.error)
+        score = (latent - cut) / (self.error * _reach(u))
+        return Prediction(_extended(latent, self.cuts, self.edges), score)
 
     def median(self, u: Floats) -> Floats:
         return self.predict(u).median
@@ -51,7 +53,7 @@ def fit_ensemble(rng: np.random.Generator, data: Data, previous: object) -> Surr
     members = _trained(before, data, rng)
     # Fresh points that are all alike cannot measure an error.
     test = data.take(fresh) if len(np.unique(data.y[fresh])) > 1 else data
-    edges, cuts, error = _probit_link(_latent(before, test.u), test.y)
+    edges, cuts, error = _probit_link(_latent(before, test.u), test.y, _reach(test.u))
     # Training has shifted and stretched the latent scale, as the points that both knew show.
     old, new = (_latent(each, data.u[~fresh]) for each in (before, members))
     stretch = float(new.std() / old.std()) if old.std() and new.std() else 1.0
@@ -61,6 +63,10 @@ def fit_ensemble(rng: np.random.Generator, data: Data, previous: object) -> Surr
 
 def _latent(members: tuple[Weights, ...], u: Floats) -> Floats:
     return np.asarray(np.mean([each.latent(u) for each in members], axis=0))
+
+
+def _reach(u: Floats) -> Floats:
+    return np.asarray(np.sqrt(np.maximum(np.mean(u**2, axis=1), 1)))
 
 
 def _trained(
@@ -81,7 +87,7 @@ def _edges(y: Floats, count: int) -> Floats:
     return np.where((lower <= 0) & (upper > 0), 0, lower / 2 + upper / 2)
 
 
-def _probit_link(latent: Floats, y: Floats) -> tuple[Floats, Floats, float]:
+def _probit_link(latent: Floats, y: Floats, reach: Floats) -> tuple[Floats, Floats, float]:
     """At least two edges, their cuts and the error, by maximum likelihood."""
     from scipy.optimize import minimize
 
@@ -93,7 +99,7 @@ def _probit_link(latent: Floats, y: Floats) -> tuple[Floats, Floats, float]:
 
     def loss(parameters: Floats) -> float:
         cuts = np.concatenate([[-np.inf], cuts_of(parameters), [np.inf]])
-        lower, upper = (cuts[each] - parameters[0] * z for each in (bins, bins + 1))
+        lower, upper = ((cuts[each] - parameters[0] * z) / reach for each in (bins, bins + 1))
         return -float(np.log(ndtr(upper) - ndtr(lower) + 1e-12).mean())
 
     start = 2**0.5 * ndtri(np.cumsum(np.bincount(bins))[:-1] / len(y))

@@ -1,14 +1,15 @@
 """Importance sampling that networks guide, for an event with too many modes to learn exactly.
 
-An ensemble of networks first learns from calls that descend its own slopes. Each later round
-predicts, calls, and then learns:
+An ensemble of networks first learns from calls that descend its own slopes, and from scattered
+ones. Each later round predicts, calls, and then learns:
 
 1. Subset simulation on the networks gives a weighted population of all space, and each of its
    points a chance s of being in the event.
 2. The calls are picked from it with known inclusion probabilities, mostly in proportion to
    weight * sqrt(s), which has the least variance (Choe, Byon and Chen, 2015). So the sum of
    weight / inclusion over the calls in the event is unbiased, whatever the networks have missed.
-3. The networks learn from those calls too.
+3. A few more scattered calls show how much of the event the networks do not know yet.
+4. The networks learn from all those calls too.
 
 The estimate is a mean over these rounds. The later ones count more, as the networks improve, but
 by a rule that is fixed beforehand: weights from their own scatter would favour the low ones.
@@ -57,6 +58,14 @@ class Draw(Batch):
     """The error of the population from which they were picked, which they all share."""
 
 
+@dataclass(frozen=True)
+class Scatter(Batch):
+    """Calls from a widened normal law. They reach all modes, whether or not those are known."""
+
+    score: Floats
+    """As predicted before they were learned."""
+
+
 class Guidance(NamedTuple):
     limit_state: LimitStateSurrogate
     run: TailRun | None = None
@@ -102,17 +111,31 @@ def _descend(
 ) -> list[Batch]:
     """Random points, each moved down its own slope for a random part of the way to the event.
 
-    They reach all modes about equally often. Points of the predicted event would lie mostly on the
-    modes that are known best.
+    They only reach the modes that are known. Alone, they would leave the others unlearned for good,
+    so scattered points go with them.
     """
     training, limit_state = state.training, state.answer.limit_state
     if (missing := first_draw - len(training)) < Guided.smallest_batch:
         return []
-    u = rng.standard_normal((_batch_size(training, missing), training.dimension))
+    size = _batch_size(training, missing)
+    scatter = _scatter(state, round(Guided.scattered_first * size), rng)
+    u = rng.standard_normal((size - len(scatter.u), training.dimension))
     normals, distances = linearised(limit_state, u)
     lengths = np.clip(distances, *Guided.distances) * rng.uniform(*Guided.descent_shares, len(u))
     halfway = u + lengths[:, None] / 2 * normals
-    return [Batch(halfway + lengths[:, None] / 2 * linearised(limit_state, halfway)[0], "learn")]
+    moved = halfway + lengths[:, None] / 2 * linearised(limit_state, halfway)[0]
+    return [Batch(moved, "learn"), scatter]
+
+
+def _scatter(state: State[Guidance], size: int, rng: np.random.Generator) -> Scatter:
+    """The law is widened until enough of its points are predicted in the event."""
+    limit_state, dimension = state.answer.limit_state, state.training.dimension
+    trial = rng.standard_normal((Guided.trial_points, dimension))
+    for spread in Guided.spreads:
+        if ndtr(-limit_state.predict(spread * trial).score).mean() >= Guided.scattered_hits:
+            break
+    u = spread * rng.standard_normal((size, dimension))
+    return Scatter(u, "search", limit_state.predict(u).score)
 
 
 def _draw(goal: Goal, rng: np.random.Generator, state: State[Guidance], room: int) -> list[Batch]:
@@ -120,6 +143,8 @@ def _draw(goal: Goal, rng: np.random.Generator, state: State[Guidance], room: in
     if run and not run.doubts and goal.reached(run.history[-1].cov):
         return []
     size = _batch_size(training, room)
+    scatter = _scatter(state, round(Guided.scattered_later * size), rng)
+    size -= len(scatter.u)
     particles = max(Guided.fewest_particles, Guided.particles_per_call * size)
     population = subset_population(limit_state, training.dimension, particles, rng)
     # Systematic sampling in the order of the scores spreads the calls evenly over them.
@@ -128,9 +153,10 @@ def _draw(goal: Goal, rng: np.random.Generator, state: State[Guidance], room: in
     inclusion = size * _shares(population, chance)
     rows = resample(inclusion, size, rng)
     cov = population._replace(weight=population.weight * chance).cov(chance > 0)
-    credit = size * (len(training) / goal.max_calls) ** Guided.credit_power
+    learned = min(len(training) / (Guided.enough_per_input * training.dimension), 1)
+    credit = size * learned**Guided.credit_power
     weight = population.weight[rows] / inclusion[rows]
-    return [Draw(population.u[rows], "sampling", weight, credit, cov)]
+    return [Draw(population.u[rows], "sampling", weight, credit, cov), scatter]
 
 
 def _batch_size(training: TrainingSet, room: int) -> int:
@@ -161,20 +187,40 @@ def _pooled(
     u = limit_state.space.to_standard(training.u[rows])
     sample = WeightedSample(margin, unknown, len(rows) * weight, u)
     shared_cov = math.hypot(*shares * [draw.population_cov for draw in draws])
-    estimator = Widened(sample, partial(_widen, sample, shared_cov))
+    missed = _missed_share(training, limit_state, len(draws))
+    estimator = Widened(sample, partial(_widen, sample, shared_cov, missed))
     threshold = threshold_of(sample, goal)
     history = [*(last.history if last else ()), estimator.estimate(threshold, len(training))]
     terms = sample.terms(threshold)
     doubts = weight_doubts(terms, "calls")
+    if missed > Guided.most_missed:
+        doubts.append(
+            f"The networks may not know {missed:.0%} of the event's modes. The interval is "
+            "widened. Raise max_calls."
+        )
     return TailRun(estimator, history, doubts, {"weights": weight_table(terms)})
 
 
+def _missed_share(training: TrainingSet, limit_state: LimitStateSurrogate, rounds: int) -> float:
+    """Of the scattered calls in the event, in the last `rounds`, the share that came as a surprise.
+
+    Half a call is added to each side, so that a few calls do not vouch for too much.
+    """
+    scores = np.concatenate([each.score for each in training.batches_of(Scatter)[-rounds:]])
+    rows = training.rows_for("search")
+    hits = scores[limit_state.in_event(training)[rows[len(rows) - len(scores) :]]]
+    return float((np.sum(hits > Guided.surprising_score) + 0.5) / (len(hits) + 1))
+
+
 def _widen(
-    sample: WeightedSample, shared_cov: float, estimate: Estimate, threshold: float
+    sample: WeightedSample, shared_cov: float, missed: float, estimate: Estimate, threshold: float
 ) -> Estimate:
-    """An estimate that rests on few calls is usually too low, as it lacks the heaviest terms."""
+    """An estimate is usually too low if it rests on few calls, or if the networks miss modes.
+
+    It then lacks the heaviest terms, and so does its variance.
+    """
     if not estimate.probability:
         return estimate
     estimate = with_further_error(estimate, shared_cov)
     factor = 1 + (Widening.few_calls / effective_size(sample.terms(threshold))) ** 2
-    return with_bounds(estimate, estimate.low, factor * estimate.high)
+    return with_bounds(estimate, estimate.low, factor * estimate.high / (1 - missed))

@@ -181,6 +181,14 @@ class Guided:
 
     learning_share, learned_per_input = 0.45, 100
     """Until the smaller, all calls are for learning. Earlier draws would hardly meet the event."""
+    scattered_first, scattered_later = 0.5, 0.12
+    """The shares of scattered calls. Without any, networks learned 13 of 32 equal modes."""
+    spreads, scattered_hits = (1.2, 1.4, 1.6, 1.8, 2.0, 2.3, 2.6, 3.0), 0.15
+    """Their deviation is the first that puts this share in the event. Wider ones teach less."""
+    trial_points = 400
+    """They measure that share to about an eighth of itself."""
+    surprising_score, most_missed = 1.5, 0.3
+    """A chance below 7%. Sound runs gave a tenth of their scattered hits so little."""
     distances, descent_shares = (1.0, 4.0), (0.3, 1.3)
     """The range in which a predicted distance to the event is believed, and the shares moved."""
     smallest_batch, batch_share = 30, 0.22
@@ -189,8 +197,8 @@ class Guided:
     """Of a level of the subset simulation. Its error is then about a third of the calls'."""
     shares = (0.8, 0.2)
     """Of the calls: where the variance is least, and evenly over the decades of the tail."""
-    credit_power = 2
-    """A round counts with this power of the calls before it, by which a call's variance falls."""
+    credit_power, enough_per_input = 2, 300
+    """A call's variance falls with this power of the calls before it, until there are so many."""
 
 
 class Noise:
