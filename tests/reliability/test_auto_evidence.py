@@ -83,19 +83,25 @@ def test_a_poor_surrogate_gives_a_wide_interval_that_does_not_reach_1():
         assert result.cov == pytest.approx((high - low) / 3.92 / result.probability, rel=0.5)
 
 
+def test_modes_that_the_surrogate_lacks_are_within_the_interval():
+    """The validation calls alone give 0.52 to 0.77 times the truth."""
+    keys = {"model": lambda x: 4.4 - np.abs(x).max(axis=1), "dimension": 7, "seed": 1}
+    assert covers(run("auto", "y <= 0", 800, **keys).interval, 1 - (1 - 2 * NORM.sf(4.4)) ** 7)
+
+
 def test_the_cov_grows_with_the_interval():
     narrow = Estimate(100, 1e-3, 0.804e-3, 1.196e-3, 0.1)
     assert with_bounds(narrow, narrow.low, 1.588e-3).cov == pytest.approx(0.2, rel=1e-3)
 
 
 def test_networks_guide_the_sampling_of_many_design_points():
-    """Of these 32 modes, networks that only follow their own slopes learn half."""
-    keys = {"model": lambda x: np.abs(x).max(axis=1), "dimension": 16}
-    result, truth = run("auto", "y > 4.4", 4000, **keys), 1 - (1 - 2 * NORM.sf(4.4)) ** 16
+    """Of these 16 modes, a Gaussian process learns ten at best."""
+    keys = {"model": lambda x: np.abs(x).max(axis=1), "dimension": 8}
+    result, truth = run("auto", "y > 4.4", 1500, **keys), 1 - (1 - 2 * NORM.sf(4.4)) ** 8
     assert "guided by neural networks" in result.details["explanation"][0]
     assert result.probability == pytest.approx(truth, rel=0.3)
     assert covers(result.interval, truth)
-    assert result.interval[1] < 3 * result.interval[0]
+    assert result.interval[1] < 2 * result.interval[0]
 
 
 def test_a_drawn_combination_of_levels():

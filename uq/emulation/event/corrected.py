@@ -90,6 +90,12 @@ class CorrectedEstimator:
         wrong = (true <= threshold) != (predicted <= threshold)
         return np.asarray(weight[wrong] / len(wrong) / (self.probability(threshold) or 1))
 
+    def false_negative_share(self, threshold: float) -> float:
+        """The share of P that the calls found outside the predicted event."""
+        true, predicted, weight = self.calls
+        found = weight @ ((true <= threshold) & (predicted > threshold)) / len(true)
+        return float(found / (self.probability(threshold) or 1))
+
     def growth_by_errors(self, threshold: float) -> float:
         """How many times larger the surrogate's probability would be, with errors like the calls'.
 

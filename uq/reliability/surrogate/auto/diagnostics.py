@@ -59,11 +59,13 @@ def judge(
     messages = [doubt.message for doubt in doubts]
     if anomalies.bound(corrected, threshold) > Convergence.harmless_share * probability:
         messages.insert(0, anomalies.warning)
-    return Widened(corrected, partial(_widen, corrected, doubts, anomalies)), messages
+    widen = partial(_widen, corrected, state.answer.misclassified, doubts, anomalies)
+    return Widened(corrected, widen), messages
 
 
 def _widen(
     corrected: CorrectedEstimator,
+    misclassified: float,
     doubts: list[Doubt],
     anomalies: Anomalies,
     estimate: Estimate,
@@ -71,11 +73,9 @@ def _widen(
 ) -> Estimate:
     if not estimate.probability:
         return estimate
-    # A surrogate that is often wrong where it was checked is likely wrong elsewhere too.
-    moved = np.clip(corrected.corrections(threshold).sum() - Widening.harmless_moved, 0, 1)
-    power = float(moved) * min(1, ValidationSize.many / len(corrected.calls.true))
-    high = estimate.high
-    high *= min((high / estimate.probability) ** power, Widening.poor_surrogate)
+    # A poor surrogate that lacks much of the event near its own lacks more where no call went.
+    lacking = corrected.false_negative_share(threshold) * min(misclassified, Widening.poorest)
+    high = estimate.high * (1 + lacking)
     high *= max((doubt.factor for doubt in doubts), default=1.0)
     high += sum(doubt.added for doubt in doubts) + anomalies.bound(corrected, threshold)
     return with_bounds(estimate, estimate.low, high)

@@ -10,9 +10,9 @@ from uq.reliability.surrogate.auto.anomalies import Anomalies
 from uq.reliability.surrogate.auto.diagnostics import unexplained_calls
 from uq.reliability.surrogate.auto.explanation import sampling_details
 from uq.reliability.surrogate.auto.guided import sample_guided
-from uq.reliability.surrogate.auto.progress import AutoState, is_partitioned
+from uq.reliability.surrogate.auto.progress import AutoState
 from uq.reliability.surrogate.auto.regions import sampled_event, sampled_regions
-from uq.reliability.surrogate.auto.settings import Fallback, Probing
+from uq.reliability.surrogate.auto.settings import Fallback, Guided, Probing
 from uq.reliability.surrogate.failed_calls import failed_call_doubts
 from uq.sampling.importance.sampler import CROSS_ENTROPY, importance_sample
 from uq.sampling.weights import WeightedSample
@@ -31,8 +31,9 @@ def reason_for_cross_entropy(state: AutoState, room: int) -> str | None:
 def reason_for_guided_sampling(state: AutoState, room: int) -> str | None:
     """Why the learned surrogate is not worth validating, when `room` calls are left."""
     training, misclassified = state.training, state.answer.misclassified
-    is_useless = misclassified > Fallback.useless_misclassified or not state.answer.has_event
-    if is_useless and can_guide(state, room):
+    is_ample = len(training) + room >= Guided.learned_per_input * training.dimension
+    most = Fallback.poor_misclassified if is_ample else Fallback.useless_misclassified
+    if (misclassified > most or not state.answer.has_event) and can_guide(state, room):
         return "a Gaussian process did not learn the output"
     if room < Fallback.calls or not len(unexplained_calls(state)):
         return None
@@ -43,10 +44,8 @@ def reason_for_guided_sampling(state: AutoState, room: int) -> str | None:
 
 
 def can_guide(state: AutoState, room: int) -> bool:
-    """Networks need many calls to learn the jumps and the steep modes that pieces have found."""
-    fewest = Fallback.calls if is_partitioned(state.emulator) else Fallback.fewest_guided
     needed = Fallback.guided_calls_per_input * state.training.dimension
-    return room >= fewest and len(state.training) + room >= needed
+    return room >= Fallback.fewest_guided and len(state.training) + room >= needed
 
 
 def sample_with_networks(

@@ -143,10 +143,12 @@ class Convergence:
 class Widening:
     """How much each kind of evidence raises the upper end of the interval."""
 
-    harmless_moved = 0.2
-    """Validation calls may move this share without widening. Noise of 1% in the output does."""
-    poor_surrogate = 10
-    """The most that wrong validation calls add. Only an interval that is wide already gets it."""
+    poorest = 10
+    """The false negatives' share counts again, times the misclassified fraction up to this.
+
+    On maxima and fibres with fractions near 1, the truth lay up to 0.9 times that share above the
+    interval. Noise gives as many false negatives, but a small fraction.
+    """
     unknown_regions = 40
     """Times the share of the far points in the event that are unexplained.
 
@@ -170,8 +172,10 @@ class Fallback:
     """With so many left, sampling is also preferred to a surrogate that is merely in doubt."""
     useless_misclassified, useless_corrected = 5.0, 2.0
     """With a larger fraction, or share moved by validation, its interval spans a factor of 20."""
-    fewest_guided, guided_calls_per_input = 100, 25
-    """The calls left, and those in all, with which networks meet the event more than twice."""
+    poor_misclassified = 1.0
+    """Above it, networks did better on maxima and fibres once they had 100 calls for each input."""
+    fewest_guided, guided_calls_per_input = 500, 25
+    """The calls left, and those in all. With fewer, networks did no better than a poor process."""
     cov_of_one_call = 2.5
     """That of importance sampling at a design point, for a plane at the distance 5."""
 
