@@ -1,6 +1,6 @@
 """Graded doubt: an interval that is as much wider as the evidence against it warrants.
 
-docs/auto.md lists the kinds of evidence, and `Widening` in settings.py how each was calibrated.
+docs/auto.md lists the kinds of evidence, and `Widening` in settings.py has their sizes.
 """
 
 import math
