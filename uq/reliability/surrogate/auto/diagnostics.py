@@ -73,12 +73,15 @@ def _widen(
 ) -> Estimate:
     if not estimate.probability:
         return estimate
-    # A poor surrogate that lacks much of the event near its own lacks more where no call went.
-    lacking = corrected.false_negative_share(threshold) * min(misclassified, Widening.poorest)
-    high = estimate.high * (1 + lacking)
+    high = estimate.high * (1 + lacking_share(corrected, misclassified, threshold))
     high *= max((doubt.factor for doubt in doubts), default=1.0)
     high += sum(doubt.added for doubt in doubts) + anomalies.bound(corrected, threshold)
     return with_bounds(estimate, estimate.low, high)
+
+
+def lacking_share(corrected: CorrectedEstimator, misclassified: float, threshold: float) -> float:
+    """A poor surrogate that lacks much of the event near its own lacks more where no call went."""
+    return corrected.false_negative_share(threshold) * min(misclassified, Widening.poorest)
 
 
 def unexplained_calls(state: AutoState) -> Floats:
