@@ -5,8 +5,9 @@ python -m benchmarks.stochastic_coverage [SEEDS] [METHOD ...]
 
 import sys
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import product, starmap
-from typing import NamedTuple
 
 import numpy as np
 from scipy import integrate, optimize, stats
@@ -19,7 +20,8 @@ from uq.reliability.methods import METHODS, QUANTILE_METHODS
 from uq.reliability.quantile import Tail
 
 
-class Case(NamedTuple):
+@dataclass(frozen=True)
+class Case:
     """An output of standard normal inputs, and its survival function given their scaled sum."""
 
     inputs: int
@@ -33,7 +35,7 @@ class Case(NamedTuple):
 
         return integrate.quad(density, -10, 10, points=np.arange(-9, 10), limit=400)[0]
 
-    @property
+    @cached_property
     def threshold(self):
         return optimize.brentq(lambda level: self.exceedance(level) - self.probability, 0.1, 60)
 
