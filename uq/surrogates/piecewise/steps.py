@@ -73,11 +73,17 @@ def fit_steps(u: Floats, y: Floats, most: int, last: Steps | None = None) -> Ste
 
 
 def _sure_ends(order: Ints, rows: Ints, axes: Ints) -> Ints:
-    """The ranks on both sides of each step. A point next to two steps may be due to either."""
+    """The ranks on both sides of each step.
+
+    A point next to steps along two inputs may be due to either, so both steps reach past it.
+    """
     ends, sides = np.array([rows, rows + 1]), np.array([[-1], [1]])
     unsure = np.zeros(len(order), dtype=bool)
     while True:
-        unsure |= np.bincount(order[ends, axes].ravel(), minlength=len(order)) > 1
+        # An input counts once. Two of its steps that share an end would else push each other on.
+        is_beside = np.zeros(order.shape, dtype=bool)
+        is_beside[order[ends, axes], axes] = True
+        unsure |= is_beside.sum(axis=1) > 1
         moved = np.clip(ends + sides * unsure[order[ends, axes]], 0, len(order) - 1)
         if np.array_equal(moved, ends):
             return ends
