@@ -3,17 +3,16 @@
 import math
 
 import numpy as np
-from scipy.special import ndtri
 
 from uq.emulation.event.validation import Validation
 from uq.emulation.training_set import Simulate
 from uq.estimation.goal import Goal
-from uq.estimation.intervals import TAIL
 from uq.estimation.probability import Estimate, threshold_of
 from uq.reliability.surrogate.auto.diagnostics import judge, lacking_share
 from uq.reliability.surrogate.auto.fallback import can_guide
 from uq.reliability.surrogate.auto.progress import AutoState
 from uq.reliability.surrogate.auto.settings import Fallback, ValidationSize
+from uq.reliability.surrogate.auto.widening import cov_of_width
 
 
 def validate(
@@ -38,12 +37,15 @@ def validate(
         own = validation.estimator.estimate(threshold, 0) if doubts else history[-1]
         cov, reducible = own.cov or 1.0, _cov_of_calls(validation, goal)
         count, room = validation.count, goal.max_calls - len(validation.training)
-        if can_guide(state, room) and _is_too_poor(state, validation, threshold, wanted, room):
+        wrong = validation.estimator.corrections(threshold)
+        if can_guide(state, room) and (
+            wrong.sum() > Fallback.useless_corrected
+            or _stays_too_wide(state, validation, threshold, wanted, room)
+        ):
             return validation, history, True
         if not room or cov <= wanted or reducible < ValidationSize.futile_share * cov:
             return validation, history, False
         # The c.o.v. falls as 1 / n while none of the n calls is wrong, and then as 1 / sqrt(n).
-        wrong = validation.estimator.corrections(threshold)
         missing = count * (1.1 * (cov / wanted) ** (2 if len(wrong) else 1) - 1)
         sampling_is_better = reducible * math.sqrt(count) > Fallback.cov_of_one_call
         if (
@@ -58,15 +60,12 @@ def validate(
         validation = validation.with_calls(room if is_last else math.ceil(size), simulate, rng)
 
 
-def _is_too_poor(
+def _stays_too_wide(
     state: AutoState, validation: Validation, threshold: float, wanted_cov: float, room: int
 ) -> bool:
     """Whether no number of validation calls would do as well as `room` calls of sampling."""
-    corrected = validation.estimator
-    if corrected.corrections(threshold).sum() > Fallback.useless_corrected:
-        return True
-    lacking = lacking_share(corrected, state.answer.misclassified, threshold)
-    lasting_cov = -lacking / (2 * float(ndtri(TAIL)))
+    lacking = lacking_share(validation.estimator, state.answer.misclassified, threshold)
+    lasting_cov = cov_of_width(lacking)
     # Validation ends as futile once the lasting part is most of the error.
     misses_target = lasting_cov > (1 - ValidationSize.futile_share) * wanted_cov
     is_beaten = lasting_cov > Fallback.cov_of_one_call / math.sqrt(room)

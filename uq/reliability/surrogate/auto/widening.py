@@ -42,7 +42,12 @@ def with_bounds(estimate: Estimate, low: float, high: float) -> Estimate:
     if estimate.cov is None:
         return estimate._replace(low=low, high=high)
     added = (high - estimate.high + estimate.low - low) / estimate.probability
-    return estimate._replace(low=low, high=high, cov=estimate.cov - added / (2 * ndtri(TAIL)))
+    return estimate._replace(low=low, high=high, cov=estimate.cov + cov_of_width(added))
+
+
+def cov_of_width(width: float) -> float:
+    """The c.o.v. of a normal 95% interval whose width is this share of its estimate."""
+    return -width / (2 * float(ndtri(TAIL)))
 
 
 def with_further_error(estimate: Estimate, cov: float) -> Estimate:
