@@ -143,6 +143,17 @@ def test_noise_turns_it_to_sampling_if_the_budget_allows():
     assert_covers_or_admits_doubt(result, stats.norm.sf(5 / 3.25**0.5))
 
 
+def test_a_width_that_validation_cannot_remove_turns_it_to_sampling():
+    """The sine is too fine to learn, and acts as noise with a uniform phase."""
+    phases = np.linspace(0, 2 * np.pi, 1000, endpoint=False)
+    truth = stats.norm.sf(6 - np.sin(phases), scale=np.hypot(1.95, 0.3)).mean()
+    keys = {"model": lambda x: x @ [1.95, 0.3] + np.sin(1e5 * x[:, 0]), "dimension": 2}
+    seeded = partial(run, "auto", "y > 6", 4000, cov=0.1, **keys)
+    # With this seed, learning takes the surrogate for sound, and only validation shows otherwise.
+    result = assert_agrees(seeded, truth, 0.3, seed=3)
+    assert result.details["route"] == "sampling"
+
+
 def test_too_many_inputs_turn_it_to_sampling():
     seeded = partial(run, "auto", "y > 50", 20_000, dimension=250, cov=0.1)
     result = assert_agrees(seeded, stats.norm.sf(50 / 250**0.5), 0.3)
