@@ -15,7 +15,7 @@ SAMPLES, REPEATS = 10**7, 3
 def monte_carlo(samples):
     """The overrides that turn the flood study into one Monte Carlo analysis."""
     analysis = f"{{kind: reliability, event: S > -6, method: monte-carlo, max_calls: {samples}}}"
-    return [f"analyses={{overflow: {analysis}}}"]
+    return [f"analyses={{overflow: {analysis}}}", "budget=null"]
 
 
 def ours():

@@ -26,9 +26,12 @@ model:
     H: (Q / (B * Ks * sqrt((Zm - Zv) / L)))**0.6    # depth of the water
     S: Zv + H - Hd - Cb                             # height of the water above the dike
 
+# All four questions share these calls. The study stops sooner if every target is met.
+budget: 400
+
 analyses:
-  levels: {kind: propagation, samples: 16384}
-  overflow: {kind: reliability, event: S > -lowering, max_calls: 500, target_cov: 0.05}
-  drivers: {kind: sensitivity, output: S, method: sobol, max_calls: 5120}
+  levels: {kind: propagation}
+  overflow: {kind: reliability, event: S > -lowering, target_cov: 0.05}
+  drivers: {kind: sensitivity, output: S, method: sobol}
   # The inputs were measured apart. What if two of them depend on each other?
   dependent: {kind: dependence, output: S, level: 0.99, tau: [-0.9, 0.9], max_pairs: 1, target_cov: 0.05}

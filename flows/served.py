@@ -40,7 +40,7 @@ def run(
 
     Args:
         seed: The seed.
-        max_calls: The budget of each analysis.
+        max_calls: The study's budget, or without one that of each analysis.
         parameters: Numbers or truth values for the study's parameters, by name.
         sweep: A list of values for a swept key, or of names under `variants`.
     """

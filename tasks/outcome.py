@@ -25,7 +25,7 @@ class Unsatisfied(UQError):
 
 
 def conclude(store: Store, record: RunRecord) -> State[Any]:
-    calls = sum(result["new_calls"] for result in record.results)
+    calls = record.total("new_calls")
     sentences = [f"{calls:,} new calls." if calls else "No new calls."]
     if before := earlier_run(store, record):
         comparison = changes.compare(store, before, record)

@@ -28,7 +28,7 @@ def _run_stage(run: Run, stage: Stage, brief: bool) -> str:
         logger.warning("%s", warning)
     if not brief:
         publish(run.record.study, record, run.datasets[record.dataset])
-    elif stage.analysis:
+    elif stage.analysis or (stage.sharing and not record.reused):
         publish_table(record, None)
     return record.dataset
 

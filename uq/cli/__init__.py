@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from uq.cli import serve, store, study
+from uq.cli import predict, serve, store, study
 from uq.errors import StudyError, UQError, UsageError
 from uq.text import printable
 
@@ -24,7 +24,7 @@ app = typer.Typer(
 )
 _COMMANDS: list[Callable[..., None]] = [study.run, study.check, study.init, study.schema]
 _COMMANDS += [serve.serve, store.runs, store.show, store.compare, store.report]
-_COMMANDS += [store.lineage, store.export, store.gc]
+_COMMANDS += [predict.predict, store.lineage, store.export, store.gc]
 for _command in _COMMANDS:
     app.command()(_command)
 

@@ -21,13 +21,12 @@ model:
 
 # compute: {workers: 4}      # calls at once
 
+budget: 200                  # the most calls for the whole study; all questions share them
+
 analyses:
   spread:
     kind: propagation        # mean, standard deviation and quantiles of each output
-    samples: 1024
   failure:
     kind: reliability        # the probability of an event
     event: margin <= 0
-    max_calls: 500           # a hard cap
-    target_cov: 0.05         # stop sooner if the standard error falls to 5% of the estimate
     require: {below: 1.0e-3} # exit status 3 unless the whole interval is below this

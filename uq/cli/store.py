@@ -40,7 +40,7 @@ def runs(folder: StoreOption = DEFAULT_STORE, as_json: JsonOption = False) -> No
             "study": run.study,
             "started": run.started,
             "status": run.status,
-            "new_calls": sum(result["new_calls"] for result in run.results),
+            "new_calls": run.total("new_calls"),
         }
         for run in list_runs(Store(folder))
     ]

@@ -62,11 +62,15 @@ def run(
         raise typer.Exit(3)
 
 
-def check(path: StudyArgument, overrides: SetOption = None) -> None:
-    """Validate a study, and show its inputs and stages. The model is not run."""
+def check(
+    path: StudyArgument, overrides: SetOption = None, folder: StoreOption = DEFAULT_STORE
+) -> None:
+    """Validate a study, and show its inputs, stages and calls. The model is not run."""
     from uq.report import inputs
     from uq.report.terminal import Terminal
+    from uq.store import Store
     from uq.study.loading import load
+    from uq.study.outlook import outlook
     from uq.study.plan import plan
     from uq.study.stages import compute_inputs
     from uq.study.variants import variants_of
@@ -78,13 +82,15 @@ def check(path: StudyArgument, overrides: SetOption = None) -> None:
     if modelling:
         terminal.table(inputs.table(modelling))
         terminal.line()
-    stages = [
-        (s.name, s.description, f"{s.analysis.budget:,}" if s.analysis else "0")
-        for s in plan(study)
-    ]
+    stages = [(stage.name, stage.description, f"{stage.budget:,}") for stage in plan(study)]
     terminal.table([("stage", "what it computes", "calls at most"), *stages])
     if variants := variants_of(study):
         terminal.line(f"\nThe sweep runs these stages for each of {len(variants):,} variants.")
+    calls, new_calls, hints = outlook(study, Store.if_any(folder))
+    stored = f", and at most {new_calls:,} new ones with this store" * (new_calls < calls)
+    terminal.line(f"\nA run makes at most {calls:,} calls{stored}.")
+    for line in (*hints, *dict.fromkeys(study.budget_notes.values())):
+        terminal.line(line)
     for warning in modelling.get("warnings", ()):
         terminal.line(f"warning: {warning}", "yellow")
     if study.simulator.outputs is None:

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from uq.dependence.criterion import Criterion
+from uq.dependence.emulated import EmulatedSearch
 from uq.dependence.searches import MOST_TRIALS, Greedy, GreedyOptions, Grid, GridOptions
 from uq.dependence.space import Families, OpenPair, PairRange, Space, TauRange
 from uq.dependence.worst_case import (
@@ -18,6 +19,8 @@ from uq.dependence.worst_case import (
     WorstCase,
     search_calls,
 )
+from uq.emulation.shared.inquiry import Inquiry, Posed
+from uq.emulation.shared.setting import Setting
 from uq.errors import SpecError, under
 from uq.estimation.choices import MethodChoice, OneOutput, describe_methods
 from uq.estimation.contract import Context, Evaluator, Evidence, Result, left_open, refuse_noise
@@ -25,7 +28,7 @@ from uq.estimation.goal import Goal
 from uq.inputs import JointLaw
 from uq.inputs.copulas.section import Dependence
 from uq.language import Event
-from uq.reliability import check_probabilities
+from uq.reliability import Wishes, check_probabilities
 from uq.sections import Count, Number, Section, Share
 
 _FEWEST_CALLS = 200
@@ -140,7 +143,7 @@ class WorstDependence(
                 "or use the evaluation 'surrogate'",
                 "evaluation",
             )
-        if self.budget < _FEWEST_CALLS:
+        if self.budget < _FEWEST_CALLS and not self.is_emulated:
             raise SpecError(
                 f"the baseline, a search of {size} copulas and the confirmation need "
                 f"{_FEWEST_CALLS} calls or more. Method 'greedy' makes the most of few",
@@ -165,15 +168,26 @@ class WorstDependence(
         with under("event"):
             Event(self.event).check_names([*outputs, *context.law.names, *context.constants])
 
-    def run(self, evaluate: Evaluator, context: Context, rng: np.random.Generator) -> Result:
+    @property
+    def can_be_emulated(self) -> bool:
+        return self.evaluation in ("auto", "surrogate")
+
+    def pose(self, inquiry: Inquiry, setting: Setting, name: str) -> Posed:
+        wishes = Wishes(name, self.target_cov, self.max_calls, self.judge)
+        criterion = self._criterion(setting.context)
+        return EmulatedSearch(inquiry, setting, criterion, self._search, wishes).posed()
+
+    def _criterion(self, context: Context) -> Criterion:
         level = self.level or 1.0
         higher = self.worse == "higher" if self.worse else level > 0.5
-        criterion = Criterion(context, self.event, self.output, level, higher)
+        return Criterion(context, self.event, self.output, level, higher)
+
+    def run(self, evaluate: Evaluator, context: Context, rng: np.random.Generator) -> Result:
         default_budget = self.max_calls is None
         goal = Goal(
             self.budget, self.target_cov or (DEFAULT_GOAL.target_cov if default_budget else None)
         )
-        search = WorstCase(evaluate, criterion, self._search, goal, rng)
+        search = WorstCase(evaluate, self._criterion(context), self._search, goal, rng)
         return search.run(self.evaluation, default_budget=default_budget)
 
     def evidence(self, result: Mapping[str, Any]) -> Evidence:

@@ -1,7 +1,7 @@
 """What is to be made worst: a probability or a quantile, and how it is read off weighted points."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from uq.arrays import Floats
 from uq.estimation.contract import Context, Evaluator
 from uq.estimation.goal import Goal
 from uq.inputs import JointLaw
-from uq.reliability import METHODS, QUANTILE_METHODS, LimitState, Response, Tail
+from uq.reliability import METHODS, QUANTILE_METHODS, RareEvent, Response
 from uq.sampling.weights import effective_size
 
 # A copula is notably worse if it raises the tail probability by about this share.
@@ -42,15 +42,15 @@ class Criterion:
     higher_is_worse: bool
 
     @property
+    def asked(self) -> RareEvent:
+        return RareEvent(self.event, self.output, self.level)
+
+    @property
     def tail(self) -> float | None:
-        return None if self.event else min(self.level, 1 - self.level)
+        return self.asked.tail
 
     def model(self, evaluate: Evaluator, law: JointLaw) -> Response:
-        keys: Any = {"constants": self.context.constants, "on_failure": self.context.on_failure}
-        keys["stochastic"] = self.context.stochastic
-        if self.event:
-            return LimitState(evaluate, law, self.event, **keys)
-        return Tail(evaluate, law, self.output, self.level, **keys)
+        return self.asked.model(evaluate, replace(self.context, law=law))
 
     def estimate(
         self, evaluate: Evaluator, law: JointLaw, goal: Goal, rng: np.random.Generator

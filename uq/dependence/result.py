@@ -51,7 +51,7 @@ def conclude(
     search: Greedy | Grid,
     criterion: Criterion,
     found: SearchOutcome,
-    phases: Mapping[str, Samples],
+    samples: Samples,
     calls: int,
 ) -> DependenceResult:
     winner, tried = found.winner, list(found.record.tried.values())
@@ -99,7 +99,7 @@ def conclude(
         calls=calls,
         converged=not doubts and found.baseline.converged and found.worst.converged,
         warnings=(*doubts, *passed_on, *_notes(search, opened)),
-        samples=_joined(phases, [0, found.baseline.calls, calls - found.worst.calls]),
+        samples=samples,
         tables=_tables(criterion, tried, len(search.space.known)),
     )
 
@@ -185,20 +185,3 @@ def _tables(criterion: Criterion, tried: Sequence[Tried], known: int) -> dict[st
             "tau": np.array([pair.tau for _, pair in members], dtype=float),
         },
     }
-
-
-def _joined(phases: Mapping[str, Samples], first_calls: Sequence[int]) -> Samples:
-    parts = [each for each in phases.values() if len(each.inputs)]
-    names = dict.fromkeys(name for each in parts for name in each.outputs)
-    outputs = {
-        name: np.concatenate([p.outputs.get(name, np.full(len(p.inputs), np.nan)) for p in parts])
-        for name in names
-    }
-    shared = [key for key in ("call", "in_event") if key in parts[0].columns]
-    columns = {key: np.concatenate([each.columns[key] for each in parts]) for key in shared}
-    sizes = [len(each.inputs) for each in phases.values()]
-    columns["phase"] = np.repeat(np.array(list(phases), dtype=object), sizes)
-    columns["call"] += np.repeat(first_calls[: len(sizes)], sizes)
-    partial = any(each.note for each in parts)
-    note = "The search used all its calls. The dataset keeps only some." if partial else None
-    return Samples(np.vstack([each.inputs for each in parts]), outputs, columns, note)

@@ -13,12 +13,15 @@ from uq.arrays import Floats
 from uq.dependence.criterion import Criterion, Score
 from uq.dependence.laws import Mapped, ScoreLaw
 from uq.dependence.reweighting import Reweighting, contenders
+from uq.dependence.space import Space
 from uq.emulation.emulator import Emulator
 from uq.emulation.event.limit_state import LimitStateSurrogate, fit_near_event
 from uq.emulation.loop import State, Strategy, learn
 from uq.emulation.settings import Errors
 from uq.emulation.training_set import Batch, TrainingSet
+from uq.inputs import JointLaw
 from uq.reliability import Response
+from uq.sampling.densities import Gaussian, Mixture, standard
 from uq.sampling.distances import maximin
 from uq.sampling.weights import resample
 from uq.surrogates.gaussian_process.selection import SearchSpace
@@ -26,7 +29,8 @@ from uq.surrogates.gaussian_process.trends import trend_for
 from uq.surrogates.piecewise.flexible import fit_flexible
 
 POINTS_PER_ROUND = 12_000
-_WANTED_ERROR = 0.02  # Below the 5% by which one copula must beat another.
+WANTED_ERROR = 0.02  # Below the 5% by which one copula must beat another.
+POOR_ERROR = 0.15  # A surrogate that misclassifies so much of the probability cannot rank them.
 _SMALLEST_BATCH = 8
 # Each point near the limit state is weighted under every law, which takes time.
 _NEAR_POINTS = 2000
@@ -39,6 +43,14 @@ class _Ranking(NamedTuple):
     error: float
     """The most probability that is misclassified under any law, over the leader's probability."""
     candidates: Floats
+
+
+def density_at(space: Space, law: JointLaw, x: Floats, shares: Floats) -> Mapped:
+    """A mixture of unit Gaussians at the regions `x` of the baseline's event."""
+    base = ScoreLaw(space, ())
+    centres = base.to_standard(np.clip(law.scores(x), -12, 12)) if len(x) else x
+    parts = [standard(law.dimension), *map(Gaussian.round, centres)]
+    return Mapped(base, Mixture(parts, [0.2, *np.sqrt(shares)]))
 
 
 class OnSurrogate:
@@ -70,6 +82,8 @@ class OnSurrogate:
         )
         self.error = 0.0
         """The largest error with which any ranking was left."""
+        self.candidates: list[Floats] = []
+        """For each ranking, the scores at which calls would help it most."""
 
     def scores(self, laws: Sequence[ScoreLaw], share: float) -> list[Score]:
         """`share` is the part of the remaining calls that these laws may use."""
@@ -78,7 +92,7 @@ class OnSurrogate:
         def acquire(state: State[_Ranking], room: int) -> list[Batch]:
             training, z = state.training, state.answer.candidates
             # New laws may lie where the surrogate is untested, so they get at least one batch.
-            if len(training) > known and state.answer.error < _WANTED_ERROR:
+            if len(training) > known and state.answer.error < WANTED_ERROR:
                 return []
             size = min(max(_SMALLEST_BATCH, len(training) // 10), room)
             return [Batch(z[maximin(z, size, taken=training.u)], "learn")]
@@ -88,6 +102,7 @@ class OnSurrogate:
         state = State(self._training, self._limit_state.emulator, ranking)
         state = learn(strategy, state, known + int(share * (self._max_points - known)))
         self._training, self.error = state.training, max(self.error, state.answer.error)
+        self.candidates.append(state.answer.candidates)
         return state.answer.scores
 
     def _fit(self, training: TrainingSet, last: State[_Ranking] | None) -> Emulator:

@@ -1,6 +1,7 @@
 """The three phases: the baseline, the search, and the confirmation of its winner."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -13,12 +14,11 @@ from uq.dependence.laws import Mapped, ScoreLaw
 from uq.dependence.result import DependenceResult, SearchOutcome, conclude, value_of
 from uq.dependence.reweighting import Reweighting
 from uq.dependence.searches import Greedy, Grid, Record, Scorer, Tried
-from uq.dependence.surrogate import OnSurrogate
+from uq.dependence.surrogate import POOR_ERROR, OnSurrogate, density_at
 from uq.estimation.contract import Evaluator, Outputs, Samples
 from uq.estimation.goal import Goal
 from uq.estimation.samples import row_limit
 from uq.inputs import JointLaw
-from uq.sampling.densities import Gaussian, Mixture, standard
 
 Evaluation = Literal["auto", "direct", "reweighting", "surrogate"]
 
@@ -32,8 +32,6 @@ _MOST_TO_ESTIMATE = 25_000
 _GOOD_PER_TRIAL, _GOOD_PER_ROUND = 2048, 5000
 # The surrogate's points, from the baseline and new, are limited by the time of a fit.
 _MOST_REUSED, _MOST_LEARNED = 200, 300
-# A surrogate that misclassifies this share of the probability cannot rank copulas.
-_POOR_ERROR = 0.15
 
 
 def search_calls(max_calls: int) -> int:
@@ -95,7 +93,7 @@ class WorstCase:
         )
         scorer = self._scorer(chosen, baseline)
         record, path = self._searched(scorer)
-        poor = isinstance(scorer, OnSurrogate) and scorer.error > _POOR_ERROR
+        poor = isinstance(scorer, OnSurrogate) and scorer.error > POOR_ERROR
         if poor and evaluation == "auto" and self._room >= 4 * FEWEST_PER_ROUND * len(self._plan):
             chosen, poor = "reweighting", False
             record, path = self._searched(self._scorer(chosen, baseline))
@@ -110,7 +108,8 @@ class WorstCase:
             )
             phases["confirmation"] = worst.samples
         outcome = SearchOutcome(chosen, record, path, winner, baseline, worst, poor)
-        return conclude(self._search, criterion, outcome, phases, self._calls.count)
+        samples = _joined(phases, [0, baseline.calls, self._calls.count - worst.calls])
+        return conclude(self._search, criterion, outcome, samples, self._calls.count)
 
     @property
     def _room(self) -> int:
@@ -155,14 +154,9 @@ class WorstCase:
         return OnSurrogate(model, np.clip(scores, -12, 12), criterion, calls, rounds, start, rng)
 
     def _event_density(self, baseline: Any) -> Mapped:
-        """A mixture of unit Gaussians at the regions that the baseline has found."""
-        law, base = self._criterion.context.law, ScoreLaw(self._search.space, ())
-        parts, shares = [standard(law.dimension)], [0.2]
-        for region in baseline.details["regions"]:
-            z = law.scores(np.array([list(region["point"].values())]))
-            parts.append(Gaussian.round(base.to_standard(np.clip(z, -12, 12))[0]))
-            shares.append(math.sqrt(region["share"]))
-        return Mapped(base, Mixture(parts, shares))
+        law, regions = self._criterion.context.law, baseline.details["regions"]
+        x = np.array([list(region["point"].values()) for region in regions])
+        return density_at(self._search.space, law, x, np.array([r["share"] for r in regions]))
 
     def _searched(self, scorer: Scorer) -> tuple[Record, list[Tried]]:
         record = Record(self._search.space, scorer, self._plan)
@@ -175,3 +169,20 @@ class WorstCase:
         outputs = {name: values[first:] for name, values in kept.outputs.items()}
         columns["call"] = columns["call"] - first
         return Samples(kept.inputs[first:], outputs, columns, kept.note)
+
+
+def _joined(phases: Mapping[str, Samples], first_calls: Sequence[int]) -> Samples:
+    parts = [each for each in phases.values() if len(each.inputs)]
+    names = dict.fromkeys(name for each in parts for name in each.outputs)
+    outputs = {
+        name: np.concatenate([p.outputs.get(name, np.full(len(p.inputs), np.nan)) for p in parts])
+        for name in names
+    }
+    shared = [key for key in ("call", "in_event") if key in parts[0].columns]
+    columns = {key: np.concatenate([each.columns[key] for each in parts]) for key in shared}
+    sizes = [len(each.inputs) for each in phases.values()]
+    columns["phase"] = np.repeat(np.array(list(phases), dtype=object), sizes)
+    columns["call"] += np.repeat(first_calls[: len(sizes)], sizes)
+    partial = any(each.note for each in parts)
+    note = "The search used all its calls. The dataset keeps only some." if partial else None
+    return Samples(np.vstack([each.inputs for each in parts]), outputs, columns, note)

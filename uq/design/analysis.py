@@ -17,16 +17,19 @@ from uq.estimation.contract import (
     Evaluator,
     Evidence,
     Result,
+    Samples,
     Verdict,
     refuse_noise,
 )
 from uq.estimation.goal import Goal
 from uq.language import Formula
+from uq.sampling.distances import maximin
 from uq.sections import Name, Share
 
 _DEFAULT_CALLS = {"surrogate": 20_000, "direct": 10**7}
 _FEWEST_PER_CHANCE, _FEWEST_PER_MOMENTS = 60, 16
 _MOST_VARIABLES = 20
+_MOST_KNOWN = 150  # With more of the emulator's calls, each round's fit would take seconds.
 
 
 class DesignSearch(Analysis):
@@ -107,7 +110,18 @@ class DesignSearch(Analysis):
     def run(self, evaluate: Evaluator, context: Context, rng: np.random.Generator) -> Result:
         needed = [n for n in self.names() if n not in (*context.law.names, *context.constants)]
         goal = Goal(self.budget, self.target_cov)
-        return solve(evaluate, self._problem, self.method, needed, goal, rng)
+        return solve(evaluate, self._problem, self.method, needed, goal, rng, self._known(context))
+
+    def _known(self, context: Context) -> Samples | None:
+        """The emulator's calls, which were made with the study's own values of the variables."""
+        if not context.earlier or not len(context.earlier.samples.inputs):
+            return None
+        x, outputs = context.earlier.samples.inputs, context.earlier.samples.outputs
+        rows = maximin((x - x.mean(axis=0)) / np.maximum(x.std(axis=0), 1e-300), _MOST_KNOWN)
+        fixed = np.tile([context.constants[name] for name in self._problem.passed], (len(rows), 1))
+        return Samples(
+            np.hstack([x[rows], fixed]), {n: y[rows] for n, y in outputs.items()}, {}, None
+        )
 
     def evidence(self, result: Mapping[str, Any]) -> Evidence:
         objective = result["objective"]

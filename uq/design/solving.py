@@ -12,7 +12,7 @@ from uq.design.problem import Problem
 from uq.design.search import SearchResult, fewest_calls, on_true_calls
 from uq.design.surrogate import on_surrogate
 from uq.design.zooming import zoomed
-from uq.estimation.contract import Evaluator, Outputs, Result, Table
+from uq.estimation.contract import Evaluator, Outputs, Result, Samples, Table
 from uq.estimation.goal import Goal
 from uq.estimation.samples import SampleKeeper
 
@@ -51,7 +51,9 @@ def solve(
     needed: Collection[str],
     goal: Goal,
     rng: np.random.Generator,
+    known: Samples | None = None,
 ) -> DesignResult:
+    """The first search on a surrogate starts from the `known` calls."""
     keeper = SampleKeeper(problem.context.law.dimension + len(problem.passed))
 
     def kept(arguments: Floats) -> Outputs:
@@ -59,14 +61,16 @@ def solve(
         return outputs
 
     budget = split_budget(problem, method, goal.max_calls)
-    searching, confirming = rng.spawn(2)
+    (searching, confirming), whole = rng.spawn(2), problem
 
     def search(within: Problem) -> SearchResult | None:
         if (calls := budget.search - keeper.calls) < fewest_calls(problem, method):
             return None
         if method == "direct":
             return on_true_calls(kept, within, calls, searching)
-        return on_surrogate(kept, within, needed, calls, searching)
+        return on_surrogate(
+            kept, within, needed, calls, known if within is whole else None, searching
+        )
 
     problem, found = zoomed(problem, search)
     solution, objective = found.solution, problem.objective

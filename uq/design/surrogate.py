@@ -22,7 +22,7 @@ from uq.emulation.loop import State, Strategy, learn, update
 from uq.emulation.stopping import has_settled, in_a_row
 from uq.emulation.training_set import Batch, TrainingSet
 from uq.errors import SimulationError
-from uq.estimation.contract import Evaluator
+from uq.estimation.contract import Evaluator, Outputs, Samples
 from uq.language import Threshold
 from uq.sampling.distances import maximin
 from uq.sampling.sobol import sobol_sequence
@@ -55,12 +55,13 @@ def on_surrogate(
     problem: Problem,
     needed: Collection[str],
     calls: int,
+    known: Samples | None,
     rng: np.random.Generator,
 ) -> SearchResult:
     """The method `surrogate`: the problem of `on_true_calls`, solved on Gaussian processes.
 
     They are fitted to arguments of shape (n, inputs + passed variables). `needed` are the outputs
-    that the objective and the constraints name.
+    that the objective and the constraints name. The `known` calls are learned at no cost.
     """
     names, max_points = list(needed), min(calls, _MOST_LEARNED)
     assessor, screened = Assessor(problem, _POINTS, rng), screened_designs(problem, rng)
@@ -68,8 +69,10 @@ def on_surrogate(
     scaling = Scaling.covering(cover)
 
     def simulate(arguments: Floats) -> Floats:
-        outputs = evaluate(arguments)
-        y = np.reshape([outputs[name] for name in names], (len(names), len(arguments)))
+        return as_rows(evaluate(arguments), len(arguments))
+
+    def as_rows(outputs: Outputs, size: int) -> Floats:
+        y = np.reshape([outputs[name] for name in names], (len(names), size))
         return np.where(np.isfinite(y), y, np.nan)
 
     def assess(training: TrainingSet, last: State[_Optimum] | None, emulator: Emulator) -> _Optimum:
@@ -79,6 +82,10 @@ def on_surrogate(
     strategy = Strategy(simulate, partial(_fit, scaling), assess, [partial(_acquire, assessor)])
     size = max(1, min(6 * scaling(cover).shape[1] + 16, max_points // 2))
     initial = TrainingSet.of([Batch(cover[:size], "start")], simulate)
+    if known:
+        y = as_rows(known.outputs, len(known.inputs))
+        initial = initial.extended([Batch(known.inputs, "start")], lambda _: y)
+        max_points += len(known.inputs)
     state = learn(strategy, update(strategy, initial), max_points)
     optimiser, doubts = _final_optimiser(problem, state.answer, screened, rng), []
     if not state.answer.settled_rounds:

@@ -129,3 +129,47 @@ class Validating:
     """Added to the calls in the predicted event, so that a few wrong ones do not void it all."""
     most_predictions = 1_500_000
     """Of the surrogate's own integral, in up to 15 inputs. They take a few seconds."""
+
+
+class Sharing:
+    """Several questions on one allowance of calls. These were set on benchmarks/budget."""
+
+    start_share = 0.5
+    """The most of the calls that the first round takes."""
+    smallest_round, round_share = 24, 0.3
+    """Of the calls so far. The number of fits then grows only with the log of the calls."""
+    fewest_rounds = 4
+    """A larger `batch` is cut: one round starts, two learn, and one validates."""
+    most_urgency = 4.0
+    """No question gets more than so many times another's share, however far off it is."""
+    most_reserved = 0.7
+    """Learning keeps the rest of the calls, however many questions wait for validation."""
+    most_learned, most_started, most_fitted = 448, 500, 800
+    """New calls, earlier ones, and both. A fit's time grows with the cube of its points."""
+
+
+class Bulk:
+    """The processes of the outputs, and the draws that check them. Set on benchmarks/budget."""
+
+    spread, added_variance = 1.6, 12.0
+    """Of the wider half of the draws. In many inputs, the second keeps their weights even."""
+    fewest_draws, usual_draws = 20, 32
+    """So many measure a variance within a third. The second leaves some to spare."""
+    smallest_batch, batch_share = 12, 0.35
+    """Of the calls that a question has had so far."""
+    tuning_growth, final_growth = 1.3, 1.05
+    """A process is tuned again when its calls have grown by this factor, and last by the second."""
+    reach, farthest = 2.0, 5.0
+    """The bulk ends this far beyond a typical distance. One input adds at most the second."""
+    optimism = 1.2
+    """A residual is too small by up to this factor, as the process was tuned with its call."""
+    unchecked_factor = 1.5
+    """On the process's own errors, where no draws check them."""
+    error_points = 512
+    """On which the expected error is integrated. Their covariance takes a few milliseconds."""
+    rough_points = 4096
+    """They give a process's variance within a percent or two, which is enough to scale by."""
+    range_slack = 0.05
+    """Of the calls' range. A point that is no further beyond it is not extrapolated."""
+    most_extrapolated = 0.1
+    """A larger share of an unchecked answer keeps it from being converged."""

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Literal, NamedTuple, NoReturn, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import model_validator
+from pydantic import PrivateAttr, model_validator
 
 from uq.arrays import Floats
 from uq.errors import SpecError
@@ -64,6 +64,14 @@ class Earlier(NamedTuple):
     """Its JSON fields."""
 
 
+class Start(NamedTuple):
+    """Calls that are paid for already, and how many new ones may be made."""
+
+    samples: Samples | None
+    """Their columns say what each was made for."""
+    room: int
+
+
 @dataclass(frozen=True)
 class Context:
     """What an analysis needs to know of the rest of its study."""
@@ -73,6 +81,8 @@ class Context:
     on_failure: str
     earlier: Earlier | None = None
     """The stage of the analysis's `source`, while it runs."""
+    start: Start | None = None
+    """Of an analysis that goes on from earlier calls, while it runs."""
     stochastic: bool = False
     """The model has a randomness of its own, and each call is a new draw of it."""
     expect_pairs: Callable[[], int] = lambda: 0
@@ -153,7 +163,7 @@ class Evidence(NamedTuple):
         if apparent == self.verdict(require):
             return None
         cause = (
-            "the interval assumes the surrogate. Use method 'auto' to decide it"
+            "the interval assumes the surrogate. Use method 'auto' to decide it, on fresh calls"
             if self.assumes_surrogate
             else "the run has not converged, and no bound that assumes nothing, such as Monte "
             "Carlo's, shows the same"
@@ -173,6 +183,8 @@ class Analysis(Section):
     """A hard cap on the number of points asked of the model."""
     require: Requirement | None = None
 
+    _is_emulated: bool = PrivateAttr(False)
+
     @property
     def needs_model(self) -> bool:
         """False for an analysis that works on a table alone."""
@@ -182,6 +194,23 @@ class Analysis(Section):
     def source(self) -> str | None:
         """The name of an earlier analysis whose samples this one uses."""
         return None
+
+    @property
+    def can_be_emulated(self) -> bool:
+        """Under a study's `budget` it answers from the emulator, as it names no way to sample."""
+        return False
+
+    @property
+    def is_emulated(self) -> bool:
+        return self._is_emulated
+
+    def emulate(self) -> None:
+        """Let it answer from the study's emulator."""
+        self._is_emulated = True
+
+    def can_continue(self, context: Context) -> bool:
+        """Whether it can go on from the calls of an earlier stage, in `Context.start`."""
+        return False
 
     @property
     @abstractmethod
@@ -215,10 +244,22 @@ class Analysis(Section):
 
     def verdict(self, result: Mapping[str, Any]) -> Verdict | None:
         """Judge the JSON fields of a result against `require`, if there is one."""
-        return self.evidence(result).verdict(self.require) if self.require else None
+        return self._evidence(result).verdict(self.require) if self.require else None
+
+    @property
+    def judge(self) -> Callable[[Result], Verdict | None] | None:
+        """The verdict on a result that is not yet stored. It is None without a requirement."""
+        if not self.require:
+            return None
+        return lambda result: self.verdict({**result.answers(), "converged": result.converged})
 
     def why_undecided(self, result: Mapping[str, Any]) -> str | None:
         """Why the verdict is `undecided`, where the interval does not show that."""
         if self.require and self.verdict(result) == "undecided":
-            return self.evidence(result).why_undecided(self.require)
+            return self._evidence(result).why_undecided(self.require)
         return None
+
+    def _evidence(self, result: Mapping[str, Any]) -> Evidence:
+        evidence = self.evidence(result)
+        # An answer has this field if no fresh calls have checked the emulator behind it.
+        return evidence._replace(assumes_surrogate=True) if "extrapolated" in result else evidence

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uq.arrays import Floats, Mask
-from uq.estimation.contract import Outputs, Samples
+from uq.estimation.contract import Outputs, Samples, Table
 
 _MOST_ROWS = 100_000
 _MOST_VALUES = 4_000_000
@@ -45,6 +45,11 @@ class SampleKeeper:
             kept = {name: np.broadcast_to(value, len(x))[rows] for name, value in columns.items()}
             self._columns.append({"call": self.calls + rows, **kept})
         self.calls += len(x)
+
+    def label(self, columns: Table) -> None:
+        """Add columns that are known only now. They have a value for each call so far."""
+        for block in self._columns:
+            block |= {name: values[block["call"]] for name, values in columns.items()}
 
     def finish(self) -> Samples:
         """The points that were kept. A column that a batch lacked is NaN in its rows."""

@@ -46,6 +46,9 @@ class Dispatcher:
         finally:
             flight.land(0)
 
+    def rest(self) -> None:
+        self._pool.rest()
+
     def _feed(self, flight: "_Flight", rows: Rows, total: int) -> None:
         position = 0
         while position < len(rows) or flight.again or flight.pending or flight.queued:

@@ -28,6 +28,10 @@ _MOST_LOSSES = 3
 _BEFORE_A_REPEAT = 16
 
 
+class NotInJournal(Exception):
+    """A stage that may make no new call has asked for one."""
+
+
 @dataclass(frozen=True)
 class Backend:
     """What the stages of a run share."""
@@ -56,7 +60,9 @@ class StageEvaluator:
         needed: Collection[str] = (),
         check_outputs: Callable[[Sequence[str]], None] = lambda names: None,
         progress: Callable[[int], None] = lambda done: None,
+        forbids_calls: bool = False,
     ) -> None:
+        self._forbids_calls = forbids_calls
         self.calls = self.new_calls = self._done = 0
         self._backend, self._simulator, self._policy = backend, backend.simulator, backend.policy
         self._columns = columns_of(self._simulator, backend.names)
@@ -97,6 +103,14 @@ class StageEvaluator:
     def warnings(self) -> list[str]:
         return self._reader.warnings()
 
+    @property
+    def runs_in_driver(self) -> bool:
+        return self._simulator.in_driver
+
+    def rest(self) -> None:
+        """End the model's idle processes. The next call starts new ones."""
+        self._backend.dispatcher.rest()
+
     def _bypasses_journal(self) -> bool:
         if not self._simulator.batch_size or not self._simulator.follows_seed:
             return False
@@ -118,6 +132,8 @@ class StageEvaluator:
     def _run(self, batch: Batch) -> None:
         backend, x = self._backend, batch.x
         rows = self._recall(batch) if batch.points else range(len(x))
+        if rows and self._forbids_calls:
+            raise NotInJournal
         self._done = min(self.calls + len(x), self._max_calls) - len(rows)
         self._progress(self._done)
         self.new_calls += len(rows)

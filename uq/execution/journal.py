@@ -6,6 +6,7 @@ import json
 import os
 import shutil
 import sqlite3
+import threading
 import time
 import uuid
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -77,6 +78,7 @@ class Journal:
         self._reserve = path.with_name("journal.reserve")
         self._overflow: sqlite3.Connection | None = None
         self._flushes = True
+        self._turn = threading.RLock()  # The variants that share an emulator share a connection.
         with self._explained():
             self._db = _connect(path)
             self._absorb_overflow()
@@ -92,7 +94,7 @@ class Journal:
         for start in range(0, len(keys), 500):
             part = keys[start : start + 500]
             query = f"SELECT {columns} FROM calls WHERE key IN ({','.join('?' * len(part))})"
-            with self._explained():
+            with self._turn, self._explained():
                 for key, outputs, fault, archive, seconds, *rest in self._db.execute(query, part):
                     fault = Fault(*json.loads(fault)) if fault else None
                     yield key, Entry(Call(json.loads(outputs), fault, archive, seconds), *rest)
@@ -112,9 +114,13 @@ class Journal:
             )
             for row, (call, *rest) in entries.items()
         ]
+        with self._turn:
+            self._commit(rows, sum(entry.call.seconds for entry in entries.values()))
+
+    def _commit(self, rows: Sequence[Sequence[object]], seconds: float) -> None:
         if self._overflow is None:
             try:
-                self._set_flushing(sum(entry.call.seconds for entry in entries.values()))
+                self._set_flushing(seconds)
                 with self._db:
                     self._db.executemany(_INSERT, rows)
                 return

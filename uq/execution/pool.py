@@ -5,6 +5,7 @@ import threading
 import time
 import uuid
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from uq.arrays import Floats
@@ -157,6 +158,11 @@ class Pool:
         if isinstance(error, ImportError):
             raise UQError(f"the workers need the same uq-pipeline as this machine: {error}")
         raise UQError(f"a worker could not run the model: {error!r}") from error
+
+    def rest(self) -> None:
+        """As `close`, but further calls may follow."""
+        self.close()
+        self._job = replace(self._job, token=uuid.uuid4().hex)
 
     def close(self) -> None:
         """End every call that is still running."""

@@ -44,10 +44,15 @@ class JointLaw:
 
     def from_standard(self, u: Floats) -> Floats:
         """The inverse Rosenblatt transform, from independent standard normal values to inputs."""
+        z = self.scores_at(u)
+        return self._by_column(lambda marginal, column: marginal.from_standard(column), z)
+
+    def scores_at(self, u: Floats) -> Floats:
+        """The normal scores of the inputs at points of standard space."""
         z = np.array(u, dtype=float, order="F") if self.copulas else u
         for copula, block in self._blocks:
             z[:, block] = copula.from_standard(z[:, block])
-        return self._by_column(lambda marginal, column: marginal.from_standard(column), z)
+        return z
 
     def to_standard(self, x: Floats) -> Floats:
         """The Rosenblatt transform: u_k = Φ⁻¹(F(x_k | the inputs before it in its copula))."""

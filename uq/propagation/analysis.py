@@ -8,9 +8,12 @@ import numpy as np
 from pydantic import BeforeValidator, PrivateAttr, ValidationInfo, WithJsonSchema, model_validator
 
 from uq.arrays import Floats
+from uq.emulation.shared.inquiry import Inquiry, Posed
+from uq.emulation.shared.setting import Setting
 from uq.errors import SpecError, under, unknown
 from uq.estimation.contract import Analysis, Context, Evaluator, Evidence, Requirement, refuse_noise
 from uq.inputs import JointLaw
+from uq.propagation.emulated import EmulatedPropagation
 from uq.propagation.given import propagate_given
 from uq.propagation.moments import calls_needed, propagate_moments
 from uq.propagation.sampling import DEFAULT_LEVELS, PropagationResult, propagate
@@ -84,6 +87,16 @@ class Propagation(Analysis):
             )
 
     @property
+    def can_be_emulated(self) -> bool:
+        return not self.model_fields_set & {"method", "design"}
+
+    def pose(self, inquiry: Inquiry, setting: Setting, name: str) -> Posed:
+        outputs = [self.output] if self.output else list(inquiry.outputs.known_outputs())
+        verdict, levels = self.judge, sorted(set(self.quantiles))
+        most = min(filter(None, (self.samples, self.max_calls)), default=None)
+        return EmulatedPropagation(inquiry, setting, name, outputs, levels, verdict, most).posed()
+
+    @property
     def rows(self) -> Floats | None:
         """The points, if they come from a table."""
         return self._given.values[: self.budget] if self._given else None
@@ -102,6 +115,7 @@ class Propagation(Analysis):
     def describe(self) -> str:
         way = "the rows of a table" if self._given else f"a {self.design} design"
         way = "by the moment method" if self.method == "moments" else f"on {way}"
+        way = "from the emulator" if self.is_emulated else way
         return f"distribution of {self.output or 'the outputs'} {way}"
 
     def names(self) -> Collection[str]:
@@ -149,4 +163,4 @@ class Propagation(Analysis):
             return Evidence(summary[f"{statistic}_interval"], result["converged"])
         # Order statistics bracket a quantile for any law, and allow for failed calls.
         interval = summary["quantile_intervals"][statistic]
-        return Evidence(interval, result["converged"], assumption_free=interval)
+        return Evidence(interval, result["converged"], None if self.is_emulated else interval)

@@ -47,9 +47,11 @@ class OutputSummary:
 @dataclass(frozen=True, kw_only=True)
 class PropagationResult(Result):
     outputs: Mapping[str, OutputSummary]
+    details: Mapping[str, Any] = field(default_factory=dict)
 
     def answers(self) -> dict[str, Any]:
-        return {"outputs": {name: summary.fields() for name, summary in self.outputs.items()}}
+        outputs = {name: summary.fields() for name, summary in self.outputs.items()}
+        return {"outputs": outputs, **self.details}
 
 
 def propagate(

@@ -1,6 +1,7 @@
 """The probability of an event, and far quantiles. Other families use only the names here."""
 
 from uq.reliability.analysis import Quantile, Reliability, check_probabilities
+from uq.reliability.emulated import PosedEvent, RareEvent, Wishes
 from uq.reliability.limit_state import LimitState, Response
 from uq.reliability.methods import METHODS, QUANTILE_METHODS
 from uq.reliability.quantile import Tail
@@ -13,12 +14,15 @@ __all__ = [
     "METHODS",
     "QUANTILE_METHODS",
     "LimitState",
+    "PosedEvent",
     "Quantile",
+    "RareEvent",
     "Reliability",
     "ReliabilityResult",
     "Response",
     "SubsetOptions",
     "Tail",
+    "Wishes",
     "check_probabilities",
     "conclude",
     "subset",

@@ -1,5 +1,6 @@
 """`kind: reliability` and `kind: quantile` in a study."""
 
+from abc import abstractmethod
 from collections.abc import Collection, Mapping
 from functools import partial
 from typing import Any, ClassVar, Literal, Self
@@ -7,6 +8,8 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import field_validator, model_validator
 
+from uq.emulation.shared.inquiry import Inquiry, Posed
+from uq.emulation.shared.setting import Setting
 from uq.errors import SpecError, under
 from uq.estimation.choices import MethodChoice, OneOutput, describe_methods
 from uq.estimation.contract import Context, Evaluator, Evidence, Requirement, Result, refuse_noise
@@ -15,10 +18,10 @@ from uq.extremes import refuse_few_calls
 from uq.inputs import JointLaw
 from uq.language import Event
 from uq.reliability.approximation.result import refuse_corners, refuse_discrete
-from uq.reliability.limit_state import LimitState
+from uq.reliability.emulated import PosedEvent, RareEvent, Wishes, estimate_alone
 from uq.reliability.methods import METHODS, QUANTILE_METHODS, Method
-from uq.reliability.quantile import Tail
 from uq.reliability.surrogate.active.methods import refuse_budget
+from uq.reliability.surrogate.auto.method import can_learn
 from uq.sections import Share
 
 
@@ -60,7 +63,32 @@ class _RareEvent(MethodChoice):
             others = ", ".join(name for name, each in self.methods.items() if each.takes_noise)
             refuse_noise(f"method {self.method!r}", f"use one of {others}", "method")
 
+    @property
+    def can_be_emulated(self) -> bool:
+        return self.method == "auto"
+
+    def can_continue(self, context: Context) -> bool:
+        return self.can_be_emulated and can_learn(context, self.budget)
+
+    @property
+    @abstractmethod
+    def _asked(self) -> RareEvent: ...
+
+    def run(self, evaluate: Evaluator, context: Context, rng: np.random.Generator) -> Result:
+        if self.can_continue(context) and (context.start or self.options.batch):
+            return estimate_alone(
+                evaluate, context, self._asked, self.goal, self.options.batch, rng
+            )
+        model = self._asked.model(evaluate, context)
+        return self.methods[self.method].run(model, self.goal, self.options, rng)
+
+    def pose(self, inquiry: Inquiry, setting: Setting, name: str) -> Posed:
+        wishes = Wishes(name, self.target_cov, self.max_calls, self.judge)
+        return PosedEvent(inquiry, setting, self._asked, wishes).posed()
+
     def _how(self) -> str:
+        if self.is_emulated:
+            return "from the emulator"
         target = f", until the c.o.v. is {self.goal.target_cov:g}" if self.goal.target_cov else ""
         return f"by {self.method}{target}"
 
@@ -112,16 +140,9 @@ class Reliability(_RareEvent, json_schema_extra=partial(describe_methods, METHOD
         with under("event"):
             Event(self.event).check_names([*outputs, *context.law.names, *context.constants])
 
-    def run(self, evaluate: Evaluator, context: Context, rng: np.random.Generator) -> Result:
-        model = LimitState(
-            evaluate,
-            context.law,
-            self.event,
-            constants=context.constants,
-            on_failure=context.on_failure,
-            stochastic=context.stochastic,
-        )
-        return METHODS[self.method].run(model, self.goal, self.options, rng)
+    @property
+    def _asked(self) -> RareEvent:
+        return RareEvent(self.event)
 
 
 class Quantile(
@@ -142,14 +163,6 @@ class Quantile(
         outwards = "higher" if self.level > 0.5 else "lower"
         return self.methods[self.method].evidence(result, outwards)
 
-    def run(self, evaluate: Evaluator, context: Context, rng: np.random.Generator) -> Result:
-        model = Tail(
-            evaluate,
-            context.law,
-            self.output,
-            self.level,
-            constants=context.constants,
-            on_failure=context.on_failure,
-            stochastic=context.stochastic,
-        )
-        return QUANTILE_METHODS[self.method].run(model, self.goal, self.options, rng)
+    @property
+    def _asked(self) -> RareEvent:
+        return RareEvent(None, self.output, self.level)

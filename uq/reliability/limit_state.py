@@ -74,9 +74,17 @@ class Response(ABC):
 
         return simulate, EventDomain([Threshold(0.0)], itemgetter(0), not self.failure_is_event)
 
-    @abstractmethod
     def as_outputs(self) -> tuple[Simulate, EventDomain]:
-        """The outputs that the event compares, in their own units, and the event on them."""
+        """The outputs that the event compares, and the event on them."""
+        return lambda u: self.compared_at(self.law.from_standard(u)), self.domain
+
+    @abstractmethod
+    def compared_at(self, x: Floats) -> Floats:
+        """In their own units, of shape (comparisons, points). A failed call is NaN."""
+
+    @property
+    @abstractmethod
+    def domain(self) -> EventDomain: ...
 
     def _call(self, x: Floats) -> tuple[Outputs, dict[str, Floats | float], Mask]:
         """The outputs, every value that a formula may name, and which calls failed."""
@@ -124,16 +132,17 @@ class LimitState(Response):
         margins, parts, _ = self._observe(self.law.from_standard(u), columns, sets_scales=False)
         return parts, margins.unknown
 
-    def as_outputs(self) -> tuple[Simulate, EventDomain]:
-        quantities, thresholds = zip(*self.event.compared(self.constants), strict=True)
+    def compared_at(self, x: Floats) -> Floats:
+        _, parts, named = self._observe(x, {}, sets_scales=False)
+        with np.errstate(all="ignore"):
+            compared = self.event.compared(self.constants)
+            y = [np.broadcast_to(quantity(named), len(x)) for quantity, _ in compared]
+        return np.where((parts == -np.inf).all(axis=0), np.nan, y)
 
-        def simulate(u: Floats) -> Floats:
-            _, parts, named = self._observe(self.law.from_standard(u), {}, sets_scales=False)
-            with np.errstate(all="ignore"):
-                y = [np.broadcast_to(quantity(named), len(u)) for quantity in quantities]
-            return np.where((parts == -np.inf).all(axis=0), np.nan, y)
-
-        return simulate, EventDomain(thresholds, self.event.combine, not self.failure_is_event)
+    @property
+    def domain(self) -> EventDomain:
+        thresholds = [threshold for _, threshold in self.event.compared(self.constants)]
+        return EventDomain(thresholds, self.event.combine, not self.failure_is_event)
 
     def _observe(
         self, x: Floats, columns: Mapping[str, Any], *, sets_scales: bool

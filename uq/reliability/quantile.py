@@ -3,13 +3,13 @@
 from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from uq.arrays import Floats
 from uq.emulation.event.limit_state import EventDomain
-from uq.emulation.training_set import Simulate
 from uq.errors import SpecError
 from uq.estimation.contract import Evaluator, Interval, Result, Table
 from uq.estimation.goal import USABLE_COV, Goal
@@ -60,10 +60,13 @@ class Tail(Response):
         self.keeper.add(x, outputs, **columns)
         return margins
 
-    def as_outputs(self) -> tuple[Simulate, EventDomain]:
-        margin, domain = self.as_margin()
-        thresholds = [Threshold(0.0, self.sign)]
-        return lambda u: self.sign * margin(u), domain._replace(thresholds=thresholds)
+    def compared_at(self, x: Floats) -> Floats:
+        margin = self.at(x).values
+        return np.where(margin == -np.inf, np.nan, self.sign * margin)[None]
+
+    @property
+    def domain(self) -> EventDomain:
+        return EventDomain([Threshold(0.0, self.sign)], itemgetter(0), not self.failure_is_event)
 
 
 @dataclass(frozen=True, kw_only=True)

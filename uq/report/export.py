@@ -5,7 +5,7 @@ import json
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 
@@ -103,12 +103,16 @@ def _cell(value: Any) -> Any:
 
 def _write_csv(path: Path, rows: Iterable[Sequence[Any]]) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
-        plain, quoted = csv.writer(file), csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
-        for row in rows:
-            cells = [_cell(value) for value in row]
-            # Where the list separator is a semicolon or a tab, it would start a new cell.
-            splits = any(isinstance(cell, str) and (";" in cell or "\t" in cell) for cell in cells)
-            (quoted if splits else plain).writerow(cells)
+        write_rows(file, rows)
+
+
+def write_rows(file: TextIO, rows: Iterable[Sequence[Any]]) -> None:
+    plain, quoted = csv.writer(file), csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
+    for row in rows:
+        cells = [_cell(value) for value in row]
+        # Where the list separator is a semicolon or a tab, it would start a new cell.
+        splits = any(isinstance(cell, str) and (";" in cell or "\t" in cell) for cell in cells)
+        (quoted if splits else plain).writerow(cells)
 
 
 def _write_netcdf(path: Path, stage: StageRecord, dataset: Dataset) -> None:

@@ -38,6 +38,8 @@ def _numbers(result: Mapping[str, Any]) -> Iterator[tuple[str, Any, Sequence[Any
     for name, found in outputs.items():
         for level, value in found["quantiles"].items():
             yield f"{name}.{level}", value, (found["quantile_intervals"] or {}).get(level)
-    for index, by_input in result.get("indices", {}).items():
-        for name, found in by_input.items():
-            yield f"{index}.{name}", found["value"], found["interval"]
+    several = result.get("outputs") if result["kind"] == "sensitivity" else None
+    for output, fields in (several or {"": result}).items():
+        for index, by_input in fields.get("indices", {}).items():
+            for name, found in by_input.items():
+                yield f"{output}.{index}.{name}".lstrip("."), found["value"], found["interval"]

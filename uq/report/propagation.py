@@ -37,6 +37,9 @@ def plots(stage: StageRecord, dataset: Dataset) -> list[Plot]:
     if stage.result["method"] == "moments":  # its few points are no sample of the output
         return []
     columns = dict(zip(dataset["output"], dataset["outputs"].T, strict=True))
+    if drawn := dataset.table("emulated"):  # The emulator's calls are no sample either.
+        names = enumerate(stage.result["outputs"])
+        columns = {name: drawn["value"][drawn["output"] == place] for place, name in names}
     return [
         Plot(f"Distribution of {name}", partial(_distribution, name, columns[name], summary))
         for name, summary in list(stage.result["outputs"].items())[:_MOST_PLOTS]

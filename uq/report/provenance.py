@@ -72,6 +72,8 @@ def print_lineage(run: RunRecord, traced: Mapping[str, Any]) -> None:
         fact("checksum", found["checksum"])
         for parent, checksum in origin["parents"].items():
             fact("parent", f"{parent} (checksum {checksum[:16]})")
+        for source in origin.get("started_from", ()):
+            fact("started from", source)
         for name, digest in origin.get("data_files", {}).items():
             fact("data file", f"{name} (sha256 {digest[:16]})")
         fact("section", origin["section_hash"])

@@ -1,6 +1,6 @@
 """How sensitivity indices are shown."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -21,9 +21,13 @@ Indices = Mapping[str, Mapping[str, Any]]
 _MOST_BARS = 20
 _MOST_SCATTERS = 4
 _UNSURE_BARS = " (not converged, so the bars may miss the truth)"
+_OF_SETS = ("group_delta", "group_first", "group_total", "second")
 _TITLES = {
     "first": "first-order index",
     "total": "total index",
+    "second": "second-order index",
+    "group_first": "first-order group index",
+    "group_total": "total group index",
     "shapley": "Shapley effect",
     "group_delta": "group delta",
     "delta_shapley": "delta-Shapley value",
@@ -49,15 +53,22 @@ def _ranking(indices: Indices) -> tuple[list[str], list[str]]:
     return above, [name for name in indices if name not in above]
 
 
+def _titled(result: Mapping[str, Any]) -> Iterator[tuple[str, str, Indices]]:
+    """Each kind of index, with its title. Where there are several outputs, that names one."""
+    for output, fields in result.get("outputs", {"": result}).items():
+        for kind, indices in fields["indices"].items():
+            yield kind, _TITLES.get(kind, kind) + f" for {output}" * bool(output), indices
+
+
 def rows(stage: StageRecord) -> list[Row]:
     result = stage.result
     found = reliability.rows(stage) if "probability" in result else []
-    for kind, indices in result["indices"].items():
+    for _, title, indices in _titled(result):
         ranked, others = _ranking(indices)
         for rank, name in enumerate(ranked + others, 1):
             index = indices[name]
             remark = f" (rank {rank})" if name in ranked else " (within noise)"
-            quantity = f"{_TITLES.get(kind, kind)} of {name}{remark if index['interval'] else ''}"
+            quantity = f"{title} of {name}{remark if index['interval'] else ''}"
             found.append(_index_row(quantity, index["value"], index["interval"]))
     if result.get("noise_share") is not None:
         noise = result["noise_share"], result["noise_share_interval"]
@@ -79,16 +90,15 @@ def _index_row(quantity: str, value: float | None, interval: list[float] | None)
 def plots(stage: StageRecord, dataset: Dataset) -> list[Plot]:
     result, found = stage.result, []
     leading: dict[str, int] = {}
-    for kind, indices in result["indices"].items():
+    for kind, title, indices in _titled(result):
         if any(index["value"] is not None for index in indices.values()):
-            title = _TITLES.get(kind, kind)
             caption = f"{title[0].upper()}{title[1:]}"
             if all(index["interval"] for index in indices.values()):
                 caption += ", with 95% intervals" if result["converged"] else _UNSURE_BARS
             if len(indices) > _MOST_BARS:
                 caption += f": {_MOST_BARS} of {len(indices)}"
             found.append(Plot(caption, partial(_bars, title, indices)))
-        for rank, name in enumerate(_ranking(indices)[0] if kind != "group_delta" else ()):
+        for rank, name in enumerate(_ranking(indices)[0] if kind not in _OF_SETS else ()):
             leading[name] = min(rank, leading.get(name, rank))
     if scatter := dataset.table("scatter"):
         columns = dict(zip(dataset["input"], scatter["inputs"].T, strict=True))

@@ -43,6 +43,10 @@ class Terminal:
 
     def summary(self, store: Store, run: RunRecord) -> None:
         self.line(f"{run.study}: run {run.run_id}, {run.status}", "bold")
+        for result in run.emulators:
+            calls = f"{result['calls']:,} calls ({result['new_calls']:,} new)"
+            self.line(f"\nemulator: {calls} in {result['rounds']:,} rounds", "bold")
+            self.line(f" {' '.join(result['explanation'])}")
         if run.sweep:
             self._sweep(run.sweep.result)
         for name, stage in run.analyses.items():

@@ -5,6 +5,7 @@ from typing import Protocol
 from uq.report import (
     dependence,
     design,
+    emulator,
     extremes,
     extremes_evidence,
     extremum,
@@ -29,6 +30,7 @@ class View(Protocol):
 
 
 VIEWS: dict[str, View] = {
+    "emulator": emulator,
     "propagation": propagation,
     "reliability": reliability,
     "quantile": quantile,
@@ -58,6 +60,8 @@ def effort(stage: StageRecord) -> str:
     if result["failed_calls"]:
         notes.append(f"{result['failed_calls']:,} failed")
     parts = [result["method"], f"{result['calls']:,} calls ({', '.join(notes)})"]
+    if result.get("emulated"):
+        parts[1] = f"on the emulator's {result['calls']:,} calls"
     for key, name in (("cov", "c.o.v."), ("beta", "reliability index")):
         if result.get(key) is not None:
             parts.append(f"{name} {number(result[key], 3)}")

@@ -3,13 +3,15 @@
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import PrivateAttr, field_validator, model_validator
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from uq.arrays import Floats
-from uq.errors import SpecError, under, unknown
+from uq.emulation.shared.inquiry import Inquiry, Posed
+from uq.emulation.shared.setting import Setting
+from uq.errors import Key, SpecError, under, unknown
 from uq.estimation.choices import MethodChoice, OneOutput, describe_methods
 from uq.estimation.contract import (
     Analysis,
@@ -23,14 +25,16 @@ from uq.estimation.contract import (
 from uq.inputs import JointLaw
 from uq.language import Event, Formula
 from uq.propagation import Propagation
-from uq.reliability import CLIMBING, Reliability
+from uq.reliability import CLIMBING, Reliability, Wishes
 from uq.sampling.designs import DESIGNS
 from uq.sampling.goodness_of_fit import not_a_sample
 from uq.sampling.shared_rows import Layout, shared_coordinates
 from uq.sections import choose
+from uq.sensitivity.emulated import pose_failure, pose_indices, shortfall
 from uq.sensitivity.index import SensitivityResult
 from uq.sensitivity.methods import METHODS, measure
 from uq.sensitivity.paths import dependent_discrete_inputs, dependent_inputs
+from uq.sensitivity.several import joined, on_same_calls
 from uq.sensitivity.subject import FEWEST_DRAWS, Given, Needs, Subject
 from uq.tables import Columns, TableSource
 
@@ -46,6 +50,8 @@ class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_me
     kind: Literal["sensitivity"]
     event: str | None = None
     """A condition such as `margin <= 0`."""
+    outputs: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
+    """In place of `output`, for method `sobol`: several, whose indices share their calls."""
     method: str = "sobol"
     """By default `failure` for an event, and otherwise `sobol`."""
     samples_from: str | None = None
@@ -61,6 +67,11 @@ class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_me
     def _parse_event(cls, event: str) -> str:
         return Event(event).text
 
+    @field_validator("outputs")
+    @classmethod
+    def _parse_outputs(cls, outputs: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(Formula(each).text for each in outputs))
+
     @model_validator(mode="before")
     @classmethod
     def _default_for_an_event(cls, given: Any) -> Any:
@@ -70,6 +81,10 @@ class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_me
 
     @model_validator(mode="after")
     def _uses_its_keys(self) -> Self:
+        if self.outputs and (self.output or self.event):
+            raise SpecError("give only one of 'output', 'outputs' and 'event'", "outputs")
+        if self.outputs and self.method != "sobol":
+            raise SpecError("only method 'sobol' takes several: give one 'output'", "outputs")
         if self.method == "failure":
             if not self.event:
                 raise SpecError("method 'failure' needs an 'event'", "method")
@@ -86,7 +101,25 @@ class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_me
 
     @property
     def source(self) -> str | None:
-        return self.samples_from
+        return None if self.is_emulated else self.samples_from
+
+    @property
+    def can_be_emulated(self) -> bool:
+        names_a_way = self.options.model_fields_set & {"estimator", "sampler"}
+        return self.method in ("sobol", "shapley", "delta", "failure") and not names_a_way
+
+    def pose(self, inquiry: Inquiry, setting: Setting, name: str) -> Posed:
+        if self.method == "failure":
+            wishes = Wishes(name, max_calls=self.max_calls)
+            return pose_failure(
+                inquiry, setting, self.event or "", self.output, self.options, wishes
+            )
+        outputs = self.outputs or [self.output or self.event]
+        results = pose_indices(inquiry, setting, self.method, self.options, outputs, self.max_calls)
+        return Posed(
+            lambda: joined(results()) if self.outputs else results()[0],
+            partial(shortfall, inquiry, setting, outputs),
+        )
 
     @property
     def budget(self) -> int:
@@ -158,6 +191,11 @@ class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_me
             refuse_noise(self._method_label, "use method 'sobol', 'shapley' or 'delta'", "method")
 
     def _check_source(self, source: Analysis, law: JointLaw) -> None:
+        if source.is_emulated:
+            raise SpecError(
+                f"{self.samples_from!r} answers from the emulator, whose calls are not plain draws "
+                "of the inputs. Give it a sampling 'method', or remove this key"
+            )
         if isinstance(source, Sensitivity) and source.method != "failure":
             needs = source.options.needs(law.dimension)
             mixed = source.method == "shapley" or getattr(source.options, "estimator", "") == "auto"
@@ -188,14 +226,17 @@ class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_me
 
     def describe(self) -> str:
         where = f", on the samples of {self.samples_from}" if self.samples_from else ""
-        return f"what drives {self.event or self.output or 'the output'}, by {self.method}{where}"
+        where = ", from the emulator" if self.is_emulated else where
+        what = self.event or self.output or ", ".join(self.outputs or ()) or "the output"
+        return f"what drives {what}, by {self.method}{where}"
 
     @property
-    def _formulas(self) -> dict[tuple[str, ...], Formula]:
-        texts: dict[tuple[str, ...], str | None] = {
+    def _formulas(self) -> dict[Key, Formula]:
+        texts: dict[Key, str | None] = {
             ("output",): self.output,
             ("event",): self.event,
             ("options", "weight"): getattr(self.options, "weight", None),
+            **{("outputs", place): text for place, text in enumerate(self.outputs or ())},
         }
         return {key: Formula(text) for key, text in texts.items() if text}
 
@@ -206,7 +247,7 @@ class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_me
         for key, formula in self._formulas.items():
             with under(*key):
                 known = [*outputs, *context.law.names, *context.constants]
-                formula.check_names(known, "output" if key == ("output",) else "name")
+                formula.check_names(known, "output" if key[0] in ("output", "outputs") else "name")
         if not self._formulas and len(outputs) > 1:
             raise SpecError(f"say which 'output' is meant: {', '.join(outputs)}")
 
@@ -214,10 +255,19 @@ class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_me
         self, evaluate: Evaluator, context: Context, rng: np.random.Generator
     ) -> SensitivityResult:
         given = self._given(evaluate, context)
-        subject = Subject(
-            evaluate, context, self.budget, output=self.output, event=self.event, given=given
-        )
-        result = measure(self.method, subject, self.options, rng)
+
+        def measured(
+            evaluate: Evaluator, context: Context, output: str | None, rng: np.random.Generator
+        ) -> SensitivityResult:
+            subject = Subject(
+                evaluate, context, self.budget, output=output, event=self.event, given=given
+            )
+            return measure(self.method, subject, self.options, rng)
+
+        if self.outputs:
+            result = joined(on_same_calls(measured, evaluate, context, self.outputs, rng))
+        else:
+            result = measured(evaluate, context, self.output, rng)
         notes = [*self._rows.notes] if self._rows else []
         if layout := self._layout:
             notes.append(
@@ -263,7 +313,7 @@ def _check_rows(x: Floats, law: JointLaw) -> Layout | None:
             "Give rows that were drawn at random, or the model itself"
             if layout
             else "Indices depend on that law: declare the one that the rows were drawn from, or "
-            "fit it to them"
+            "fit it to them. With a 'budget', an emulator of the rows gives the indices"
         )
         raise SpecError(f"the rows are not a sample of the law of the inputs: {cause}. {advice}")
     if layout and (count := layout.independent.sum()) < FEWEST_DRAWS:

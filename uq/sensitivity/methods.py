@@ -1,6 +1,6 @@
 """The table of methods, and the step from what one finds to a result."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -40,14 +40,17 @@ METHODS = {
 }
 
 
+def unknown_indices(method: str, names: Sequence[str]) -> dict[str, dict[str, Index]]:
+    return dict.fromkeys(METHODS[method].indices, dict.fromkeys(names, Index(None, None, None)))
+
+
 def measure(
     method: str, subject: Subject, options: Options, rng: np.random.Generator
 ) -> SensitivityResult:
     try:
         found = METHODS[method].run(subject, options, rng)
     except Undefined as reason:
-        unknown = dict.fromkeys(subject.law.names, Index(None, None, None))
-        found = Findings(dict.fromkeys(METHODS[method].indices, unknown), [str(reason)])
+        found = Findings(unknown_indices(method, subject.law.names), [str(reason)])
     if subject.stochastic:
         found = _with_noise(found, subject)
     doubts = [*found.doubts, *subject.doubts]

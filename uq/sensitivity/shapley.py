@@ -4,6 +4,8 @@ The cost grows with the number of inputs, and not with that of their subsets. Pa
 polynomial chaos cost no calls, and the model's own calls correct them.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from uq.arrays import Floats, Ints
@@ -18,7 +20,7 @@ from uq.sensitivity.surrogate_shares import (
     extrapolation_variance,
     fit_doubts,
 )
-from uq.surrogates.chaos.sparse import EXACT_FIT, Chaos, fit_chaos
+from uq.surrogates.chaos.sparse import EXACT_FIT, fit_chaos
 
 _FEWEST_PATHS = 4 * FOLDS
 _MOST_VALUES = 2**21  # This bounds the memory of one block of paths.
@@ -62,14 +64,16 @@ def _blocks(count: int, dimension: int) -> list[Ints]:
     return np.array_split(np.arange(count), count * dimension**2 // _MOST_VALUES + 1)
 
 
-def _surrogate_gains(law: JointLaw, chaos: Chaos, points: int, rng: np.random.Generator) -> Floats:
+def surrogate_gains(
+    law: JointLaw, surrogate: Callable[[Floats], Floats], points: int, rng: np.random.Generator
+) -> Floats:
     """The surrogate's own effects, times its variance, once for each fold."""
     count = max(points // (law.dimension + 1) // FOLDS, 16) * FOLDS
     gains = []
     for rows in _blocks(count, law.dimension):
         place = random_orders(len(rows), law.dimension, rng)
         gains.append(
-            _gains(chaos(conditional_paths(law, law.sample(len(rows), rng), place, rng)), place)
+            _gains(surrogate(conditional_paths(law, law.sample(len(rows), rng), place, rng)), place)
         )
     return fold_sums(np.vstack(gains), np.arange(count) % FOLDS) * (FOLDS / count)
 
@@ -92,7 +96,7 @@ def _with_paths(
     if np.sum((true - predicted) ** 2) >= EXACT_FIT * np.sum(true**2):
         subject.doubt_heavy_tail(draws.y)
     terms = corrected_terms(
-        true, predicted, _surrogate_gains(law, chaos, surrogate_points(law), rng)[fold]
+        true, predicted, surrogate_gains(law, chaos, surrogate_points(law), rng)[fold]
     )
     if terms.var(axis=0).sum() > true.var(axis=0).sum() > 0:
         terms = true
@@ -107,7 +111,7 @@ def _from_sample(
     parts, residuals, folds = [], [], []
     fits = list(cross_fits(law, draws.take(np.arange(len(draws.y))[: surrogate_points(law) // 8])))
     for chaos, held_out in fits:
-        free = _surrogate_gains(law, chaos, surrogate_points(law) // 4, rng)
+        free = surrogate_gains(law, chaos, surrogate_points(law) // 4, rng)
         # Each of the quarter's folds gets a share of the free paths, and so of their error.
         names, which = np.unique(held_out.fold, return_inverse=True)
         free = np.array([part.mean(axis=0) for part in np.array_split(free, len(names))])[which]

@@ -1,12 +1,17 @@
-"""Sobol' indices of first order, and total ones."""
+"""Sobol' indices: of first and second order and total ones, for inputs and for groups of them."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
+from pydantic import Field, StrictBool, model_validator
 
+from uq.errors import SpecError
 from uq.sensitivity.contrasts import first_by_ranks
-from uq.sensitivity.index import SHARE, Findings, Index, IndexEstimate
+from uq.sensitivity.effects import Effects, width_of
+from uq.sensitivity.index import Findings
 from uq.sensitivity.pick_freeze import pick_freeze
 from uq.sensitivity.subject import FEWEST_DRAWS, Draws, Needs, Options, Subject, standardised
 from uq.sensitivity.surrogate_shares import (
@@ -24,11 +29,29 @@ class SobolOptions(Options):
     estimator: Literal["auto", "pick-freeze", "chaos", "ranks"] = "auto"
     """By default pick-freeze, or chaos on a small budget. On a given sample, validation picks
     chaos or ranks."""
+    groups: dict[str, Annotated[tuple[str, ...], Field(min_length=1)]] = Field(default_factory=dict)
+    """Named lists of inputs, each of which gets a first-order and a total index."""
+    second_order: StrictBool = False
+    """Also give the index of each pair's interaction."""
+
+    @model_validator(mode="after")
+    def _ranks_see_single_inputs(self) -> Self:
+        if self.estimator == "ranks" and (self.groups or self.second_order):
+            raise SpecError("ranks give only first-order indices of single inputs", "estimator")
+        return self
+
+    def effects(self, names: Sequence[str]) -> Effects:
+        return Effects(names, self.groups, self.second_order)
+
+    def group_size(self, dimension: int) -> int:
+        """The calls of one pick-freeze group."""
+        return 2 + dimension + len(self.groups) + math.comb(dimension, 2) * self.second_order
 
     def needs(self, dimension: int) -> Needs:
-        usual = {"chaos": 1000, "ranks": 5000}.get(self.estimator, 1024 * (dimension + 2))
+        size = self.group_size(dimension)
+        usual = {"chaos": 1000, "ranks": 5000}.get(self.estimator, 1024 * size)
         if self.estimator == "pick-freeze":
-            return Needs(usual, FEWEST_DRAWS * (dimension + 2), own_points=True, independence=True)
+            return Needs(usual, FEWEST_DRAWS * size, own_points=True, independence=True)
         return Needs(usual, independence=True)
 
 
@@ -39,20 +62,23 @@ def sobol(subject: Subject, options: SobolOptions, rng: np.random.Generator) -> 
     squared coefficients of the terms in X_i alone, or of all that involve it (Sudret, 2008), and
     corrects them on held-out points: see `corrected_shares`.
     """
-    estimator = options.estimator
+    estimator, effects = options.estimator, options.effects(subject.law.names)
     if estimator == "auto" and not subject.given:
-        ample = subject.max_calls >= _ENOUGH_GROUPS * (subject.law.dimension + 2)
+        ample = subject.max_calls >= _ENOUGH_GROUPS * options.group_size(subject.law.dimension)
         estimator = "pick-freeze" if ample else "chaos"
     if estimator == "pick-freeze":
-        return Findings(_named(subject, pick_freeze(subject, rng)), fields={"estimator": estimator})
+        shares = pick_freeze(subject, effects, rng)
+        return Findings(effects.named(shares), fields={"estimator": estimator})
     draws = subject.draws(rng, whole_groups=estimator != "ranks")
-    if estimator != "auto":
-        found = (_by_ranks if estimator == "ranks" else _by_chaos)(subject, draws, rng)
+    if estimator == "ranks":
+        found = _by_ranks(subject, draws, rng)
+    elif estimator == "chaos" or options.groups or options.second_order:
+        found = _by_chaos(subject, effects, draws, rng)
     elif subject.given and subject.given.layout:
         reason = "The estimator is 'chaos', since only a fit can use all rows of a design."
-        found = replace(_by_chaos(subject, draws, rng), notes=[reason])
+        found = replace(_by_chaos(subject, effects, draws, rng), notes=[reason])
     else:
-        found = _validated(_by_ranks(subject, draws, rng), _by_chaos(subject, draws, rng))
+        found = _validated(_by_ranks(subject, draws, rng), _by_chaos(subject, effects, draws, rng))
     is_exact = found.fields["estimator"] == "chaos" and found.fields["surrogate_error"] <= EXACT_FIT
     if subject.stochastic or not is_exact:
         subject.doubt_heavy_tail(draws.y)
@@ -63,11 +89,13 @@ def _by_ranks(subject: Subject, draws: Draws, rng: np.random.Generator) -> Findi
     return Findings({"first": first_by_ranks(subject, draws, rng)}, fields={"estimator": "ranks"})
 
 
-def _by_chaos(subject: Subject, draws: Draws, rng: np.random.Generator) -> Findings:
+def _by_chaos(
+    subject: Subject, effects: Effects, draws: Draws, rng: np.random.Generator
+) -> Findings:
     parts, residuals, folds = [], [], []
     fits = list(cross_fits(subject.law, draws._replace(y=standardised(draws.y))))
     for chaos, held_out in fits:
-        chosen = chaos.sobol_terms
+        chosen = effects.terms(chaos.degrees > 0)
         residuals.append(held_out.y - chaos(held_out.x))
         parts.append(
             chosen @ chaos.coefficients**2 + 2 * (chaos.sums(held_out.x, chosen) * residuals[-1]).T
@@ -77,14 +105,14 @@ def _by_chaos(subject: Subject, draws: Draws, rng: np.random.Generator) -> Findi
     extrapolated = extrapolation_variance(subject.law, fits, rng)
     shares, error = corrected_shares(
         subject,
-        terms[:, :-1],
+        terms[:, :-1] @ effects.combination.T,
         terms[:, -1],
         np.concatenate(residuals),
         np.concatenate(folds),
         extrapolated,
     )
     fields = {"estimator": "chaos", "surrogate_error": error}
-    return Findings(_named(subject, shares), fit_doubts(error), fields=fields)
+    return Findings(effects.named(shares), fit_doubts(error), fields=fields)
 
 
 def _validated(ranks: Findings, chaos: Findings) -> Findings:
@@ -93,7 +121,7 @@ def _validated(ranks: Findings, chaos: Findings) -> Findings:
     Those intervals include all that it misses on the held-out points, so a poor fit cannot win.
     """
     by_ranks, by_chaos = (
-        np.mean([_width(index) for index in found.indices["first"].values()])
+        np.mean([width_of(index) for index in found.indices["first"].values()])
         for found in (ranks, chaos)
     )
     error = chaos.fields["surrogate_error"]
@@ -109,35 +137,3 @@ def _validated(ranks: Findings, chaos: Findings) -> Findings:
             return replace(chaos, notes=[f"The estimator is 'chaos': {evidence}."])
     reason = f"The estimator is 'ranks': {evidence}. For total indices, ask for 'chaos'."
     return replace(ranks, notes=[reason], fields={**ranks.fields, "surrogate_error": error})
-
-
-def _named(subject: Subject, both: IndexEstimate) -> dict[str, dict[str, Index]]:
-    first, total = (
-        IndexEstimate(*half).indices(subject.law.names) for half in np.hsplit(np.array(both), 2)
-    )
-    for name in first:
-        first[name], total[name] = _in_order(first[name], total[name])
-    return {"first": first, "total": total}
-
-
-def _in_order(first: Index, total: Index) -> tuple[Index, Index]:
-    """Impose S_i <= T_i, which holds for independent inputs.
-
-    Values out of order both become their mean, weighted by 1 / width²: this is isotonic regression.
-    Each keeps its own interval, since cutting one by the other would lower its coverage.
-    """
-    if first.value is None or total.value is None or first.value <= total.value:
-        return first, total
-    weight = _width(total) ** 2 / (_width(first) ** 2 + _width(total) ** 2)
-    value = total.value + weight * (first.value - total.value)
-    return _moved(first, value), _moved(total, value)
-
-
-def _moved(index: Index, value: float) -> Index:
-    low, high = index.interval or SHARE
-    return index._replace(value=value, interval=(min(low, value), max(high, value)))
-
-
-def _width(index: Index) -> float:
-    low, high = index.interval or SHARE
-    return high - low

@@ -101,10 +101,10 @@ def residual_share(law: JointLaw, draws: Draws) -> IndexEstimate:
     return of_means(lambda mean: mean[0] / mean[1], terms, folds)
 
 
-def fit_doubts(error: float) -> Sequence[str]:
+def fit_doubts(error: float, surrogate: str = "polynomial chaos") -> Sequence[str]:
     if error <= _POOR_FIT:
         return ()
     return [
-        f"The polynomial chaos leaves {error:.0%} of the variance unexplained, which could belong "
+        f"The {surrogate} leaves {error:.0%} of the variance unexplained, which could belong "
         "to any input. The intervals allow for that."
     ]

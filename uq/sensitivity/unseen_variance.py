@@ -38,15 +38,17 @@ class EffectTails(NamedTuple):
         return cls(np.clip(shapes, 0, 1), terms.max(axis=0, initial=0) / len(terms))
 
     def widen(self, shares: IndexEstimate) -> IndexEstimate:
-        """Widen the first-order and total indices, of shape (2 inputs,).
+        """Widen the inputs' first-order and total indices, and any further ones after them.
 
         An input may have an unseen share u = 8 k² m of the variance, where m is `largest`. That
         would raise its index S to (S + u) / (1 + u), and divide the others by 1 + u. If it is a
-        joint effect, it lowers the input's own first-order index too.
+        joint effect, it lowers the input's own first-order index too. A group or a pair may have
+        all that is unseen, or none of it.
         """
         unseen = _LARGEST_TERMS * self.shape**2 * self.largest
-        own = np.tile(unseen, 2)
-        others = unseen.sum() - np.r_[np.zeros_like(unseen), unseen]
+        further = np.full(len(shares.value) - 2 * len(unseen), unseen.sum())
+        own = np.r_[unseen, unseen, further]
+        others = unseen.sum() - np.r_[0 * unseen, unseen, 0 * further]
         value = np.clip(shares.value, 0, 1)
         return shares.widened(value * others / (1 + others), (1 - value) * own / (1 + own))
 

@@ -27,8 +27,7 @@ class RunsModel(TableSource, Model):
             raise SpecError("a table is not run, so this would be ignored", key)
         with under("data"):
             self.table.read(study.inputs)
-            outputs = self._output_columns(study)
-            read = self.table.read([*study.inputs, *outputs.values()], outputs.values())
+            outputs, read = self.read(study)
             x, y = np.hsplit(read.values, [len(study.inputs)])
             self._check(read, x, y, list(outputs))
         files = {self.data: self.table.content}
@@ -44,22 +43,18 @@ class RunsModel(TableSource, Model):
             in_driver=True,
         )
 
+    def read(self, study: Surroundings) -> tuple[dict[str, str], Columns]:
+        """The heading of each output, and the columns of the inputs and of those."""
+        outputs = self._output_columns(study)
+        return outputs, self.table.read([*study.inputs, *outputs.values()], outputs.values())
+
     def _output_columns(self, study: Surroundings) -> dict[str, str]:
         """The heading of each output."""
         if self.outputs:
             return {name: name for name in self.outputs}
-        headings = self.table.headings(study.inputs)
-        given = [*study.inputs, *study.parameters, *self.seed_names]
-        taken = {i for name in given for i in matches(name, headings)}
-        outputs: dict[str, str] = {}
-        for place in self.table.numeric_places(study.inputs):
-            if place not in taken and (name := plain_name(headings[place])):
-                if name in outputs or name in study.inputs:
-                    raise SpecError(f"{self.data} has two columns for {name!r}: rename one")
-                outputs[name] = headings[place]
-        if not outputs:
-            raise SpecError(f"{self.data} has no column of numbers besides the inputs")
-        return outputs
+        return output_columns(
+            self, study.inputs, [*study.inputs, *study.parameters, *self.seed_names]
+        )
 
     def _check(self, read: Columns, x: Floats, y: Floats, outputs: Sequence[str]) -> None:
         if self.on_failure == "stop" and len(gaps := np.argwhere(np.isnan(y))):
@@ -80,6 +75,23 @@ class RunsModel(TableSource, Model):
                 f"same inputs but differ in {outputs[output]}: add the input that tells them "
                 "apart, list the columns that matter under 'outputs', or set stochastic: true"
             )
+
+
+def output_columns(
+    source: TableSource, inputs: Sequence[str], given: Sequence[str]
+) -> dict[str, str]:
+    """The heading of each column of numbers that is none of `given`, by its name as an output."""
+    headings = source.table.headings(inputs)
+    taken = {place for name in given for place in matches(name, headings)}
+    outputs: dict[str, str] = {}
+    for place in source.table.numeric_places(inputs):
+        if place not in taken and (name := plain_name(headings[place])):
+            if name in outputs or name in inputs:
+                raise SpecError(f"{source.data} has two columns for {name!r}: rename one")
+            outputs[name] = headings[place]
+    if not outputs:
+        raise SpecError(f"{source.data} has no column of numbers besides the inputs")
+    return outputs
 
 
 @dataclass

@@ -24,13 +24,14 @@ class Store:
         self.runs = self.root / "runs"
         self.sources = self.root / "sources"
         self.failures = self.root / "failures"
+        self.starts = self.root / "starts"
         self.turns = self.root / "turns"
         marker = self.root / "store.json"
         if not marker.is_file():
             if not create:
                 raise UsageError(f"there is no store in {self.root}: name one with --store")
             # `uq gc` removes what it does not know from these folders.
-            for folder in (self.stages, self.runs, self.sources, self.failures):
+            for folder in (self.stages, self.runs, self.sources, self.failures, self.starts):
                 if folder.exists() and not marker.is_file() and not self.journal.exists():
                     raise UsageError(f"{self.root} is not a store, but holds {folder.name}")
             write_atomically(marker, json.dumps({"format": FORMAT}) + "\n")
@@ -44,8 +45,16 @@ class Store:
                 f"{FORMAT} of this uq-pipeline. Upgrade it, or name another store with --store."
             )
 
+    @classmethod
+    def if_any(cls, root: str | os.PathLike[str]) -> "Store | None":
+        return cls(root) if (Path(root).expanduser() / "store.json").is_file() else None
+
     def dataset(self, stage: str, key: str) -> Path:
         return self.stages / f"{slug(stage)}-{key[:16]}.zarr"
+
+    def start(self, dataset: str) -> Path:
+        """The record of the earlier calls from which this dataset's stage starts."""
+        return self.starts / Path(dataset).with_suffix(".json").name
 
     def keep_source(self, content: bytes) -> str:
         """Keep a copy of a study's text or a model's file, and return its hash."""

@@ -64,7 +64,23 @@ class RunRecord:
 
     @property
     def analyses(self) -> dict[str, StageRecord]:
-        return {s.name: s for s in self.stages if s.kind not in ("inputs", "sweep")}
+        return {s.name: s for s in self.stages if s.kind not in ("inputs", "emulator", "sweep")}
+
+    @property
+    def emulator(self) -> StageRecord | None:
+        return next((stage for stage in self.stages if stage.kind == "emulator"), None)
+
+    @property
+    def emulators(self) -> list[dict[str, Any]]:
+        """Their results. A sweep has one for each group of variants that share a model."""
+        if self.sweep:
+            return list(self.sweep.result.get("emulators", ()))
+        return [self.emulator.result] if self.emulator else []
+
+    def total(self, field: Literal["calls", "new_calls"]) -> int:
+        """Of the whole study. The calls of an emulator count once, whoever answers from it."""
+        own = [result for result in self.results if not result.get("emulated")]
+        return sum(result[field] for result in (*self.emulators, *own))
 
     @property
     def answers(self) -> list[tuple[str | None, str, dict[str, Any]]]:
@@ -92,9 +108,12 @@ def report_path(store: Store, run: RunRecord) -> Path:
 
 def run_json(store: Store, run: RunRecord) -> dict[str, Any]:
     """A run's public JSON form."""
-    found = {"run_id": run.run_id, "report": str(report_path(store, run))}
+    found: dict[str, Any] = {"run_id": run.run_id, "report": str(report_path(store, run))}
+    found |= {"calls": run.total("calls"), "new_calls": run.total("new_calls")}
     if run.sweep:
-        return {**found, "variants": run.sweep.result["variants"]}
+        emulators = {"emulators": run.emulators} if run.emulators else {}
+        return {**found, **emulators, "variants": run.sweep.result["variants"]}
+    found |= {"emulator": run.emulator.result} if run.emulator else {}
     return {**found, "analyses": {name: stage.result for name, stage in run.analyses.items()}}
 
 
@@ -144,6 +163,12 @@ def known_run(store: Store, run_id: str | None) -> RunRecord | None:
         return _read_run(store.runs / run_id / "run.json") if run_id else None
     except StoreError:
         return None
+
+
+def and_its_variants(store: Store, run: RunRecord) -> list[RunRecord]:
+    """The run, and for a sweep those of its variants that the store still has."""
+    variants = run.sweep.result["variants"] if run.sweep else []
+    return [run, *filter(None, (known_run(store, each["run_id"]) for each in variants))]
 
 
 def newest_runs(store: Store, mentioning: str | None) -> Iterator[RunRecord]:

@@ -3,15 +3,17 @@
 import copy
 import os
 from collections.abc import Iterable
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from uq.errors import unknown
+from uq.errors import UsageError, unknown
 from uq.report.terminal import summary_text
 from uq.store import Store
 from uq.store.folder import DEFAULT_STORE
 from uq.store.runs import RunRecord, find_run, report_path, run_json
 from uq.study.loading import Source, load
+from uq.study.predicting import Emulator, emulator_of
 from uq.study.rebuild import open_datasets
 from uq.study.running import run_directly
 from uq.study.study import Study
@@ -56,12 +58,20 @@ class RunResult:
         """The run of one variant, with its samples."""
         return RunResult(self._store, find_run(self._store, self.variants[index]["run_id"]))
 
+    @cached_property
+    def emulator(self) -> Emulator:
+        """That of a study with a `budget`. Its `predict` gives the outputs at any points."""
+        try:
+            return emulator_of(self._store, self._record)
+        except UsageError as error:
+            raise AttributeError(str(error)) from None
+
     def to_dict(self) -> dict[str, Any]:
         """What `uq run --json` prints."""
         return copy.deepcopy(run_json(self._store, self._record))
 
     def samples(self, stage: str) -> "xarray.Dataset":
-        """The dataset of an analysis, or of the stage `inputs` or `sweep`."""
+        """The dataset of an analysis, or of the stage `inputs`, `emulator` or `sweep`."""
         import xarray
 
         stages = {found.name: found for found in self._record.stages}

@@ -41,6 +41,7 @@ def find_garbage(store: Store, keep: int) -> Garbage:
         store.stages: {stage.dataset for run in kept for stage in run.stages},
         store.sources: sources.union(*(run.model["files"].values() for run in kept)),
         store.failures: models,
+        store.starts: {store.start(stage.dataset).name for run in kept for stage in run.stages},
     }
     paths = sorted(store.root.glob(f"{UNFINISHED}*"))
     for folder, names in needed.items():

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from uq.estimation.contract import Earlier, Result, Samples, Table
+from uq.estimation.contract import Earlier, Samples, Table
 from uq.execution.failures import FailedCall
 from uq.inputs import JointLaw
 from uq.inputs.fitting import Fit
@@ -17,7 +17,7 @@ _DRAWS = 500
 def law_variables(law: JointLaw, fits: Mapping[str, Fit]) -> dict[str, Variable]:
     values, densities = density_curves(law)
     variables = {
-        "input": _text("input", law.names),
+        "input": text_variable("input", law.names),
         "value": Variable(("point", "input"), values),
         "density": Variable(("point", "input"), densities),
     }
@@ -39,26 +39,28 @@ def law_variables(law: JointLaw, fits: Mapping[str, Fit]) -> dict[str, Variable]
 
 
 def result_variables(
-    result: Result, arguments: Sequence[str], failures: Sequence[FailedCall]
+    samples: Samples,
+    tables: Mapping[str, Table],
+    arguments: Sequence[str],
+    failures: Sequence[FailedCall],
 ) -> dict[str, Variable]:
-    samples = result.samples
     outputs = np.column_stack([np.empty((len(samples.inputs), 0)), *samples.outputs.values()])
     variables = {
-        "input": _text("input", arguments),
-        "output": _text("output", samples.outputs),
+        "input": text_variable("input", arguments),
+        "output": text_variable("output", samples.outputs),
         "inputs": Variable(("sample", "input"), samples.inputs),
         "outputs": Variable(("sample", "output"), outputs),
         **{name: Variable(("sample",), values) for name, values in samples.columns.items()},
     }
-    for name, table in result.tables.items():
+    for name, table in tables.items():
         variables |= _table(name, table)
     if failures:
         calls, points, reasons, folders = zip(*failures, strict=True)
         variables |= {
             "failure_call": Variable(("failure",), np.array(calls)),
             "failure_inputs": Variable(("failure", "input"), np.array(points)),
-            "failure_reason": _text("failure", reasons),
-            "failure_folder": _text("failure", folders),
+            "failure_reason": text_variable("failure", reasons),
+            "failure_folder": text_variable("failure", folders),
         }
     return variables
 
@@ -80,6 +82,6 @@ def _table(name: str, table: Table) -> dict[str, Variable]:
     }
 
 
-def _text(dimension: str, values: Iterable[str]) -> Variable:
+def text_variable(dimension: str, values: Iterable[str]) -> Variable:
     valid = [value.encode(errors="replace").decode() for value in values]
     return Variable((dimension,), np.array(valid, dtype=object))

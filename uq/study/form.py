@@ -22,9 +22,10 @@ _NAMING_KEYS = ("data", "sheet", "column")
 
 def form_schema(study: Study) -> Json:
     """No field has a default, as that would outlive an edit of the study."""
+    whose = "the whole study" if study.spec.budget else "each analysis"
     fields: Json = {
         "seed": _field("integer", f"The study has {study.spec.seed}.", minimum=0),
-        "max_calls": _field("integer", "The budget of each analysis.", minimum=1),
+        "max_calls": _field("integer", f"The budget of {whose}.", minimum=1),
     }
     parameters = {name: _scalar(value) for name, value in _open_parameters(study).items()}
     for name, group in (("parameters", parameters), ("sweep", _sweep_fields(study))):
@@ -134,6 +135,9 @@ def _pick(listed: Json, wanted: list[Any]) -> list[Any]:
 
 
 def _budgets(study: Study, calls: int) -> list[str]:
+    if study.spec.budget:
+        is_short = not isinstance(study.document.data["budget"], Mapping)
+        return [f"{'budget' if is_short else 'budget.calls'}={calls}"]
     names = [n for n, each in study.spec.analyses.items() if each.budget and not each.source]
     if not any(set(name) & set("=[") for name in names):
         return [f"analyses.{name}.max_calls={calls}" for name in names]

@@ -29,6 +29,7 @@ def load(source: Source, *, overrides: Iterable[str] = ()) -> Study:
         document.override(assignment)
     study = Study(document)
     study.check_this_machine()
-    for variant in variants_of(study):
-        variant_study(study, variant).check_this_machine()
+    variants = variants_of(study)
+    for variant in variants:
+        variant_study(study, variant, len(variants)).check_this_machine()
     return study

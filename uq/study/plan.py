@@ -4,13 +4,16 @@ import platform
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property, lru_cache
 from importlib import metadata
 from typing import Any
 
 from uq.design.analysis import DesignSearch
 from uq.estimation.contract import Analysis
+from uq.execution.simulator import Simulator
 from uq.hashing import hash_source, hash_value, own_source
+from uq.study.budget.allocation import starts_from_emulator
+from uq.study.budget.sharing import Sharing, share_emulators
 from uq.study.study import Study
 from uq.tables.section import data_files
 
@@ -27,6 +30,7 @@ _AROUND_EVERY_METHOD = (
     "study/contents",
     "study/cautions",
     "study/variables",
+    "study/inheritance",
 )
 
 
@@ -39,38 +43,105 @@ class Stage:
     """All that decides the result. A stage whose identity is in the store is read back."""
     analysis: Analysis | None = None
     parents: tuple["Stage", ...] = ()
+    sharing: Sharing | None = None
+    """For the stage of the emulator."""
 
     @property
+    def budget(self) -> int:
+        """The most calls that it can make."""
+        if self.sharing:
+            return self.sharing.calls
+        return self.analysis.budget if self.analysis and not self.analysis.is_emulated else 0
+
+    def can_inherit(self, study: Study) -> bool:
+        """Whether it can go on from the calls of an earlier stage."""
+        if self.analysis:
+            return not self.analysis.is_emulated and self.analysis.can_continue(study.context)
+        return self.sharing is not None
+
+    @cached_property
     def key(self) -> str:
         return hash_value(self.identity)
 
 
-def plan(study: Study) -> list[Stage]:
-    resolved = [[name, law.resolve(study.constants)] for name, law in study.spec.inputs.items()]
-    identity = _identity("inputs", resolved, code_hash("inputs", "study/contents", "study/stages"))
-    identity["data_files"] = data_files(study.spec.inputs, study.spec.copula)
-    if study.spec.copula:
-        identity["copula"] = study.spec.copula.model_dump(mode="json")
+def plan(study: Study, sharing: Sharing | None = None) -> list[Stage]:
+    """`sharing` is given for a variant of a sweep, whose emulator serves others too."""
+    code = code_hash("inputs", "study/contents", "study/stages")
+    identity = _identity("inputs", study.law_identity["section"], code) | study.law_identity
     inputs = Stage(
         name="inputs",
         kind="inputs",
         description=f"the joint law of {study.law.dimension} input(s)",
         identity=identity,
     )
+    sharing = sharing or share_emulators([study])[0]
+    emulator = _emulator_stage(sharing, inputs) if sharing else None
     analyses: dict[str, Stage] = {}
     for name, analysis in study.spec.analyses.items():
         source = analyses[analysis.source] if analysis.source else None
+        if analysis.is_emulated or starts_from_emulator(analysis):
+            source = emulator
         analyses[name] = _analysis_stage(study, name, inputs, source)
-    return [inputs, *analyses.values()] if study.spec.inputs else [*analyses.values()]
+    return [*([inputs] if study.spec.inputs else []), *filter(None, [emulator]), *analyses.values()]
+
+
+def _emulator_stage(sharing: Sharing, inputs: Stage) -> Stage:
+    """The emulator of several variants has no parent, as each has a law of its own."""
+    identity = dict(_emulator_identity(sharing))
+    parents = (inputs,) if len(sharing.studies) == 1 else ()
+    if parents:
+        identity["parent_keys"] = {inputs.name: inputs.key}
+    names = dict.fromkeys(name for study in sharing.studies for name in study.emulated)
+    description = f"an emulator of the model, for {', '.join(names) or 'the design'}"
+    return Stage("emulator", "emulator", description, identity, None, parents, sharing)
+
+
+@lru_cache(maxsize=1)  # Each variant of a sweep asks for the same.
+def _emulator_identity(sharing: Sharing) -> Mapping[str, Any]:
+    first, budget = sharing.studies[0], sharing.budget
+    questions = [
+        # A requirement counts here, since the calls stop once it is decided.
+        {
+            "law": setting.key,
+            "analyses": [[n, _section(study, a)] for n, a in study.emulated.items()],
+        }
+        for study, setting in zip(sharing.studies, sharing.settings, strict=True)
+    ]
+    section = {
+        "max_calls": sharing.calls,
+        "batch": budget.batch,
+        "start_from": budget.runs,
+        "tables": [each.model_dump(mode="json") for each in budget.tables],
+        "outputs": first.emulated_outputs,
+        "variants": questions,
+    }
+    code = code_hash("sensitivity", "dependence", "study/budget", *_AROUND_EVERY_METHOD)
+    return {
+        **_identity("emulator", section, code),
+        "data_files": data_files(budget),
+        "seed": first.spec.seed,
+        "model": _model(first, first.simulator),
+    }
+
+
+def _section(study: Study, analysis: Analysis) -> dict[str, Any]:
+    parameters = {n: study.constants[n] for n in analysis.names() if n in study.constants}
+    return {**analysis.model_dump(mode="json"), "parameters": parameters}
+
+
+def _model(study: Study, simulator: Simulator) -> dict[str, Any]:
+    return {
+        "fingerprint": simulator.fingerprint,
+        "reading": simulator.reading,
+        "outputs": simulator.outputs,
+        **study.spec.model.model_dump(include={"timeout", "retries", "on_failure"}),
+    }
 
 
 def _analysis_stage(study: Study, name: str, inputs: Stage, source: Stage | None) -> Stage:
-    analysis, model = study.spec.analyses[name], study.spec.model
-    # A requirement is judged on the stored result, so changing it reruns nothing.
-    section = analysis.model_dump(mode="json", exclude={"require"})
-    section["parameters"] = {
-        n: study.constants[n] for n in analysis.names() if n in study.constants
-    }
+    analysis = study.spec.analyses[name]
+    section = _section(study, analysis)
+    del section["require"]  # It is judged on the stored result, so changing it reruns nothing.
     code = code_hash(analysis.package.removeprefix("uq."), *_AROUND_EVERY_METHOD)
     identity: dict[str, Any] = {
         **_identity(name, section, code),
@@ -89,16 +160,13 @@ def _analysis_stage(study: Study, name: str, inputs: Stage, source: Stage | None
         identity["constants"] = {
             n: study.constants[n] for law in study.spec.inputs.values() for n in sorted(law.names())
         }
-    identity |= {
-        "model": {
-            "fingerprint": simulator.fingerprint,
-            "reading": simulator.reading,
-            "outputs": simulator.outputs,
-            **model.model_dump(include={"timeout", "retries", "on_failure"}),
-        },
-        "parent_keys": {inputs.name: inputs.key},
-    }
-    if source:
+    identity |= {"model": _model(study, simulator), "parent_keys": {inputs.name: inputs.key}}
+    if note := study.budget_notes.get(name):
+        identity["budget_note"] = note
+    if source and source.sharing:
+        identity["parent_keys"]["emulator"] = source.key
+        identity["variant"] = source.sharing.studies.index(study)
+    elif source:
         identity["parent_keys"]["samples"] = source.key
     parents = (inputs, source) if source else (inputs,)
     return Stage(name, analysis.kind, analysis.describe(), identity, analysis, parents)

@@ -12,7 +12,7 @@ from uq.store.runs import RunRecord
 from uq.study.comparison import store_comparison
 from uq.study.document import Document
 from uq.study.plan import plan
-from uq.study.running import StageRunner
+from uq.study.runner import StageRunner
 from uq.study.study import Model, Study
 
 
@@ -72,5 +72,5 @@ def _replay(store: Store, run: RunRecord) -> dict[str, Dataset]:
     with store.lock(), ExitStack() as stack:
         replayer = _Replayer(study, store, stack)
         for stage in stages:
-            replayer.obtain(stage, run.run_id)
+            replayer.obtain(stage, run)
     return replayer.datasets

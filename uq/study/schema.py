@@ -1,7 +1,7 @@
 """The study file as a whole. Each package declares its own section."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, ValidationError, model_validator
@@ -15,6 +15,7 @@ from uq.sections import Name, Parameter, Section, Whole, by_key, by_tag
 from uq.simulators import MODELS
 from uq.simulators.absent import NoModel
 from uq.simulators.section import Model
+from uq.study.budget.section import Budget, as_list, as_table
 from uq.study.kinds import KINDS
 from uq.study.schedule_section import Schedule
 from uq.study.sweep_section import SWEEPS, Sweep
@@ -62,11 +63,30 @@ class StudyFile(Section, title="uq-pipeline study"):
     """The dependence between inputs. Without it they are independent."""
     model: Annotated[Model, by_key(MODELS)] = Field(default_factory=NoModel)
     compute: Compute = Field(default_factory=Compute)
+    budget: Budget | None = None
+    """The most calls for the whole study. Its analyses then share one emulator."""
     analyses: dict[str, Annotated[Analysis, by_tag("kind", KINDS)]] = Field(min_length=1)
     """Run in order, each under its own name."""
     sweep: Annotated[Sweep, by_key(SWEEPS)] | None = None
     """Run the study once for each of some variants."""
     schedule: Schedule | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _table_for_model(cls, given: Any) -> Any:
+        """Without a model, the one table under `start_from` stands in for it."""
+        if not isinstance(given, Mapping) or given.get("model") is not None:
+            return given
+        if not isinstance(budget := given.get("budget"), Mapping):
+            return given
+        entries = as_list(budget.get("start_from"))
+        if (
+            isinstance(entries, list | tuple)
+            and len(entries) == 1
+            and (table := as_table(entries[0]))
+        ):
+            return {**given, "model": table, "budget": {**budget, "calls": 0, "start_from": ()}}
+        return given
 
     @model_validator(mode="after")
     def _has_what_it_needs(self) -> Self:

@@ -2,22 +2,23 @@
 
 import json
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from uq.estimation.contract import Earlier
+from uq.estimation.contract import Earlier, Result, Samples, Start
 from uq.execution.evaluator import Backend, StageEvaluator
-from uq.execution.failures import Failures
+from uq.execution.failures import FailedCall
 from uq.execution.seeds import SEED
-from uq.hashing import hash_value
+from uq.hashing import hash_bytes, hash_value
 from uq.inputs.summary import kendall_taus, summarise
 from uq.store.datasets import Variable
 from uq.study.cautions import event_warnings
 from uq.study.contents import law_variables, result_variables
+from uq.study.inheritance import Inheritance
 from uq.study.study import Study
 
 
@@ -28,10 +29,37 @@ class Computed(NamedTuple):
     samples_note: str | None = None
 
 
-def stage_generator(seed: int, name: str) -> np.random.Generator:
-    """A stage's random numbers depend on the seed and on its own name, and on nothing else."""
-    return np.random.default_rng(
-        np.random.SeedSequence(seed, spawn_key=[int(hash_value(name), 16)])
+def stage_generator(
+    seed: int, name: str, inherited: Inheritance | None = None
+) -> np.random.Generator:
+    """A stage's random numbers depend on the seed and on its own name.
+
+    One that starts from earlier calls depends on those too, or it would draw them again.
+    """
+    keys = [hash_value(name)]
+    if inherited and len(inherited.points):
+        keys.append(hash_bytes(inherited.points.tobytes()))
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[int(k, 16) for k in keys]))
+
+
+def stage_evaluator(
+    study: Study,
+    name: str,
+    backend: Backend,
+    progress: Callable[[int], None],
+    max_calls: int,
+    needed: Collection[str],
+    inherited: Inheritance,
+) -> StageEvaluator:
+    return StageEvaluator(
+        backend,
+        max_calls=max_calls,
+        stream=int(hash_value([study.spec.seed, name]), 16),
+        needed=needed,
+        # Every analysis, so that a mistake in the last does not wait for the first to end.
+        check_outputs=lambda outputs: _check_analyses(study, outputs),
+        progress=progress,
+        forbids_calls=inherited.forbids_calls,
     )
 
 
@@ -40,7 +68,7 @@ def compute_inputs(study: Study) -> Computed:
     if study.spec.copula:
         pairs = [pair.model_dump(exclude_none=True) for pair in study.dependence.pairs]
         result["copula"] = {"pairs": pairs, "kendall": kendall_taus(study.law)}
-    return Computed(_as_json(result), law_variables(study.law, study.fits))
+    return Computed(as_json(result), law_variables(study.law, study.fits))
 
 
 def compute_analysis(
@@ -48,46 +76,48 @@ def compute_analysis(
     name: str,
     backend: Backend,
     progress: Callable[[int], None],
-    earlier: Earlier | None = None,
+    earlier: Earlier | None,
+    inherited: Inheritance,
 ) -> Computed:
-    analysis = study.spec.analyses[name]
-    given = {*study.law.names, *study.constants}
-    evaluate = StageEvaluator(
-        backend,
-        max_calls=analysis.budget,
-        stream=int(hash_value([study.spec.seed, name]), 16),
-        needed=[mentioned for mentioned in analysis.names() if mentioned not in given],
-        # Every analysis, so that a mistake in the last does not wait for the first to end.
-        check_outputs=lambda outputs: _check_analyses(study, outputs),
-        progress=progress,
+    analysis, free = study.spec.analyses[name], len(inherited.points) - inherited.charged
+    needed = study.outputs_among(analysis.names())
+    evaluate = stage_evaluator(
+        study, name, backend, progress, analysis.budget + free, needed, inherited
     )
     context = replace(study.context, earlier=earlier, expect_pairs=evaluate.expect_pairs)
+    if len(x := inherited.points):
+        start = Start(
+            Samples(x, evaluate(x), inherited.columns, None), analysis.budget - inherited.charged
+        )
+        context = replace(context, start=start)
     # The last digits of linear algebra depend on its number of threads.
     with threadpool_limits(1), study.locating("analyses", name):
-        result = analysis.run(evaluate, context, stage_generator(study.spec.seed, name))
-    warnings = [*result.warnings, *_failure_warning(evaluate.failures, evaluate.calls)]
-    # Whoever reads only this answer must learn of these too.
-    if analysis.needs_model:
-        warnings += evaluate.warnings()
-        warnings += event_warnings(result.samples, study.law, study.fits)
-        warnings += study.modelling_warnings()
-    if result.samples.note:
-        warnings.append(result.samples.note)
-    fields = {
-        "kind": analysis.kind,
-        "method": result.method,
-        **result.answers(),
-        "calls": evaluate.calls,
-        "failed_calls": evaluate.failures.count,
-        "converged": result.converged,
-        "warnings": warnings,
-    }
+        result = analysis.run(evaluate, context, stage_generator(study.spec.seed, name, inherited))
+    failures = evaluate.failures
+    warnings = failure_warning(failures.kept, failures.count, evaluate.calls)
+    warnings += evaluate.warnings() if analysis.needs_model else []
+    effort = {"calls": evaluate.calls - free, "failed_calls": failures.count}
+    fields = result_fields(study, name, result, effort, warnings)
     arguments = backend.names if analysis.needs_model else ()
-    variables = result_variables(result, arguments, evaluate.failures.kept)
+    variables = result_variables(result.samples, result.tables, arguments, failures.kept)
     if study.context.stochastic and evaluate.calls and not study.runs and "call" in variables:
         variables[SEED] = Variable(("sample",), evaluate.seeds(result.samples.columns["call"]))
     new_calls = 0 if study.runs else evaluate.new_calls
-    return Computed(_as_json(fields), variables, new_calls, result.samples.note)
+    return Computed(fields, variables, new_calls, result.samples.note)
+
+
+def result_fields(
+    study: Study, name: str, result: Result, effort: Mapping[str, int], of_calls: Sequence[str]
+) -> dict[str, Any]:
+    """The JSON fields of an analysis. `of_calls` are the warnings that its calls have given."""
+    analysis, warnings = study.spec.analyses[name], [*result.warnings, *of_calls]
+    # Whoever reads only this answer must learn of these too.
+    if analysis.needs_model:
+        warnings += event_warnings(result.samples, study.law, study.fits)
+        warnings += study.modelling_warnings()
+    warnings += filter(None, [result.samples.note, study.budget_notes.get(name)])
+    head = {"kind": analysis.kind, "method": result.method, **result.answers()}
+    return as_json({**head, **effort, "converged": result.converged, "warnings": warnings})
 
 
 def _check_analyses(study: Study, outputs: Sequence[str]) -> None:
@@ -96,14 +126,14 @@ def _check_analyses(study: Study, outputs: Sequence[str]) -> None:
             study.check_analysis(name, outputs)
 
 
-def _failure_warning(failures: Failures, calls: int) -> list[str]:
-    if not failures.count:
+def failure_warning(kept: Sequence[FailedCall], count: int, calls: int) -> list[str]:
+    if not count:
         return []
-    reason = Counter(failure.reason for failure in failures.kept).most_common(1)[0][0]
-    return [f"{failures.count:,} of {calls:,} calls failed. The most frequent cause: {reason}"]
+    reason = Counter(failure.reason for failure in kept).most_common(1)[0][0]
+    return [f"{count:,} of {calls:,} calls failed. The most frequent cause: {reason}"]
 
 
-def _as_json(fields: dict[str, Any]) -> dict[str, Any]:
+def as_json(fields: dict[str, Any]) -> dict[str, Any]:
     """The fields as they are read back from the store. JSON has no infinity, so that is null."""
     text = json.dumps(fields, default=lambda value: value.tolist())
     plain: dict[str, Any] = json.loads(text, parse_constant=lambda _: None)

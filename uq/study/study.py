@@ -1,15 +1,17 @@
 """A study that has been checked in full, without any call to its model."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
+import numpy as np
 from pydantic import ValidationError
 
 from uq.dependence.analysis import WorstDependence
 from uq.design.analysis import DesignSearch
-from uq.errors import SpecError, under, unknown
+from uq.errors import SpecError, StudyError, under, unknown
 from uq.estimation.contract import Analysis, Context
 from uq.execution.seeds import SEED
 from uq.execution.simulator import Simulator
@@ -22,10 +24,13 @@ from uq.propagation.analysis import Propagation
 from uq.sensitivity.analysis import Sensitivity
 from uq.simulators.runs import RunsModel
 from uq.simulators.section import Surroundings
+from uq.study.budget import allocation
+from uq.study.budget.tables import GivenRuns, read_runs
 from uq.study.document import Document
 from uq.study.schema import StudyFile, problems_of
 from uq.study.variables import moving_law
-from uq.tables import Shelf
+from uq.tables import Shelf, TableSource
+from uq.tables.section import data_files
 
 
 class Model(NamedTuple):
@@ -37,7 +42,8 @@ class Model(NamedTuple):
 class Study:
     """A valid study, ready for `uq.run`."""
 
-    def __init__(self, document: Document) -> None:
+    def __init__(self, document: Document, variants: int = 1) -> None:
+        """`variants` is the number of studies that share its budget."""
         self.document = document
         if document.data is None:
             raise document.error([SpecError("the study is empty: `uq init` writes a starter")])
@@ -73,7 +79,15 @@ class Study:
             self.simulator = spec.model.build(self._surroundings)
         self._models: dict[str, Model] = {}
         self._refuse_misspelt_overrides(mentioned.union(self.simulator.parameters))
+        self.budget_notes: dict[str, str] = {}
+        """For each analysis that samples, although the study has a budget."""
+        self._choose_emulated()
         self._prepare_analyses()
+        if spec.budget and not self.runs:
+            self._keep_to_budget(spec.budget.calls // variants)
+        if self.has_emulator:
+            with self.locating("budget"):
+                self.given_runs()
         if self.simulator.outputs is not None:
             for name in spec.analyses:
                 self.check_analysis(name, self.simulator.outputs)
@@ -93,6 +107,62 @@ class Study:
     def model_of(self, analysis: str) -> Model:
         """For a design, the parameters that it varies follow the inputs."""
         return self._models.get(analysis) or Model(self.simulator, self.law.names)
+
+    @cached_property
+    def law_identity(self) -> dict[str, Any]:
+        """All that the study says of the law of its inputs."""
+        spec = self.spec
+        resolved = [[name, law.resolve(self.constants)] for name, law in spec.inputs.items()]
+        copula = {"copula": spec.copula.model_dump(mode="json")} if spec.copula else {}
+        return {"section": resolved, "data_files": data_files(spec.inputs, spec.copula), **copula}
+
+    @property
+    def emulated(self) -> dict[str, Analysis]:
+        return {name: each for name, each in self.spec.analyses.items() if each.is_emulated}
+
+    @property
+    def has_emulator(self) -> bool:
+        """A design alone needs one only to hand on the calls under `start_from`."""
+        budget, analyses = self.spec.budget, self.spec.analyses.values()
+        has_start = budget and budget.start_from and not allocation.why_no_emulator(self.context)
+        return bool(
+            self.emulated or (has_start and any(map(allocation.starts_from_emulator, analyses)))
+        )
+
+    @property
+    def own_calls(self) -> int:
+        """The most that the analyses make beside the emulator."""
+        return sum(each.budget for each in self.spec.analyses.values() if not each.is_emulated)
+
+    @property
+    def emulated_outputs(self) -> list[str]:
+        """Those that the emulator must learn. None are listed if it needs all."""
+        analyses = self.spec.analyses.values()
+        users = [
+            each for each in analyses if each.is_emulated or allocation.starts_from_emulator(each)
+        ]
+        needs_all = not all(each.names() for each in users)
+        return [] if needs_all else self.outputs_among(n for each in users for n in each.names())
+
+    def outputs_among(self, names: Iterable[str]) -> list[str]:
+        given = {*self.law.names, *self.constants}
+        return [name for name in dict.fromkeys(names) if name not in given]
+
+    def given_runs(self, swept: Sequence[str] = ()) -> list[GivenRuns]:
+        """The tables that the emulator starts from. `swept` parameters follow the inputs."""
+        found, arguments = [], [*self.law.names, *swept]
+        if self.runs:
+            outputs, read = self.runs.read(self._surroundings)
+            x, y = np.hsplit(read.values, [self.law.dimension])
+            columns = dict(zip(outputs, y.T, strict=True))
+            found.append(GivenRuns(self.runs.data, x, columns, read.lines, read.notes))
+        taken = self.simulator.parameters
+        fixed = {n: value for n, value in self.constants.items() if n in taken and n not in swept}
+        for place, source in enumerate(self.spec.budget.start_from if self.spec.budget else ()):
+            if isinstance(source, TableSource):
+                with under("start_from", place):
+                    found.append(read_runs(source, arguments, fixed, self.emulated_outputs))
+        return found
 
     def modelling_warnings(self) -> list[str]:
         """Doubts about the law of the inputs. The first call tests the fits, which takes time."""
@@ -132,6 +202,31 @@ class Study:
             raise self.document.error(problems)
         return marginals
 
+    def _choose_emulated(self) -> None:
+        analyses = self.spec.analyses
+        if not (self.spec.budget or (self.runs and allocation.needs_emulator_for_table(analyses))):
+            return
+        if not (reason := allocation.why_no_emulator(self.context)):
+            allocation.mark_emulated(analyses)
+            return
+        note = f"No emulator can serve, as {reason}. So this analysis samples, within the budget."
+        self.budget_notes = {name: note for name, each in analyses.items() if each.can_be_emulated}
+
+    def _keep_to_budget(self, calls: int) -> None:
+        with self.locating("budget"):
+            caps = allocation.caps(self.spec.analyses, calls)
+        analyses = {
+            name: each.model_copy(update={"max_calls": caps[name]}) if name in caps else each
+            for name, each in self.spec.analyses.items()
+        }
+        self.spec = self.spec.model_copy(update={"analyses": analyses})
+        try:
+            if caps:
+                self._prepare_analyses()
+        except StudyError as error:
+            shares = ", ".join(f"{count:,} for {name}" for name, count in caps.items())
+            raise StudyError(f"{error}\nThe budget leaves max_calls at {shares}.") from None
+
     def _prepare_analyses(self) -> None:
         earlier: dict[str, Analysis] = {}
         for name, analysis in self.spec.analyses.items():
@@ -141,7 +236,9 @@ class Study:
                 analysis.check_inputs(self.law)
                 if self.context.stochastic and analysis.needs_model:
                     analysis.check_noise()
-                if isinstance(analysis, Propagation):
+                if analysis.is_emulated:
+                    pass
+                elif isinstance(analysis, Propagation):
                     analysis.prepare(self.law, self.runs)
                 elif not analysis.needs_model:
                     analysis.check(self.context, ())
@@ -149,8 +246,9 @@ class Study:
                     analysis.prepare(self.law, self.runs, earlier)
                 elif self.runs:
                     raise SpecError(
-                        "this kind asks for new points, but the model is a table of runs: only "
-                        "propagation and sensitivity can use it",
+                        "this analysis asks for new points, but the model is a table of runs. "
+                        "Those serve propagation and sensitivity, and through an emulator also "
+                        "reliability, quantile and dependence by their default methods",
                         "kind",
                     )
                 elif isinstance(analysis, DesignSearch):

@@ -16,11 +16,13 @@ from uq.report.html import write_report
 from uq.report.progress import progress_bar
 from uq.store import Store
 from uq.store.runs import RunRecord, StageRecord, running
+from uq.study.budget.sharing import share_emulators
 from uq.study.comparison import store_comparison
 from uq.study.plan import Stage
-from uq.study.running import ReportWriter, Run, StageRunner, end_run, open_run
+from uq.study.runner import StageRunner
+from uq.study.running import ReportWriter, Run, end_run, open_run
 from uq.study.study import Study
-from uq.study.variants import variant_study, variants_of
+from uq.study.variants import variant_studies, variant_study, variants_of
 
 _AT_ONCE = 4
 
@@ -34,18 +36,44 @@ class SweepRun:
         self._errors: dict[int, str] = {}
         self._ended = 0
         self._turns: defaultdict[Any, threading.Lock] = defaultdict(threading.Lock)
+        # An emulator must know all its variants. Without one, each is built when its turn comes.
+        self._studies = variant_studies(study) if study.has_emulator else []
+        self._sharings = share_emulators(self._studies)
+        self._emulator_errors: dict[str, Exception] = {}
 
     def run_variant(self, index: int, run_stage: Callable[[Run, Stage], object]) -> str:
         """Return the id of its run."""
-        study = variant_study(self._study, self.variants[index])
-        with open_run(study, self.store, None, self._workers, self.record.run_id) as run:
+        if self._studies:
+            study, sharing = self._studies[index], self._sharings[index]
+        else:
+            study, sharing = (
+                variant_study(self._study, self.variants[index], len(self.variants)),
+                None,
+            )
+        with open_run(study, self.store, None, self._workers, self.record.run_id, sharing) as run:
             self._records[index] = run.record
             # Variants that would ask one model for the same points take turns, and so pay once.
             with self._turns[study.simulator.fingerprint, run.stages[0].key, study.spec.seed]:
                 for stage in run.stages:
                     self._workers.check()
-                    run_stage(run, stage)
+                    if stage.sharing:
+                        self._run_shared(run, stage, run_stage)
+                    else:
+                        run_stage(run, stage)
         return run.record.run_id
+
+    def _run_shared(
+        self, run: Run, stage: Stage, run_stage: Callable[[Run, Stage], object]
+    ) -> None:
+        """The first variant computes the emulator. If that fails, no other tries it again."""
+        with self._turns[stage.key]:
+            if stage.key in self._emulator_errors:
+                raise self._emulator_errors[stage.key]
+            try:
+                run_stage(run, stage)
+            except Exception as error:
+                self._emulator_errors[stage.key] = error
+                raise
 
     def run_all(self, run_variant: Callable[[int], object]) -> None:
         """Several at once. A variant that fails is recorded as such, and the others go on."""
@@ -104,12 +132,22 @@ class SweepRun:
         grid = getattr(self._study.spec.sweep, "grid", None)
         axes = grid and {key: list(values) for key, values in grid.items()}
         result = {"variants": variants, "grid": axes, "requirements": dict(limits), "warnings": []}
+        if emulators := self._emulators():
+            result["emulators"] = emulators
         dataset = store_comparison(self.store, result, self.record.run_id)[0]
         stage = StageRecord("sweep", "sweep", f"{len(variants)} variants", dataset, False, result)
         self.record.stages.append(stage)
         if self._errors:
             self.record.error = f"{len(self._errors)} of {len(variants)} variants failed"
         return stage
+
+    def _emulators(self) -> list[dict[str, Any]]:
+        """The result of each, as the variant that paid for it has it."""
+        stages = [run.emulator for _, run in sorted(self._records.items()) if run.emulator]
+        paid = {stage.dataset: stage for stage in stages if not stage.reused}
+        return [
+            each.result for each in ({stage.dataset: stage for stage in stages} | paid).values()
+        ]
 
 
 @contextmanager

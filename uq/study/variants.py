@@ -10,7 +10,7 @@ from uq.errors import SpecError, StudyError, under, unknown
 from uq.study.study import Study
 from uq.study.sweep_section import Variant
 
-_SHARED = ("sweep", "compute", "schedule", "name", "description")
+_SHARED = ("sweep", "budget", "compute", "schedule", "name", "description")
 
 
 def variants_of(study: Study) -> list[Variant]:
@@ -27,8 +27,13 @@ def variants_of(study: Study) -> list[Variant]:
     return found
 
 
-def variant_study(study: Study, variant: Variant) -> Study:
-    """It knows nothing of the other variants, so its stages are those of a study on its own."""
+def variant_studies(study: Study) -> list[Study]:
+    variants = variants_of(study)
+    return [variant_study(study, each, len(variants)) for each in variants]
+
+
+def variant_study(study: Study, variant: Variant, among: int) -> Study:
+    """Without a budget, its stages are those of a study on its own."""
     document = study.document.copy()
     document.override("sweep=null")
     try:
@@ -36,7 +41,7 @@ def variant_study(study: Study, variant: Variant) -> Study:
             if value is None:  # so that there is something to remove
                 document.override(f"{key}=0", quietly=True)
             document.override(f"{key}={json.dumps(value, ensure_ascii=False)}", quietly=True)
-        return Study(document)
+        return Study(document, among)
     except StudyError as error:
         raise StudyError(f"in the variant {variant.label}:\n{error}") from None
 

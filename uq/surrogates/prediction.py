@@ -48,3 +48,17 @@ class Constant:
 
     def median(self, u: Floats) -> Floats:
         return np.full(len(u), self.value)
+
+
+@dataclass(frozen=True)
+class Composed:
+    """A surrogate that was fitted in other coordinates, to which `embed` maps."""
+
+    inner: Surrogate
+    embed: Callable[[Floats], Floats]
+
+    def predict(self, u: Floats, level: float = 0.0) -> Prediction:
+        return self.inner.predict(self.embed(u), level)
+
+    def median(self, u: Floats) -> Floats:
+        return self.inner.median(self.embed(u))

@@ -69,10 +69,9 @@ class EventQuestion(NamedTuple):
     def fit(
         self, training: TrainingSet, surrogate: FitSurrogate, last: EventEstimate | None
     ) -> Emulator:
-        level, location = self._start(training, last)
+        level, location = self.start(training, last)
         previous = last.limit_state.emulator if last else None
-        beta = min(location.beta, Integration.farthest_event)
-        return fit_near_event(training, surrogate, self.domain, level, beta, previous)
+        return fit_near_event(training, surrogate, self.domain, level, location.beta, previous)
 
     def estimate(
         self,
@@ -81,7 +80,7 @@ class EventQuestion(NamedTuple):
         last: EventEstimate | None,
         rng: np.random.Generator,
     ) -> EventEstimate:
-        level, location = self._start(training, last)
+        level, location = self.start(training, last)
         limit_state = LimitStateSurrogate(emulator, self.domain, level)
         for _ in range(Integration.most_rounds):
             location, population = _locate(limit_state, location, training.u, rng)
@@ -100,10 +99,10 @@ class EventQuestion(NamedTuple):
             location = replace(location, beta=-float(ndtri(min(population.probability, 0.5))))
         return EventEstimate(limit_state, location, population)
 
-    def _start(
+    def start(
         self, training: TrainingSet, last: EventEstimate | None
     ) -> tuple[float, EventLocation]:
-        """A quantile's first level is the lowest margin that was seen."""
+        """What a round begins with. A quantile's first level is the lowest margin that was seen."""
         if last:
             return last.limit_state.level, last.location
         margin = self.domain.margin(training.y)

@@ -12,6 +12,7 @@ import numpy as np
 
 from uq.arrays import Floats, Mask
 from uq.emulation.emulator import Emulator, fit_emulator
+from uq.emulation.settings import Integration
 from uq.emulation.space import LearningSpace
 from uq.emulation.training_set import TrainingSet
 from uq.language import Threshold
@@ -111,15 +112,23 @@ def fit_near_event(
     beta: float,
     previous: Emulator | None,
 ) -> Emulator:
-    """An emulator that is focused on `margin <= level`, an event at about the distance `beta`.
-
-    The likely points of such an event lie within the radius sqrt(dimension + beta^2). Safe calls
-    beyond it may be followed less closely. Those in the event may each be the only sign of a
-    region, so they count in full.
-    """
-    radius = math.sqrt(training.dimension + max(beta, 2) ** 2) + 0.5
-    u = domain.space.centred(training.u)
-    remoteness = np.maximum(np.linalg.norm(u, axis=1) / radius - 1, 0) ** 2
-    remoteness[domain.margin(training.y) <= level] = 0
-    foci = [threshold.moved(level) for threshold in domain.thresholds]
+    """An emulator that is focused on `margin <= level`, an event at about the distance `beta`."""
+    u, foci = domain.space.centred(training.u), [each.moved(level) for each in domain.thresholds]
+    remoteness = remoteness_from_event(training, domain, level, beta)
     return fit_emulator(training, fit, foci, previous, coordinates=u, remoteness=remoteness)
+
+
+def remoteness_from_event(
+    training: TrainingSet, domain: EventDomain, level: float, beta: float
+) -> Floats:
+    """The likely points of an event lie within the radius sqrt(dimension + beta^2).
+
+    Safe calls beyond it may be followed less closely. Those in the event may each be the only sign
+    of a region, so they count in full.
+    """
+    beta = min(max(beta, 2), Integration.farthest_event)
+    radius = math.sqrt(training.dimension + beta**2) + 0.5
+    u = domain.space.centred(training.u)
+    remoteness: Floats = np.maximum(np.linalg.norm(u, axis=1) / radius - 1, 0) ** 2
+    remoteness[domain.margin(training.y) <= level] = 0
+    return remoteness

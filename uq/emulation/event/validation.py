@@ -9,7 +9,7 @@ what they show gives up a little of that. `corrected.py` has the estimate and it
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -24,6 +24,16 @@ from uq.sampling.densities import Density, log_weights
 from uq.sampling.weights import resample
 
 _BLOCK = 20_000  # Points that are predicted at once.
+
+
+class Picked(NamedTuple):
+    """Validation calls that are yet to be made."""
+
+    u: Floats
+    weight: Floats
+    population: Population
+    """They were picked from it."""
+    unseen_weight: float
 
 
 @dataclass(frozen=True)
@@ -65,24 +75,34 @@ class Validation:
 
     def with_calls(self, size: int, simulate: Simulate, rng: np.random.Generator) -> Self:
         """Make `size` more validation calls."""
+        picked = self.pick(size, rng)
+        return self.with_outcomes(picked, simulate(picked.u))
+
+    def pick(self, size: int, rng: np.random.Generator) -> Picked:
         population = self._population(size, rng)
-        inclusion, (margin, score, _) = _inclusion(population, size), population.prediction
+        inclusion, score = _inclusion(population, size), population.prediction.score
         # Systematic sampling in the order of the scores spreads the calls evenly over them.
         order = np.argsort(score, kind="stable")
         rows = order[resample(inclusion[order], size, rng)]
         weights = size * population.weight / inclusion
-        training = self.training.extended([Batch(population.u[rows], "check")], simulate)
-        true = self.limit_state.domain.margin(training.y[:, -size:])
         negatives = population.misclassified * (score > 0)
         unseen = float(weights @ negatives / negatives.sum()) if negatives.any() else 0.0
         # However heavy a call there would be, it cannot stand for much more than is in doubt.
         unseen = min(unseen, Validating.most_unseen * size * float(negatives.sum()))
+        return Picked(population.u[rows], weights[rows], population, unseen)
+
+    def with_outcomes(self, picked: Picked, y: Floats) -> Self:
+        """The calls may have been picked for an earlier surrogate, if this one never saw them."""
+        u, weight, population, unseen = picked
+        training = self.training.extended([Batch(u, "check")], lambda _: y)
+        true = self.limit_state.domain.margin(training.y[:, -len(u) :])
+        block = population.prediction.margin, population.weight * population.families
         return replace(
             self,
             training=training,
-            batches=(*self.batches, ValidationCalls(true, margin[rows], weights[rows])),
-            integral=(*self.integral, (margin, population.weight * population.families)),
-            unseen_weights=self.unseen_weights + size * unseen,
+            batches=(*self.batches, ValidationCalls(true, self.limit_state.margin(u), weight)),
+            integral=(*self.integral, block),
+            unseen_weights=self.unseen_weights + len(u) * unseen,
         )
 
     def with_integral(self, cov: float, rng: np.random.Generator) -> Self:

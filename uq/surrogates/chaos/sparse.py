@@ -70,12 +70,6 @@ class Chaos:
         """Of shape (terms, inputs)."""
         return _degrees(self.terms, len(self.families))
 
-    @property
-    def sobol_terms(self) -> Mask:
-        """The terms of each first-order index, of each total one, and last of the variance."""
-        involved = self.degrees.T > 0
-        return np.vstack([involved & (involved.sum(axis=0) == 1), involved, involved.any(axis=0)])
-
 
 def fit_chaos(law: JointLaw, x: Floats, y: Floats) -> Chaos:
     """Fit to `x` of shape (n, inputs) and `y` of shape (n,), by forward selection.

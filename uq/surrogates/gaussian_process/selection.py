@@ -86,6 +86,11 @@ def _condition(parameters: Hyperparameters, data: Data) -> Kriging:
     return Kriging(parameters.covariance, data.u, parameters.warp(data.y), data.remoteness)
 
 
+def conditioned(parameters: Hyperparameters, data: Data) -> Fit:
+    """The process that these hyperparameters give, as when they were stored."""
+    return Fit(_condition(parameters, data), parameters, data, (0, 0))
+
+
 def extended(last: Fit, data: Data) -> Fit:
     """The same prior on other points, which costs no search."""
     edge, least, _ = last.warp.limits(data.y)

@@ -14,7 +14,7 @@ from uq.surrogates.piecewise.levels import Levels, Rounded, TwoValued, are_level
 from uq.surrogates.piecewise.partition import MAIN, OUTLIER, Partition, partition
 from uq.surrogates.piecewise.pieces import Pieces, assemble
 from uq.surrogates.piecewise.steps import Steps, fit_steps
-from uq.surrogates.prediction import Constant, Prediction, Surrogate
+from uq.surrogates.prediction import Composed, Constant, Prediction, Surrogate
 from uq.surrogates.settings import Partitioning
 
 
@@ -63,6 +63,9 @@ class Flexible:
     @property
     def newest_piece(self) -> Surrogate | None:
         """The piece that the latest cluster started, if the likelihood kept it."""
+        if isinstance(self.model, Composed):
+            piece = replace(self, model=self.model.inner).newest_piece
+            return piece and Composed(piece, self.model.embed)
         if not isinstance(self.model, Pieces) or self.rivals.newest == MAIN:
             return None
         return self.model.alone(self.rivals.newest)

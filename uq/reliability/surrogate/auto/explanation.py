@@ -15,6 +15,7 @@ from uq.reliability.surrogate.auto.regions import Region, predicted_regions
 
 _PURPOSES = {
     "start": "to start",
+    "draw": "at random",
     "search": "far out, in search of regions",
     "probe": "around outliers",
     "learn": "near the limit state",

@@ -12,7 +12,7 @@ from uq.emulation.loop import Acquisition, Strategy, update
 from uq.emulation.space import LearningSpace
 from uq.emulation.space_filling import initial_design
 from uq.emulation.stopping import has_settled, in_a_row
-from uq.emulation.training_set import TrainingSet
+from uq.emulation.training_set import Batch, TrainingSet
 from uq.emulation.trends import trend_in
 from uq.estimation.goal import Goal
 from uq.reliability.limit_state import Response
@@ -45,25 +45,29 @@ def start_learning(
         event = question.estimate(training, emulator, last.answer.event if last else None, rng)
         if last is None:
             return Progress(event, exploring.affordable_points(goal, model.dimension))
-        return _advance(last.answer, event, training, goal)
+        return advance(last.answer, event, training.rounds[-1][0], goal)
 
-    acquisitions: list[Acquisition[Progress]] = [
-        partial(probing.follow_new_piece, rng),
-        partial(probing.probe_outlier, rng),
-        partial(exploring.explore, goal, rng),
-        partial(atoms.visit_atoms, rng),
-        partial(probing.probe_large_residual, rng),
-        partial(refining.refine, goal, rng),
-    ]
+    acquisitions = scouting(goal, rng)
+    acquisitions.append(partial(refining.refine, goal, rng))
     strategy = Strategy(simulate, fit, assess, acquisitions)
     first = initial_design(model.dimension, int(Budget.initial_share * max_points), rng)
     return strategy, update(strategy, TrainingSet.of([first], simulate))
 
 
-def _advance(last: Progress, event: EventEstimate, training: TrainingSet, goal: Goal) -> Progress:
-    """Update the counts that the stopping rules read, by what the latest round was for."""
-    progress, batch = replace(last, event=event), training.rounds[-1][0]
-    emulator = event.limit_state.emulator
+def scouting(goal: Goal, rng: np.random.Generator) -> list[Acquisition[Progress]]:
+    """The acquisition functions that look for what the surrogate does not know of."""
+    return [
+        partial(probing.follow_new_piece, rng),
+        partial(probing.probe_outlier, rng),
+        partial(exploring.explore, goal, rng),
+        partial(atoms.visit_atoms, rng),
+        partial(probing.probe_large_residual, rng),
+    ]
+
+
+def advance(last: Progress, event: EventEstimate, batch: Batch, goal: Goal) -> Progress:
+    """Update the counts that the stopping rules read, by what the latest `batch` was for."""
+    progress, emulator = replace(last, event=event), event.limit_state.emulator
     if batch.purpose == "probe":
         fruitless_probes = last.fruitless_probes + probing.was_fruitless(batch, emulator)
         if is_partitioned(emulator):  # A probe may have changed the pieces, which need refining.
@@ -78,9 +82,7 @@ def _advance(last: Progress, event: EventEstimate, training: TrainingSet, goal: 
         progress, settled_rounds=in_a_row(last.settled_rounds, is_steady and is_accurate)
     )
     if has_settled(progress.settled_rounds):  # The calls that it does not need go to exploration.
-        progress = replace(
-            progress, wanted_far_points=exploring.thorough_points(training.dimension)
-        )
+        progress = replace(progress, wanted_far_points=exploring.thorough_points(batch.u.shape[1]))
     if batch.purpose == "learn":
         progress = replace(progress, history=(*last.history, progress.misclassified))
     return progress

@@ -11,7 +11,8 @@
 
 Where a surrogate cannot serve, importance sampling takes over (`fallback.py`), if possible with
 neural networks as its guide (`guided.py`). A stochastic model has a route of its own
-(`stochastic.py`). `settings.py` has every tuned constant.
+(`stochastic.py`). `shared.py` takes the same steps on calls that other questions share, or that an
+earlier run made. `settings.py` has every tuned constant.
 
 In the results, exploration has the purpose "search", refinement "learn", and validation "check".
 A "failed call" is one in which the model crashed. The failure of the system is "the event".
@@ -21,6 +22,8 @@ import numpy as np
 
 from uq.emulation.event.validation import Validation
 from uq.emulation.loop import learn
+from uq.emulation.shared.calls import labels
+from uq.estimation.contract import Context
 from uq.estimation.goal import Goal
 from uq.estimation.probability import Estimate, TailRun, threshold_of, with_markov_interval
 from uq.reliability.limit_state import Response
@@ -32,11 +35,18 @@ from uq.reliability.surrogate.auto.settings import Budget, Fallback
 from uq.reliability.surrogate.auto.stochastic import sample_with_noise
 from uq.reliability.surrogate.auto.validating import validate
 from uq.reliability.surrogate.tables import learning_tables
-from uq.sections import Section
+from uq.sections import Count, Section
 
 
 class AutoOptions(Section):
-    """`auto` has no options."""
+    batch: Count | None = None
+    """How many calls can run at once. Each round then has a multiple of this many."""
+
+
+def can_learn(context: Context, max_calls: int) -> bool:
+    """Whether `auto` takes its usual route, on a surrogate that is taken to have no noise."""
+    is_small = context.law.dimension <= Fallback.most_inputs
+    return is_small and max_calls >= Fallback.fewest_calls and not context.stochastic
 
 
 def auto(model: Response, goal: Goal, options: AutoOptions, rng: np.random.Generator) -> TailRun:
@@ -64,7 +74,8 @@ def auto(model: Response, goal: Goal, options: AutoOptions, rng: np.random.Gener
     if not (cause := fallback.reason_for_guided_sampling(state, room)):
         validation, history, should_sample = validate(state, goal, strategy.simulate, rng)
         if not should_sample:
-            return _conclude(model, goal, state, validation, history)
+            _label(model, validation)
+            return concluded(model, goal, state, validation, history)
         cause, training = "the validation calls found a Gaussian process poor", validation.training
     return fallback.sample_with_networks(
         cause, model, goal, state, training, strategy.simulate, rng
@@ -78,7 +89,15 @@ def _learning_budget(max_calls: int, dimension: int) -> int:
     return int(min(max(Budget.learning_share * max_calls, first_fit), usual_cap))
 
 
-def _conclude(
+def _label(model: Response, validation: Validation) -> None:
+    """Keep what each call was for, so that a larger `max_calls` can go on from them."""
+    columns = labels(validation.training)
+    weights = np.concatenate([batch.weight for batch in validation.batches])
+    columns["stream_weight"][-len(weights) :] = weights
+    model.keeper.label(columns)
+
+
+def concluded(
     model: Response, goal: Goal, state: AutoState, validation: Validation, history: list[Estimate]
 ) -> TailRun:
     threshold = threshold_of(validation.estimator, goal)

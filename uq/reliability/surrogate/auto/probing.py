@@ -6,6 +6,7 @@ process for all the points.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import takewhile
 from operator import itemgetter
@@ -76,8 +77,9 @@ def follow_new_piece(rng: np.random.Generator, state: AutoState, room: int) -> l
     Each step therefore calls points that lie a little beyond its predicted design point.
     """
     training, limit_state = state.training, state.answer.event.limit_state
-    last, size = training.batches[-1], max(Following.fewest_calls, training.dimension // 3)
-    steps = list(takewhile(lambda batch: isinstance(batch, Step), reversed(training.batches)))
+    probes = [_probe_among(batches) for batches in reversed(training.rounds)]
+    last, size = probes[0], max(Following.fewest_calls, training.dimension // 3)
+    steps = list(takewhile(lambda batch: isinstance(batch, Step), probes))
     if not isinstance(last, Probe | Step) or len(steps) >= Following.most_steps or size > room:
         return []
     if not (piece := _newest_piece(state.emulator, last.output)):
@@ -106,6 +108,10 @@ def was_fruitless(batch: Batch, emulator: Emulator) -> bool:
     if not isinstance(batch, Probe):
         return False
     return batch.is_speculative and not _newest_piece(emulator, batch.output)
+
+
+def _probe_among(batches: Sequence[Batch]) -> Batch | None:
+    return next((batch for batch in batches if batch.purpose == "probe"), None)
 
 
 def _cost(state: AutoState) -> int:

@@ -220,6 +220,27 @@ class Noise:
     """The points to which the densities are fitted."""
 
 
+class Shared:
+    """`auto` on calls that it shares. These were set on benchmarks/budget."""
+
+    usual_cov = 0.05
+    """The target under a study's `budget`. It takes 34 validation calls if none is wrong."""
+    near_enough = 1.5
+    """Earlier validation calls within this factor of the target need more of them, not learning."""
+    unknown_shortfall = 4.0
+    """That of an event which has no estimate yet."""
+    first_refinement, refinement_share = 8, 0.6
+    """The largest batch: this many, or this share of the event's own refining calls so far."""
+    far_share = 0.3
+    """Of the calls that fill a wide round, while the far points are too few."""
+    first_beta, farthest_filling = 4.0, 6.0
+    """The distance at which those look while no event is known, and the most that it may be."""
+    fewest_sampled = 100
+    """With fewer calls left, sampling does no better than validating a poor surrogate."""
+    population = 40_000
+    """Of a surrogate that no call validates. Its probability is then good to about 1%."""
+
+
 class Reporting:
     """The list of regions."""
 

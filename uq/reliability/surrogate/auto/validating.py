@@ -1,6 +1,7 @@
 """How many validation calls `auto` makes. `emulation/event/validation.py` chooses their points."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,14 @@ from uq.reliability.surrogate.auto.settings import Fallback, ValidationSize
 from uq.reliability.surrogate.auto.widening import cov_of_width
 
 
+class Review(NamedTuple):
+    """The estimate after some validation calls, and what is to follow."""
+
+    estimate: Estimate
+    next_batch: int = 0
+    should_sample: bool = False
+
+
 def validate(
     state: AutoState, goal: Goal, simulate: Simulate, rng: np.random.Generator
 ) -> tuple[Validation, list[Estimate], bool]:
@@ -23,63 +32,69 @@ def validate(
     It also returns the estimate after each batch, and whether it stopped early because the
     surrogate is so poor that importance sampling would reach the target sooner.
     """
-    event, history, wanted = state.answer.event, [], _wanted_cov(goal)
+    event, history = state.answer.event, []
     validation = Validation(event.limit_state, event.location.density, state.training)
-    first = _first_batch(wanted, goal.max_calls - len(state.training))
-    validation = validation.with_calls(first, simulate, rng)
-    while True:
-        aim = ValidationSize.integral_share * max(wanted, _cov_of_calls(validation, goal))
-        validation = validation.with_integral(aim, rng)
-        threshold = threshold_of(validation.estimator, goal)
-        widened, doubts = judge(state, validation, threshold)
-        history.append(widened.estimate(threshold, len(validation.training)))
-        # More calls would not remove the width that doubts add.
-        own = validation.estimator.estimate(threshold, 0) if doubts else history[-1]
-        cov, reducible = own.cov or 1.0, _cov_of_calls(validation, goal)
-        count, room = validation.count, goal.max_calls - len(validation.training)
-        wrong = validation.estimator.corrections(threshold)
-        if can_guide(state, room) and (
-            wrong.sum() > Fallback.useless_corrected
-            or _stays_too_wide(state, validation, threshold, wanted, room)
-        ):
-            return validation, history, True
-        if not room or cov <= wanted or reducible < ValidationSize.futile_share * cov:
-            return validation, history, False
-        # The c.o.v. falls as 1 / n while none of the n calls is wrong, and then as 1 / sqrt(n).
-        missing = count * (1.1 * (cov / wanted) ** (2 if len(wrong) else 1) - 1)
-        sampling_is_better = reducible * math.sqrt(count) > Fallback.cov_of_one_call
-        if (
-            sampling_is_better
-            and count >= ValidationSize.many
-            and min(room, missing) >= Fallback.calls
-        ):
-            return validation, history, True
-        least, most = (factor * count for factor in ValidationSize.growth)
-        size = min(max(missing, least), most, validation.largest_batch)
-        is_last = room < 1.2 * size  # A small remainder is not left for a batch of its own.
-        validation = validation.with_calls(room if is_last else math.ceil(size), simulate, rng)
+    room = goal.max_calls - len(state.training)
+    size = min(enough_calls(goal), room if room < 3 * ValidationSize.first_batch[0] else room // 3)
+    while size:
+        validation = with_fine_integral(validation.with_calls(size, simulate, rng), goal, rng)
+        review = reviewed(state, validation, goal, goal.max_calls - len(validation.training))
+        history.append(review.estimate)
+        size = review.next_batch
+    return validation, history, review.should_sample
+
+
+def enough_calls(goal: Goal) -> int:
+    """For the target, if none is wrong. Later batches are sized by what these show."""
+    return int(
+        np.clip(ValidationSize.cov_times_calls / wanted_cov(goal), *ValidationSize.first_batch)
+    )
+
+
+def with_fine_integral(validation: Validation, goal: Goal, rng: np.random.Generator) -> Validation:
+    aim = ValidationSize.integral_share * max(wanted_cov(goal), _cov_of_calls(validation, goal))
+    return validation.with_integral(aim, rng)
+
+
+def reviewed(state: AutoState, validation: Validation, goal: Goal, room: int) -> Review:
+    threshold, wanted = threshold_of(validation.estimator, goal), wanted_cov(goal)
+    widened, doubts = judge(state, validation, threshold)
+    estimate = widened.estimate(threshold, len(validation.training))
+    # More calls would not remove the width that doubts add.
+    own = validation.estimator.estimate(threshold, 0) if doubts else estimate
+    cov, reducible, count = own.cov or 1.0, _cov_of_calls(validation, goal), validation.count
+    wrong = validation.estimator.corrections(threshold)
+    if can_guide(state, room) and (
+        wrong.sum() > Fallback.useless_corrected
+        or _stays_too_wide(state, validation, threshold, wanted, room)
+    ):
+        return Review(estimate, should_sample=True)
+    if not room or cov <= wanted or reducible < ValidationSize.futile_share * cov:
+        return Review(estimate)
+    # The c.o.v. falls as 1 / n while none of the n calls is wrong, and then as 1 / sqrt(n).
+    missing = count * (1.1 * (cov / wanted) ** (2 if len(wrong) else 1) - 1)
+    sampling_is_better = reducible * math.sqrt(count) > Fallback.cov_of_one_call
+    if sampling_is_better and count >= ValidationSize.many and min(room, missing) >= Fallback.calls:
+        return Review(estimate, should_sample=True)
+    least, most = (factor * count for factor in ValidationSize.growth)
+    size = min(max(missing, least), most, validation.largest_batch)
+    is_last = room < 1.2 * size  # A small remainder is not left for a batch of its own.
+    return Review(estimate, room if is_last else math.ceil(size))
 
 
 def _stays_too_wide(
-    state: AutoState, validation: Validation, threshold: float, wanted_cov: float, room: int
+    state: AutoState, validation: Validation, threshold: float, wanted: float, room: int
 ) -> bool:
     """Whether no number of validation calls would do as well as `room` calls of sampling."""
     lacking = lacking_share(validation.estimator, state.answer.misclassified, threshold)
     lasting_cov = cov_of_width(lacking)
     # Validation ends as futile once the lasting part is most of the error.
-    misses_target = lasting_cov > (1 - ValidationSize.futile_share) * wanted_cov
+    misses_target = lasting_cov > (1 - ValidationSize.futile_share) * wanted
     is_beaten = lasting_cov > Fallback.cov_of_one_call / math.sqrt(room)
     return validation.count >= ValidationSize.many and misses_target and is_beaten
 
 
-def _first_batch(wanted_cov: float, room: int) -> int:
-    """Enough calls for the target if none is wrong. Later batches are sized by what they show."""
-    fewest, most = ValidationSize.first_batch
-    enough = np.clip(ValidationSize.cov_times_calls / wanted_cov, fewest, most)
-    return int(min(enough, room if room < 3 * fewest else room / 3))
-
-
-def _wanted_cov(goal: Goal) -> float:
+def wanted_cov(goal: Goal) -> float:
     return max(goal.target_cov or 0, ValidationSize.finest_cov)
 
 

@@ -1,0 +1,1 @@
+"""Studies under one budget: their errors, their coverage and their calls."""

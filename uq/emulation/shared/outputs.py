@@ -1,0 +1,107 @@
+"""The processes of a model's outputs, and of formulas in them, as the calls grow."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from uq.arrays import Floats
+from uq.emulation.emulator import Emulator
+from uq.emulation.settings import Bulk
+from uq.emulation.shared.calls import Calls
+from uq.emulation.shared.process import OutputProcess
+from uq.emulation.shared.scales import Scales
+from uq.emulation.shared.setting import Setting
+from uq.errors import SimulationError
+from uq.language import Formula
+from uq.surrogates.data import Data
+from uq.surrogates.gaussian_process.selection import SearchSpace, extended, fit
+from uq.text import describe_point
+
+
+class Quantity(NamedTuple):
+    """An output, or a formula with the values of its constants."""
+
+    text: str
+    constants: tuple[tuple[str, float], ...] = ()
+
+    @classmethod
+    def of(cls, text: str | None, setting: Setting, calls: Calls) -> Self:
+        """By default the only output."""
+        if text is None or text in calls.output_names:
+            return cls(text or calls.output_names[0])
+        fixed = setting.context.constants.keys() - setting.parameters.keys()
+        used = [name for name in Formula(text).names if name in fixed]
+        return cls(text, tuple((name, setting.context.constants[name]) for name in used))
+
+    def values(self, calls: Calls) -> Floats:
+        """NaN for a failed call."""
+        if self.text in calls.outputs:
+            return calls.outputs[self.text]
+        arguments = dict(zip(calls.argument_names, calls.arguments.T, strict=True))
+        values = Formula(self.text)({**dict(self.constants), **arguments, **calls.outputs})
+        failed = calls.training.failed
+        if (undefined := np.flatnonzero(~np.isfinite(values) & ~failed)).size:
+            point = {name: float(column[undefined[0]]) for name, column in arguments.items()}
+            raise SimulationError(f"{self.text!r} is not defined at {describe_point(point)}", point)
+        return np.where(failed, np.nan, values)
+
+
+class OutputProcesses:
+    """A failed call is left out. `watched` are the quantities that steer the calls."""
+
+    def __init__(self, settings: Sequence[Setting], calls: Calls) -> None:
+        self.scales = Scales.of(settings, calls.arguments)
+        self.watched: dict[Quantity, None] = {}
+        self._settings = list({each.key: each for each in settings}.values())
+        self._calls, self._remoteness = calls, np.empty(0)
+        self._found: dict[Quantity, OutputProcess] = {}
+        self._tuned_at: dict[Quantity, int] = {}
+        self._growth = Bulk.tuning_growth
+
+    def refit(self, calls: Calls, *, is_final: bool = False) -> Emulator:
+        self._calls, self._growth = calls, Bulk.final_growth if is_final else Bulk.tuning_growth
+        return Emulator([self[quantity].model for quantity in self.watched])
+
+    def __getitem__(self, quantity: Quantity) -> OutputProcess:
+        values, last = quantity.values(self._calls), self._found.get(quantity)
+        if not len(rows := np.flatnonzero(self._calls.is_fitted & ~np.isnan(values))):
+            raise SimulationError(f"no call gave a value of {quantity.text}, so nothing is learned")
+        is_due = len(rows) >= self._growth * self._tuned_at.get(quantity, 0)
+        if last and not is_due and len(rows) == len(last.rows):
+            return last
+        centre = last.centre if last else float(np.median(values[rows]))
+        u = self.scales(self._calls.arguments[rows])
+        data = Data(u, values[rows] - centre, self._remote()[rows])
+        if last and not is_due:
+            found = extended(last.fit, data)
+        else:
+            found, self._tuned_at[quantity] = (
+                fit(data, SearchSpace(), last.fit if last else None),
+                len(rows),
+            )
+        self._found[quantity] = OutputProcess(self.scales, centre, found, rows)
+        return self._found[quantity]
+
+    def known_outputs(self) -> list[str]:
+        """Those that any call gave."""
+        fitted = self._calls.is_fitted
+        return [name for name, y in self._calls.outputs.items() if not np.isnan(y[fitted]).all()]
+
+    def of_outputs(self) -> Mapping[str, OutputProcess]:
+        return {name: self[Quantity(name)] for name in self.known_outputs()}
+
+    def _remote(self) -> Floats:
+        """How far each call lies beyond the bulk of every law, as in `Data`."""
+        if len(new := self._calls.arguments[len(self._remoteness) :]):
+            # A design's corner on the bounds of a law is no further out than its neighbours.
+            places = (
+                np.clip(s.place_of(new), -Bulk.farthest, Bulk.farthest) for s in self._settings
+            )
+            distance = np.min([np.linalg.norm(each, axis=1) for each in places], axis=0)
+            radius = math.sqrt(self._settings[0].law.dimension) + Bulk.reach
+            self._remoteness = np.append(
+                self._remoteness, np.maximum(distance / radius - 1, 0) ** 2
+            )
+        return self._remoteness

@@ -1,0 +1,122 @@
+"""A Gaussian process of one quantity over a model's arguments, and its form as plain data."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from uq.arrays import Floats, Ints, Mask
+from uq.emulation.emulator import OutputModel
+from uq.emulation.settings import Bulk
+from uq.emulation.shared.scales import Scales
+from uq.estimation.intervals import TAIL, student_factor
+from uq.language import Threshold
+from uq.surrogates.data import Data
+from uq.surrogates.gaussian_process.covariance import TRENDS, Covariance
+from uq.surrogates.gaussian_process.likelihood import Hyperparameters
+from uq.surrogates.gaussian_process.selection import Fit, conditioned
+from uq.surrogates.gaussian_process.surrogate import GaussianProcess
+from uq.surrogates.gaussian_process.warps import Warp
+
+
+class Normal(NamedTuple):
+    """Predictions on the process's warped scale. Each field has the shape (points,)."""
+
+    mean: Floats
+    std: Floats
+
+
+@dataclass(frozen=True)
+class OutputProcess:
+    scales: Scales
+    centre: float
+    fit: Fit
+    """Of the quantity less `centre`, over the scaled arguments."""
+    rows: Ints
+    """The calls that it was fitted to."""
+
+    @property
+    def model(self) -> OutputModel:
+        return OutputModel(Threshold(self.centre), GaussianProcess(self.fit))
+
+    def __call__(self, arguments: Floats) -> Floats:
+        """The median."""
+        return self.model.median(self.scales(arguments))
+
+    def normal(self, arguments: Floats) -> Normal:
+        mean, std = self.fit.kriging.predict(self.scales(arguments))
+        return Normal(mean, np.hypot(std, self.fit.kriging.noise))
+
+    def held_out(self, arguments: Floats) -> Normal:
+        """At all the calls, each as it is predicted without itself."""
+        found = np.array(self.normal(arguments))
+        found[:, self.rows] = self.fit.kriging.leave_one_out()
+        return Normal(*found)
+
+    def warped(self, values: Floats) -> Floats:
+        return self.fit.warp(values - self.centre)
+
+    def value(self, warped: Floats) -> Floats:
+        return self.centre + self.fit.warp.undo(warped)
+
+    def band(self, normal: Normal) -> tuple[Floats, Floats]:
+        """The 95% interval of a new call."""
+        reach = self._band_factor * normal.std
+        return self.value(normal.mean - reach), self.value(normal.mean + reach)
+
+    def is_outside(self, arguments: Floats) -> Mask:
+        """Beyond the calls in an argument or in the value, or further from them than any is."""
+        kriging, normal = self.fit.kriging, self.normal(arguments)
+        seen = np.c_[kriging.u, self.fit.data.y]
+        asked = np.c_[self.scales(arguments), self.fit.warp.undo(normal.mean)]
+        slack = Bulk.range_slack * np.ptp(seen, axis=0) + 1e-9 * np.abs(seen).max(axis=0)
+        is_beyond = (asked < seen.min(axis=0) - slack) | (asked > seen.max(axis=0) + slack)
+        farthest = (1 + Bulk.range_slack) * kriging.leave_one_out()[1].max()
+        return np.asarray(is_beyond.any(axis=1) | (normal.std > farthest))
+
+    @cached_property
+    def _band_factor(self) -> float:
+        """That of conformal prediction on the calls left out in turn, if Student's is less."""
+        mean, std = self.fit.kriging.leave_one_out()
+        scores = np.sort(np.abs(self.fit.kriging.y - mean) / std)
+        rank = min(math.ceil((1 - 2 * TAIL) * (len(scores) + 1)), len(scores))
+        by_student = student_factor(max(len(scores) - 1, 1)) * math.sqrt(np.mean(scores**2))
+        return Bulk.optimism * max(float(scores[rank - 1]), by_student)
+
+    def as_data(self) -> dict[str, Any]:
+        """All but the calls themselves, as JSON holds it. docs/store.md describes these keys."""
+        prior, data = self.fit.parameters.covariance, self.fit.data
+        assert data.remoteness is not None
+        return {
+            "scales": {name: values.tolist() for name, values in self.scales._asdict().items()},
+            "centre": self.centre,
+            "warp": {"kind": self.fit.warp.kind, "size": self.fit.warp.size},
+            "kernel": prior.kernel,
+            "lengths": prior.lengths.tolist(),
+            "axes": None if prior.axes is None else prior.axes.tolist(),
+            "variance": prior.variance,
+            "trend_variances": list(prior.trend_variances),
+            "nugget": prior.nugget,
+            "remote_noise": prior.remote_noise,
+            "rows": self.rows.tolist(),
+            "remoteness": data.remoteness.tolist(),
+        }
+
+    @classmethod
+    def from_data(cls, stored: Mapping[str, Any], arguments: Floats, values: Floats) -> Self:
+        scales = Scales(*(np.array(stored["scales"][name]) for name in Scales._fields))
+        covariance = Covariance(
+            stored["kernel"],
+            np.array(stored["lengths"]),
+            None if stored["axes"] is None else np.array(stored["axes"]),
+            TRENDS["quadratic"],
+            tuple(stored["trend_variances"]),
+            *(stored[key] for key in ("variance", "nugget", "remote_noise")),
+        )
+        rows, centre = np.array(stored["rows"]), stored["centre"]
+        data = Data(scales(arguments[rows]), values[rows] - centre, np.array(stored["remoteness"]))
+        parameters = Hyperparameters(covariance, np.eye(len(scales.unit)), Warp(**stored["warp"]))
+        return cls(scales, centre, conditioned(parameters, data), rows)

@@ -1,0 +1,53 @@
+"""Coordinates of the order of 1 for a model's arguments. They do not depend on a law's bounds."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from uq.arrays import Floats, Mask
+from uq.emulation.shared.setting import Setting
+from uq.inputs import JointLaw
+
+_SCORES = np.array([-7.0, -2, 0, 2, 7])
+_NOTABLE_SKEW = 0.05  # Of Bowley's measure. A lognormal law with a c.o.v. of 5% has this much.
+_WIDE_RATIO = 10  # Values of a parameter that span more are taken to be a geometric series.
+
+
+class Scales(NamedTuple):
+    """Each field has one entry for each argument."""
+
+    is_log: Mask
+    centre: Floats
+    unit: Floats
+
+    @classmethod
+    def of(cls, settings: Sequence[Setting], called: Floats) -> Self:
+        """A positive input gets a logarithm if that makes its law more symmetric."""
+        inputs = settings[0].law.dimension
+        scores = np.tile(_SCORES[:, None], inputs)
+        values = np.array(
+            [
+                each.arguments(JointLaw(each.law.marginals).from_standard(scores))
+                for each in settings
+            ]
+        )
+        is_positive = np.vstack([*values, called]).min(axis=0) > 0
+        logs = np.log(np.where(is_positive, values, 1))
+        is_log = _skew(values) > np.abs(_skew(logs)) + _NOTABLE_SKEW
+        is_log[inputs:] = np.ptp(logs, axis=(0, 1))[inputs:] > np.log(_WIDE_RATIO)
+        mapped = np.where(is_log & is_positive, logs, values)
+        # An input that nearly always has one value has no usual range.
+        usual, whole = np.ptp(mapped[:, 1:-1], axis=(0, 1)), np.ptp(mapped, axis=(0, 1))
+        span = np.where(usual > 0, usual, np.where(whole > 0, whole, 4))
+        return cls(is_log & is_positive, mapped[:, 2].mean(axis=0), span / 4)
+
+    def __call__(self, arguments: Floats) -> Floats:
+        mapped = np.array(arguments, dtype=float)
+        mapped[:, self.is_log] = np.log(np.maximum(mapped[:, self.is_log], 1e-300))
+        return np.asarray((mapped - self.centre) / self.unit)
+
+
+def _skew(values: Floats) -> Floats:
+    low, middle, high = values[:, 1], values[:, 2], values[:, 3]
+    return np.asarray(np.mean((high + low - 2 * middle) / np.maximum(high - low, 1e-300), axis=0))

@@ -1,0 +1,274 @@
+"""The distribution of outputs from their processes, corrected with the calls.
+
+The mean and the variance are smooth statistics: see `emulation/shared/errors.py`. A quantile is
+read off the process after its error has been added, as the calls near that level show it.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from uq.arrays import Floats, Ints
+from uq.emulation.settings import Bulk
+from uq.emulation.shared.calls import Calls, Request
+from uq.emulation.shared.draws import BulkQuestion, WideSample
+from uq.emulation.shared.errors import ProcessErrors
+from uq.emulation.shared.inquiry import Inquiry, Posed
+from uq.emulation.shared.outputs import Quantity
+from uq.emulation.shared.setting import Setting
+from uq.estimation.contract import Result, Verdict
+from uq.estimation.intervals import student_factor
+from uq.propagation.sampling import OutputSummary, PropagationResult
+from uq.propagation.statistics import Statistic
+from uq.sampling.distances import maximin
+from uq.sampling.weights import resample
+
+# The half-widths that are aimed at, in standard deviations of the output. Monte Carlo takes some
+# 150,000 calls for the first, and 20,000 for the second at a level of 0.99.
+_MEAN_TARGET, _QUANTILE_TARGET = 0.005, 0.05
+# Replicates of the points on which a process is integrated. Its mean is then good to a tenth of the
+# target. A quarter of one replicate is enough to steer by.
+_REPLICATES, _REPLICATE_SIZE, _STEERING_SIZE = 8, 2**14, 2**12
+_NEAR_CALLS = 12  # So many residuals near a level give their size within a fifth.
+_NEAR_POINTS = 128  # Of the process near a level, over which its errors are averaged.
+_FEWEST_BEYOND = 10  # With fewer points of the process beyond it, a quantile has no interval.
+_SHOWN = 2000
+
+
+class EmulatedLaw:
+    """That of one quantity, on replicates of a weighted sample."""
+
+    def __init__(self, errors: ProcessErrors, samples: Sequence[tuple[Floats, Floats]]) -> None:
+        self.errors, self._process = errors, errors.process
+        self._arguments, weight = (np.concatenate(part) for part in zip(*samples, strict=True))
+        self._weight, self._replicates = weight / weight.sum(), len(samples)
+        self._normal = self._process.normal(self._arguments)
+        self.values = self._process.value(self._normal.mean)
+        self._mean = float(self._weight @ self.values)
+        self.variance = float(self._weight @ (self.values - self._mean) ** 2)
+
+    def summary(self, levels: Sequence[float]) -> OutputSummary:
+        mean, std = self.moments
+        if self.errors.has_failed_calls:  # A failed call could have had any value.
+            mean, std = Statistic(mean.value, None), Statistic(std.value, None)
+        return OutputSummary(mean, std, {level: self.quantile(level) for level in levels})
+
+    @cached_property
+    def moments(self) -> tuple[Statistic, Statistic]:
+        def influence(arguments: Floats) -> Floats:
+            deviations = self._process(arguments) - self._mean
+            return np.column_stack([np.ones(len(arguments)), 2 * deviations])
+
+        shift = self.errors.shift(influence)
+        terms = np.array([self.values, (self.values - self._mean) ** 2])
+        noise = self._noise(
+            lambda rows: terms[:, rows] @ self._weight[rows] / self._weight[rows].sum()
+        )
+        (mean, variance), reach = (
+            np.add(shift.value, [self._mean, self.variance]),
+            np.hypot(shift.reach, noise),
+        )
+        # The error's own variance adds to the output's.
+        usual, most = self.errors.unexplained
+        low, std, high = np.sqrt(
+            np.maximum(np.add(variance, [-reach[1], usual, reach[1] + most]), 0)
+        )
+        return Statistic(mean, (mean - reach[0], mean + reach[0])), Statistic(std, (low, high))
+
+    def quantile(self, level: float) -> Statistic:
+        value = self._at(level)
+        # Failed calls may lie on either side, so the level itself is in doubt.
+        levels = level + self.errors.most_failed * np.array([-1, 1])
+        beyond = min(
+            np.sum(self.values <= self._at(levels[0])), np.sum(self.values >= self._at(levels[1]))
+        )
+        if beyond < _FEWEST_BEYOND:
+            return Statistic(value, None)
+        scores, rows = self._scores_near(value), self.near(level)
+        mean, std = self._normal
+        noisy = self._process.value(mean + std * np.random.default_rng(0).choice(scores, len(mean)))
+        corrected = _weighted_quantile(noisy, self._weight, level)
+        size = max(math.sqrt(np.mean(scores**2)), self.errors.calibration)
+        ends = [self._process.value(mean[rows] + side * size * std[rows]) for side in (-1, 1)]
+        errors = (ends[1] - ends[0]) / 2
+        joint = self.errors.joint_error(self._arguments[rows], errors[:, None] / len(rows))[0]
+        reach = math.hypot(joint, errors.mean() / math.sqrt(len(scores)))
+        reach *= student_factor(len(scores)) * (
+            1 if self.errors.is_checked else Bulk.unchecked_factor
+        )
+        noise = self._noise(
+            lambda rows: _weighted_quantile(self.values[rows], self._weight[rows], level)
+        )
+        reach = math.hypot(reach, float(noise))
+        low, high = (self._at(each) - value for each in levels)
+        interval = min(value, corrected) + low - reach, max(value, corrected) + high + reach
+        return Statistic((value + corrected) / 2, interval)
+
+    def near(self, level: float) -> Ints:
+        """Rows of the sample that follow the inputs' law where the quantity is near this level."""
+        half = min(level, 1 - level, 0.2) / 2
+        ranks = self._cumulative.searchsorted(level + half * np.linspace(-1, 1, _NEAR_POINTS))
+        return np.asarray(self._order[np.minimum(ranks, len(self._order) - 1)])
+
+    def calls_near(self, level: float, size: int) -> Floats:
+        """Where calls would tell most about a quantile: near its level, and far from the others."""
+        arguments = self._arguments[np.unique(self.near(level))]
+        scaled, called = self._process.scales(arguments), self._process.fit.kriging.u
+        stretched = self._process.fit.parameters.covariance.stretched
+        return arguments[maximin(stretched(scaled), size, taken=stretched(called))]
+
+    def shown(self, rng: np.random.Generator) -> Floats:
+        return self.values[resample(self._weight, _SHOWN, rng)]
+
+    @cached_property
+    def _order(self) -> Ints:
+        return np.argsort(self.values, kind="stable")
+
+    @cached_property
+    def _cumulative(self) -> Floats:
+        return np.cumsum(self._weight[self._order])
+
+    def _at(self, level: float) -> float:
+        rank = min(int(self._cumulative.searchsorted(level)), len(self.values) - 1)
+        return float(self.values[self._order[rank]])
+
+    def _scores_near(self, value: float) -> Floats:
+        """The standardised residuals of the calls that were predicted nearest to this value."""
+        errors = self.errors
+        rows = np.flatnonzero(~np.isnan(errors.scores))
+        # Far calls have another kind of error than the likely inputs at the same level.
+        distances = np.abs(self._process.value(errors.held_out.mean[rows]) - value)
+        ranked = np.lexsort([distances, errors.is_remote[rows]])
+        return errors.scores[rows[ranked[: max(_NEAR_CALLS, len(rows) // 20)]]]
+
+    def _noise(self, statistic: Callable[[Ints], Any]) -> Floats:
+        """The half-width that is due to the sample itself."""
+        if self._replicates == 1:
+            return np.zeros(())
+        found = [
+            statistic(rows) for rows in np.split(np.arange(len(self.values)), self._replicates)
+        ]
+        error = np.std(found, axis=0, ddof=1) / math.sqrt(self._replicates)
+        return np.asarray(student_factor(self._replicates - 1) * error)
+
+
+def _weighted_quantile(values: Floats, weight: Floats, level: float) -> float:
+    return float(np.quantile(values, level, weights=weight, method="inverted_cdf"))
+
+
+class EmulatedPropagation(BulkQuestion):
+    """As a question, it asks for calls near the quantile that is furthest from its target."""
+
+    def __init__(
+        self,
+        inquiry: Inquiry,
+        setting: Setting,
+        name: str,
+        outputs: Sequence[str],
+        levels: Sequence[float],
+        verdict: Callable[[Result], Verdict | None] | None,
+        max_calls: int | None,
+    ) -> None:
+        self._inquiry, self._setting, self._name = inquiry, setting, name
+        self._outputs, self._levels, self._verdict = outputs, levels, verdict
+        self._steering = [WideSample(setting, inquiry.rng)(_STEERING_SIZE)]
+        self._laws: Mapping[str, EmulatedLaw] = {}
+        self._assessed_at, self._of_means = 0, 0.0
+        self._of_quantiles: dict[tuple[str, float], float] = {}
+        # The draws and the calls near the levels share an analysis's own cap.
+        self.max_calls = max_calls // 3 if max_calls else math.inf
+        inquiry.questions.append(self)
+        most = max_calls and max_calls - max_calls // 3
+        inquiry.watch([Quantity(each) for each in outputs], setting, self._shortfall_of_means, most)
+
+    def posed(self) -> Posed:
+        return Posed(self.result, lambda: max(self.shortfall, self._of_means))
+
+    def update(self, calls: Calls) -> None:
+        if self._assessed_at == len(calls):
+            return
+        self._assessed_at, self._laws = len(calls), self._laws_on(self._steering)
+        self._of_quantiles = {
+            (name, level): _relative(law.quantile(level), law) / _QUANTILE_TARGET
+            for name, law in self._laws.items()
+            for level in self._levels
+        }
+        self._of_means = max(_relative(law.moments[0], law) for law in self._laws.values())
+        self._of_means /= _MEAN_TARGET
+        if self._verdict and self._verdict(self._summarised(self._laws)) != "undecided":
+            self._of_means, self._of_quantiles = 0.0, {}
+        elif self._verdict and not any(law.errors.has_failed_calls for law in self._laws.values()):
+            self._of_means = max(self._of_means, 2.0)
+
+    @property
+    def shortfall(self) -> float:
+        return max(self._of_quantiles.values(), default=0.0)
+
+    def wanted_checks(self, room: int) -> int:
+        """Calls near a level help only by teaching, so they end once the process is full."""
+        return super().wanted_checks(room) if self._inquiry.calls.is_fitted[-1] else 0
+
+    def requests(self, size: int) -> list[Request]:
+        wide = {key: each for key, each in self._of_quantiles.items() if each > 1}
+        # The error is shared out by its square, so that the widest intervals get most calls.
+        counts = np.bincount(resample(np.square([*wide.values()]), size, self._inquiry.rng))
+        found = [
+            self._laws[name].calls_near(level, int(count))
+            for (name, level), count in zip(wide, counts, strict=False)
+            if count
+        ]
+        return [Request(self._inquiry.rng.permutation(np.vstack(found)), "level", self._name)]
+
+    def result(self) -> PropagationResult:
+        rng = self._inquiry.rng
+        samples = [WideSample(self._setting, rng)(_REPLICATE_SIZE) for _ in range(_REPLICATES)]
+        return self._summarised(self._laws_on(samples))
+
+    def _shortfall_of_means(self) -> float:
+        self.update(self._inquiry.calls)
+        return self._of_means
+
+    def _laws_on(self, samples: Sequence[tuple[Floats, Floats]]) -> dict[str, EmulatedLaw]:
+        return {
+            name: EmulatedLaw(self._inquiry.errors(Quantity(name), self._setting), samples)
+            for name in self._outputs
+        }
+
+    def _summarised(self, laws: Mapping[str, EmulatedLaw]) -> PropagationResult:
+        summaries = {name: law.summary(self._levels) for name, law in laws.items()}
+        doubts = [doubt for law in laws.values() for doubt in law.errors.doubts()]
+        if any(law.errors.has_failed_calls for law in laws.values()):
+            doubts.append(
+                "Calls failed, and the emulator fills in for them. The mean and standard deviation "
+                "have no interval; those of the quantiles allow for any missing values."
+            )
+        notes = [
+            f"The calls cannot bound the quantile of {name} at {level:g}. Use kind 'quantile'."
+            for name, summary in summaries.items()
+            for level, found in summary.quantiles.items()
+            if not found.interval
+        ]
+        unchecked = [law.errors.extrapolated for law in laws.values() if not law.errors.is_checked]
+        shown = np.concatenate([law.shown(self._inquiry.rng) for law in laws.values()])
+        return PropagationResult(
+            method="emulator",
+            outputs=summaries,
+            details={"extrapolated": max(unchecked)} if unchecked else {},
+            calls=0,
+            converged=not doubts,
+            warnings=tuple(dict.fromkeys([*doubts, *notes])),
+            samples=self._inquiry.samples(self._setting),
+            tables={
+                "emulated": {"output": np.repeat(np.arange(len(laws)), _SHOWN), "value": shown}
+            },
+        )
+
+
+def _relative(statistic: Statistic, law: EmulatedLaw) -> float:
+    """A half-width in standard deviations. It is 0 where more calls would not narrow it."""
+    if not statistic.interval or law.errors.has_failed_calls or law.errors.is_constant:
+        return 0.0
+    return float(np.ptp(statistic.interval)) / 2 / math.sqrt(law.variance or 1)

@@ -1,0 +1,274 @@
+"""Sensitivity indices from an emulator, with intervals that allow for its error.
+
+A share of variance is a quadratic form, as in `surrogate_shares.py`: the part that is linear in the
+error is measured on the calls, and the rest is bounded by the error's own variance. The other
+indices are estimated on the emulator as on a model, and then widened.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from uq.arrays import Floats
+from uq.emulation.shared.errors import ProcessErrors
+from uq.emulation.shared.inquiry import Inquiry, Posed
+from uq.emulation.shared.outputs import Quantity
+from uq.emulation.shared.setting import Setting
+from uq.estimation.contract import Outputs
+from uq.reliability import PosedEvent, RareEvent, Wishes
+from uq.sampling.designs import sobol as sobol_design
+from uq.sensitivity.delta import DeltaOptions, delta
+from uq.sensitivity.failure import FailureOptions
+from uq.sensitivity.index import (
+    FOLDS,
+    Findings,
+    Index,
+    IndexEstimate,
+    SensitivityResult,
+    Undefined,
+    of_means,
+)
+from uq.sensitivity.methods import measure, unknown_indices
+from uq.sensitivity.paths import conditional_paths, increments, random_orders, surrogate_points
+from uq.sensitivity.pick_freeze import crossed, paired_points, shares_of, variance_terms
+from uq.sensitivity.shapley import surrogate_gains
+from uq.sensitivity.sobol import SobolOptions
+from uq.sensitivity.subject import Options, Subject
+from uq.sensitivity.surrogate_shares import fit_doubts
+
+_TARGET = 0.01  # The half-width that is aimed at. Closer indices are seldom ranked in practice.
+# Predictions for an emulator's own indices, and for their influence at the calls. With the first,
+# an index of 8 inputs is good to about 0.002.
+_OWN_POINTS, _INFLUENCE_POINTS = 2**19, 2**18
+_INNER_POINTS = (4, 64)  # The fewest and the most for one conditional mean.
+_DELTA_POINTS, _FAILURE_POINTS = 2**13, 25_000
+_SHOWN = 300
+_MARGIN = "margin_of_the_emulated_event"
+
+
+def pose_indices(
+    inquiry: Inquiry,
+    setting: Setting,
+    method: str,
+    options: Options,
+    outputs: Sequence[str | None],
+    max_calls: int | None,
+) -> Callable[[], list[SensitivityResult]]:
+    """For the methods that describe the bulk of the law. There is one result for each output."""
+    quantities = [Quantity.of(text, setting, inquiry.calls) for text in outputs]
+    inquiry.watch(quantities, setting, lambda: shortfall(inquiry, setting, outputs), max_calls)
+    return lambda: [
+        _result(inquiry, inquiry.errors(each, setting), method, options) for each in quantities
+    ]
+
+
+def shortfall(inquiry: Inquiry, setting: Setting, outputs: Sequence[str | None]) -> float:
+    """From the emulator's relative error e alone, on n draws: about e / sqrt(n), and e^2."""
+    found = [0.0]
+    for text in outputs:
+        errors = inquiry.errors(Quantity.of(text, setting, inquiry.calls), setting)
+        if not errors.is_constant:
+            most = errors.unexplained[1] / (errors.variance or math.inf)
+            found.append((2 * math.sqrt(most / max(errors.draws, 1)) + most / 2) / _TARGET)
+    return max(found)
+
+
+def _result(
+    inquiry: Inquiry, errors: ProcessErrors, method: str, options: Options
+) -> SensitivityResult:
+    setting, rng = errors.setting, inquiry.rng
+    error = min(errors.unexplained[0] / (errors.variance or math.inf), 1.0)
+    try:
+        if errors.is_constant:
+            raise Undefined(
+                f"{errors.name} has no variance in the calls, so no input has an index."
+            )
+        found = _METHODS[method](errors, options, rng)
+    except Undefined as reason:
+        found = Findings(unknown_indices(method, setting.law.names), [str(reason)])
+    doubts = [*found.doubts, *errors.doubts(), *fit_doubts(error, "emulator")]
+    if errors.has_failed_calls:
+        doubts.append(
+            "Calls failed, and the emulator fills in for them. The indices and their intervals "
+            "may be far off if the model does something else there."
+        )
+    fields = {"estimator": "emulator", "surrogate_error": error}
+    x = setting.law.sample(_SHOWN, rng)
+    return SensitivityResult(
+        method=method,
+        output=errors.name,
+        indices=found.indices,
+        fields=fields | ({} if errors.is_checked else {"extrapolated": errors.extrapolated}),
+        calls=0,
+        converged=not doubts,
+        warnings=tuple(dict.fromkeys([*doubts, *found.notes])),
+        samples=inquiry.samples(setting),
+        tables={"scatter": {"inputs": x, "output": errors.process(setting.arguments(x))}},
+    )
+
+
+def _centred(errors: ProcessErrors) -> Callable[[Floats], Floats]:
+    """The emulator on inputs of shape (..., inputs), with about the mean 0 and the variance 1."""
+
+    def predict(x: Floats) -> Floats:
+        values = errors.process(errors.setting.arguments(x.reshape(-1, x.shape[-1])))
+        return np.reshape((values - errors.mean) / math.sqrt(errors.variance), x.shape[:-1])
+
+    return predict
+
+
+def _corrected(
+    errors: ProcessErrors, own: IndexEstimate, influence: Callable[[Floats], Floats]
+) -> IndexEstimate:
+    """`influence` gives the projections of the centred emulator that belong to the shares."""
+    inputs, predict, std = errors.setting.law.dimension, _centred(errors), errors.variance**0.5
+
+    def on_shares(arguments: Floats) -> Floats:
+        x = arguments[:, :inputs]
+        return np.asarray(2 * (influence(x) - np.outer(predict(x), own.value)) / std)
+
+    shift, most = errors.shift(on_shares), min(errors.unexplained[1] / errors.variance, 1)
+    value = own.value + shift.value
+    reach, share = np.hypot(shift.reach, own.high - own.value), np.clip(value, 0, 1)
+    # The error's own variance may belong to this index, or else lowers it with the others.
+    return IndexEstimate(value, value - reach - share * most, value + reach + (1 - share) * most)
+
+
+def _sobol(errors: ProcessErrors, options: SobolOptions, rng: np.random.Generator) -> Findings:
+    law, predict = errors.setting.law, _centred(errors)
+    effects = options.effects(law.names)
+    sets, combination = effects.sets, effects.combination
+    count = max(2 ** int(math.log2(_OWN_POINTS / (len(sets) + 2))), 16 * FOLDS)
+    blocks = paired_points(count, law.dimension, rng, len(sets))
+    terms = np.vstack(
+        [
+            variance_terms(predict(crossed(law.from_uniform(a), law.from_uniform(b), sets)))
+            for a, b in blocks
+        ]
+    )
+    own = shares_of(effects, terms, np.arange(count) % FOLDS)
+
+    def influence(x: Floats) -> Floats:
+        size = int(np.clip(_INFLUENCE_POINTS / (2 * len(x) * len(sets)), *_INNER_POINTS))
+        cubes = np.vstack(list(sobol_design(size * len(x), law.dimension, rng)))
+        others = law.from_uniform(cubes).reshape(len(x), size, -1)
+        base = predict(others)
+        closed = [(predict(np.where(s, x[:, None], others)) - base).mean(axis=1) for s in sets]
+        total = [predict(x) - predict(np.where(s, others, x[:, None])).mean(axis=1) for s in sets]
+        return np.asarray(combination @ np.array([*closed, *total])).T
+
+    return Findings(effects.named(_corrected(errors, own, influence)))
+
+
+def _shapley(errors: ProcessErrors, options: Options, rng: np.random.Generator) -> Findings:
+    law, predict = errors.setting.law, _centred(errors)
+    gains = surrogate_gains(law, predict, surrogate_points(law), rng)
+    own = of_means(lambda mean: mean / mean.sum(), gains, np.arange(FOLDS))
+
+    def influence(x: Floats) -> Floats:
+        paths = surrogate_points(law) // 4 // (len(x) * (law.dimension + 1))
+        found = []
+        for _ in range(int(np.clip(paths, 1, _INNER_POINTS[1]))):
+            place = random_orders(len(x), law.dimension, rng)
+            found.append(increments(predict(conditional_paths(law, x, place, rng)), place))
+        return np.asarray(np.mean(found, axis=0))
+
+    return Findings({"shapley": _corrected(errors, own, influence).indices(law.names)})
+
+
+def _delta(errors: ProcessErrors, options: DeltaOptions, rng: np.random.Generator) -> Findings:
+    """A delta can react strongly to a small error. So it is found again with one added."""
+    setting, seed = errors.setting, int(rng.integers(2**63))
+
+    def with_errors(scale: float) -> Findings:
+        def evaluate(x: Floats) -> Outputs:
+            return {errors.name: errors.perturbed(setting.arguments(x), scale, rng)}
+
+        subject = Subject(evaluate, setting.context, _DELTA_POINTS)
+        return delta(subject, options, np.random.default_rng(seed))
+
+    found = with_errors(0)
+    # The emulator's errors are smooth, and may belong to any one input. Noise belongs to none.
+    most = math.sqrt(min(errors.unexplained[1] / errors.variance, 1)) / 2
+    return replace(found, indices=_widened(found.indices, with_errors(1).indices, most))
+
+
+_METHODS: Mapping[str, Callable[..., Findings]] = {
+    "sobol": _sobol,
+    "shapley": _shapley,
+    "delta": _delta,
+}
+
+Indices = Mapping[str, Mapping[str, Index]]
+
+
+def _widened(found: Indices, other: Indices, room: float, limit: float = 1.0) -> Indices:
+    """Each interval reaches `room` further, after it has been moved as far as the `other` value."""
+
+    def widened(index: Index, rival: Index | None) -> Index:
+        if index.value is None or index.interval is None:
+            return index
+        moved = rival.value - index.value if rival and rival.value is not None else 0.0
+        low, high = index.interval[0] + min(moved, 0), index.interval[1] + max(moved, 0)
+        interval = max(low - room, 0.0), min(high + room, limit)
+        return Index(index.value, interval, (index.noise_floor or 0) + room)
+
+    return {
+        kind: {name: widened(each, other.get(kind, {}).get(name)) for name, each in indices.items()}
+        for kind, indices in found.items()
+    }
+
+
+def pose_failure(
+    inquiry: Inquiry,
+    setting: Setting,
+    event: str,
+    output: str | None,
+    options: FailureOptions,
+    wishes: Wishes,
+) -> Posed:
+    """The event is learned and validated as for a probability. Its surrogate is then sampled."""
+    posed = PosedEvent(inquiry, setting, RareEvent(event), wishes)
+
+    def result() -> SensitivityResult:
+        probability, state = posed.result(), posed.question.state
+        assert state
+        limit_state = state.answer.event.limit_state
+        processes = inquiry.outputs.of_outputs() if output or options.weight else {}
+
+        def evaluate(x: Floats) -> Outputs:
+            arguments = setting.arguments(x)
+            margin = limit_state.margin(setting.place_of(arguments))
+            outputs = {name: process(arguments) for name, process in processes.items()}
+            outputs[_MARGIN] = margin
+            return {name: np.where(margin > -np.inf, y, np.nan) for name, y in outputs.items()}
+
+        subject = Subject(
+            evaluate, setting.context, _FAILURE_POINTS, output=output, event=f"{_MARGIN} <= 0"
+        )
+        found = measure("failure", subject, options, inquiry.rng)
+        # Two laws differ in total variation by no more than the share that lies on the wrong side.
+        room = posed.question.misclassified_share
+        is_share = options.divergence in ("total-variation", "hellinger")
+        answers = probability.answers()
+        kept = ("event", "probability", "interval", "cov", "beta", "extrapolated")
+        doubts = [
+            f"The emulator's error is allowed for as in 'total-variation', which "
+            f"{options.divergence!r} may exceed."
+        ] * (options.divergence != "total-variation")
+        warnings = (w.replace(_MARGIN, "the margin") for w in found.warnings)
+        return replace(
+            found,
+            output=output or "the margin of the event",
+            indices=_widened(found.indices, {}, room, 1.0 if is_share else math.inf),
+            fields={**found.fields, **{key: answers[key] for key in kept if key in answers}},
+            calls=0,
+            converged=found.converged and probability.converged and not doubts,
+            warnings=(*probability.warnings, *doubts, *warnings),
+            samples=probability.samples,
+            tables={k: {c: v[:_SHOWN] for c, v in t.items()} for k, t in found.tables.items()},
+        )
+
+    return Posed(result, posed.posed().shortfall)
