@@ -15,7 +15,7 @@ from benchmarks.yardstick.models import CASES
 
 FILE = Path(__file__).with_suffix(".json")
 LEVEL, MOST_INPUTS = 0.99, 10
-REPLICATES, POINTS, GROUPS = 8, 2**17, 2**14
+REPLICATES, POINTS, BLOCKS = 8, 2**17, 8
 
 
 def recorded():
@@ -25,19 +25,19 @@ def recorded():
 def replicate(function, inputs, has_indices, seed):
     """`function` takes standard normal points. The indices are Jansen's."""
     u = stats.norm.ppf(stats.qmc.Sobol(2 * inputs, rng=seed).random(POINTS))
-    y = np.concatenate([function(block) for block in np.split(u[:, :inputs], POINTS // GROUPS)])
-    base, other = np.hsplit(u[:GROUPS], 2)
+    y = function(u[:, :inputs])
+    base, other = np.hsplit(u, 2)
     changes = [
-        function(np.where(np.arange(inputs) == place, other, base)) - y[:GROUPS]
+        function(np.where(np.arange(inputs) == place, other, base)) - y
         for place in range(inputs * has_indices)
     ]
-    totals = [np.mean(change**2) / 2 / y[:GROUPS].var() for change in changes]
+    totals = [np.mean(change**2) / 2 / y.var() for change in changes]
     return [y.mean(), y.std(), np.quantile(y, LEVEL), *totals]
 
 
 def compute(case):
     def function(u):
-        return case.function(case.from_standard(u))
+        return np.concatenate([case.function(case.from_standard(b)) for b in np.split(u, BLOCKS)])
 
     found = [replicate(function, len(case.laws), not case.copula, s) for s in range(REPLICATES)]
     keys = ["mean", "std", "quantile", *(case.laws if not case.copula else ())]

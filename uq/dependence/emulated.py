@@ -117,7 +117,8 @@ class EmulatedSearch(Question):
         """It makes no call of its own. The scores of the calls that it knows come with it."""
         calls, law, state = self._inquiry.calls, self._independent, self._baseline.question.state
         assert state
-        rows = calls.is_learned & self._setting.holds_at(calls.arguments)
+        rows = self._baseline.question.learned | (calls.columns["purpose"] == _PURPOSE)
+        rows &= self._setting.holds_at(calls.arguments)
         named = calls.named(self._criterion.asked.names, law.dimension)
         model = self._criterion.model(lambda x: {name: y[rows] for name, y in named.items()}, law)
         with np.errstate(all="ignore"):

@@ -140,6 +140,8 @@ class Sharing:
     """Of the calls so far. The number of fits then grows only with the log of the calls."""
     fewest_rounds = 4
     """A larger `batch` is cut: one round starts, two learn, and one validates."""
+    event_weight, draws_weight, levels_weight = 3.0, 1.3, 0.25
+    """Of 300 calls they give 198, 86 and 16. With equal parts, a probability's interval doubled."""
     most_urgency = 4.0
     """No question gets more than so many times another's share, however far off it is."""
     most_reserved = 0.7
@@ -161,10 +163,19 @@ class Bulk:
     """A process is tuned again when its calls have grown by this factor, and last by the second."""
     reach, farthest = 2.0, 5.0
     """The bulk ends this far beyond a typical distance. One input adds at most the second."""
-    optimism = 1.2
+    overshoot = 2.0
+    """A logarithmic scale can turn one wild extrapolation into most of a process's variance."""
+    optimism = 1.3
     """A residual is too small by up to this factor, as the process was tuned with its call."""
+    kept_correction = 0.5
+    """Of an index's correction, in its estimate. The process has learned the same draws, so the
+    correction is mostly noise: with all of it, the worst index was off by a sixth more."""
     unchecked_factor = 1.5
     """On the process's own errors, where no draws check them."""
+    unchecked_errors = 2 * unchecked_factor
+    """The half-width of a 95% interval in those errors."""
+    unseen_error = 0.4
+    """In deviations, that of a region too small for any call to have met it, as beyond a jump."""
     error_points = 512
     """On which the expected error is integrated. Their covariance takes a few milliseconds."""
     rough_points = 4096

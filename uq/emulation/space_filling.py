@@ -20,8 +20,11 @@ class Exploration(Batch):
 
 
 def initial_design(dimension: int, most: int, rng: np.random.Generator) -> Batch:
+    return spread_design(dimension, max(1, min(dimension + SpaceFilling.spare_points, most)), rng)
+
+
+def spread_design(dimension: int, size: int, rng: np.random.Generator) -> Batch:
     """The origin, and Sobol' points that spread somewhat more than the inputs do."""
-    size = max(1, min(dimension + SpaceFilling.spare_points, most))
     u = SpaceFilling.spread * ndtri(sobol_sequence(dimension, rng)(size))
     u[0] = 0
     return Batch(np.clip(u, -SpaceFilling.reach, SpaceFilling.reach), "start")

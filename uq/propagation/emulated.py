@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from uq.arrays import Floats, Ints
-from uq.emulation.settings import Bulk
+from uq.emulation.settings import Bulk, Sharing
 from uq.emulation.shared.calls import Calls, Request
 from uq.emulation.shared.draws import BulkQuestion, WideSample
-from uq.emulation.shared.errors import ProcessErrors
+from uq.emulation.shared.errors import Predict, ProcessErrors
 from uq.emulation.shared.inquiry import Inquiry, Posed
 from uq.emulation.shared.outputs import Quantity
 from uq.emulation.shared.setting import Setting
@@ -25,6 +25,7 @@ from uq.propagation.sampling import OutputSummary, PropagationResult
 from uq.propagation.statistics import Statistic
 from uq.sampling.distances import maximin
 from uq.sampling.weights import resample
+from uq.surrogates.piecewise.levels import Levels, are_levels
 
 # The half-widths that are aimed at, in standard deviations of the output. Monte Carlo takes some
 # 150,000 calls for the first, and 20,000 for the second at a level of 0.99.
@@ -58,9 +59,8 @@ class EmulatedLaw:
 
     @cached_property
     def moments(self) -> tuple[Statistic, Statistic]:
-        def influence(arguments: Floats) -> Floats:
-            deviations = self._process(arguments) - self._mean
-            return np.column_stack([np.ones(len(arguments)), 2 * deviations])
+        def influence(x: Floats, predict: Predict) -> Floats:
+            return np.column_stack([np.ones(len(x)), 2 * (predict(x) - self._mean)])
 
         shift = self.errors.shift(influence)
         terms = np.array([self.values, (self.values - self._mean) ** 2])
@@ -72,9 +72,9 @@ class EmulatedLaw:
             np.hypot(shift.reach, noise),
         )
         # The error's own variance adds to the output's.
-        usual, most = self.errors.unexplained
+        (usual, most), unseen = self.errors.unexplained, self.errors.unseen * self.variance
         low, std, high = np.sqrt(
-            np.maximum(np.add(variance, [-reach[1], usual, reach[1] + most]), 0)
+            np.maximum(np.add(variance, [-reach[1], usual, reach[1] + most + unseen]), 0)
         )
         return Statistic(mean, (mean - reach[0], mean + reach[0])), Statistic(std, (low, high))
 
@@ -102,10 +102,12 @@ class EmulatedLaw:
         noise = self._noise(
             lambda rows: _weighted_quantile(self.values[rows], self._weight[rows], level)
         )
-        reach = math.hypot(reach, float(noise))
+        reach = math.hypot(reach, float(noise), self.errors.unseen * math.sqrt(self.variance))
         low, high = (self._at(each) - value for each in levels)
         interval = min(value, corrected) + low - reach, max(value, corrected) + high + reach
-        return Statistic((value + corrected) / 2, interval)
+        found = np.array([(value + corrected) / 2, *interval])
+        value, low, high = (self._levels.nearest(found) if self._levels else found).tolist()
+        return Statistic(value, (low, high))
 
     def near(self, level: float) -> Ints:
         """Rows of the sample that follow the inputs' law where the quantity is near this level."""
@@ -122,6 +124,13 @@ class EmulatedLaw:
 
     def shown(self, rng: np.random.Generator) -> Floats:
         return self.values[resample(self._weight, _SHOWN, rng)]
+
+    @cached_property
+    def _levels(self) -> Levels | None:
+        """Those of a quantity with few values. Its quantiles are among them."""
+        known = self.errors.values[~np.isnan(self.errors.values)]
+        values, counts = np.unique(known, return_counts=True)
+        return Levels.extending(values) if len(values) > 1 and are_levels(values, counts) else None
 
     @cached_property
     def _order(self) -> Ints:
@@ -161,6 +170,8 @@ def _weighted_quantile(values: Floats, weight: Floats, level: float) -> float:
 
 class EmulatedPropagation(BulkQuestion):
     """As a question, it asks for calls near the quantile that is furthest from its target."""
+
+    weight = Sharing.levels_weight
 
     def __init__(
         self,

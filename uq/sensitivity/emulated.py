@@ -12,7 +12,8 @@ from dataclasses import replace
 import numpy as np
 
 from uq.arrays import Floats
-from uq.emulation.shared.errors import ProcessErrors
+from uq.emulation.settings import Bulk
+from uq.emulation.shared.errors import Influence, Predict, ProcessErrors
 from uq.emulation.shared.inquiry import Inquiry, Posed
 from uq.emulation.shared.outputs import Quantity
 from uq.emulation.shared.setting import Setting
@@ -42,6 +43,7 @@ _TARGET = 0.01  # The half-width that is aimed at. Closer indices are seldom ran
 # Predictions for an emulator's own indices, and for their influence at the calls. With the first,
 # an index of 8 inputs is good to about 0.002.
 _OWN_POINTS, _INFLUENCE_POINTS = 2**19, 2**18
+_MORE_POINTS = 8
 _INNER_POINTS = (4, 64)  # The fewest and the most for one conditional mean.
 _DELTA_POINTS, _FAILURE_POINTS = 2**13, 25_000
 _SHOWN = 300
@@ -105,52 +107,51 @@ def _result(
         converged=not doubts,
         warnings=tuple(dict.fromkeys([*doubts, *found.notes])),
         samples=inquiry.samples(setting),
-        tables={"scatter": {"inputs": x, "output": errors.process(setting.arguments(x))}},
+        tables={"scatter": {"inputs": x, "output": errors.predict(x)}},
     )
 
 
-def _centred(errors: ProcessErrors) -> Callable[[Floats], Floats]:
-    """The emulator on inputs of shape (..., inputs), with about the mean 0 and the variance 1."""
-
-    def predict(x: Floats) -> Floats:
-        values = errors.process(errors.setting.arguments(x.reshape(-1, x.shape[-1])))
-        return np.reshape((values - errors.mean) / math.sqrt(errors.variance), x.shape[:-1])
-
-    return predict
+def _centred(errors: ProcessErrors, predict: Predict) -> Predict:
+    """With about the mean 0 and the variance 1."""
+    return lambda x: (predict(x) - errors.mean) / math.sqrt(errors.variance)
 
 
-def _corrected(
-    errors: ProcessErrors, own: IndexEstimate, influence: Callable[[Floats], Floats]
-) -> IndexEstimate:
-    """`influence` gives the projections of the centred emulator that belong to the shares."""
-    inputs, predict, std = errors.setting.law.dimension, _centred(errors), errors.variance**0.5
+def _corrected(errors: ProcessErrors, own: IndexEstimate, projections: Influence) -> IndexEstimate:
+    """`projections` are those of the centred emulator whose variances the shares are."""
 
-    def on_shares(arguments: Floats) -> Floats:
-        x = arguments[:, :inputs]
-        return np.asarray(2 * (influence(x) - np.outer(predict(x), own.value)) / std)
+    def on_shares(x: Floats, predict: Predict) -> Floats:
+        centred = _centred(errors, predict)
+        influence = projections(x, centred) - np.outer(centred(x), own.value)
+        return np.asarray(2 * influence / math.sqrt(errors.variance))
 
-    shift, most = errors.shift(on_shares), min(errors.unexplained[1] / errors.variance, 1)
+    shift, most = (
+        errors.shift(on_shares),
+        min(errors.unexplained[1] / errors.variance + errors.unseen, 1),
+    )
     value = own.value + shift.value
     reach, share = np.hypot(shift.reach, own.high - own.value), np.clip(value, 0, 1)
     # The error's own variance may belong to this index, or else lowers it with the others.
-    return IndexEstimate(value, value - reach - share * most, value + reach + (1 - share) * most)
+    low, high = value - reach - share * most, value + reach + (1 - share) * most
+    return IndexEstimate(own.value + Bulk.kept_correction * shift.value, low, high)
 
 
 def _sobol(errors: ProcessErrors, options: SobolOptions, rng: np.random.Generator) -> Findings:
-    law, predict = errors.setting.law, _centred(errors)
+    law, predict = errors.setting.law, _centred(errors, errors.predict)
     effects = options.effects(law.names)
     sets, combination = effects.sets, effects.combination
     count = max(2 ** int(math.log2(_OWN_POINTS / (len(sets) + 2))), 16 * FOLDS)
-    blocks = paired_points(count, law.dimension, rng, len(sets))
-    terms = np.vstack(
-        [
-            variance_terms(predict(crossed(law.from_uniform(a), law.from_uniform(b), sets)))
-            for a, b in blocks
-        ]
-    )
-    own = shares_of(effects, terms, np.arange(count) % FOLDS)
 
-    def influence(x: Floats) -> Floats:
+    def own_indices(count: int) -> IndexEstimate:
+        blocks = paired_points(count, law.dimension, rng, len(sets))
+        groups = (crossed(law.from_uniform(a), law.from_uniform(b), sets) for a, b in blocks)
+        terms = np.vstack([variance_terms(predict(each)) for each in groups])
+        return shares_of(effects, terms, np.arange(count) % FOLDS)
+
+    own = own_indices(count)
+    if np.max(own.high - own.value) > _TARGET:  # A heavy tail takes more points.
+        own = own_indices(_MORE_POINTS * count)
+
+    def projections(x: Floats, predict: Predict) -> Floats:
         size = int(np.clip(_INFLUENCE_POINTS / (2 * len(x) * len(sets)), *_INNER_POINTS))
         cubes = np.vstack(list(sobol_design(size * len(x), law.dimension, rng)))
         others = law.from_uniform(cubes).reshape(len(x), size, -1)
@@ -159,15 +160,15 @@ def _sobol(errors: ProcessErrors, options: SobolOptions, rng: np.random.Generato
         total = [predict(x) - predict(np.where(s, others, x[:, None])).mean(axis=1) for s in sets]
         return np.asarray(combination @ np.array([*closed, *total])).T
 
-    return Findings(effects.named(_corrected(errors, own, influence)))
+    return Findings(effects.named(_corrected(errors, own, projections)))
 
 
 def _shapley(errors: ProcessErrors, options: Options, rng: np.random.Generator) -> Findings:
-    law, predict = errors.setting.law, _centred(errors)
+    law, predict = errors.setting.law, _centred(errors, errors.predict)
     gains = surrogate_gains(law, predict, surrogate_points(law), rng)
     own = of_means(lambda mean: mean / mean.sum(), gains, np.arange(FOLDS))
 
-    def influence(x: Floats) -> Floats:
+    def projections(x: Floats, predict: Predict) -> Floats:
         paths = surrogate_points(law) // 4 // (len(x) * (law.dimension + 1))
         found = []
         for _ in range(int(np.clip(paths, 1, _INNER_POINTS[1]))):
@@ -175,7 +176,7 @@ def _shapley(errors: ProcessErrors, options: Options, rng: np.random.Generator) 
             found.append(increments(predict(conditional_paths(law, x, place, rng)), place))
         return np.asarray(np.mean(found, axis=0))
 
-    return Findings({"shapley": _corrected(errors, own, influence).indices(law.names)})
+    return Findings({"shapley": _corrected(errors, own, projections).indices(law.names)})
 
 
 def _delta(errors: ProcessErrors, options: DeltaOptions, rng: np.random.Generator) -> Findings:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from uq.arrays import Floats
-from uq.emulation.settings import Bulk
+from uq.emulation.settings import Bulk, Sharing
 from uq.emulation.shared.calls import Calls, Request
 from uq.emulation.shared.question import Question
 from uq.emulation.shared.setting import Setting
@@ -56,6 +56,8 @@ class BulkQuestion(Question):
 class Draws(BulkQuestion):
     """One for each law. All the analyses of its bulk share it."""
 
+    weight = Sharing.draws_weight
+
     def __init__(self, setting: Setting, rng: np.random.Generator) -> None:
         self._key, self._sample = setting.key, WideSample(setting, rng)
         self._aims: list[tuple[Callable[[], float], float]] = []
@@ -76,6 +78,6 @@ class Draws(BulkQuestion):
     def shortfall(self) -> float:
         return self._shortfall
 
-    def requests(self, size: int, purpose: str = "draw") -> list[Request]:
+    def requests(self, size: int) -> list[Request]:
         arguments, weight = self._sample(size)
-        return [Request(arguments, purpose, stream=self._key, weight=weight)]
+        return [Request(arguments, "draw", stream=self._key, weight=weight)]

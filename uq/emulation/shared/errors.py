@@ -24,8 +24,13 @@ from uq.emulation.shared.process import Normal, OutputProcess
 from uq.emulation.shared.setting import Setting
 from uq.estimation.intervals import binomial_bounds, rare_sum, student_factor
 
-Influence = Callable[[Floats], Floats]
-"""Arguments of shape (n, arguments), to the influence on some statistics, (n, statistics)."""
+Predict = Callable[[Floats], Floats]
+"""Inputs of shape (n, ..., inputs) to the process's values, of shape (n, ...)."""
+Influence = Callable[[Floats, Predict], Floats]
+"""Inputs of shape (n, inputs), to the influence on some statistics, of shape (n, statistics).
+
+It must predict with the function that it is given. For a draw, that has not seen the draw itself.
+"""
 
 
 class Shift(NamedTuple):
@@ -116,25 +121,38 @@ class ProcessErrors:
         margin = student_factor(self.draws - 1) * squares.std() / math.sqrt(self.draws)
         return float(squares.mean()), Bulk.optimism**2 * max(squares.mean(), expected) + margin
 
+    @property
+    def unseen(self) -> float:
+        """A share of the variance for what no call has met: one call in all, off by a deviation."""
+        return 1 / int(self._is_known.sum())
+
     @cached_property
     def extrapolated(self) -> float:
         """The probability of the inputs at which the process is outside what it has learned."""
         arguments, weight = self._sample
         return float(np.average(self.process.is_outside(arguments), weights=weight))
 
+    def predict(self, x: Floats) -> Floats:
+        values = self.process(self.setting.arguments(x.reshape(-1, x.shape[-1])))
+        return values.reshape(x.shape[:-1])
+
     def shift(self, influence: Influence) -> Shift:
         (arguments, weight), (spread, skew) = self._sample, self._sample_errors
-        expected = influence(arguments) * weight[:, None]
+        inputs = self.setting.law.dimension
+        expected = influence(arguments[:, :inputs], self.predict) * weight[:, None]
+        unseen = (
+            Bulk.unseen_error * self.unseen * math.sqrt(self.variance) * np.abs(expected).mean(0)
+        )
         if not self.is_checked:
             reach = self.joint_error(arguments, expected * spread[:, None] / len(weight))
             bias = skew @ expected / len(weight)
-            return Shift(bias, Bulk.unchecked_factor * student_factor(30) * reach + np.abs(bias))
-        terms = influence(self._calls.arguments[self._rows])
+            return Shift(bias, np.hypot(Bulk.unchecked_errors * reach, unseen) + np.abs(bias))
+        terms = influence(self._calls.arguments[self._rows, :inputs], self._predict_for_draws)
         terms = terms * (self._weight * self._residuals)[:, None]
         # A few draws miss the far inputs at which the error is largest. The process knows of them.
         variance = np.maximum(terms.var(axis=0, ddof=1), spread**2 @ expected**2 / len(weight))
         reach = Bulk.optimism * student_factor(self.draws - 1) * np.sqrt(variance / self.draws)
-        return Shift(terms.mean(axis=0), reach)
+        return Shift(terms.mean(axis=0), np.hypot(reach, unseen))
 
     def perturbed(self, arguments: Floats, scale: float, rng: np.random.Generator) -> Floats:
         """The process with independent errors, `scale` times as large as the calls show them."""
@@ -152,7 +170,7 @@ class ProcessErrors:
         variances = np.maximum(covariances.diagonal(), 0) + kriging.covariance.nugget + 1e-300
         correlations = np.clip(covariances / np.sqrt(np.outer(variances, variances)), -1, 1)
         np.fill_diagonal(correlations, 1)
-        return np.sqrt(np.abs(np.einsum("ik,ik->k", correlations @ terms, terms)))
+        return np.asarray(np.sqrt(np.abs(np.sum(correlations @ terms * terms, axis=0))))
 
     def doubts(self) -> list[str]:
         """Those that hold for any statistic."""
@@ -168,6 +186,11 @@ class ProcessErrors:
         if self.extrapolated > Bulk.most_extrapolated:
             return [f"For {self.extrapolated:.0%} of the inputs, {self.name} is extrapolated."]
         return []
+
+    def _predict_for_draws(self, x: Floats) -> Floats:
+        arguments = self.setting.arguments(x.reshape(-1, x.shape[-1]))
+        calls = np.repeat(self._rows, len(arguments) // self.draws)
+        return self.process.without(arguments, calls).reshape(x.shape[:-1])
 
     @cached_property
     def _residuals(self) -> Floats:

@@ -43,7 +43,9 @@ class EventView:
     """The quantities that the event compares, of shape (comparisons, calls)."""
     last: EventEstimate | None = None
     fitted: Emulator | None = None
-    """In the shared frame."""
+    """In the shared frame. Only the first event of a group has it."""
+    rows: Mask | None = None
+    """The calls that it has learned."""
 
 
 class EventSurrogates:
@@ -79,7 +81,7 @@ class EventSurrogates:
             return
         groups: dict[object, tuple[Floats, list[EventView]]] = {}
         for view in self.views:
-            y = view.compared(calls)[:, calls.is_learned]
+            y = view.compared(calls)
             signs = tuple(each.sign for each in view.question.domain.thresholds)
             groups.setdefault((y.tobytes(), signs), (y, []))[1].append(view)
         for y, group in groups.values():
@@ -93,7 +95,8 @@ class EventSurrogates:
     def _fit_group(self, calls: Calls, y: Floats, group: Sequence[EventView]) -> None:
         """The surrogate is focused on the first event, and follows the calls near any."""
         streams = {view.stream for view in group}
-        trainings = [TrainingSet(_own_rounds(calls, view, streams), y) for view in group]
+        rows = _relevant(calls, group[0].question, y)
+        trainings = [TrainingSet(_own_rounds(calls, rows, v, streams), y[:, rows]) for v in group]
         starts = [v.question.start(own, v.last) for v, own in zip(group, trainings, strict=True)]
         remoteness = [
             remoteness_from_event(own, view.question.domain, level, location.beta)
@@ -104,11 +107,12 @@ class EventSurrogates:
             self._fit,
             [each.moved(starts[0][0]) for each in group[0].question.domain.thresholds],
             group[0].fitted,
-            coordinates=self._coordinates(calls.arguments[calls.is_learned]),
+            coordinates=self._coordinates(calls.arguments[rows]),
             remoteness=np.min(remoteness, axis=0),
         )
+        group[0].fitted = fitted
         for view, own in zip(group, trainings, strict=True):
-            view.fitted = fitted
+            view.rows = rows
             self._found[view] = own, _composed(fitted, self._embedding(view.setting))
 
     def _scores(self, arguments: Floats) -> Floats:
@@ -157,16 +161,32 @@ def _composed(emulator: Emulator, embed: Callable[[Floats], Floats]) -> Emulator
     )
 
 
-def _own_rounds(calls: Calls, view: EventView, group: set[str]) -> tuple[tuple[Batch, ...], ...]:
+def _relevant(calls: Calls, question: EventQuestion, y: Floats) -> Mask:
+    """The calls to learn. One for the bulk of a law counts only in the event, or far towards it.
+
+    With all of them, the likelihood is ruled by the smooth bulk. A steep rise towards the event
+    then passes for further pieces, which cost probes and fit it worse.
+    """
+    margin = question.domain.margin(y)
+    first = margin[: sum(len(each.u) for each in calls.training.rounds[0])]
+    limit = first[np.isfinite(first)].min(initial=np.inf)
+    is_bulk = np.isin(calls.columns["purpose"], ["draw", "level"])
+    is_safe = margin > (limit if question.tail else max(limit, 0))
+    return np.asarray(calls.is_learned & ~(is_bulk & is_safe))
+
+
+def _own_rounds(
+    calls: Calls, rows: Mask, view: EventView, group: set[str]
+) -> tuple[tuple[Batch, ...], ...]:
     """The learned calls. A probe stays one only for the events that share its surrogate."""
-    places = view.setting.place_of(calls.arguments[calls.is_learned])
+    places = view.setting.place_of(calls.arguments[rows])
     rounds, row, learned = [], 0, 0
 
     def own_batches(requests: Sequence[Batch]) -> Iterator[Batch]:
         nonlocal row, learned
         for request in requests:
             assert isinstance(request, Request)
-            count = int(calls.is_learned[row : row + len(request.u)].sum())
+            count = int(rows[row : row + len(request.u)].sum())
             u, earlier = places[learned : learned + count], places[:learned]
             row, learned = row + len(request.u), learned + count
             if request.own and request.stream == view.stream and count == len(request.u):

@@ -1,6 +1,6 @@
 """Spending one allowance of calls on several questions, in the learning loop.
 
-1. Start: a few random calls, unless there are enough earlier ones.
+1. Start: a few space-filling calls, unless there are enough earlier ones.
 2. Learn: each round goes to the questions that are furthest from their targets. It ends when none
    asks for more, or when only the calls for validation are left.
 3. Validate: the surrogates of events are fixed, and fresh calls correct each.
@@ -26,12 +26,12 @@ from uq.emulation.shared.outputs import OutputProcesses, Quantity
 from uq.emulation.shared.question import Question
 from uq.emulation.shared.rounds import (
     Asked,
-    apportion,
     checking_round,
     learning_round,
     whole_batches,
 )
 from uq.emulation.shared.setting import Setting
+from uq.emulation.space_filling import spread_design
 from uq.emulation.training_set import Batch, TrainingSet
 from uq.errors import SimulationError
 from uq.estimation.contract import Evaluator, Outputs, Result, Samples, Start
@@ -71,7 +71,7 @@ class Inquiry:
         self._most_reserved = int(Sharing.most_reserved * self.max_calls)
         self._draws = {each.key: Draws(each, rng) for each in settings}
         self.questions: list[Question] = list(self._draws.values())
-        self.calls = self._begin(earlier, [*settings[0].law.names, *settings[0].parameters])
+        self.calls = self._begin(earlier, settings)
         self.outputs = OutputProcesses(settings, self.calls)
         self.events = EventSurrogates(settings, self.outputs.scales, self.calls)
         self.is_validating = False
@@ -81,10 +81,11 @@ class Inquiry:
     def room(self) -> int:
         return self.max_calls - len(self.calls)
 
-    @property
-    def fair_calls(self) -> int:
-        """All calls, over the number of questions that ask for any."""
-        return self.max_calls // max(sum(each.shortfall > 0 for each in self.questions), 1)
+    def due(self, question: Question) -> int:
+        """Its part of all calls, among the questions that still ask for any."""
+        others = [each for each in self.questions if each.shortfall >= 1 and each is not question]
+        weights = question.weight + sum(each.weight for each in others)
+        return int(self.max_calls * question.weight / weights) if weights else 0
 
     def watch(
         self,
@@ -128,15 +129,15 @@ class Inquiry:
         self._errors.clear()
         self.outputs.refit(self.calls, is_final=True)
 
-    def _begin(self, earlier: Samples | None, names: Sequence[str]) -> Calls:
+    def _begin(self, earlier: Samples | None, settings: Sequence[Setting]) -> Calls:
+        names = [*settings[0].law.names, *settings[0].parameters]
         calls = Calls.starting_from(earlier, names) if earlier else None
         known = len(calls) if calls else 0
         wanted = min(len(names) + SpaceFilling.spare_points, Sharing.start_share * self.max_calls)
         size = min(
             whole_batches(max(math.ceil(wanted) - known, 0), self.batch), self.max_calls - known
         )
-        shares = zip(self._draws.values(), apportion(size, [1] * len(self._draws)), strict=True)
-        requests = [r for draws, count in shares if count for r in draws.requests(count, "start")]
+        requests = _first_calls(settings, size, self.rng) if size else []
         if calls is None:
             outputs = self._evaluate(np.vstack([request.u for request in requests]))
             if not outputs:
@@ -179,10 +180,29 @@ class Inquiry:
         usual = max(Sharing.smallest_round, round(Sharing.round_share * len(self.calls)))
         if self.batch > 1:
             usual = max(usual - usual % self.batch, self.batch)
-        return _booked(learning_round(self.questions, room, usual, self.batch))
+        # A question that has had its due waits while any other has use for the calls.
+        owed = {each: self.due(each) - each.spent - each.reserve for each in self.questions}
+        asked = learning_round(owed, room, usual, self.batch)
+        anyone = dict.fromkeys(self.questions, math.inf)
+        return _booked(asked or learning_round(anyone, room, usual, self.batch))
 
     def _to_check(self, state: State[None], room: int) -> list[Batch]:
-        return _booked(checking_round(self.questions, room, self.batch))
+        owed = [each for each in self.questions if each.spent < self.due(each) or each.first_checks]
+        for questions in (owed, self.questions):
+            spare = room - sum(each.claim for each in self.questions)
+            if asked := checking_round(questions, spare, self.batch):
+                return _booked(asked)
+        return []
+
+
+def _first_calls(settings: Sequence[Setting], size: int, rng: np.random.Generator) -> list[Request]:
+    """One space-filling design, whose points are dealt to the settings."""
+    design = spread_design(settings[0].law.dimension, size, rng)
+    owners = np.linspace(0, len(settings) - 1, size).round()
+    arguments = [
+        each.at(design.u[owners == place]) for place, each in enumerate(settings) if place in owners
+    ]
+    return [Request(np.vstack(arguments), design.purpose)]
 
 
 def _booked(asked: Asked) -> list[Batch]:

@@ -81,7 +81,7 @@ class OutputProcesses:
                 fit(data, SearchSpace(), last.fit if last else None),
                 len(rows),
             )
-        self._found[quantity] = OutputProcess(self.scales, centre, found, rows)
+        self._found[quantity] = OutputProcess(self.scales, centre, found, rows, Bulk.overshoot)
         return self._found[quantity]
 
     def known_outputs(self) -> list[str]:

@@ -20,6 +20,7 @@ from uq.surrogates.gaussian_process.likelihood import Hyperparameters
 from uq.surrogates.gaussian_process.selection import Fit, conditioned
 from uq.surrogates.gaussian_process.surrogate import GaussianProcess
 from uq.surrogates.gaussian_process.warps import Warp
+from uq.surrogates.piecewise.levels import are_levels, plateau_of
 
 
 class Normal(NamedTuple):
@@ -37,6 +38,8 @@ class OutputProcess:
     """Of the quantity less `centre`, over the scaled arguments."""
     rows: Ints
     """The calls that it was fitted to."""
+    overshoot: float = math.inf
+    """It predicts no further beyond the calls' values than this many times their range."""
 
     @property
     def model(self) -> OutputModel:
@@ -44,7 +47,17 @@ class OutputProcess:
 
     def __call__(self, arguments: Floats) -> Floats:
         """The median."""
-        return self.model.median(self.scales(arguments))
+        return self.value(self.fit.kriging.mean(self.scales(arguments)))
+
+    def without(self, arguments: Floats, calls: Ints) -> Floats:
+        """The median at each point, had the process not seen the call in its entry of `calls`."""
+        u, is_seen = self.scales(arguments), np.isin(calls, self.rows)
+        mean = np.empty(len(u))
+        mean[~is_seen] = self.fit.kriging.mean(u[~is_seen])
+        mean[is_seen] = self.fit.kriging.mean_without(
+            u[is_seen], self.rows.searchsorted(calls[is_seen])
+        )
+        return self.value(mean)
 
     def normal(self, arguments: Floats) -> Normal:
         mean, std = self.fit.kriging.predict(self.scales(arguments))
@@ -60,7 +73,19 @@ class OutputProcess:
         return self.fit.warp(values - self.centre)
 
     def value(self, warped: Floats) -> Floats:
-        return self.centre + self.fit.warp.undo(warped)
+        return self.centre + np.clip(self.fit.warp.undo(warped), *self._limits)
+
+    @cached_property
+    def _limits(self) -> tuple[float, float]:
+        """A least or a largest value that many calls share is a bound, as in max(0, y)."""
+        y, plateau = self.fit.data.y, plateau_of(self.fit.data.y)
+        reach = self.overshoot * float(np.ptp(y)) if np.ptp(y) else math.inf
+        is_bound = plateau is not None and not are_levels(*np.unique(y, return_counts=True))
+        low, high = float(y.min()), float(y.max())
+        return (
+            low if is_bound and plateau == low else low - reach,
+            high if is_bound and plateau == high else high + reach,
+        )
 
     def band(self, normal: Normal) -> tuple[Floats, Floats]:
         """The 95% interval of a new call."""

@@ -11,6 +11,8 @@ class Question:
 
     max_calls: float = math.inf
     """The most that it may ask for."""
+    weight = 0.0
+    """Its due part of the calls is in proportion to this, while it is short of its target."""
     spent = 0
     """What it has asked for so far."""
 

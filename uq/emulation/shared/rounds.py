@@ -1,7 +1,7 @@
 """Sharing one round of calls among the questions."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -28,11 +28,14 @@ def whole_batches(size: int, batch: int) -> int:
     return math.ceil(size / batch) * batch
 
 
-def learning_round(questions: Sequence[Question], room: int, usual: int, batch: int) -> Asked:
-    """At most `room` calls, in whole batches, and no more than `usual` unless a question must."""
+def learning_round(allowed: Mapping[Question, float], room: int, usual: int, batch: int) -> Asked:
+    """At most `room` calls, in whole batches, and no more than `usual` unless a question must.
+
+    `allowed` has the questions to ask, each with the most that it may have.
+    """
     asked: Asked = []
-    for question in sorted(questions, key=lambda each: -each.shortfall):
-        own = question.max_calls - question.spent - question.first_checks
+    for question in sorted(allowed, key=lambda each: -each.shortfall):
+        own = min(allowed[question], question.max_calls - question.spent - question.first_checks)
         if (most := int(min(room - _fixed_size(asked), own))) > 0:
             requests = question.learning_calls(most, [request for _, request in asked])
             asked += [(question, request) for request in requests]
@@ -48,11 +51,11 @@ def learning_round(questions: Sequence[Question], room: int, usual: int, batch: 
 
 def checking_round(questions: Sequence[Question], room: int, batch: int) -> Asked:
     """The calls without which a question has no answer come before all others."""
-    wanted = [each.first_checks for each in questions]
+    wanted, claimed = [each.first_checks for each in questions], sum(q.claim for q in questions)
     if not any(wanted):
         fair = room // max(sum(each.shortfall > 1 for each in questions), 1)
         wanted = [each.wanted_checks(fair) for each in questions]
-    room -= sum(each.claim for each in questions)
+    room -= sum(each.claim for each in questions) - claimed
     left = [each.max_calls - each.spent for each in questions]
     wanted = [int(max(min(pair), 0)) for pair in zip(wanted, left, strict=True)]
     sizes = apportion(max(min(whole_batches(sum(wanted), batch), room), 0), wanted)

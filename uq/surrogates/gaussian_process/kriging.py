@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uq.arrays import Floats
+from uq.arrays import Floats, Ints
 from uq.sampling.distances import as_columns, as_rows
 from uq.surrogates.gaussian_process.covariance import (
     SQUARE_FACTORS,
@@ -129,6 +129,20 @@ class Kriging:
         """Each point's mean and standard deviation given the others, noise included (Dubrule)."""
         precision = np.maximum(self.factor.precision.diagonal(), 1e-100)
         return self.y - self._weights / precision, self.scale / np.sqrt(precision)
+
+    def mean_without(self, u: Floats, rows: Ints) -> Floats:
+        """The mean at each point, had the training point in its entry of `rows` been left out."""
+        found, factor = self.mean(u), self.factor
+        residuals = self.y - self.leave_one_out()[0]
+        for start in range(0, len(u), self._block_size):
+            own, block = (
+                rows[start : start + self._block_size],
+                slice(start, start + self._block_size),
+            )
+            values = self._with_training(u[block], self.covariance.features(u[block]))
+            cardinal = np.einsum("ji,ij->i", values, factor.precision[own]) + factor.constant[own]
+            found[block] -= cardinal * residuals[own]
+        return found
 
     @cached_property
     def _readout(self) -> Floats:

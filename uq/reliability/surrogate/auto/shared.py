@@ -11,7 +11,7 @@ from uq.arrays import Floats, Mask
 from uq.emulation.event.estimate import EventQuestion
 from uq.emulation.event.validation import Picked, Validation
 from uq.emulation.loop import State
-from uq.emulation.settings import Errors
+from uq.emulation.settings import Errors, Sharing
 from uq.emulation.shared.calls import CHECK, Calls, Request
 from uq.emulation.shared.events import EventView
 from uq.emulation.shared.inquiry import Inquiry
@@ -53,6 +53,8 @@ class Brief(NamedTuple):
 
 
 class SharedEvent(Question):
+    weight = Sharing.event_weight
+
     def __init__(self, inquiry: Inquiry, setting: Setting, brief: Brief) -> None:
         self._inquiry, self._brief, self._rng = inquiry, brief, inquiry.rng
         self.setting, self._target = setting, brief.target_cov
@@ -94,7 +96,7 @@ class SharedEvent(Question):
         """A surrogate that is not yet accurate will need as many checks as it gets on its own."""
         if self._is_answered or (self.state and has_settled(self.state.answer.settled_rounds)):
             return self.first_checks
-        usual = int((1 - Budget.learning_share) * self._inquiry.fair_calls)
+        usual = int((1 - Budget.learning_share) * self._inquiry.due(self))
         return max(self.first_checks, usual - self.check_count)
 
     def learning_calls(self, room: int, asked: Sequence[Request]) -> list[Request]:
@@ -134,7 +136,7 @@ class SharedEvent(Question):
         fewest = ValidationSize.first_batch[0]
         enough = fewest if self._brief.is_decided else validating.enough_calls(self._goal)
         enough = min(
-            enough, max(fewest, int((1 - Budget.learning_share) * self._inquiry.fair_calls))
+            enough, max(fewest, int((1 - Budget.learning_share) * self._inquiry.due(self)))
         )
         return max(int(min(enough, self.max_calls / 2)) - self.check_count, 0)
 
@@ -190,6 +192,12 @@ class SharedEvent(Question):
         history = [self._review.estimate]
         return model, concluded(model, self._goal, self.state, self._validation, history)
 
+    @property
+    def learned(self) -> Mask:
+        """Which of all the calls its surrogate has seen."""
+        assert self._view.rows is not None
+        return np.pad(self._view.rows, (0, len(self._inquiry.calls) - len(self._view.rows)))
+
     def in_event(self) -> Mask:
         """For each of all the calls."""
         return self._view.question.domain.margin(self._compared(self._inquiry.calls)) <= 0
@@ -240,7 +248,7 @@ class SharedEvent(Question):
             return
         view.last = event = view.question.estimate(training, emulator, view.last, self._rng)
         if last is None:
-            goal = replace(self._goal, max_calls=max(self._inquiry.fair_calls, len(training)))
+            goal = replace(self._goal, max_calls=max(self._inquiry.due(self), len(training)))
             far_points = exploring.affordable_points(goal, training.dimension)
             self.state = State(training, emulator, Progress(event, far_points))
             self._try_earlier_checks(calls)
@@ -277,7 +285,7 @@ class SharedEvent(Question):
             self._add_checks(self._validation, picked, calls)
         if not self._inquiry.is_validating or self.was_decided or self.shortfall <= 1:
             return
-        fair = room * self._inquiry.fair_calls // self._inquiry.max_calls
+        fair = room * self._inquiry.due(self) // self._inquiry.max_calls
         reason = fallback.reason_for_cross_entropy(self.state, fair)
         if reason := reason or fallback.reason_for_guided_sampling(self.state, fair):
             self._turn_to_sampling(reason, fair)
