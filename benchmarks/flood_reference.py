@@ -41,7 +41,9 @@ def indices():
     laws = [stats.uniform()] * len(NAMES)
     found = stats.sobol_indices(func=lambda cube: river(cube)[0], n=2**16, dists=laws, rng=0)
     by_kind = {"first": found.first_order, "total": found.total_order}
-    return {kind: dict(zip(NAMES, values.tolist(), strict=True)) for kind, values in by_kind.items()}
+    return {
+        kind: dict(zip(NAMES, values.tolist(), strict=True)) for kind, values in by_kind.items()
+    }
 
 
 if __name__ == "__main__":

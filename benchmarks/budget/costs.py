@@ -41,18 +41,21 @@ def flood(seed, store):
     mean, std, quantile, probability = flood_reference.estimates(0)
     found, seconds = run(FLOOD, store, f"seed={seed}")
     height, overflow = found["analyses"]["levels"]["outputs"]["S"], found["analyses"]["overflow"]
-    indices, worst = found["analyses"]["drivers"]["indices"], found["analyses"]["dependent"]["worst"]
+    indices, worst = (
+        found["analyses"]["drivers"]["indices"],
+        found["analyses"]["dependent"]["worst"],
+    )
     errors = [
         abs(indices[kind][name]["value"] - value)
         for kind, values in flood_reference.indices().items()
         for name, value in values.items()
     ]
-    low, high = overflow["interval"]
+    off = np.abs([height["mean"] - mean, height["quantiles"]["0.99"] - quantile]) / std
     print(
-        f"{found['calls']} calls, {seconds:.0f} s. Off by: mean {abs(height['mean'] - mean) / std:.4f}, "
-        f"quantile {abs(height['quantiles']['0.99'] - quantile) / std:.4f}, index {max(errors):.4f}. "
-        f"P / truth in [{low / probability:.2f}, {high / probability:.2f}]; worst quantile less "
-        f"truth in {np.round(np.subtract(worst['interval'], WORST_QUANTILE), 3)}. "
+        f"{found['calls']} calls, {seconds:.0f} s. Off by: mean {off[0]:.4f}, quantile "
+        f"{off[1]:.4f}, index {max(errors):.4f}. P / truth in "
+        f"{np.round(overflow['interval'] / probability, 2)}; worst quantile less truth in "
+        f"{np.round(np.subtract(worst['interval'], WORST_QUANTILE), 3)}. "
         f"Converged: {found['emulator']['converged']}"
     )
 
@@ -62,7 +65,9 @@ def changes(seed, store):
     fine = [f"seed={seed}", "analyses.dependent=null", "analyses.overflow.target_cov=0.002"]
     raised = [run(FLOOD, store, *fine, f"budget={calls}")[0]["new_calls"] for calls in (200, 300)]
     alone = [f"seed={seed}", "budget=null", "analyses={a: {kind: reliability, event: S > -6}}"]
-    auto = [run(FLOOD, store, *alone, f"analyses.a.max_calls={n}")[0]["new_calls"] for n in (200, 300)]
+    auto = [
+        run(FLOOD, store, *alone, f"analyses.a.max_calls={n}")[0]["new_calls"] for n in (200, 300)
+    ]
     first = [f"seed={seed + 1000}", "name=thresholds", "budget={calls: 400, start_from: latest}"]
     second = "analyses.lower={kind: reliability, event: S > -6.2}"
     added = [run(FLOOD, f"{store}/b", *first, *more)[0] for more in ([], [second], [second])]
@@ -75,8 +80,13 @@ def changes(seed, store):
 def sweep(seed, store):
     diameters = np.linspace(17, 21, 20)
     study = {**ROD, "seed": seed, "budget": 800}
-    found, seconds = run({**study, "sweep": {"grid": {"parameters.diameter": [*map(float, diameters)]}}}, store)
-    results, truth = [v["analyses"]["failure"] for v in found["variants"]], rod_probability(diameters)
+    found, seconds = run(
+        {**study, "sweep": {"grid": {"parameters.diameter": [*map(float, diameters)]}}}, store
+    )
+    results, truth = (
+        [v["analyses"]["failure"] for v in found["variants"]],
+        rod_probability(diameters),
+    )
     errors = np.abs([each["probability"] for each in results] / truth - 1)
     low, high = np.transpose([each["interval"] for each in results])
     print(

@@ -42,7 +42,10 @@ def main():
         runs = np.array(list(pool.map(partial(run, given.calls, given.batch), *jobs)))
     signed, covered, rounds, calls = runs.reshape(len(names), given.seeds, -1).T
     print(f"Signable, for each seed: {signed.sum(axis=1)} of {len(names)}")
-    print("Not always:", *(f"{n} ({s.sum()})" for n, s in zip(names, signed.T, strict=True) if not s.all()))
+    print(
+        "Not always:",
+        *(f"{n} ({s.sum()})" for n, s in zip(names, signed.T, strict=True) if not s.all()),
+    )
     busy = calls.sum() / rounds.sum() / given.batch
     print(f"Coverage {covered.mean():.3f}, at most {rounds.max()} rounds, workers {busy:.0%} busy")
 

@@ -14,11 +14,12 @@ from benchmarks.budget.inquiries import answers
 from benchmarks.budget.references import LEVEL, recorded
 from benchmarks.reliability.problems import select
 from benchmarks.yardstick.models import CASES
+from uq.emulation.shared.outputs import Quantity
 
-KINDS = ("mean", "std", "quantile", "total", "probability")
+KINDS = ("mean", "std", "quantile", "total", "probability", "prediction")
 
 
-def run(calls, with_peers, name, seed):
+def run(given, name, seed):
     """For each kind: the error, the half-width and the share of its intervals that cover."""
     (problem,), truth = select([name]), recorded()[name]
     problem = replace(problem, model=next(case.function for case in CASES if case.name == name))
@@ -28,7 +29,8 @@ def run(calls, with_peers, name, seed):
         **({"drivers": {"kind": "sensitivity"}} if truth["total"] else {}),
     }
     started = time.process_time()
-    found, made = answers(problem, analyses, calls, seed)
+    found, inquiry = answers(problem, analyses, given.calls, seed, as_table=given.table)
+    made = inquiry.calls
     spread, std, failure = found["spread"]["outputs"]["y"], truth["std"][0], found["failure"]
     quantile = spread["quantiles"][str(LEVEL)], spread["quantile_intervals"][str(LEVEL)]
     scores = {
@@ -47,9 +49,24 @@ def run(calls, with_peers, name, seed):
         each = [_score(v["value"], v["interval"], truth["total"][n], 1) for n, v in indices.items()]
         scores["total"] = [*np.max(each, axis=0)[:2], np.mean(each, axis=0)[2]]
     facts = {"calls": len(made), "seconds": time.process_time() - started}
-    facts |= {"converged": failure["converged"], "spent": made.counted_by("purpose")}
-    rivals = peers.errors(problem, truth, made, seed) if with_peers else {}
+    facts |= {"converged": failure["converged"]}
+    scores["prediction"] = _predictions(problem, inquiry, std)
+    rivals = peers.errors(problem, truth, made, seed) if seed < given.peers else {}
     return scores, facts, rivals
+
+
+def _predictions(problem, inquiry, std):
+    """Of the kept emulator, at new points of the law."""
+    setting = inquiry.events.views[0].setting
+    x, process = setting.law.sample(2000, inquiry.rng), inquiry.outputs.kept("y")
+    band, (mean, error) = inquiry.errors(Quantity("y"), setting).band_factor, process.normal(x)
+    value, low, high = (process.value(mean + side * band * error) for side in (0, -1, 1))
+    y = problem.model(x)
+    return [
+        np.median(abs(y - value)) / std,
+        np.median(high - low) / 2 / std,
+        np.mean((low <= y) & (y <= high)),
+    ]
 
 
 def _score(value, interval, reference, unit):
@@ -82,19 +99,24 @@ def main():
     parser.add_argument("--calls", type=int, default=300)
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--jobs", type=int, default=2)
-    parser.add_argument("--peers", action="store_true", help="set OpenTURNS beside it")
+    parser.add_argument("--peers", type=int, default=0, help="set OpenTURNS beside so many seeds")
+    parser.add_argument("--table", action="store_true", help="from a table of runs, with no model")
     given = parser.parse_args()
     names = [each.name for each in select(given.problems) if each.name in recorded()]
     jobs = list(product(names, range(given.seeds)))
     with ProcessPoolExecutor(given.jobs) as pool:
-        runs = list(pool.map(partial(run, given.calls, given.peers), *zip(*jobs, strict=True)))
+        runs = list(pool.map(partial(run, given), *zip(*jobs, strict=True)))
     print("Median error, median half-width and coverage; then P within 20%, converged, calls, s")
     print(" " * 20 + "".join(f"{kind:21}" for kind in KINDS))
     for place, name in enumerate(names):
         print(_line(name, runs[place * given.seeds : (place + 1) * given.seeds]))
     print(_line("all", runs))
+    wrong = sum(
+        f["converged"] and s["probability"][0] > 0.5 > s["probability"][2] for s, f, _ in runs
+    )
+    print(f"Converged, more than 50% off and not covered: {wrong} of {len(runs)} probabilities")
     for peer in runs[0][2]:
-        found = [rivals[peer] for _, _, rivals in runs]
+        found = [rivals[peer] for _, _, rivals in runs if rivals]
         medians = {
             k: np.median([e[k] for e in found if k in e]) for k in ("mean", "quantile", "total")
         }

@@ -8,10 +8,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from tests.simulators.bridge import serving
 from tests.simulators.fmus import ONCE, decay
-from tests.support import NORMAL, ROOT, propagation, study, write
+from tests.support import NORMAL, ROOT, covers, propagation, reliability, study, write
 
 RELEASE = "db4539d"
 SCRIPT = """
@@ -104,3 +105,13 @@ def test_an_outage_that_was_stored_as_a_failure(upgrade):
         old, new = upgrade(study(model, propagation(20), inputs=inputs, parameters={"k": 1}))
     assert (new["new_calls"], new["failed_calls"]) == (3, np.sum(np.array(new["x"])[:, 0] > 1))
     assert old["failed_calls"] > new["failed_calls"] > 0
+
+
+def test_auto_learns_from_its_earlier_calls_and_pays_only_to_validate(upgrade):
+    write("m.py", "def f(x, z): return x + z**3 / 9")
+    plan = study({"python": "m.py:f"}, reliability("y > 4", 150), inputs={"x": NORMAL, "z": NORMAL})
+    old, new = upgrade(plan)
+    assert new["new_calls"] <= old["new_calls"] / 3
+    z = np.linspace(-9, 9, 9001)
+    assert covers(new["interval"], stats.norm.sf(4 - z**3 / 9) @ stats.norm.pdf(z) * 0.002)
+    assert new["converged"]

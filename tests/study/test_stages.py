@@ -177,4 +177,4 @@ def test_a_store_of_a_newer_format_is_refused():
 def test_the_result_is_strict_json(answer):
     result = uq.run(study("x", monte_carlo("y > 50", 100))).to_dict()
     assert json.loads(json.dumps(result, allow_nan=False)) == result
-    assert list(result) == ["run_id", "report", "analyses"]
+    assert list(result) == ["run_id", "report", "calls", "new_calls", "analyses"]

@@ -64,7 +64,7 @@ def test_from_a_certain_event_to_a_rare_one():
         "sweep": {"grid": {"parameters.c": [-9, 0, 2, 5]}},
     }
     result = uq.run(given)
-    assert set(result.to_dict()) == {"run_id", "report", "variants"}
+    assert set(result.to_dict()) == {"run_id", "report", "calls", "new_calls", "variants"}
     for variant in result.variants:
         found, truth = variant["analyses"]["pf"], stats.norm.sf(variant["values"]["parameters.c"])
         assert found["probability"] == pytest.approx(truth, rel=0.1)

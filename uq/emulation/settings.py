@@ -164,7 +164,8 @@ class Bulk:
     reach, farthest = 2.0, 5.0
     """The bulk ends this far beyond a typical distance. One input adds at most the second."""
     overshoot = 2.0
-    """A logarithmic scale can turn one wild extrapolation into most of a process's variance."""
+    """Predictions stay within so many ranges of the calls' values. On a logarithmic scale, one wild
+    extrapolation would else be most of a process's variance."""
     optimism = 1.3
     """A residual is too small by up to this factor, as the process was tuned with its call."""
     kept_correction = 0.5
@@ -182,5 +183,7 @@ class Bulk:
     """They give a process's variance within a percent or two, which is enough to scale by."""
     range_slack = 0.05
     """Of the calls' range. A point that is no further beyond it is not extrapolated."""
+    slight_error = 0.01
+    """Of the calls' deviation. A smaller error is no sign that a point lies far from them."""
     most_extrapolated = 0.1
     """A larger share of an unchecked answer keeps it from being converged."""

@@ -1,7 +1,8 @@
 """The distribution of outputs from their processes, corrected with the calls.
 
 The mean and the variance are smooth statistics: see `emulation/shared/errors.py`. A quantile is
-read off the process after its error has been added, as the calls near that level show it.
+corrected by counting the draws on its wrong side. A good process leaves too few of those, so its
+error is then taken from the size of the residuals near that level.
 """
 
 import math
@@ -25,7 +26,6 @@ from uq.propagation.sampling import OutputSummary, PropagationResult
 from uq.propagation.statistics import Statistic
 from uq.sampling.distances import maximin
 from uq.sampling.weights import resample
-from uq.surrogates.piecewise.levels import Levels, are_levels
 
 # The half-widths that are aimed at, in standard deviations of the output. Monte Carlo takes some
 # 150,000 calls for the first, and 20,000 for the second at a level of 0.99.
@@ -36,6 +36,7 @@ _REPLICATES, _REPLICATE_SIZE, _STEERING_SIZE = 8, 2**14, 2**12
 _NEAR_CALLS = 12  # So many residuals near a level give their size within a fifth.
 _NEAR_POINTS = 128  # Of the process near a level, over which its errors are averaged.
 _FEWEST_BEYOND = 10  # With fewer points of the process beyond it, a quantile has no interval.
+_INVERSION_STEPS = 4  # Each halves the distance to where the correction belongs.
 _SHOWN = 2000
 
 
@@ -48,7 +49,7 @@ class EmulatedLaw:
         self._weight, self._replicates = weight / weight.sum(), len(samples)
         self._normal = self._process.normal(self._arguments)
         self.values = self._process.value(self._normal.mean)
-        self._mean = float(self._weight @ self.values)
+        self._mean = float(self.values[0] + self._weight @ (self.values - self.values[0]))
         self.variance = float(self._weight @ (self.values - self._mean) ** 2)
 
     def summary(self, levels: Sequence[float]) -> OutputSummary:
@@ -81,33 +82,44 @@ class EmulatedLaw:
     def quantile(self, level: float) -> Statistic:
         value = self._at(level)
         # Failed calls may lie on either side, so the level itself is in doubt.
-        levels = level + self.errors.most_failed * np.array([-1, 1])
-        beyond = min(
-            np.sum(self.values <= self._at(levels[0])), np.sum(self.values >= self._at(levels[1]))
-        )
-        if beyond < _FEWEST_BEYOND:
+        ends = np.array([self._at(level + side * self.errors.most_failed) for side in (-1, 1)])
+        if min(np.sum(self.values <= ends[0]), np.sum(self.values >= ends[1])) < _FEWEST_BEYOND:
             return Statistic(value, None)
-        scores, rows = self._scores_near(value), self.near(level)
-        mean, std = self._normal
-        noisy = self._process.value(mean + std * np.random.default_rng(0).choice(scores, len(mean)))
-        corrected = _weighted_quantile(noisy, self._weight, level)
-        size = max(math.sqrt(np.mean(scores**2)), self.errors.calibration)
-        ends = [self._process.value(mean[rows] + side * size * std[rows]) for side in (-1, 1)]
-        errors = (ends[1] - ends[0]) / 2
-        joint = self.errors.joint_error(self._arguments[rows], errors[:, None] / len(rows))[0]
-        reach = math.hypot(joint, errors.mean() / math.sqrt(len(scores)))
-        reach *= student_factor(len(scores)) * (
-            1 if self.errors.is_checked else Bulk.unchecked_factor
-        )
-        noise = self._noise(
-            lambda rows: _weighted_quantile(self.values[rows], self._weight[rows], level)
-        )
-        reach = math.hypot(reach, float(noise), self.errors.unseen * math.sqrt(self.variance))
-        low, high = (self._at(each) - value for each in levels)
-        interval = min(value, corrected) + low - reach, max(value, corrected) + high + reach
-        found = np.array([(value + corrected) / 2, *interval])
-        value, low, high = (self._levels.nearest(found) if self._levels else found).tolist()
+        found = self._by_counting(level) or self._by_residuals(level)
+        noise = self._noise(lambda r: _weighted_quantile(self.values[r], self._weight[r], level))
+        floor = math.hypot(noise, self.errors.unseen * math.sqrt(self.variance))
+        reach = np.hypot(np.subtract(found[1:], found[0]), floor) + np.abs(ends - value)
+        values = found[0] + np.array([0, -reach[0], reach[1]])
+        value, low, high = (
+            levels.nearest(values) if (levels := self.errors.levels) else values
+        ).tolist()
         return Statistic(value, (low, high))
+
+    def _by_counting(self, level: float) -> tuple[float, float, float] | None:
+        """Invert the distribution function, as the draws correct it. The estimate comes first."""
+        value, levels = self._at(level), np.full(3, level)
+        for _ in range(_INVERSION_STEPS):
+            if not (shift := self.errors.shift_below(value)):
+                return None
+            levels = level - shift.value + shift.reach * np.array([0, -1, 1])
+            value = (value + self._at(levels[0])) / 2
+        if levels[1] <= 0 or levels[2] >= 1:
+            return None
+        return self._at(levels[0]), self._at(levels[1]), self._at(levels[2])
+
+    def _by_residuals(self, level: float) -> tuple[float, float, float]:
+        """Add errors like those of the calls near this level. They move it, and may err alike."""
+        value, (mean, std), process = self._at(level), self._normal, self._process
+        scores, rows = self._scores_near(value), self.near(level)
+        noisy = process.value(mean + std * np.random.default_rng(0).choice(scores, len(mean)))
+        moved = _weighted_quantile(noisy, self._weight, level)
+        size = max(math.sqrt(np.mean(scores**2)), self.errors.calibration)
+        low, high = (process.value(mean[rows] + side * size * std[rows]) for side in (-1, 1))
+        errors = (high - low) / 2
+        joint = self.errors.joint_error(self._arguments[rows], errors[:, None] / len(rows))[0]
+        reach = student_factor(len(scores)) * math.hypot(joint, errors.mean() / len(scores) ** 0.5)
+        reach *= 1 if self.errors.is_checked else Bulk.unchecked_factor
+        return (value + moved) / 2, min(value, moved) - reach, max(value, moved) + reach
 
     def near(self, level: float) -> Ints:
         """Rows of the sample that follow the inputs' law where the quantity is near this level."""
@@ -124,13 +136,6 @@ class EmulatedLaw:
 
     def shown(self, rng: np.random.Generator) -> Floats:
         return self.values[resample(self._weight, _SHOWN, rng)]
-
-    @cached_property
-    def _levels(self) -> Levels | None:
-        """Those of a quantity with few values. Its quantiles are among them."""
-        known = self.errors.values[~np.isnan(self.errors.values)]
-        values, counts = np.unique(known, return_counts=True)
-        return Levels.extending(values) if len(values) > 1 and are_levels(values, counts) else None
 
     @cached_property
     def _order(self) -> Ints:
@@ -193,7 +198,7 @@ class EmulatedPropagation(BulkQuestion):
         self.max_calls = max_calls // 3 if max_calls else math.inf
         inquiry.questions.append(self)
         most = max_calls and max_calls - max_calls // 3
-        inquiry.watch([Quantity(each) for each in outputs], setting, self._shortfall_of_means, most)
+        inquiry.watch([Quantity(each) for each in outputs], setting, self._shortfall_of_draws, most)
 
     def posed(self) -> Posed:
         return Posed(self.result, lambda: max(self.shortfall, self._of_means))
@@ -238,9 +243,10 @@ class EmulatedPropagation(BulkQuestion):
         samples = [WideSample(self._setting, rng)(_REPLICATE_SIZE) for _ in range(_REPLICATES)]
         return self._summarised(self._laws_on(samples))
 
-    def _shortfall_of_means(self) -> float:
+    def _shortfall_of_draws(self) -> float:
+        """Once the process is full, only further draws can narrow a quantile."""
         self.update(self._inquiry.calls)
-        return self._of_means
+        return max(self._of_means, 0 if self._inquiry.calls.is_fitted[-1] else self.shortfall)
 
     def _laws_on(self, samples: Sequence[tuple[Floats, Floats]]) -> dict[str, EmulatedLaw]:
         return {
@@ -250,7 +256,9 @@ class EmulatedPropagation(BulkQuestion):
 
     def _summarised(self, laws: Mapping[str, EmulatedLaw]) -> PropagationResult:
         summaries = {name: law.summary(self._levels) for name, law in laws.items()}
-        doubts = [doubt for law in laws.values() for doubt in law.errors.doubts()]
+        doubts = [
+            doubt for law in laws.values() for doubt in law.errors.doubts(self._inquiry.has_called)
+        ]
         if any(law.errors.has_failed_calls for law in laws.values()):
             doubts.append(
                 "Calls failed, and the emulator fills in for them. The mean and standard deviation "

@@ -90,7 +90,7 @@ def _result(
         found = _METHODS[method](errors, options, rng)
     except Undefined as reason:
         found = Findings(unknown_indices(method, setting.law.names), [str(reason)])
-    doubts = [*found.doubts, *errors.doubts(), *fit_doubts(error, "emulator")]
+    doubts = [*found.doubts, *errors.doubts(inquiry.has_called), *fit_doubts(error, "emulator")]
     if errors.has_failed_calls:
         doubts.append(
             "Calls failed, and the emulator fills in for them. The indices and their intervals "

@@ -77,7 +77,9 @@ def inherited_from(before: Predecessor, stage: Stage, study: Study) -> Inheritan
         return replace(calls, charged=before.calls)
     # Exploration has made the calls that lie furthest out.
     distances = np.linalg.norm(study.law.to_standard(calls.points), axis=1)
-    far = np.argsort(-distances, kind="stable")[: result["calls_by_purpose"].get("search", 0)]
+    far = np.argsort(-distances, kind="stable")[
+        : result.get("calls_by_purpose", {}).get("search", 0)
+    ]
     is_far = np.isin(np.arange(len(distances)), far)
     searched = replace(calls.take(is_far), columns=plain_labels("search", len(far)))
     charged = min(before.calls, int((1 - _VALIDATION_SHARE) * stage.budget))

@@ -25,12 +25,14 @@ class Emulator:
     def __init__(self, dataset: Dataset) -> None:
         self.inputs: tuple[str, ...] = tuple(dataset["input"].tolist())
         """What a point must give. In a sweep, the model's swept parameters are among them."""
-        stored = zip(*(dataset[key].T for key in ("output", "process", "outputs")), strict=True)
-        self._processes = {
-            str(name): OutputProcess.from_data(json.loads(text), dataset["inputs"], values)
-            for name, text, values in stored
-            if text
-        }
+        self._processes: dict[str, tuple[OutputProcess, float]] = {}
+        for name, text, values in zip(
+            dataset["output"], dataset["process"], dataset["outputs"].T, strict=True
+        ):
+            if text:  # No call gave the others.
+                stored = json.loads(text)
+                process = OutputProcess.from_data(stored, dataset["inputs"], values)
+                self._processes[str(name)] = process, stored["band"]
         self.outputs: tuple[str, ...] = tuple(self._processes)
 
     def __repr__(self) -> str:
@@ -57,11 +59,10 @@ class Emulator:
     def columns(self, arguments: Floats) -> dict[str, Any]:
         """Each has the shape (points, outputs). It is for `uq predict`, and not public."""
         found = []
-        for process in self._processes.values():
-            normal = process.normal(arguments)
-            found.append(
-                [process.value(normal.mean), *process.band(normal), process.is_outside(arguments)]
-            )
+        for process, band in self._processes.values():
+            mean, std = process.normal(arguments)
+            ends = (process.value(mean + side * band * std) for side in (0, -1, 1))
+            found.append([*ends, process.is_outside(arguments)])
         mean, low, high, outside = np.transpose(found, (1, 2, 0))
         return {"mean": mean, "low": low, "high": high, "outside": outside.astype(bool)}
 

@@ -84,6 +84,8 @@ class Study:
         self._choose_emulated()
         self._prepare_analyses()
         if spec.budget and not self.runs:
+            if not spec.budget.calls and not spec.budget.start_from:
+                raise document.error([SpecError("with no calls, give 'start_from'", "budget")])
             self._keep_to_budget(spec.budget.calls // variants)
         if self.has_emulator:
             with self.locating("budget"):

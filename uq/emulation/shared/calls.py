@@ -117,6 +117,20 @@ class Calls:
         """Those of them that an event's surrogate may see."""
         return np.asarray(self.is_fitted & (self.columns["purpose"] != CHECK))
 
+    def shows_ties(self, values: Floats, inputs: int) -> bool:
+        """Whether equal values among these show a plateau or levels of the model itself.
+
+        The rows of a grid also tie where an input has no effect, or where two inputs act alike.
+        """
+        x = self.arguments[:, :inputs]
+        counts = (np.unique(column, return_inverse=True, return_counts=True)[1:] for column in x.T)
+        is_shared = np.mean([count[place] > 1 for place, count in counts], axis=0) > 0.5
+        is_designed = is_shared & np.isin(self.columns["purpose"], [TABLE, "verify", "earlier"])
+        if not is_designed.any() or len(np.unique(values[~np.isnan(values)])) <= 2:
+            return True
+        others = values[~is_designed & ~np.isnan(values)]
+        return len(np.unique(others)) < len(others) - 1
+
     def in_stream(self, stream: str, *, checks: bool) -> Mask:
         columns = self.columns
         is_own = (columns["stream"] == stream) & ~np.isnan(columns["stream_weight"])

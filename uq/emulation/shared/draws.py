@@ -66,6 +66,7 @@ class Draws(BulkQuestion):
     def aim_at(self, shortfall: Callable[[], float], max_calls: int | None) -> None:
         """`shortfall` gives an analysis's present error over its target."""
         self._aims.append((shortfall, max_calls or math.inf))
+        self._shortfall = math.inf  # until it is assessed
         self.max_calls = max(most for _, most in self._aims)
 
     def update(self, calls: Calls) -> None:

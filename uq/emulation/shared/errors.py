@@ -22,7 +22,8 @@ from uq.emulation.shared.draws import WideSample
 from uq.emulation.shared.outputs import Quantity
 from uq.emulation.shared.process import Normal, OutputProcess
 from uq.emulation.shared.setting import Setting
-from uq.estimation.intervals import binomial_bounds, rare_sum, student_factor
+from uq.estimation.intervals import TAIL, binomial_bounds, rare_sum, student_factor
+from uq.surrogates.piecewise.levels import Levels, are_levels
 
 Predict = Callable[[Floats], Floats]
 """Inputs of shape (n, ..., inputs) to the process's values, of shape (n, ...)."""
@@ -121,6 +122,29 @@ class ProcessErrors:
         margin = student_factor(self.draws - 1) * squares.std() / math.sqrt(self.draws)
         return float(squares.mean()), Bulk.optimism**2 * max(squares.mean(), expected) + margin
 
+    @cached_property
+    def band_factor(self) -> float:
+        """How many of the process's standard errors hold 95% of new calls, on either side.
+
+        It is that of conformal prediction, unless Student's is more. The draws stand for new
+        points better than the other calls do, but they are fewer, so both count.
+        """
+        factors = []
+        for rows in (self._is_known, self._rows) if self.is_checked else (self._is_known,):
+            scores = np.sort(np.abs(self.scores[rows]))
+            rank = min(math.ceil((1 - 2 * TAIL) * (len(scores) + 1)), len(scores))
+            usual = student_factor(max(len(scores) - 1, 1)) * math.sqrt(np.mean(scores**2))
+            factors += [float(scores[rank - 1]), usual]
+        return Bulk.optimism * max(factors)
+
+    @cached_property
+    def levels(self) -> Levels | None:
+        """Those of a quantity that has only a few values."""
+        values, counts = np.unique(self.values[self._is_known], return_counts=True)
+        has_few = len(values) > 1 and are_levels(values, counts)
+        is_own = has_few and self._calls.shows_ties(self.values, self.setting.law.dimension)
+        return Levels.extending(values) if is_own else None
+
     @property
     def unseen(self) -> float:
         """A share of the variance for what no call has met: one call in all, off by a deviation."""
@@ -154,6 +178,20 @@ class ProcessErrors:
         reach = Bulk.optimism * student_factor(self.draws - 1) * np.sqrt(variance / self.draws)
         return Shift(terms.mean(axis=0), np.hypot(reach, unseen))
 
+    def shift_below(self, value: float) -> Shift | None:
+        """That of the probability up to a value. None if too few draws are on its wrong side.
+
+        Only a poor process on many draws has so many. Its quantiles then rest on sampling.
+        """
+        true = self.values[self._rows]
+        terms = self._weight * ((true <= value) * 1.0 - (true - self._residuals <= value))
+        if np.count_nonzero(terms) < Bulk.fewest_draws:
+            return None
+        error = terms.std(ddof=1) / math.sqrt(self.draws)
+        return Shift(
+            terms.mean(), Bulk.optimism * student_factor(int(np.count_nonzero(terms))) * error
+        )
+
     def perturbed(self, arguments: Floats, scale: float, rng: np.random.Generator) -> Floats:
         """The process with independent errors, `scale` times as large as the calls show them."""
         if not scale:
@@ -172,18 +210,16 @@ class ProcessErrors:
         np.fill_diagonal(correlations, 1)
         return np.asarray(np.sqrt(np.abs(np.sum(correlations @ terms * terms, axis=0))))
 
-    def doubts(self) -> list[str]:
-        """Those that hold for any statistic."""
-        if self.is_constant:
-            return [f"{self.name} had the same value in all calls, but may differ elsewhere."]
-        if self.is_checked:
-            return []
-        if self.draws or self._is_known.sum() < Bulk.fewest_draws:
+    def doubts(self, has_called: bool) -> list[str]:
+        """Those that hold for any statistic. `has_called` tells if there were calls to spend."""
+        if not self.is_checked and (has_called or self._is_known.sum() < Bulk.fewest_draws):
             return [
                 f"Only {self.draws} random calls check the emulator of {self.name}, and it takes "
                 f"{Bulk.fewest_draws}. Raise the budget."
             ]
-        if self.extrapolated > Bulk.most_extrapolated:
+        if self.is_constant:
+            return [f"{self.name} had the same value in all calls, but may differ elsewhere."]
+        if not self.is_checked and self.extrapolated > Bulk.most_extrapolated:
             return [f"For {self.extrapolated:.0%} of the inputs, {self.name} is extrapolated."]
         return []
 

@@ -71,7 +71,7 @@ class EventSurrogates:
             *usual,
             *(partial(_of_inputs, terms, inputs) for terms in others),
         )
-        self._fit = partial(fit_flexible, SearchSpace(trend=trend))
+        self._forms = SearchSpace(trend=trend)
         self._found: dict[EventView, tuple[TrainingSet, Emulator]] = {}
         self._learned = 0
 
@@ -102,9 +102,10 @@ class EventSurrogates:
             remoteness_from_event(own, view.question.domain, level, location.beta)
             for view, own, (level, location) in zip(group, trainings, starts, strict=True)
         ]
+        has_ties = all(calls.shows_ties(each, self._law.dimension) for each in y)
         fitted = fit_emulator(
             trainings[0],
-            self._fit,
+            partial(fit_flexible, self._forms, trusts_ties=has_ties),
             [each.moved(starts[0][0]) for each in group[0].question.domain.thresholds],
             group[0].fitted,
             coordinates=self._coordinates(calls.arguments[rows]),

@@ -75,6 +75,8 @@ class Inquiry:
         self.outputs = OutputProcesses(settings, self.calls)
         self.events = EventSurrogates(settings, self.outputs.scales, self.calls)
         self.is_validating = False
+        self._asking: dict[Question, float] = {}
+        self._asking_weight = 0.0
         self._errors: dict[tuple[Quantity, str], ProcessErrors] = {}
 
     @property
@@ -83,9 +85,8 @@ class Inquiry:
 
     def due(self, question: Question) -> int:
         """Its part of all calls, among the questions that still ask for any."""
-        others = [each for each in self.questions if each.shortfall >= 1 and each is not question]
-        weights = question.weight + sum(each.weight for each in others)
-        return int(self.max_calls * question.weight / weights) if weights else 0
+        others = self._asking_weight - question.weight * (question in self._asking)
+        return int(self.max_calls * question.weight / (others + question.weight or 1))
 
     def watch(
         self,
@@ -165,8 +166,14 @@ class Inquiry:
 
     def _assess(self, training: TrainingSet, last: State[None] | None, emulator: Emulator) -> None:
         """Each question holds its own answer."""
+        self._count_asking()
         for question in self.questions:
             question.update(self.calls)
+        self._count_asking()
+
+    def _count_asking(self) -> None:
+        self._asking = {each: each.weight for each in self.questions if each.shortfall >= 1}
+        self._asking_weight = sum(self._asking.values())
 
     def _to_learn(self, state: State[None], room: int) -> list[Batch]:
         reserved = min(sum(each.reserve for each in self.questions), self._most_reserved)

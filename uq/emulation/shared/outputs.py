@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -17,6 +18,7 @@ from uq.errors import SimulationError
 from uq.language import Formula
 from uq.surrogates.data import Data
 from uq.surrogates.gaussian_process.selection import SearchSpace, extended, fit
+from uq.surrogates.piecewise.levels import are_levels, plateau_of
 from uq.text import describe_point
 
 
@@ -81,7 +83,8 @@ class OutputProcesses:
                 fit(data, SearchSpace(), last.fit if last else None),
                 len(rows),
             )
-        self._found[quantity] = OutputProcess(self.scales, centre, found, rows, Bulk.overshoot)
+        limits = _guarded(data.y, self._bounds(quantity, data.y))
+        self._found[quantity] = OutputProcess(self.scales, centre, found, rows, limits)
         return self._found[quantity]
 
     def known_outputs(self) -> list[str]:
@@ -91,6 +94,23 @@ class OutputProcesses:
 
     def of_outputs(self) -> Mapping[str, OutputProcess]:
         return {name: self[Quantity(name)] for name in self.known_outputs()}
+
+    def kept(self, output: str) -> OutputProcess:
+        """For a user's own points, which may lie far beyond the calls."""
+        process = self[Quantity(output)]
+        return replace(process, limits=self._bounds(Quantity(output), process.fit.data.y))
+
+    def _bounds(self, quantity: Quantity, y: Floats) -> tuple[float, float]:
+        """A least or a largest value that many calls share is a bound, as in max(0, y)."""
+        plateau, inputs = plateau_of(y), self._settings[0].law.dimension
+        if are_levels(*np.unique(y, return_counts=True)) or plateau is None:
+            return -math.inf, math.inf
+        if not self._calls.shows_ties(quantity.values(self._calls), inputs):
+            return -math.inf, math.inf
+        return (
+            plateau if plateau == y.min() else -math.inf,
+            plateau if plateau == y.max() else math.inf,
+        )
 
     def _remote(self) -> Floats:
         """How far each call lies beyond the bulk of every law, as in `Data`."""
@@ -105,3 +125,8 @@ class OutputProcesses:
                 self._remoteness, np.maximum(distance / radius - 1, 0) ** 2
             )
         return self._remoteness
+
+
+def _guarded(y: Floats, bounds: tuple[float, float]) -> tuple[float, float]:
+    reach = Bulk.overshoot * float(np.ptp(y)) or math.inf
+    return max(bounds[0], float(y.min()) - reach), min(bounds[1], float(y.max()) + reach)

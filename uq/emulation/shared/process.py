@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -12,7 +11,6 @@ from uq.arrays import Floats, Ints, Mask
 from uq.emulation.emulator import OutputModel
 from uq.emulation.settings import Bulk
 from uq.emulation.shared.scales import Scales
-from uq.estimation.intervals import TAIL, student_factor
 from uq.language import Threshold
 from uq.surrogates.data import Data
 from uq.surrogates.gaussian_process.covariance import TRENDS, Covariance
@@ -20,7 +18,6 @@ from uq.surrogates.gaussian_process.likelihood import Hyperparameters
 from uq.surrogates.gaussian_process.selection import Fit, conditioned
 from uq.surrogates.gaussian_process.surrogate import GaussianProcess
 from uq.surrogates.gaussian_process.warps import Warp
-from uq.surrogates.piecewise.levels import are_levels, plateau_of
 
 
 class Normal(NamedTuple):
@@ -38,8 +35,8 @@ class OutputProcess:
     """Of the quantity less `centre`, over the scaled arguments."""
     rows: Ints
     """The calls that it was fitted to."""
-    overshoot: float = math.inf
-    """It predicts no further beyond the calls' values than this many times their range."""
+    limits: tuple[float, float] = (-math.inf, math.inf)
+    """On its values, less `centre`."""
 
     @property
     def model(self) -> OutputModel:
@@ -73,43 +70,18 @@ class OutputProcess:
         return self.fit.warp(values - self.centre)
 
     def value(self, warped: Floats) -> Floats:
-        return self.centre + np.clip(self.fit.warp.undo(warped), *self._limits)
-
-    @cached_property
-    def _limits(self) -> tuple[float, float]:
-        """A least or a largest value that many calls share is a bound, as in max(0, y)."""
-        y, plateau = self.fit.data.y, plateau_of(self.fit.data.y)
-        reach = self.overshoot * float(np.ptp(y)) if np.ptp(y) else math.inf
-        is_bound = plateau is not None and not are_levels(*np.unique(y, return_counts=True))
-        low, high = float(y.min()), float(y.max())
-        return (
-            low if is_bound and plateau == low else low - reach,
-            high if is_bound and plateau == high else high + reach,
-        )
-
-    def band(self, normal: Normal) -> tuple[Floats, Floats]:
-        """The 95% interval of a new call."""
-        reach = self._band_factor * normal.std
-        return self.value(normal.mean - reach), self.value(normal.mean + reach)
+        return self.centre + np.clip(self.fit.warp.undo(warped), *self.limits)
 
     def is_outside(self, arguments: Floats) -> Mask:
-        """Beyond the calls in an argument or in the value, or further from them than any is."""
+        """Beyond the calls in an argument or in the value, or less sure than at any of them."""
         kriging, normal = self.fit.kriging, self.normal(arguments)
         seen = np.c_[kriging.u, self.fit.data.y]
         asked = np.c_[self.scales(arguments), self.fit.warp.undo(normal.mean)]
         slack = Bulk.range_slack * np.ptp(seen, axis=0) + 1e-9 * np.abs(seen).max(axis=0)
         is_beyond = (asked < seen.min(axis=0) - slack) | (asked > seen.max(axis=0) + slack)
         farthest = (1 + Bulk.range_slack) * kriging.leave_one_out()[1].max()
+        farthest = max(farthest, Bulk.slight_error * kriging.y.std())
         return np.asarray(is_beyond.any(axis=1) | (normal.std > farthest))
-
-    @cached_property
-    def _band_factor(self) -> float:
-        """That of conformal prediction on the calls left out in turn, if Student's is less."""
-        mean, std = self.fit.kriging.leave_one_out()
-        scores = np.sort(np.abs(self.fit.kriging.y - mean) / std)
-        rank = min(math.ceil((1 - 2 * TAIL) * (len(scores) + 1)), len(scores))
-        by_student = student_factor(max(len(scores) - 1, 1)) * math.sqrt(np.mean(scores**2))
-        return Bulk.optimism * max(float(scores[rank - 1]), by_student)
 
     def as_data(self) -> dict[str, Any]:
         """All but the calls themselves, as JSON holds it. docs/store.md describes these keys."""
@@ -118,6 +90,7 @@ class OutputProcess:
         return {
             "scales": {name: values.tolist() for name, values in self.scales._asdict().items()},
             "centre": self.centre,
+            "limits": [each if math.isfinite(each) else None for each in self.limits],
             "warp": {"kind": self.fit.warp.kind, "size": self.fit.warp.size},
             "kernel": prior.kernel,
             "lengths": prior.lengths.tolist(),
@@ -144,4 +117,6 @@ class OutputProcess:
         rows, centre = np.array(stored["rows"]), stored["centre"]
         data = Data(scales(arguments[rows]), values[rows] - centre, np.array(stored["remoteness"]))
         parameters = Hyperparameters(covariance, np.eye(len(scales.unit)), Warp(**stored["warp"]))
-        return cls(scales, centre, conditioned(parameters, data), rows)
+        low, high = stored["limits"]
+        limits = -math.inf if low is None else low, math.inf if high is None else high
+        return cls(scales, centre, conditioned(parameters, data), rows, limits)

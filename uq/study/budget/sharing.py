@@ -22,6 +22,13 @@ class Sharing:
     def budget(self) -> Budget:
         return self.studies[0].spec.budget or Budget(calls=0)
 
+    @property
+    def batch(self) -> int | None:
+        """The budget's, or else the largest that an analysis asks for."""
+        analyses = (each for study in self.studies for each in study.emulated.values())
+        asked = (getattr(getattr(each, "options", None), "batch", None) for each in analyses)
+        return self.budget.batch or max(filter(None, asked), default=None)
+
     @cached_property
     def parameters(self) -> list[str]:
         """Those of the model in which the studies differ. They follow the inputs as arguments."""

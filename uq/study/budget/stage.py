@@ -40,6 +40,7 @@ _MAPS = ("learned", "boundary")  # These tables are too large to keep for each v
 # The error of a corrected estimate falls about as this power of the calls, since they both teach
 # and check. It is 1/2 for an output that cannot be learned, and 2 or more for a smooth one.
 _RATE = 1.0
+_POOR_SHARE = 0.1  # As for a sensitivity analysis, which does not converge with more.
 
 
 def compute_emulator(
@@ -74,7 +75,7 @@ def compute_emulator(
         if not start.room and not start.samples:
             raise SimulationError("the budget has no calls, and start_from gave none to learn from")
         rng = stage_generator(first.spec.seed, NAME, inherited)
-        inquiry = Inquiry(evaluate, sharing.settings, start, sharing.budget.batch, rng)
+        inquiry = Inquiry(evaluate, sharing.settings, start, sharing.batch, rng)
         posed = [_pose(inquiry, sharing, place) for place in range(len(sharing.studies))]
         inquiry.run()
         calls = evaluate.calls - len(inherited.points) + inherited.charged
@@ -171,23 +172,23 @@ def _as_arrays(table: Mapping[str, Any]) -> dict[str, Any]:
 def _own_contents(
     inquiry: Inquiry, sharing: Sharing, evaluate: VariantModels
 ) -> tuple[dict[str, Any], dict[str, Variable]]:
-    calls, processes = inquiry.calls, inquiry.outputs.of_outputs()
+    calls = inquiry.calls
     samples, inputs = calls.samples(), sharing.studies[0].law.dimension
     fingerprints = {key: each.simulator.fingerprint for key, each in sharing.models.items()}
     models = [fingerprints.get(tuple(row), "") for row in calls.arguments[:, inputs:].tolist()]
     predicted, unexplained = np.full(calls.training.y.shape, np.nan), {}
-    for row, name in enumerate(calls.output_names):
-        if process := processes.get(name):
-            predicted[row] = process.value(process.held_out(calls.arguments).mean)
-            errors = inquiry.errors(Quantity(name), sharing.settings[0])
-            unexplained[name] = (
-                0.0 if errors.is_constant else errors.unexplained[0] / errors.variance
-            )
+    stored = dict.fromkeys(calls.output_names, "")
+    for name in inquiry.outputs.known_outputs():
+        errors = inquiry.errors(Quantity(name), sharing.settings[0])
+        predicted[calls.output_names.index(name)] = errors.process.value(errors.held_out.mean)
+        unexplained[name] = 0.0 if errors.is_constant else errors.unexplained[0] / errors.variance
+        stored[name] = json.dumps(
+            {**inquiry.outputs.kept(name).as_data(), "band": errors.band_factor}
+        )
     samples = replace(samples, columns={**samples.columns, "model": np.array(models, dtype=object)})
     variables = result_variables(samples, {}, sharing.arguments, evaluate.failures)
     variables["predicted"] = Variable(("call_left_out", "output"), predicted.T)
-    stored = [json.dumps(processes[n].as_data()) if n in processes else "" for n in calls.outputs]
-    variables["process"] = text_variable("output", stored)
+    variables["process"] = text_variable("output", stored.values())
     result = {
         "rounds": len(calls.training.rounds) - bool(len(calls.is_spare)),
         "calls_by_purpose": calls.counted_by("purpose"),
@@ -208,4 +209,10 @@ def _explanation(
         sentences.append(f"Every target was met with {calls:,} of the {sharing.calls:,} calls.")
     if sampled := purposes.get("sampling"):
         sentences.append(f"It could not serve every event, so {sampled:,} calls went to sampling.")
+    for name, share in fields["unexplained_variance"].items():
+        if share > _POOR_SHARE and purposes.get("draw"):
+            sentences.append(
+                f"It leaves {min(share, 1):.0%} of the variance of {name} unexplained, so answers "
+                "about that output rest on sampling."
+            )
     return sentences

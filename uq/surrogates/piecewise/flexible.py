@@ -77,8 +77,13 @@ class Flexible:
         return self.model.median(u)
 
 
-def fit_flexible(space: SearchSpace, data: Data, previous: object) -> Flexible:
-    """The output's values decide: one, a few, or many with or without a plateau."""
+def fit_flexible(
+    space: SearchSpace, data: Data, previous: object, *, trusts_ties: bool = True
+) -> Flexible:
+    """The output's values decide: one, a few, or many with or without a plateau.
+
+    Without `trusts_ties`, equal values are put down to the design of the points.
+    """
     values, counts = np.unique(data.y, return_counts=True)
     plain = Flexible(Constant(float(values[0])), "a constant", np.zeros(len(data.y)))
     last = previous if isinstance(previous, Flexible) else plain
@@ -86,9 +91,10 @@ def fit_flexible(space: SearchSpace, data: Data, previous: object) -> Flexible:
     chosen = replace(last, residuals=plain.residuals, clusters=clusters, fitted=None)
     if len(values) == 1:
         return replace(chosen, model=plain.model, description=plain.description)
-    if are_levels(values, counts):
+    if trusts_ties and are_levels(values, counts):
         return _with_few_values(chosen, space, data, values)
-    return _with_many_values(chosen, space, data, has_new_cluster=clusters > last.clusters)
+    plateau = plateau_of(data.y) if trusts_ties else None
+    return _with_many_values(chosen, space, data, plateau, has_new_cluster=clusters > last.clusters)
 
 
 def _with_few_values(last: Flexible, space: SearchSpace, data: Data, values: Floats) -> Flexible:
@@ -121,10 +127,10 @@ def _sum_of_steps(data: Data, last: Surrogate) -> Steps | None:
 
 
 def _with_many_values(
-    last: Flexible, space: SearchSpace, data: Data, *, has_new_cluster: bool
+    last: Flexible, space: SearchSpace, data: Data, plateau: float | None, *, has_new_cluster: bool
 ) -> Flexible:
     """Points on a plateau form a constant piece. The others go to the likelier of the rivals."""
-    plateau, rivals = plateau_of(data.y), last.rivals
+    rivals = last.rivals
     if plateau != last.plateau:
         rivals = rivals._replace(partition=None, lead=0)
     varying = data.y != plateau

@@ -237,6 +237,8 @@ class Shared:
     """The distance at which those look while no event is known, and the most that it may be."""
     fewest_sampled = 100
     """With fewer calls left, sampling does no better than validating a poor surrogate."""
+    unchecked_cov = 0.05
+    """Added where no call validates, so that this is never narrower than 34 calls would make it."""
     population = 40_000
     """Of a surrogate that no call validates. Its probability is then good to about 1%."""
 

@@ -13,6 +13,7 @@ from uq.emulation.shared.setting import Setting
 from uq.estimation.probability import TailRun, with_markov_interval
 from uq.reliability.surrogate.auto.progress import AutoState
 from uq.reliability.surrogate.auto.settings import Shared
+from uq.reliability.surrogate.auto.widening import Widened, with_further_error
 from uq.reliability.surrogate.tables import learning_tables
 from uq.sampling.weights import resample
 
@@ -23,8 +24,11 @@ def unchecked_run(
     """Its interval is that of the surrogate's own errors, which leaving out calls has scaled."""
     limit_state, location, _ = state.answer.event
     population = Population.drawn(limit_state, location.density, Shared.population, inquiry.rng)
-    estimator = BoundsEstimator(
+    bounds = BoundsEstimator(
         population, limit_state.level, limit_state.domain.failed_calls_are_unknown
+    )
+    estimator = Widened(
+        bounds, lambda estimate, _: with_further_error(estimate, Shared.unchecked_cov)
     )
     estimate = estimator.estimate(limit_state.level, len(inquiry.calls))
     share, doubts = _extrapolated(inquiry, setting, population, names), []
