@@ -135,3 +135,12 @@ def test_each_round_fills_the_workers(shared):
     sizes = np.bincount(run.samples("emulator" if shared else "failure")["round"])
     assert (sizes.sum(), set(sizes % 48)) == (240, {0})
     assert covers(run.analyses["failure"]["interval"], LAW.sf(8))
+
+
+def test_an_emulated_analysis_is_no_start_for_auto_on_its_own():
+    uq.run(study(100, failure=FINE))
+    paid = [
+        uq.run(study(None, failure={**FINE, "max_calls": n})).to_dict()["new_calls"]
+        for n in (60, 100)
+    ]
+    assert paid[1] == 40

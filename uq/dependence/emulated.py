@@ -129,6 +129,8 @@ class EmulatedSearch(Question):
         points = self._setting.at(event.location.design_points)[:, : law.dimension]
         density = density_at(self._search.space, law, points, np.ones(len(points)))
         start, rounds = (density, event.limit_state.level), len(self._search.plan())
-        return OnSurrogate(
-            model, known, self._criterion, 0, rounds, start, self._inquiry.rng
-        ), known
+        rng, has_ties = self._inquiry.rng, self._baseline.question.has_ties
+        scorer = OnSurrogate(
+            model, known, self._criterion, 0, rounds, start, rng, trusts_ties=has_ties
+        )
+        return scorer, known

@@ -78,11 +78,7 @@ def conclude(
         "steps": [criterion.signed(each.score.severity) for each in found.path],
         "explanation": [
             f"{count:,} copulas were compared {_EVALUATION_PHRASES[found.evaluation]}. "
-            + (
-                f"The worst was estimated afresh, on {found.worst.calls:,} calls."
-                if found.path
-                else "None was notably worse than the baseline."
-            ),
+            + _confirmation(found),
             f"To study it, write copula: {json.dumps(copula, ensure_ascii=False)}",
         ],
     }
@@ -102,6 +98,14 @@ def conclude(
         samples=samples,
         tables=_tables(criterion, tried, len(search.space.known)),
     )
+
+
+def _confirmation(found: SearchOutcome) -> str:
+    if not found.path:
+        return "None was notably worse than the baseline."
+    if not found.worst.calls:
+        return "No call has checked the worst."
+    return f"The worst was estimated afresh, on {found.worst.calls:,} calls."
 
 
 def _written(pair: Pair) -> dict[str, Any]:

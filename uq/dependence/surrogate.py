@@ -65,14 +65,18 @@ class OnSurrogate:
         rounds: int,
         start: tuple[Mapped, float],
         rng: np.random.Generator,
+        *,
+        trusts_ties: bool = True,
     ) -> None:
         """It learns the points `known`, and up to `calls` more.
 
-        `start` is a density near the event, and the threshold there.
+        `start` is a density near the event, and the threshold there. `trusts_ties` is as for
+        `fit_flexible`.
         """
         self._criterion, self._rng, self._max_points = criterion, rng, len(known) + calls
         self._simulate, domain = model.as_outputs()
-        self._surrogate = partial(fit_flexible, SearchSpace(trend=trend_for(model.law)))
+        forms = SearchSpace(trend=trend_for(model.law))
+        self._surrogate = partial(fit_flexible, forms, trusts_ties=trusts_ties)
         self._training = TrainingSet.of([Batch(known, "start")], self._simulate)
         emulator = fit_near_event(self._training, self._surrogate, domain, start[1], _BETA, None)
         self._limit_state = LimitStateSurrogate(emulator, domain, start[1])

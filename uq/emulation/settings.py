@@ -161,6 +161,8 @@ class Bulk:
     """Of the calls that a question has had so far."""
     tuning_growth, final_growth = 1.3, 1.05
     """A process is tuned again when its calls have grown by this factor, and last by the second."""
+    exact_error = 1e-3
+    """Of the calls' deviation: a fifth of the finest half-width that is aimed at."""
     reach, farthest = 2.0, 5.0
     """The bulk ends this far beyond a typical distance. One input adds at most the second."""
     overshoot = 2.0
@@ -177,6 +179,8 @@ class Bulk:
     """The half-width of a 95% interval in those errors."""
     unseen_error = 0.4
     """In deviations, that of a region too small for any call to have met it, as beyond a jump."""
+    uncalled_factor, slight_probability = 10.0, 1e-4
+    """A level that no call has had may be three deviations off. A rarer one raises no doubt."""
     error_points = 512
     """On which the expected error is integrated. Their covariance takes a few milliseconds."""
     rough_points = 4096

@@ -30,13 +30,12 @@ from uq.sampling.weights import resample
 # The half-widths that are aimed at, in standard deviations of the output. Monte Carlo takes some
 # 150,000 calls for the first, and 20,000 for the second at a level of 0.99.
 _MEAN_TARGET, _QUANTILE_TARGET = 0.005, 0.05
-# Replicates of the points on which a process is integrated. Its mean is then good to a tenth of the
-# target. A quarter of one replicate is enough to steer by.
-_REPLICATES, _REPLICATE_SIZE, _STEERING_SIZE = 8, 2**14, 2**12
+# Replicates of the points on which a process is integrated. One is enough to steer by. The larger
+# size is for an output whose intervals the smaller would widen beyond half their targets.
+_REPLICATES, _STEERING_SIZE, _LARGER_SIZE = 8, 2**12, 2**15
 _NEAR_CALLS = 12  # So many residuals near a level give their size within a fifth.
 _NEAR_POINTS = 128  # Of the process near a level, over which its errors are averaged.
 _FEWEST_BEYOND = 10  # With fewer points of the process beyond it, a quantile has no interval.
-_INVERSION_STEPS = 4  # Each halves the distance to where the correction belongs.
 _SHOWN = 2000
 
 
@@ -64,13 +63,9 @@ class EmulatedLaw:
             return np.column_stack([np.ones(len(x)), 2 * (predict(x) - self._mean)])
 
         shift = self.errors.shift(influence)
-        terms = np.array([self.values, (self.values - self._mean) ** 2])
-        noise = self._noise(
-            lambda rows: terms[:, rows] @ self._weight[rows] / self._weight[rows].sum()
-        )
         (mean, variance), reach = (
             np.add(shift.value, [self._mean, self.variance]),
-            np.hypot(shift.reach, noise),
+            np.hypot(shift.reach, self._moment_noise),
         )
         # The error's own variance adds to the output's.
         (usual, most), unseen = self.errors.unexplained, self.errors.unseen * self.variance
@@ -86,8 +81,9 @@ class EmulatedLaw:
         if min(np.sum(self.values <= ends[0]), np.sum(self.values >= ends[1])) < _FEWEST_BEYOND:
             return Statistic(value, None)
         found = self._by_counting(level) or self._by_residuals(level)
-        noise = self._noise(lambda r: _weighted_quantile(self.values[r], self._weight[r], level))
-        floor = math.hypot(noise, self.errors.unseen * math.sqrt(self.variance))
+        floor = math.hypot(
+            self._quantile_noise(level), self.errors.unseen * math.sqrt(self.variance)
+        )
         reach = np.hypot(np.subtract(found[1:], found[0]), floor) + np.abs(ends - value)
         values = found[0] + np.array([0, -reach[0], reach[1]])
         value, low, high = (
@@ -97,15 +93,18 @@ class EmulatedLaw:
 
     def _by_counting(self, level: float) -> tuple[float, float, float] | None:
         """Invert the distribution function, as the draws correct it. The estimate comes first."""
-        value, levels = self._at(level), np.full(3, level)
-        for _ in range(_INVERSION_STEPS):
-            if not (shift := self.errors.shift_below(value)):
-                return None
-            levels = level - shift.value + shift.reach * np.array([0, -1, 1])
-            value = (value + self._at(levels[0])) / 2
-        if levels[1] <= 0 or levels[2] >= 1:
+        if not self.errors.is_checked:
             return None
-        return self._at(levels[0]), self._at(levels[1]), self._at(levels[2])
+        own, true = self.values[self._order], self.errors.values
+        steps = np.union1d(own[:: len(own) // _STEERING_SIZE], true[~np.isnan(true)])
+        below = np.append(0, self._cumulative)[own.searchsorted(steps, "right")]
+        below = np.sort(below + self.errors.shift_below(steps))  # That makes it monotone.
+        value = float(steps[min(int(below.searchsorted(level)), len(steps) - 1)])
+        reach = self.errors.reach_below(value)
+        if reach is None or not below[0] < level - reach < level + reach < below[-1]:
+            return None
+        low, high = steps[below.searchsorted([level - reach, level + reach])].tolist()
+        return value, low, high
 
     def _by_residuals(self, level: float) -> tuple[float, float, float]:
         """Add errors like those of the calls near this level. They move it, and may err alike."""
@@ -120,6 +119,11 @@ class EmulatedLaw:
         reach = student_factor(len(scores)) * math.hypot(joint, errors.mean() / len(scores) ** 0.5)
         reach *= 1 if self.errors.is_checked else Bulk.unchecked_factor
         return (value + moved) / 2, min(value, moved) - reach, max(value, moved) + reach
+
+    def is_resolved(self, levels: Sequence[float]) -> bool:
+        """Whether the sample itself adds no more than half of any target."""
+        noises = [self._quantile_noise(level) / _QUANTILE_TARGET for level in levels]
+        return bool(max([*noises, self._moment_noise[0] / _MEAN_TARGET]) <= self.variance**0.5 / 2)
 
     def near(self, level: float) -> Ints:
         """Rows of the sample that follow the inputs' law where the quantity is near this level."""
@@ -157,6 +161,17 @@ class EmulatedLaw:
         distances = np.abs(self._process.value(errors.held_out.mean[rows]) - value)
         ranked = np.lexsort([distances, errors.is_remote[rows]])
         return errors.scores[rows[ranked[: max(_NEAR_CALLS, len(rows) // 20)]]]
+
+    @cached_property
+    def _moment_noise(self) -> Floats:
+        terms, weight = np.array([self.values, (self.values - self._mean) ** 2]), self._weight
+        return self._noise(lambda rows: terms[:, rows] @ weight[rows] / weight[rows].sum())
+
+    def _quantile_noise(self, level: float) -> float:
+        values, weight = self.values, self._weight
+        return float(
+            self._noise(lambda rows: _weighted_quantile(values[rows], weight[rows], level))
+        )
 
     def _noise(self, statistic: Callable[[Ints], Any]) -> Floats:
         """The half-width that is due to the sample itself."""
@@ -239,9 +254,14 @@ class EmulatedPropagation(BulkQuestion):
         return [Request(self._inquiry.rng.permutation(np.vstack(found)), "level", self._name)]
 
     def result(self) -> PropagationResult:
-        rng = self._inquiry.rng
-        samples = [WideSample(self._setting, rng)(_REPLICATE_SIZE) for _ in range(_REPLICATES)]
-        return self._summarised(self._laws_on(samples))
+        for size in (_STEERING_SIZE, _LARGER_SIZE):
+            samples = [
+                WideSample(self._setting, self._inquiry.rng)(size) for _ in range(_REPLICATES)
+            ]
+            laws = self._laws_on(samples)
+            if all(law.is_resolved(self._levels) for law in laws.values()):
+                break
+        return self._summarised(laws)
 
     def _shortfall_of_draws(self) -> float:
         """Once the process is full, only further draws can narrow a quantile."""

@@ -42,13 +42,14 @@ class Predecessor(NamedTuple):
 def predecessor(store: Store, stage: Stage, study: Study, sweep: str | None) -> Predecessor | None:
     """The one with the largest cap that is not above the stage's, and of those the newest.
 
-    Another variant of the same `sweep` is none, or the order of the variants would count.
+    Another variant of the same `sweep` is none, or the order of the variants would count. Nor is
+    an analysis that rests on an emulator, whose lineage names its `variant` of that.
     """
     models, found = _fingerprints(stage, study), []
     wanted = _essence(stage.identity, stage.parents[0].identity if stage.parents else {})
     for path in store.stages.glob(f"{slug(stage.name)}-*.zarr"):
         lineage = read_lineage(path)
-        if lineage.get("model", {}).get("fingerprint") not in models:
+        if lineage.get("model", {}).get("fingerprint") not in models or "variant" in lineage:
             continue
         inputs = next((name for name in lineage["parents"] if name.startswith("inputs-")), None)
         if _essence(lineage, read_lineage(store.stages / inputs) if inputs else {}) != wanted:

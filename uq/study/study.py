@@ -80,7 +80,7 @@ class Study:
         self._models: dict[str, Model] = {}
         self._refuse_misspelt_overrides(mentioned.union(self.simulator.parameters))
         self.budget_notes: dict[str, str] = {}
-        """For each analysis that samples, although the study has a budget."""
+        """By analysis: what it cannot do of all that the budget asks."""
         self._choose_emulated()
         self._prepare_analyses()
         if spec.budget and not self.runs:
@@ -208,11 +208,15 @@ class Study:
         analyses = self.spec.analyses
         if not (self.spec.budget or (self.runs and allocation.needs_emulator_for_table(analyses))):
             return
-        if not (reason := allocation.why_no_emulator(self.context)):
+        if reason := allocation.why_no_emulator(self.context):
+            note = f"No emulator can serve, as {reason}. So this analysis samples."
+            self.budget_notes = {n: note for n, each in analyses.items() if each.can_be_emulated}
+        else:
             allocation.mark_emulated(analyses)
-            return
-        note = f"No emulator can serve, as {reason}. So this analysis samples, within the budget."
-        self.budget_notes = {name: note for name, each in analyses.items() if each.can_be_emulated}
+        if self.spec.budget and self.spec.budget.start_from and not self.has_emulator:
+            for name in analyses:
+                notes = self.budget_notes.get(name), "Only an emulator can use start_from."
+                self.budget_notes[name] = " ".join(filter(None, notes))
 
     def _keep_to_budget(self, calls: int) -> None:
         with self.locating("budget"):

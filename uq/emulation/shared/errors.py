@@ -148,13 +148,23 @@ class ProcessErrors:
     @property
     def unseen(self) -> float:
         """A share of the variance for what no call has met: one call in all, off by a deviation."""
-        return 1 / int(self._is_known.sum())
+        return 1 / int(self._is_known.sum()) + Bulk.uncalled_factor * self._uncalled
+
+    @cached_property
+    def _uncalled(self) -> float:
+        """The probability of the levels of discrete inputs that no call has had."""
+        marginals, found = list(self.setting.law.marginals.values()), 0.0
+        for column, *_ in self.setting.space.axes:
+            values, masses = marginals[column].atoms
+            found += masses[~np.isin(values, self._calls.arguments[:, column])].sum()
+        return found
 
     @cached_property
     def extrapolated(self) -> float:
         """The probability of the inputs at which the process is outside what it has learned."""
         arguments, weight = self._sample
-        return float(np.average(self.process.is_outside(arguments), weights=weight))
+        outside = np.average(self.process.is_outside(arguments), weights=weight)
+        return max(float(outside), self._uncalled)
 
     def predict(self, x: Floats) -> Floats:
         values = self.process(self.setting.arguments(x.reshape(-1, x.shape[-1])))
@@ -178,19 +188,25 @@ class ProcessErrors:
         reach = Bulk.optimism * student_factor(self.draws - 1) * np.sqrt(variance / self.draws)
         return Shift(terms.mean(axis=0), np.hypot(reach, unseen))
 
-    def shift_below(self, value: float) -> Shift | None:
-        """That of the probability up to a value. None if too few draws are on its wrong side.
+    def shift_below(self, values: Floats) -> Floats:
+        """What must be added to the process's probability up to each of these values."""
+        true, shift = self.values[self._rows], np.zeros(len(values))
+        for sign, ends in ((1, true), (-1, true - self._residuals)):
+            order = np.argsort(ends)
+            sums = np.append(0, np.cumsum(self._weight[order])) / self.draws
+            shift += sign * sums[ends[order].searchsorted(values, "right")]
+        return shift
+
+    def reach_below(self, value: float) -> float | None:
+        """The half-width of that shift. None if too few draws lie on the wrong side of the value.
 
         Only a poor process on many draws has so many. Its quantiles then rest on sampling.
         """
         true = self.values[self._rows]
         terms = self._weight * ((true <= value) * 1.0 - (true - self._residuals <= value))
-        if np.count_nonzero(terms) < Bulk.fewest_draws:
+        if (wrong := int(np.count_nonzero(terms))) < Bulk.fewest_draws:
             return None
-        error = terms.std(ddof=1) / math.sqrt(self.draws)
-        return Shift(
-            terms.mean(), Bulk.optimism * student_factor(int(np.count_nonzero(terms))) * error
-        )
+        return Bulk.optimism * student_factor(wrong) * math.sqrt(terms.var(ddof=1) / self.draws)
 
     def perturbed(self, arguments: Floats, scale: float, rng: np.random.Generator) -> Floats:
         """The process with independent errors, `scale` times as large as the calls show them."""
@@ -219,6 +235,8 @@ class ProcessErrors:
             ]
         if self.is_constant:
             return [f"{self.name} had the same value in all calls, but may differ elsewhere."]
+        if self._uncalled > Bulk.slight_probability:
+            return [f"No run has the levels of the discrete inputs that hold {self._uncalled:.2g}."]
         if not self.is_checked and self.extrapolated > Bulk.most_extrapolated:
             return [f"For {self.extrapolated:.0%} of the inputs, {self.name} is extrapolated."]
         return []

@@ -46,6 +46,8 @@ class EventView:
     """In the shared frame. Only the first event of a group has it."""
     rows: Mask | None = None
     """The calls that it has learned."""
+    has_ties: bool = True
+    """Whether equal values among those are the model's doing."""
 
 
 class EventSurrogates:
@@ -113,7 +115,7 @@ class EventSurrogates:
         )
         group[0].fitted = fitted
         for view, own in zip(group, trainings, strict=True):
-            view.rows = rows
+            view.rows, view.has_ties = rows, has_ties
             self._found[view] = own, _composed(fitted, self._embedding(view.setting))
 
     def _scores(self, arguments: Floats) -> Floats:

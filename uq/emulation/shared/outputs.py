@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from uq.arrays import Floats
+from uq.arrays import Floats, Ints
 from uq.emulation.emulator import Emulator
 from uq.emulation.settings import Bulk
 from uq.emulation.shared.calls import Calls
@@ -71,6 +71,7 @@ class OutputProcesses:
         if not len(rows := np.flatnonzero(self._calls.is_fitted & ~np.isnan(values))):
             raise SimulationError(f"no call gave a value of {quantity.text}, so nothing is learned")
         is_due = len(rows) >= self._growth * self._tuned_at.get(quantity, 0)
+        is_due = is_due and not (last and self._is_exact(last, values, rows))
         if last and not is_due and len(rows) == len(last.rows):
             return last
         centre = last.centre if last else float(np.median(values[rows]))
@@ -79,10 +80,10 @@ class OutputProcesses:
         if last and not is_due:
             found = extended(last.fit, data)
         else:
-            found, self._tuned_at[quantity] = (
-                fit(data, SearchSpace(), last.fit if last else None),
-                len(rows),
-            )
+            # Many equal values draw a logarithm's pole to them, and the process then runs wild.
+            space = SearchSpace(warps=not self._has_ties(quantity, data.y))
+            start = last.fit if last and (space.warps or last.fit.warp.kind == "plain") else None
+            found, self._tuned_at[quantity] = fit(data, space, start), len(rows)
         limits = _guarded(data.y, self._bounds(quantity, data.y))
         self._found[quantity] = OutputProcess(self.scales, centre, found, rows, limits)
         return self._found[quantity]
@@ -100,17 +101,25 @@ class OutputProcesses:
         process = self[Quantity(output)]
         return replace(process, limits=self._bounds(Quantity(output), process.fit.data.y))
 
+    def _is_exact(self, process: OutputProcess, values: Floats, rows: Ints) -> bool:
+        """Whether it foresaw the latest calls so well that tuning it again would gain nothing."""
+        new = rows[len(process.rows) :]
+        if len(new) < Bulk.smallest_batch:
+            return False
+        errors = process(self._calls.arguments[new]) - values[new]
+        return bool(np.abs(errors).max() < Bulk.exact_error * values[rows].std())
+
     def _bounds(self, quantity: Quantity, y: Floats) -> tuple[float, float]:
         """A least or a largest value that many calls share is a bound, as in max(0, y)."""
-        plateau, inputs = plateau_of(y), self._settings[0].law.dimension
-        if are_levels(*np.unique(y, return_counts=True)) or plateau is None:
+        if not self._has_ties(quantity, y) or are_levels(*np.unique(y, return_counts=True)):
             return -math.inf, math.inf
-        if not self._calls.shows_ties(quantity.values(self._calls), inputs):
-            return -math.inf, math.inf
-        return (
-            plateau if plateau == y.min() else -math.inf,
-            plateau if plateau == y.max() else math.inf,
-        )
+        plateau, low, high = plateau_of(y), float(y.min()), float(y.max())
+        return low if plateau == low else -math.inf, high if plateau == high else math.inf
+
+    def _has_ties(self, quantity: Quantity, y: Floats) -> bool:
+        is_tied = plateau_of(y) is not None or are_levels(*np.unique(y, return_counts=True))
+        inputs = self._settings[0].law.dimension
+        return is_tied and self._calls.shows_ties(quantity.values(self._calls), inputs)
 
     def _remote(self) -> Floats:
         """How far each call lies beyond the bulk of every law, as in `Data`."""

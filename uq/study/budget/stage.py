@@ -5,6 +5,7 @@ So it is worked out here, and the dataset holds only data that later releases ca
 """
 
 import json
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -37,9 +38,6 @@ from uq.study.study import Study
 
 NAME = "emulator"
 _MAPS = ("learned", "boundary")  # These tables are too large to keep for each variant of a sweep.
-# The error of a corrected estimate falls about as this power of the calls, since they both teach
-# and check. It is 1/2 for an output that cannot be learned, and 2 or more for a smooth one.
-_RATE = 1.0
 _POOR_SHARE = 0.1  # As for a sensitivity analysis, which does not converge with more.
 
 
@@ -154,11 +152,15 @@ def _answer(
 
 
 def _what_it_takes(calls: int, most: int, shortfall: float) -> str:
+    if math.isinf(shortfall):
+        return "These calls cannot tell what it would take. Try four times the budget."
     off = f"Its interval is about {shortfall:.2g} times as wide as its target."
     if calls < most:
         return f"{off} More calls would not narrow it much, or its own cap has stopped it."
-    needed = float(f"{calls * shortfall ** (1 / _RATE):.2g}")
-    return f"{off} The budget is spent. Reaching the target would take roughly {needed:,.0f} calls."
+    # The width falls as the root of the calls if they only check, and faster if they teach too.
+    least, most_needed = (float(f"{calls * shortfall**power:.2g}") for power in (1, 2))
+    needed = f"{least:,.0f} to {most_needed:,.0f} calls"
+    return f"{off} The budget is spent. Reaching the target would take roughly {needed}."
 
 
 def _as_lists(table: Table) -> dict[str, Any]:
@@ -204,7 +206,10 @@ def _explanation(
     calls, purposes = fields["calls"], fields["calls_by_purpose"]
     sentences = [f"It has learned from {total:,} runs."]
     if free := total - calls:
-        sentences.append(f"{free:,} of them were free, and {purposes.get(TABLE, 0):,} from tables.")
+        tabled = purposes.get(TABLE, 0)
+        sentences.append(
+            f"It was given {tabled:,} in tables, and {free - tabled:,} by earlier runs."
+        )
     if calls < sharing.calls and is_on_target:
         sentences.append(f"Every target was met with {calls:,} of the {sharing.calls:,} calls.")
     if sampled := purposes.get("sampling"):

@@ -90,6 +90,6 @@ def read_runs(
         for reason, rows in reasons.items()
         if rows.any()
     ]
-    if not (is_ours & is_whole).any():
-        raise SpecError(f"no row can be used. {' '.join(notes)}", "data")
+    if not is_whole.any():
+        raise SpecError(f"no row of {source.data} has every output that is needed", "data")
     return runs._replace(notes=[*read.notes, *notes]).take(np.flatnonzero(is_ours & is_whole))

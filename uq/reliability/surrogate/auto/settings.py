@@ -227,8 +227,6 @@ class Shared:
     """The target under a study's `budget`. It takes 34 validation calls if none is wrong."""
     near_enough = 1.5
     """Earlier validation calls within this factor of the target need more of them, not learning."""
-    unknown_shortfall = 4.0
-    """That of an event which has no estimate yet."""
     first_refinement, refinement_share = 8, 0.6
     """The largest batch: this many, or this share of the event's own refining calls so far."""
     far_share = 0.3
@@ -239,6 +237,8 @@ class Shared:
     """With fewer calls left, sampling does no better than validating a poor surrogate."""
     unchecked_cov = 0.05
     """Added where no call validates, so that this is never narrower than 34 calls would make it."""
+    extrapolated_factor = 9
+    """Times the extrapolated share, on both ends. Such estimates were up to five times off."""
     population = 40_000
     """Of a surrogate that no call validates. Its probability is then good to about 1%."""
 

@@ -85,10 +85,13 @@ class SharedEvent(Question):
     def shortfall(self) -> float:
         if self._is_answered or self.was_decided:
             return 0.0
-        if self._review and self._validation:
-            return (self._review.estimate.cov or 1) / validating.wanted_cov(self._goal)
+        wanted = validating.wanted_cov(self._goal)
+        if self._sampled:
+            return (self._sampled[1].history[-1].cov or math.inf) / wanted
+        if self._review:
+            return (self._review.estimate.cov or math.inf) / wanted
         if not self.state or self._inquiry.is_validating:
-            return Shared.unknown_shortfall
+            return math.inf
         return max(self.state.answer.misclassified / refining.wanted_misclassified(self._goal), 1)
 
     @property
@@ -197,6 +200,10 @@ class SharedEvent(Question):
         """Which of all the calls its surrogate has seen."""
         assert self._view.rows is not None
         return np.pad(self._view.rows, (0, len(self._inquiry.calls) - len(self._view.rows)))
+
+    @property
+    def has_ties(self) -> bool:
+        return self._view.has_ties
 
     def in_event(self) -> Mask:
         """For each of all the calls."""

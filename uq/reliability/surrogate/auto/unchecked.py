@@ -10,10 +10,12 @@ from uq.emulation.settings import Bulk
 from uq.emulation.shared.inquiry import Inquiry
 from uq.emulation.shared.outputs import Quantity
 from uq.emulation.shared.setting import Setting
-from uq.estimation.probability import TailRun, with_markov_interval
+from uq.estimation.probability import Estimate, TailRun
+from uq.reliability.surrogate.auto.atoms import uncalled_probability
+from uq.reliability.surrogate.auto.diagnostics import unexplained_calls
 from uq.reliability.surrogate.auto.progress import AutoState
 from uq.reliability.surrogate.auto.settings import Shared
-from uq.reliability.surrogate.auto.widening import Widened, with_further_error
+from uq.reliability.surrogate.auto.widening import Widened, with_bounds, with_further_error
 from uq.reliability.surrogate.tables import learning_tables
 from uq.sampling.weights import resample
 
@@ -27,16 +29,26 @@ def unchecked_run(
     bounds = BoundsEstimator(
         population, limit_state.level, limit_state.domain.failed_calls_are_unknown
     )
-    estimator = Widened(
-        bounds, lambda estimate, _: with_further_error(estimate, Shared.unchecked_cov)
-    )
+    hits = int(limit_state.in_event(state.training).sum())
+    share = _extrapolated(inquiry, setting, population, names) if hits else 1.0
+    uncalled = uncalled_probability(state, population.probability)
+    # Few runs in the event may all lie in one of its regions, or on one side of a jump.
+    factor = 1 + Shared.extrapolated_factor * max(share, 1 / (1 + hits) ** 2)
+
+    def widen(estimate: Estimate, threshold: float) -> Estimate:
+        estimate = with_further_error(estimate, Shared.unchecked_cov)
+        return with_bounds(estimate, estimate.low / factor, estimate.high * factor + uncalled)
+
+    estimator, doubts = Widened(bounds, widen), []
     estimate = estimator.estimate(limit_state.level, len(inquiry.calls))
-    share, doubts = _extrapolated(inquiry, setting, population, names), []
-    if not limit_state.in_event(state.training).any():
-        share, estimate = 1.0, with_markov_interval(estimate)
+    if not hits:
         doubts.append("No run was in the event, so all of the estimate is extrapolated.")
     elif share > Bulk.most_extrapolated:
         doubts.append(f"{share:.0%} of the event lies outside the runs, and is extrapolated.")
+    if len(unexplained_calls(state)):
+        doubts.append("Some runs hint at a region of the event that the surrogate does not know.")
+    if uncalled:
+        doubts.append("Some levels of the discrete inputs, or pairs of them, have no run.")
     if inquiry.has_called:
         doubts.append("No calls were left to validate the surrogate. Raise max_calls.")
     why = (
