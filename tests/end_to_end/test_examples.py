@@ -23,7 +23,9 @@ def test_every_other_example_runs_and_converges(name):
 
 def test_the_flood_agrees_with_its_reference():
     """The references are from benchmarks/flood_reference.py, which uses SciPy alone."""
-    analyses = uq.run(CONFIGS / "flood.yaml").analyses
+    whole = uq.run(CONFIGS / "flood.yaml").to_dict()
+    analyses = whole["analyses"]
+    assert whole["calls"] <= 400
     height = analyses["levels"]["outputs"]["S"]
     assert covers(height["mean_interval"], -10.94449)
     assert covers(height["quantile_intervals"]["0.99"], -8.2131)

@@ -96,3 +96,10 @@ def test_no_text_of_a_form_reaches_the_study(field, key, value, is_nested):
     assert all(
         each.startswith(("seed=", "analyses.", "parameters.", "sweep=")) for each in overrides
     )
+
+
+@pytest.mark.parametrize("budget", [50, {"calls": 50, "batch": 4}])
+def test_the_cap_of_a_study_with_a_budget_is_that_budget(budget):
+    plan = study("x", {"kind": "propagation"}, budget=budget)
+    raised = uq.load(plan, overrides=form_overrides(uq.load(plan), max_calls=80)).spec.budget
+    assert (raised.calls, raised.batch) == (80, None if budget == 50 else 4)

@@ -154,3 +154,14 @@ def test_the_number_of_cores_changes_no_digit(monkeypatch):
         )
         found.append(kriging.predict(fresh))
     assert np.array_equal(*found)
+
+
+def test_the_mean_without_a_point_is_that_of_a_process_which_never_had_it():
+    rng = np.random.default_rng(0)
+    u, new = rng.standard_normal((2, 20, 3))
+    y, prior = np.sin(u).sum(axis=1), Covariance("matern", np.full(3, 2.0), nugget=1e-4)
+    expected = [
+        Kriging(prior, np.delete(u, row, axis=0), np.delete(y, row)).mean(new[[row]])[0]
+        for row in range(20)
+    ]
+    assert Kriging(prior, u, y).mean_without(new, np.arange(20)) == pytest.approx(expected)

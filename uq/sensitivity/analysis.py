@@ -30,7 +30,8 @@ from uq.sampling.designs import DESIGNS
 from uq.sampling.goodness_of_fit import not_a_sample
 from uq.sampling.shared_rows import Layout, shared_coordinates
 from uq.sections import choose
-from uq.sensitivity.emulated import pose_failure, pose_indices, shortfall
+from uq.sensitivity.emulated import pose_indices, shortfall
+from uq.sensitivity.emulated_failure import pose_failure
 from uq.sensitivity.index import SensitivityResult
 from uq.sensitivity.methods import METHODS, measure
 from uq.sensitivity.paths import dependent_discrete_inputs, dependent_inputs

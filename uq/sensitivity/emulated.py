@@ -14,14 +14,12 @@ import numpy as np
 from uq.arrays import Floats
 from uq.emulation.settings import Bulk
 from uq.emulation.shared.errors import Influence, Predict, ProcessErrors
-from uq.emulation.shared.inquiry import Inquiry, Posed
+from uq.emulation.shared.inquiry import Inquiry
 from uq.emulation.shared.outputs import Quantity
 from uq.emulation.shared.setting import Setting
 from uq.estimation.contract import Outputs
-from uq.reliability import PosedEvent, RareEvent, Wishes
 from uq.sampling.designs import sobol as sobol_design
 from uq.sensitivity.delta import DeltaOptions, delta
-from uq.sensitivity.failure import FailureOptions
 from uq.sensitivity.index import (
     FOLDS,
     Findings,
@@ -31,7 +29,7 @@ from uq.sensitivity.index import (
     Undefined,
     of_means,
 )
-from uq.sensitivity.methods import measure, unknown_indices
+from uq.sensitivity.methods import unknown_indices
 from uq.sensitivity.paths import conditional_paths, increments, random_orders, surrogate_points
 from uq.sensitivity.pick_freeze import crossed, paired_points, shares_of, variance_terms
 from uq.sensitivity.shapley import surrogate_gains
@@ -45,9 +43,8 @@ _TARGET = 0.01  # The half-width that is aimed at. Closer indices are seldom ran
 _OWN_POINTS, _INFLUENCE_POINTS = 2**19, 2**18
 _MORE_POINTS = 8
 _INNER_POINTS = (4, 64)  # The fewest and the most for one conditional mean.
-_DELTA_POINTS, _FAILURE_POINTS = 2**13, 25_000
-_SHOWN = 300
-_MARGIN = "margin_of_the_emulated_event"
+_DELTA_POINTS = 2**13
+SHOWN = 300
 
 
 def pose_indices(
@@ -97,7 +94,7 @@ def _result(
             "may be far off if the model does something else there."
         )
     fields = {"estimator": "emulator", "surrogate_error": error}
-    x = setting.law.sample(_SHOWN, rng)
+    x = setting.law.sample(SHOWN, rng)
     return SensitivityResult(
         method=method,
         output=errors.name,
@@ -193,7 +190,7 @@ def _delta(errors: ProcessErrors, options: DeltaOptions, rng: np.random.Generato
     found = with_errors(0)
     # The emulator's errors are smooth, and may belong to any one input. Noise belongs to none.
     most = math.sqrt(min(errors.unexplained[1] / errors.variance, 1)) / 2
-    return replace(found, indices=_widened(found.indices, with_errors(1).indices, most))
+    return replace(found, indices=widened(found.indices, with_errors(1).indices, most))
 
 
 _METHODS: Mapping[str, Callable[..., Findings]] = {
@@ -205,10 +202,10 @@ _METHODS: Mapping[str, Callable[..., Findings]] = {
 Indices = Mapping[str, Mapping[str, Index]]
 
 
-def _widened(found: Indices, other: Indices, room: float, limit: float = 1.0) -> Indices:
+def widened(found: Indices, other: Indices, room: float, limit: float = 1.0) -> Indices:
     """Each interval reaches `room` further, after it has been moved as far as the `other` value."""
 
-    def widened(index: Index, rival: Index | None) -> Index:
+    def wider(index: Index, rival: Index | None) -> Index:
         if index.value is None or index.interval is None:
             return index
         moved = rival.value - index.value if rival and rival.value is not None else 0.0
@@ -217,59 +214,6 @@ def _widened(found: Indices, other: Indices, room: float, limit: float = 1.0) ->
         return Index(index.value, interval, (index.noise_floor or 0) + room)
 
     return {
-        kind: {name: widened(each, other.get(kind, {}).get(name)) for name, each in indices.items()}
+        kind: {name: wider(each, other.get(kind, {}).get(name)) for name, each in indices.items()}
         for kind, indices in found.items()
     }
-
-
-def pose_failure(
-    inquiry: Inquiry,
-    setting: Setting,
-    event: str,
-    output: str | None,
-    options: FailureOptions,
-    wishes: Wishes,
-) -> Posed:
-    """The event is learned and validated as for a probability. Its surrogate is then sampled."""
-    posed = PosedEvent(inquiry, setting, RareEvent(event), wishes)
-
-    def result() -> SensitivityResult:
-        probability, state = posed.result(), posed.question.state
-        assert state
-        limit_state = state.answer.event.limit_state
-        processes = inquiry.outputs.of_outputs() if output or options.weight else {}
-
-        def evaluate(x: Floats) -> Outputs:
-            arguments = setting.arguments(x)
-            margin = limit_state.margin(setting.place_of(arguments))
-            outputs = {name: process(arguments) for name, process in processes.items()}
-            outputs[_MARGIN] = margin
-            return {name: np.where(margin > -np.inf, y, np.nan) for name, y in outputs.items()}
-
-        subject = Subject(
-            evaluate, setting.context, _FAILURE_POINTS, output=output, event=f"{_MARGIN} <= 0"
-        )
-        found = measure("failure", subject, options, inquiry.rng)
-        # Two laws differ in total variation by no more than the share that lies on the wrong side.
-        room = posed.question.misclassified_share
-        is_share = options.divergence in ("total-variation", "hellinger")
-        answers = probability.answers()
-        kept = ("event", "probability", "interval", "cov", "beta", "extrapolated")
-        doubts = [
-            f"The emulator's error is allowed for as in 'total-variation', which "
-            f"{options.divergence!r} may exceed."
-        ] * (options.divergence != "total-variation")
-        warnings = (w.replace(_MARGIN, "the margin") for w in found.warnings)
-        return replace(
-            found,
-            output=output or "the margin of the event",
-            indices=_widened(found.indices, {}, room, 1.0 if is_share else math.inf),
-            fields={**found.fields, **{key: answers[key] for key in kept if key in answers}},
-            calls=0,
-            converged=found.converged and probability.converged and not doubts,
-            warnings=(*probability.warnings, *doubts, *warnings),
-            samples=probability.samples,
-            tables={k: {c: v[:_SHOWN] for c, v in t.items()} for k, t in found.tables.items()},
-        )
-
-    return Posed(result, posed.posed().shortfall)
