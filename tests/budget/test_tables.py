@@ -82,7 +82,8 @@ def test_a_design_on_the_bounds_of_the_laws():
     plan = study(None, {"data": table("runs.csv", grid(6, 2))}, keys, p=above(np.e))
     found = uq.run(plan).analyses["p"]
     assert covers(found["interval"], 1 / 16)  # the triangle 2 a + b > 4
-    assert found["interval"][1] < 2 * found["interval"][0]
+    assert found["probability"] == pytest.approx(1 / 16, rel=0.05)
+    assert found["converged"]
 
 
 def test_a_table_without_the_output_is_refused_before_any_call():

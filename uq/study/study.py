@@ -252,8 +252,8 @@ class Study:
                     analysis.prepare(self.law, self.runs, earlier)
                 elif self.runs:
                     raise SpecError(
-                        "this analysis asks for new points, but the model is a table of runs. "
-                        "Those serve propagation and sensitivity, and through an emulator also "
+                        "this analysis asks for new points, but the model is a table of runs: "
+                        "only propagation and sensitivity can use it, and through an emulator "
                         "reliability, quantile and dependence by their default methods",
                         "kind",
                     )
