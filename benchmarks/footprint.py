@@ -51,6 +51,8 @@ if __name__ == "__main__":
     print(f"importing them: {peak_megabytes(imports):.0f} MB")
     for samples in (10**7, 10**8):
         spread = f"analyses={{levels: {{kind: propagation, samples: {samples}}}}}"
-        for name, override in (("Monte Carlo", *monte_carlo(samples)), ("propagation", spread)):
-            megabytes = peak_megabytes([UQ, "run", FLOOD, "--direct", "--set", override])
+        ways = {"Monte Carlo": monte_carlo(samples), "propagation": ["budget=null", spread]}
+        for name, overrides in ways.items():
+            options = [part for each in overrides for part in ("--set", each)]
+            megabytes = peak_megabytes([UQ, "run", FLOOD, "--direct", *options])
             print(f"{name}, {samples:.0e} samples: {megabytes:.0f} MB")

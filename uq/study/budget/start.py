@@ -26,12 +26,11 @@ def starting_calls(
     values = {each.simulator.fingerprint: key for key, each in sharing.models.items()}
     fixed = [values[model] for model in inherited.models]
     x = np.hstack([inherited.points, np.reshape(fixed, (len(fixed), len(sharing.parameters)))])
-    x = x.reshape(len(x), len(sharing.arguments))
     room, known = sharing.calls - inherited.charged, {row.tobytes() for row in x}
     tried, fresh = [], list[Floats]()
     for runs in tables:
         can_run = [tuple(row) in sharing.models for row in runs.arguments[:, study.law.dimension :]]
-        rows = runs.rows_to_try(np.array(can_run))
+        rows = runs.rows_to_try(np.array(can_run, dtype=bool))
         is_new = np.array([row.tobytes() not in known for row in runs.arguments[rows]], dtype=bool)
         is_paid = is_new & (np.cumsum(is_new) <= room - len(fresh))
         tried.append(rows[~is_new | is_paid])
