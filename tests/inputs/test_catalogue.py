@@ -10,7 +10,7 @@ from scipy import integrate, stats
 import uq
 from tests.support import NORMAL, covers, propagation, study
 from uq.inputs.catalogue import DISTRIBUTIONS
-from uq.inputs.section import INPUTS
+from uq.inputs.sections import INPUTS
 
 U = np.array([-8, -7, -5, -2, -0.3, 0, 1, 4, 6.5, 8])
 BESIDE = {
@@ -19,7 +19,7 @@ BESIDE = {
     "gpd": {"shape": -0.1},
     "beta": {"lower": 0, "upper": 1e4},
 }
-CONTINUOUS = sorted(DISTRIBUTIONS.keys() - {"constant"})
+CONTINUOUS = sorted(DISTRIBUTIONS.keys() - {"constant", "poisson", "binomial"})
 
 
 def build(distribution, **keys):

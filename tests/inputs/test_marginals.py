@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from uq.inputs import JointLaw
-from uq.inputs.section import INPUTS
+from uq.inputs.sections import INPUTS
 
 mp.mp.dps = 80
 

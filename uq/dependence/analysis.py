@@ -117,6 +117,12 @@ class WorstDependence(
 
     def prepare(self, law: JointLaw, dependence: Dependence) -> None:
         """Settle the pairs to search, and refuse a search that the budget cannot pay for."""
+        for name in law.conditionals:
+            raise SpecError(
+                f"the search needs each input's own law, but that of {name} depends on other "
+                "inputs: compare copulas with a sweep instead",
+                "kind",
+            )
         usual = PairRange(("", ""), self.tau, self.families, self.dof)
         space = Space.of(law, dependence, self.pairs, usual)
         greedy = self.method == "greedy"

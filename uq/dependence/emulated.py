@@ -21,7 +21,6 @@ from uq.emulation.shared.question import Question
 from uq.emulation.shared.rounds import whole_batches
 from uq.emulation.shared.setting import Setting
 from uq.estimation.contract import Result, Verdict
-from uq.inputs import JointLaw
 from uq.reliability import PosedEvent, Wishes
 from uq.sampling.distances import maximin
 
@@ -44,7 +43,7 @@ class EmulatedSearch(Question):
         wishes: Wishes,
     ) -> None:
         self._inquiry, self._setting, self._criterion = inquiry, setting, criterion
-        self._search, self._independent = search, JointLaw(setting.law.marginals)
+        self._search, self._independent = search, setting.law.replaced(copulas=())
         # An analysis's own cap is split between the baseline, the search and the worst case.
         self._wishes = wishes._replace(max_calls=wishes.max_calls and wishes.max_calls // 3)
         self._calls = int(min(_SEARCH_SHARE * inquiry.max_calls, _MOST_SEARCHED))
@@ -83,7 +82,7 @@ class EmulatedSearch(Question):
             inquiry.call(Request(arguments, _PURPOSE, self._wishes.name))
             room, spare = room - len(z), spare - len(z)
         if path:
-            law = JointLaw(self._independent.marginals, path[-1].law.copulas)
+            law = self._independent.replaced(copulas=path[-1].law.copulas)
             pairs = [pair.model_dump_json() for pair in path[-1].law.pairs]
             self._worst = self._posed_under(self._setting.under(law, "".join(pairs)), self._verdict)
 

@@ -100,7 +100,11 @@ class Space:
         fixed = {frozenset(pair.inputs) for pair in known}
         if dependence.is_complete:
             fixed = {frozenset(two) for c in law.copulas for two in combinations(c.names, 2)}
-        varying = [name for name, each in law.marginals.items() if len(each.atoms[0]) != 1]
+        varying = [
+            name
+            for name, each in law.marginals.items()
+            if len(each.atoms[0]) != 1 and name not in law.categories
+        ]
         _check_reach(usual.ends, usual.families if asked is None else ())
         pair_ranges: dict[frozenset[str], PairRange] = {}
         every = [two for two in combinations(varying, 2) if frozenset(two) not in fixed]

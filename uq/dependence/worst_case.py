@@ -18,7 +18,6 @@ from uq.dependence.surrogate import POOR_ERROR, OnSurrogate, density_at
 from uq.estimation.contract import Evaluator, Outputs, Samples
 from uq.estimation.goal import Goal
 from uq.estimation.samples import row_limit
-from uq.inputs import JointLaw
 
 Evaluation = Literal["auto", "direct", "reweighting", "surrogate"]
 
@@ -77,7 +76,7 @@ class WorstCase:
         self._calls, self._criterion, self._search = _Calls(evaluate), criterion, search
         self._goal, self._plan = goal, search.plan()
         self._first_rng, self._rng, self._last_rng = rng.spawn(3)
-        self._independent = JointLaw(criterion.context.law.marginals)
+        self._independent = criterion.context.law.replaced(copulas=())
         self._model = criterion.model(self._calls, self._independent)
         self._reused = 0
 
@@ -101,7 +100,7 @@ class WorstCase:
         phases = {"baseline": baseline.samples, "search": self._search_samples()}
         worst = baseline
         if path:
-            law = JointLaw(self._independent.marginals, winner.copulas)
+            law = self._independent.replaced(copulas=winner.copulas)
             calls = min(goal.max_calls - self._calls.count, _MOST_TO_ESTIMATE)
             worst = criterion.estimate(
                 self._calls, law, replace(goal, max_calls=calls), self._last_rng

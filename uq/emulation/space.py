@@ -110,8 +110,8 @@ class LearningSpace:
 
     @classmethod
     def of(cls, law: JointLaw) -> Self:
-        """An input in a copula is left as it is, since its atoms are not slabs along one axis."""
-        dependent = {name for copula in law.copulas for name in copula.names}
+        """A dependent input is left as it is, since its atoms are not slabs along one axis."""
+        dependent = {name for copula in law.copulas for name in copula.names} | {*law.conditionals}
         axes = (
             _axis(column, marginal)
             for column, (name, marginal) in enumerate(law.marginals.items())

@@ -24,6 +24,11 @@ def ends(marginal: Marginal) -> Floats:
 
 
 def refuse_unbounded(law: JointLaw) -> None:
+    for name in law.conditionals:
+        raise SpecError(
+            f"a worst case is searched in a box, but the range of {name!r} depends on other "
+            "inputs: ask for a far quantile instead"
+        )
     for name, marginal in law.marginals.items():
         if not np.isfinite(ends(marginal)).all():
             raise SpecError(

@@ -4,16 +4,18 @@ import inspect
 import math
 from collections.abc import Callable, Mapping
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from uq.errors import SpecError
-from uq.inputs.discrete import Discrete
+from uq.errors import SpecError, under
+from uq.inputs.discrete import discrete
 from uq.inputs.families import FAMILIES
-from uq.inputs.foreign import scipy_law
+from uq.inputs.foreign import scipy_counts, scipy_law
 from uq.inputs.laws import Gumbel, Lognormal, Normal, Triangular, Uniform
 from uq.inputs.marginal import Marginal
 from uq.inputs.matching import Target, match, match_beta
+from uq.inputs.rowwise import InvalidRows, exp, log, log1p, require, sqrt
 
 # One way to give a law. The names of its arguments are the keys in the study file.
 Form = Callable[..., Marginal]
@@ -24,10 +26,10 @@ _MOMENTS = ("mean", "std", "cov")
 
 
 def _lognormal(mean: float, std: float) -> Marginal:
-    if mean <= 0:
-        raise SpecError(f"a lognormal's mean must be above 0, not {mean:g}", "mean")
-    log_variance = math.log1p((std / mean) ** 2)
-    return Lognormal(math.log(mean) - log_variance / 2, math.sqrt(log_variance))
+    with under("mean"):
+        require(mean > 0, "a lognormal's mean must be above 0, not {:g}", mean)
+    log_variance = log1p((std / mean) ** 2)
+    return Lognormal(log(mean) - log_variance / 2, sqrt(log_variance))
 
 
 def _gumbel(mean: float, std: float) -> Marginal:
@@ -36,23 +38,39 @@ def _gumbel(mean: float, std: float) -> Marginal:
 
 
 def _triangular(lower: float, mode: float, upper: float) -> Marginal:
-    if not lower <= mode <= upper:
-        raise SpecError(f"must lie between {lower:g} and {upper:g}, not at {mode:g}", "mode")
+    with under("mode"):
+        is_inside = (lower <= mode) & (mode <= upper)
+        require(is_inside, "must lie between {:g} and {:g}, not at {:g}", lower, upper, mode)
     return Triangular(lower, mode, upper)
 
 
 def _log_uniform(lower: float, upper: float) -> Marginal:
-    if lower <= 0:
-        raise SpecError(
-            f"must be above 0 for a log-uniform law, not {lower:g}: give the smallest plausible "
-            "value, or use a uniform law",
-            "lower",
+    with under("lower"):
+        require(
+            lower > 0,
+            "must be above 0 for a log-uniform law, not {:g}: give the smallest plausible value, "
+            "or use a uniform law",
+            lower,
         )
     return scipy_law("loguniform", lower, upper)
 
 
 def _beta(alpha: float, beta: float, lower: float = 0, upper: float = 1) -> Marginal:
     return scipy_law("beta", alpha, beta, lower, upper - lower)
+
+
+def _poisson(mean: float) -> Marginal:
+    with under("mean"):
+        require(mean >= 0, "must be 0 or more, not {:g}", mean)
+    return scipy_counts("poisson", mean)
+
+
+def _binomial(trials: float, probability: float) -> Marginal:
+    with under("trials"):
+        require((trials >= 0) & (trials % 1 == 0), "expected a whole number, not {:g}", trials)
+    with under("probability"):
+        require(abs(probability - 0.5) <= 0.5, "must lie between 0 and 1, not at {:g}", probability)
+    return scipy_counts("binom", trials, probability)
 
 
 def _by_shape(name: str) -> Form:
@@ -75,8 +93,8 @@ DISTRIBUTIONS: dict[str, tuple[Form, ...]] = {
     "lognormal": (
         _lognormal,
         lambda log_mean, log_std, location=0: (
-            FAMILIES["lognormal"].make(location, math.exp(log_mean), log_std)
-            if location
+            FAMILIES["lognormal"].make(location, exp(log_mean), log_std)
+            if np.any(location)
             else Lognormal(log_mean, log_std)
         ),
     ),
@@ -101,8 +119,12 @@ DISTRIBUTIONS: dict[str, tuple[Form, ...]] = {
     "frechet": (_by_shape("frechet"),),
     "gev": (_by_shape("gev"),),
     "gpd": (_by_shape("gpd"),),
-    "constant": (lambda value: Discrete([value], [1]),),
+    "poisson": (_poisson,),
+    "binomial": (_binomial,),
+    "constant": (lambda value: discrete([value], [1]),),
 }
+COUNTS = ("poisson", "binomial")
+_BY_OWN_KEYS = (*COUNTS, "constant")
 OTHER_NAMES = {
     "loguniform": "log-uniform",
     "gumbel_min": "gumbel-min",
@@ -111,21 +133,26 @@ OTHER_NAMES = {
     "generalised-pareto": "gpd",
     "generalized-pareto": "gpd",
 }
-OTHER_KEYS = {"df": "dof", "nu": "dof", "loc": "location"}
+OTHER_KEYS = {"df": "dof", "nu": "dof", "loc": "location", "n": "trials", "p": "probability"}
+
+
+def main_name(distribution: str) -> str:
+    return OTHER_NAMES.get(distribution, distribution)
 
 
 def keys_of(distribution: str) -> list[str]:
     """The keys with one number each that this law accepts."""
     keys = [key for form in DISTRIBUTIONS[distribution] for key in _parameters(form)]
-    keys += _MOMENTS if distribution != "constant" else ()
+    keys += _MOMENTS if distribution not in _BY_OWN_KEYS else ()
     return list(
         dict.fromkeys([*keys, *(other for other, key in OTHER_KEYS.items() if key in keys)])
     )
 
 
 def build_marginal(
-    distribution: str, values: Mapping[str, float], quantiles: Mapping[float, float] | None = None
+    distribution: str, values: Mapping[str, Any], quantiles: Mapping[float, Any] | None = None
 ) -> Marginal:
+    """Each value is a number, or an array with one for each row of the points."""
     given = [*values, *(["quantiles"] if quantiles else [])]
     values = _checked(distribution, values)
     for form in () if quantiles else DISTRIBUTIONS[distribution]:
@@ -135,13 +162,19 @@ def build_marginal(
             return form(**values)
     targets = [Target(key, values.pop(key)) for key in ("mean", "std") if key in values]
     is_mixed = bool(targets) == bool(quantiles) or (targets and targets[0].what != "mean")
-    if is_mixed or distribution == "constant" or not set(values) <= set(_known_keys(distribution)):
+    if (
+        is_mixed
+        or distribution in _BY_OWN_KEYS
+        or not set(values) <= set(_known_keys(distribution))
+    ):
         raise SpecError(
             f"{distribution} takes {_accepted(distribution)}, but has ({', '.join(given)})"
         )
     targets += _quantile_targets(quantiles or {})
     try:
         law = _matching(distribution, targets, values)
+    except InvalidRows:
+        raise
     except SpecError as error:
         raise SpecError(f"{error}: {distribution} takes {_accepted(distribution)}") from None
     if law is None:
@@ -177,19 +210,17 @@ def _checked(distribution: str, given: Mapping[str, float]) -> dict[str, float]:
         main = OTHER_KEYS.get(key, key)
         if main in values:
             raise SpecError(f"this is another name for {main!r}: give only one", key)
-        if (
-            main in _POSITIVE
-            and value <= 0
-            and not (key == "shape" and distribution in _SIGNED_SHAPE)
-        ):
-            raise SpecError(f"must be above 0, not {value:g}", key)
+        if main in _POSITIVE and not (key == "shape" and distribution in _SIGNED_SHAPE):
+            with under(key):
+                require(value > 0, "must be above 0, not {:g}", value)
         values[main] = value
     lower, upper = (0, 1) if distribution == "beta" else (-math.inf, math.inf)
-    if (lower := values.get("lower", lower)) >= values.get("upper", upper):
-        raise SpecError(f"must be above lower ({lower:g})", "upper")
+    with under("upper"):
+        lower = values.get("lower", lower)
+        require(lower < values.get("upper", upper), "must be above lower ({:g})", lower)
     if "cov" in values and "mean" in values and "std" not in values:
-        if not values["mean"]:
-            raise SpecError("this is a share of the mean, which is 0: give 'std'", "cov")
+        with under("cov"):
+            require(values["mean"] != 0, "this is a share of the mean, which is 0: give 'std'")
         values["std"] = values.pop("cov") * abs(values["mean"])
     return values
 
@@ -197,11 +228,12 @@ def _checked(distribution: str, given: Mapping[str, float]) -> dict[str, float]:
 def _quantile_targets(quantiles: Mapping[float, float]) -> list[Target]:
     ordered = sorted(quantiles.items())
     for (level, value), (next_level, next_value) in pairwise(ordered):
-        if next_value <= value:
-            raise SpecError(
-                f"each level is the probability of lying below its value, so the value at "
-                f"{next_level:g} must be above the {value:g} at {level:g}",
-                "quantiles",
+        with under("quantiles"):
+            require(
+                next_value > value,
+                "each level is the probability of lying below its value, so the value at "
+                f"{next_level:g} must be above the {{:g}} at {level:g}",
+                value,
             )
     return [Target(*quantile) for quantile in ordered]
 
@@ -233,7 +265,7 @@ def _accepted(distribution: str) -> str:
         ]
         for f in DISTRIBUTIONS[distribution]
     ]
-    if distribution != "constant":
+    if distribution not in _BY_OWN_KEYS:
         needed = {"student": "dof", "gev": "shape"}.get(distribution)
         known = [key if key == needed else f"[{key}]" for key in _known_keys(distribution)]
         ways = [["mean", "std"], ["mean", "cov"], ["two quantiles"]]

@@ -1,11 +1,18 @@
 """A law on a list of values."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from uq.arrays import Floats
 from uq.errors import SpecError
 from uq.inputs.marginal import Marginal
+from uq.inputs.rowwise import RowCounts, RowDiscrete
+
+MOST_VALUES = 10**6
+_FARTHEST = 8.0  # A count's values are listed up to this normal score.
 
 
 class Discrete(Marginal):
@@ -55,3 +62,23 @@ class Discrete(Marginal):
                 f"its values lie between {self._values[0]:g} and {self._values[-1]:g}"
             )
         return Discrete(self._values[kept], self._masses[kept])
+
+
+def discrete(values: Sequence[Any], weights: Sequence[Any]) -> Marginal:
+    """Each value and each weight is a number, or an array with one for each row."""
+    by_row = any(np.ndim(each) for each in (*values, *weights))
+    return RowDiscrete(values, weights) if by_row else Discrete(values, weights)
+
+
+def rounded(law: Marginal, *, by_row: bool) -> Marginal:
+    """The law of the nearest whole number."""
+    counts = RowCounts(law)
+    if by_row:
+        return counts
+    if isinstance(law, Discrete):
+        return Discrete(np.round(law.atoms[0]), law.atoms[1])
+    low, high = counts.from_standard(np.array([-_FARTHEST, _FARTHEST]))
+    if not high - low < MOST_VALUES:
+        raise SpecError(f"this law has more than {MOST_VALUES:,} whole values: take it as real")
+    values = np.arange(low, high + 1)
+    return Discrete(values, counts.density(values))

@@ -4,12 +4,15 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from uq.inputs.foreign import scipy_law
 from uq.inputs.laws import Gumbel, Lognormal, Moved, Normal, Triangular, Uniform, Weibull
 from uq.inputs.marginal import Marginal
+from uq.inputs.rowwise import exp, log
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ParametricFamily:
     make: Callable[[float, float, float], Marginal]
     """From location, scale and shape."""
@@ -24,7 +27,7 @@ class ParametricFamily:
 
 
 def _from(location: float, law: Marginal) -> Marginal:
-    return Moved(law, location) if location else law
+    return Moved(law, location) if np.any(location) else law
 
 
 def _one_sided(
@@ -40,12 +43,12 @@ def _one_sided(
 
 FAMILIES = {
     "normal": ParametricFamily(lambda mean, std, _: Normal(mean, std)),
-    "lognormal": _one_sided(lambda scale, shape: Lognormal(math.log(scale), shape), (1e-7, 10)),
+    "lognormal": _one_sided(lambda scale, shape: Lognormal(log(scale), shape), (1e-7, 10)),
     "gumbel": ParametricFamily(lambda mode, scale, _: Gumbel(mode, scale)),
     "gumbel-min": ParametricFamily(lambda mode, scale, _: Moved(Gumbel(0, scale), mode, -1)),
     "uniform": ParametricFamily(lambda lower, width, _: Uniform(lower, lower + width)),
     "log-uniform": ParametricFamily(
-        lambda _, lower, span: scipy_law("loguniform", lower, lower * math.exp(span)),
+        lambda _, lower, span: scipy_law("loguniform", lower, lower * exp(span)),
         (1e-4, 200),
         usual={"location": 0},
     ),

@@ -9,10 +9,9 @@ import numpy as np
 
 from uq.arrays import Floats
 from uq.errors import SpecError
-from uq.inputs.discrete import Discrete
+from uq.inputs.discrete import MOST_VALUES, Discrete, rounded
 from uq.inputs.marginal import Marginal
 
-_MOST_VALUES = 10**6
 Function = Callable[[Floats], Any]
 
 
@@ -53,6 +52,17 @@ class ForeignLaw(Marginal):
         return mean, math.sqrt(variance)
 
 
+class _RowLaw(ForeignLaw):
+    """Its parameters are arrays, so each function must be given every row."""
+
+    def quantile(self, below: Floats, above: Floats) -> Floats:
+        low = below <= above
+        lower, upper = self._quantiles
+        return np.where(
+            low, _call(lower, np.where(low, below, 0.5)), _call(upper, np.where(low, 0.5, above))
+        )
+
+
 def _call(function: Function, values: Floats) -> Floats:
     if not values.size:
         return np.empty(values.shape)
@@ -60,18 +70,36 @@ def _call(function: Function, values: Floats) -> Floats:
         return np.asarray(function(values), dtype=float).reshape(values.shape)
 
 
-def scipy_law(name: str, *arguments: float) -> Marginal:
+def scipy_law(name: str, *arguments: Any) -> Marginal:
     """The law `scipy.stats.<name>`. It is not frozen, which takes a millisecond each time."""
     from scipy import stats  # slow to import
 
     return _from_scipy(getattr(stats, name), *arguments)
 
 
-def _from_scipy(law: Any, *arguments: float) -> Marginal:
+def scipy_counts(name: str, *arguments: Any) -> Marginal:
+    """The same for a law on the whole numbers."""
+    from scipy import stats
+
+    law = getattr(stats, name)
+
+    def quantile(function: Any) -> Function:
+        # SciPy finds these upper quantiles as lower ones, which ends at the last digit of 1.
+        return lambda mass: function(np.maximum(mass, 1e-15), *arguments)
+
+    steps = _RowLaw(
+        (lambda x: law.cdf(x, *arguments), lambda x: law.sf(x, *arguments)),
+        (quantile(law.ppf), quantile(law.isf)),
+        lambda x: law.pmf(x, *arguments),
+    )
+    return rounded(steps, by_row=any(map(np.ndim, arguments)))
+
+
+def _from_scipy(law: Any, *arguments: Any) -> Marginal:
     def bound(function: Any) -> Function:
         return lambda values: function(values, *arguments)
 
-    return ForeignLaw(
+    return (_RowLaw if any(map(np.ndim, arguments)) else ForeignLaw)(
         (bound(law.cdf), bound(law.sf)),
         (bound(law.ppf), bound(law.isf)),
         bound(law.pdf),
@@ -114,10 +142,10 @@ def _from_any_scipy(law: Any) -> Marginal:
 
 def _on_whole_steps(law: Any, median: float) -> Marginal:
     # SciPy's own search for a far quantile of a heavy tail uses up all memory.
-    values = median + np.arange(-_MOST_VALUES // 2, _MOST_VALUES // 2, dtype=np.float64)
+    values = median + np.arange(-MOST_VALUES // 2, MOST_VALUES // 2, dtype=np.float64)
     masses = _call(law.pmf, values)
     if not masses.sum() > 1 - 1e-9:
-        raise ValueError(f"it has more than {_MOST_VALUES:,} values")
+        raise ValueError(f"it has more than {MOST_VALUES:,} values")
     return Discrete(values[masses > 1e-30], masses[masses > 1e-30])
 
 

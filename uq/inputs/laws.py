@@ -118,9 +118,9 @@ class Triangular(Marginal):
         width = self.upper - self.lower
         rise, fall = self.mode - self.lower, self.upper - self.mode
         # With the mode at one end, 1 - sqrt(1 - p) would cancel, so it is p / (1 + sqrt(1 - p)).
-        if rise == 0:
+        if np.all(rise == 0):
             return np.asarray(self.lower + width * below / (1 + np.sqrt(above)))
-        if fall == 0:
+        if np.all(fall == 0):
             return np.asarray(self.upper - width * above / (1 + np.sqrt(below)))
         rising = self.lower + np.sqrt(below * (width * rise))
         falling = self.upper - np.sqrt(above * (width * fall))

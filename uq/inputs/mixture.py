@@ -1,4 +1,4 @@
-"""Weighted sums of laws, and the kernel estimate."""
+"""Weighted sums of laws, and the kernel estimate, which is one of normal laws."""
 
 import math
 from collections.abc import Sequence
@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from uq.arrays import Floats
-from uq.inputs.marginal import MappedNormal, Marginal, normal_score
+from uq.inputs.marginal import Marginal, normal_score
+from uq.inputs.tabulated import Tabulated
 
 _MOST_KERNELS = 2048
 
@@ -66,7 +67,7 @@ class Mixture(Marginal):
         return mean, math.sqrt(variance) if math.isfinite(variance) else math.inf
 
 
-class KernelEstimate(MappedNormal):
+class KernelEstimate(Tabulated):
     """A Gaussian kernel density with Silverman's bandwidth, 0.9 min(std, IQR / 1.349) n^(-1/5).
 
     The map to standard space is a table. SciPy's `gaussian_kde` has no quantiles, and summing the
@@ -94,20 +95,7 @@ class KernelEstimate(MappedNormal):
                 for x in np.array_split(grid, len(grid) // 256)
             ]
         )
-        # In a wide gap between the data the score is constant, and could not be inverted.
-        rising = np.diff(np.maximum.accumulate(scores), prepend=-np.inf) > 1e-12
-        self._x, self._u = grid[rising], scores[rising]
-
-    def from_standard(self, u: Floats) -> Floats:
-        return np.asarray(np.interp(u, self._u, self._x))
-
-    def to_standard(self, x: Floats) -> Floats:
-        return np.asarray(np.interp(x, self._x, self._u, -np.inf, np.inf))
-
-    def density(self, x: Floats) -> Floats:
-        slopes = np.diff(self._u) / np.diff(self._x)
-        slope = slopes[np.clip(np.searchsorted(self._x, x) - 1, 0, len(slopes) - 1)]
-        return np.asarray(slope * np.exp(-(self.to_standard(x) ** 2) / 2) / math.sqrt(2 * math.pi))
+        super().__init__(grid, scores)
 
     def moments(self) -> tuple[float, float]:
         return self._moments

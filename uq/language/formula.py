@@ -1,7 +1,7 @@
 """Formulas: parsed once, evaluated on arrays."""
 
 import operator
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import reduce
 from typing import Any
 
@@ -33,6 +33,15 @@ _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
 def numeric(parameters: Parameters) -> dict[str, float]:
     """The parameters that a formula can use."""
     return {name: float(value) for name, value in parameters.items() if not isinstance(value, str)}
+
+
+def category_codes(categories: Mapping[str, Sequence[str]]) -> dict[str, float]:
+    """The constants by which a formula compares a categorical input with a text."""
+    return {
+        f"{name}={text!r}": float(code)
+        for name, texts in categories.items()
+        for code, text in enumerate(texts)
+    }
 
 
 class Formula:

@@ -6,6 +6,7 @@ import numpy as np
 
 from uq.arrays import Floats
 from uq.inputs import JointLaw
+from uq.inputs.laws import Normal
 from uq.sampling.shared_rows import Layout
 
 _SIGNIFICANCE = 0.002
@@ -34,6 +35,10 @@ def lack_of_fit(x: Floats, law: JointLaw) -> str | None:
     scores, smooth = law.scores(x), []
     for index, (name, marginal) in enumerate(law.marginals.items()):
         column, (values, masses) = x[:, index], marginal.atoms
+        if name in law.conditionals:  # Its scores are those given its parents.
+            if len(masses) or not scores[:, index].any():
+                continue
+            column, marginal = np.clip(scores[:, index], -40, 40), Normal(0, 1)
         if not marginal.density(column).all():
             return f"{name} takes values that its law rules out"
         # Kolmogorov's distance, with the steps of a discrete law.

@@ -76,7 +76,7 @@ def _sign_of_a_design(x: Floats, codes: Ints, law: JointLaw) -> str | None:
         if ties[index] > least + _BEYOND_ROUNDING * _ties_of_rounding(x, codes, index, law):
             return f"{law.names[index]} takes the same values again and again"
     # Dependent inputs have joint ties more often after rounding, so each copula counts only once.
-    followers = {name for copula in law.copulas for name in copula.names[1:]}
+    followers = {name for copula in law.copulas for name in copula.names[1:]} | {*law.conditionals}
     apart = [index for index in tied if law.names[index] not in followers]
     for columns in [*map(list, pairwise(apart)), apart] * (len(apart) > 1):
         names = " and ".join(law.names[index] for index in columns[:2])

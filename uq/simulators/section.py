@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from pydantic import StrictBool
@@ -25,6 +25,10 @@ class Surroundings:
     """The parameters that a distribution or an analysis uses, which a model need not take."""
     path: Path | None
     """The study file itself. A folder or a wildcard that covers it does not make it the model's."""
+    categories: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """The texts of each categorical input. A point holds the place of one in that list."""
+    integers: Collection[str] = ()
+    """The inputs that the model gets as whole numbers."""
 
 
 class Model(FailurePolicy):

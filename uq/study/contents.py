@@ -21,7 +21,7 @@ def law_variables(law: JointLaw, fits: Mapping[str, Fit]) -> dict[str, Variable]
         "value": Variable(("point", "input"), values),
         "density": Variable(("point", "input"), densities),
     }
-    if law.copulas:
+    if not law.is_independent:
         variables["draws"] = Variable(
             ("draw", "input"), law.sample(_DRAWS, np.random.default_rng(0))
         )

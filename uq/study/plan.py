@@ -158,7 +158,9 @@ def _analysis_stage(study: Study, name: str, inputs: Stage, source: Stage | None
             if law.names()
         ]
         identity["constants"] = {
-            n: study.constants[n] for law in study.spec.inputs.values() for n in sorted(law.names())
+            n: study.constants[n]
+            for law in study.spec.inputs.values()
+            for n in sorted(law.names() & study.constants.keys())
         }
     identity |= {"model": _model(study, simulator), "parent_keys": {inputs.name: inputs.key}}
     if note := study.budget_notes.get(name):

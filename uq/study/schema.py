@@ -10,7 +10,7 @@ from uq.errors import Key, SpecError, unknown
 from uq.estimation.contract import Analysis
 from uq.execution.section import Compute
 from uq.inputs.copulas.section import COPULAS, CopulaSection
-from uq.inputs.section import AnyInput, name_columns
+from uq.inputs.sections import AnyInput, name_columns
 from uq.sections import Name, Parameter, Section, Whole, by_key, by_tag
 from uq.simulators import MODELS
 from uq.simulators.absent import NoModel

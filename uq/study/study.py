@@ -15,11 +15,9 @@ from uq.errors import SpecError, StudyError, under, unknown
 from uq.estimation.contract import Analysis, Context
 from uq.execution.seeds import SEED
 from uq.execution.simulator import Simulator
-from uq.inputs import JointLaw
-from uq.inputs.copulas.section import Dependence
-from uq.inputs.marginal import Marginal
-from uq.inputs.section import FittedInput
-from uq.language import numeric
+from uq.inputs.modelling import InputSections
+from uq.inputs.sections import FittedInput
+from uq.language import category_codes, numeric
 from uq.propagation.analysis import Propagation
 from uq.sensitivity.analysis import Sensitivity
 from uq.simulators.runs import RunsModel
@@ -27,6 +25,7 @@ from uq.simulators.section import Surroundings
 from uq.study.budget import allocation
 from uq.study.budget.tables import GivenRuns, read_runs
 from uq.study.document import Document
+from uq.study.laws import model_inputs
 from uq.study.schema import StudyFile, problems_of
 from uq.study.variables import moving_law
 from uq.tables import Shelf, TableSource
@@ -54,13 +53,10 @@ class Study:
         except ValidationError as error:
             raise document.error(problems_of(error)) from None
         self.name = spec.name or (document.path.stem if document.path else "study")
-        self.constants = numeric(spec.parameters)
-        marginals = self._build_marginals()
-        with self.locating("copula"):
-            self.dependence = (
-                spec.copula.build(marginals, spec.inputs) if spec.copula else Dependence()
-            )
-        self.law = JointLaw(marginals, self.dependence.copulas)
+        categories = {name: law.categories for name, law in spec.inputs.items() if law.categories}
+        self.constants = numeric(spec.parameters) | category_codes(categories)
+        self.inputs = InputSections(spec.inputs, self.constants)
+        self.law, self.dependence = model_inputs(spec, self.inputs, document)
         self.fits = {n: law.fit for n, law in spec.inputs.items() if isinstance(law, FittedInput)}
         self.runs = spec.model if isinstance(spec.model, RunsModel) else None
         self.context = Context(
@@ -69,8 +65,15 @@ class Study:
 
         mentioned = {name for section in spec.inputs.values() for name in section.names()}
         mentioned.update(name for analysis in spec.analyses.values() for name in analysis.names())
+        integers = [name for name, law in spec.inputs.items() if law.is_integer]
         self._surroundings = Surroundings(
-            document.folder, self.law.names, spec.parameters, mentioned, document.path
+            document.folder,
+            self.law.names,
+            spec.parameters,
+            mentioned,
+            document.path,
+            categories,
+            integers,
         )
         with self.locating("model"):
             if spec.model.stochastic and SEED in (*spec.inputs, *spec.parameters):
@@ -189,20 +192,6 @@ class Study:
         if self.spec.compute.is_local:
             with self.locating("model"):
                 self.simulator.check_this_machine()
-
-    def _build_marginals(self) -> dict[str, Marginal]:
-        marginals, problems = {}, []
-        for name, section in self.spec.inputs.items():
-            try:
-                with under("inputs", name):
-                    if name in self.spec.parameters:
-                        raise SpecError("this name is also that of a parameter")
-                    marginals[name] = section.build(self.constants)
-            except SpecError as error:
-                problems.append(error)
-        if problems:
-            raise self.document.error(problems)
-        return marginals
 
     def _choose_emulated(self) -> None:
         analyses = self.spec.analyses

@@ -6,30 +6,33 @@ from dataclasses import dataclass
 from uq.design.analysis import DesignSearch
 from uq.errors import SpecError, under, unknown
 from uq.inputs import JointLaw
-from uq.inputs.section import Input
+from uq.inputs.modelling import InputSections
+from uq.inputs.sections import Input
 
 
 @dataclass(frozen=True)
 class MovingLaw:
     """The law of the inputs for any values of the variables. The copula stays as it is."""
 
-    sections: Mapping[str, Input]
-    constants: Mapping[str, float]
+    inputs: InputSections
+    moved: Collection[str]
     law: JointLaw
 
+    def sections_at(self, values: Mapping[str, float]) -> InputSections:
+        sections = {
+            name: each.model_copy(update={"mean": repr(values[name])}) if name in values else each
+            for name, each in self.inputs.sections.items()
+        }
+        parameters = {name: value for name, value in values.items() if name not in sections}
+        return InputSections(sections, {**self.inputs.constants, **parameters})
+
     def __call__(self, values: Mapping[str, float]) -> JointLaw:
-        marginals, constants = dict(self.law.marginals), {**self.constants, **values}
-        for name, section in self.sections.items():
-            if name in values:
-                section = section.model_copy(update={"mean": repr(values[name])})
-            try:
-                marginals[name] = section.build(constants)
-            except SpecError as error:
-                place = ", ".join(f"{key} = {value:g}" for key, value in values.items())
-                raise SpecError(
-                    f"at {place}, the input {name} is not valid: {error}", "variables"
-                ) from None
-        return JointLaw(marginals, self.law.copulas)
+        try:
+            return self.law.replaced(self.sections_at(values).factors(self.moved))
+        except SpecError as error:
+            place = ", ".join(f"{key} = {value:g}" for key, value in values.items())
+            problem = f"at {place}, the input {error.key[1]} is not valid: {error}"
+            raise SpecError(problem, "variables") from None
 
 
 def moving_law(
@@ -53,8 +56,8 @@ def moving_law(
             if name not in inputs and name not in used:
                 raise SpecError("neither the model, an input nor this analysis uses it")
     variables = analysis.variables
-    moved = {n: each for n, each in inputs.items() if n in variables or each.names() & {*variables}}
-    found = MovingLaw(moved, constants, law)
+    moved = [n for n, each in inputs.items() if n in variables or each.names() & {*variables}]
+    found = MovingLaw(InputSections(inputs, constants), moved, law)
     middle = {name: (low + high) / 2 for name, (low, high) in variables.items()}
     for name, ends in variables.items():
         for end in ends:

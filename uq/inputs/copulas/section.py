@@ -1,9 +1,9 @@
 """The `copula` section of a study."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Annotated, Literal, Self, get_args
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Annotated, Literal, NamedTuple, Self, get_args
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -14,8 +14,9 @@ from uq.inputs.copulas.copula import Copula
 from uq.inputs.copulas.correlation import Measure, copula_with
 from uq.inputs.copulas.fitting import fit_pairs
 from uq.inputs.copulas.pair import Family, Pair
+from uq.inputs.joint import Factor
 from uq.inputs.marginal import Marginal
-from uq.inputs.section import FittedInput, Input
+from uq.inputs.sections import FittedInput, Input
 from uq.sections import Number, Section
 from uq.tables import TableSource
 from uq.tables.headings import Column, matches
@@ -26,6 +27,12 @@ _FEWEST_ROWS = 10
 _FEW_ROWS = 50
 
 
+class CopulaFit(NamedTuple):
+    rows: int
+    draw: Callable[[int, np.random.Generator], Sequence[Sequence[Copula]]]
+    """So many equally likely sets of copulas that the data allow. They may repeat."""
+
+
 @dataclass(frozen=True)
 class Dependence:
     copulas: Sequence[Copula] = ()
@@ -34,9 +41,19 @@ class Dependence:
     warnings: Sequence[str] = ()
     is_complete: bool = False
     """Whether it settles every two inputs that it joins, and not only its `pairs`."""
+    doubts: Sequence[str] = ()
+    """Evidence that the copula is wrong. With any, no answer is converged."""
+    fit: CopulaFit | None = None
+    """Of a copula that was fitted to data, unless the study takes it as exact."""
+    factors: Mapping[str, Factor] = field(default_factory=dict)
+    """Laws that replace those of some inputs, as for fractions whose data have a fixed sum."""
 
 
 class CopulaSection(Section):
+    def names(self) -> Collection[str]:
+        """The inputs that it names."""
+        return getattr(self, "inputs", None) or ()
+
     @abstractmethod
     def build(self, marginals: Marginals, inputs: Inputs) -> Dependence: ...
 
@@ -45,6 +62,9 @@ class Pairs(CopulaSection):
     """Dependence given pair by pair, and assembled into a regular vine."""
 
     pairs: tuple[Pair, ...]
+
+    def names(self) -> Collection[str]:
+        return [name for pair in self.pairs for name in (*pair.inputs, *pair.given)]
 
     def build(self, marginals: Marginals, inputs: Inputs) -> Dependence:
         with under("pairs"):

@@ -39,7 +39,11 @@ class _Slabs(NamedTuple):
 def expose_rare_levels(model: Response) -> None:
     """Give the model a further coordinate of standard space for each input with hidden levels."""
     law = model.law
-    found = {name: _hidden_levels(marginal) for name, marginal in law.marginals.items()}
+    found = {
+        name: _hidden_levels(each)
+        for name, each in law.factors.items()
+        if isinstance(each, Marginal)
+    }
     if hidden := {name: slabs for name, slabs in found.items() if len(slabs.low)}:
         model.law = _ExposedLaw(law, hidden)
 
@@ -65,7 +69,7 @@ class _ExposedLaw(JointLaw):
     """A law whose standard space has more coordinates than inputs. Use only `from_standard`."""
 
     def __init__(self, law: JointLaw, hidden: dict[str, _Slabs]) -> None:
-        super().__init__(law.marginals, law.copulas)
+        super().__init__(law.factors, law.copulas, law.categories)
         # In a copula, the slabs of an input depend on the inputs before it, so those come first.
         order = dict.fromkeys([*(name for c in law.copulas for name in c.names), *law.names])
         self._hidden = {name: hidden[name] for name in order if name in hidden}

@@ -1,0 +1,122 @@
+"""The `inputs` section of a study."""
+
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo, WithJsonSchema
+
+from uq.errors import SpecError, under, unknown
+from uq.inputs.catalogue import DISTRIBUTIONS, OTHER_NAMES
+from uq.inputs.fitting import KERNEL
+from uq.inputs.foreign import is_foreign
+from uq.inputs.marginal import Marginal
+from uq.inputs.mixture import Mixture
+from uq.inputs.rowwise import RowMixture
+from uq.inputs.sections.base import Constants, Input
+from uq.inputs.sections.fitted import FittedInput
+from uq.inputs.sections.listed import CategoricalInput, DiscreteInput, FractionInput, Weighted
+from uq.inputs.sections.objects import ObjectInput
+from uq.inputs.sections.parametric import section_of
+from uq.sections import one_of, tagged
+
+__all__ = ["INPUTS", "AnyInput", "FittedInput", "FractionInput", "Input", "name_columns"]
+
+
+def _component(given: Any, info: ValidationInfo) -> Input:
+    given = _wrap_object(given)
+    if not isinstance(given, Mapping):
+        raise SpecError("expected a law, such as {distribution: normal, mean: 0, std: 1}")
+    if "data" in given:
+        raise SpecError("a component cannot be fitted: give its parameters", "data")
+    component = INPUTS[_pick(given)].model_validate(given, context=info.context)
+    if component.categories:
+        raise SpecError("a component must be a law of numbers", "distribution")
+    return component
+
+
+class MixtureInput(Weighted):
+    distribution: Literal["mixture"]
+    components: tuple[
+        Annotated[Input, PlainValidator(_component), WithJsonSchema({"type": "object"})], ...
+    ] = Field(min_length=1)
+    """Laws, each written like an input."""
+
+    def _expressions(self) -> Iterator[str | None]:
+        yield from super()._expressions()
+        for component in self.components:
+            yield from component._expressions()
+
+    def _resolve(self, constants: Constants) -> dict[str, Any]:
+        components = [component.resolve(constants) for component in self.components]
+        return {"components": components, "weights": self._weights(len(components), constants)}
+
+    def _build(self, constants: Constants) -> Marginal:
+        laws = []
+        for index, component in enumerate(self.components):
+            with under("components", index):
+                laws.append(component.build(constants))
+        by_row = any(isinstance(value, np.ndarray) for value in constants.values())
+        return (RowMixture if by_row else Mixture)(laws, self._weights(len(laws), constants))
+
+
+_OTHER_SECTIONS: dict[str, type[Input]] = {
+    "discrete": DiscreteInput,
+    "categorical": CategoricalInput,
+    "mixture": MixtureInput,
+    "dirichlet": FractionInput,
+    "data": FittedInput,
+    "object": ObjectInput,
+}
+
+
+class _Sections(Mapping[str, type[Input]]):
+    """A law's section is made when it is first used: making all would slow every start."""
+
+    def __getitem__(self, name: str) -> type[Input]:
+        return _OTHER_SECTIONS.get(name) or section_of(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter([*DISTRIBUTIONS, *_OTHER_SECTIONS])
+
+    def __len__(self) -> int:
+        return len(DISTRIBUTIONS) + len(_OTHER_SECTIONS)
+
+
+INPUTS = _Sections()
+
+
+def _wrap_object(given: Any) -> Any:
+    return {"distribution": given} if is_foreign(given) else given
+
+
+def _pick(given: Mapping[str, Any]) -> str:
+    distribution = given.get("distribution")
+    if "data" in given:
+        return "data"
+    if is_foreign(distribution):
+        return "object"
+    if distribution == KERNEL or (distribution is None and "column" in given):
+        for key in given.keys() - FittedInput.model_fields.keys():
+            raise SpecError(unknown("key", key, FittedInput.model_fields), key)
+        raise SpecError("the key 'data' is missing: it names the table to fit")
+    if isinstance(distribution, str) and distribution in OTHER_NAMES:
+        return OTHER_NAMES[distribution]
+    return tagged(
+        given, "distribution", [*DISTRIBUTIONS, "discrete", "categorical", "mixture", "dirichlet"]
+    )
+
+
+def name_columns(inputs: Any) -> Any:
+    """An input that is fitted without a `column` takes the one with its own name."""
+    if not isinstance(inputs, Mapping):
+        return inputs
+    return {
+        name: {**law, "column": name}
+        if isinstance(law, Mapping) and "data" in law and law.get("column") is None
+        else law
+        for name, law in inputs.items()
+    }
+
+
+AnyInput = Annotated[Input, one_of(INPUTS, _pick), BeforeValidator(_wrap_object)]
