@@ -79,6 +79,10 @@ def _errors(fit, u, y, law, case, truth, problem, seed):
         totals = [np.mean(change**2) / 2 / values[:_GROUPS].var() for change in changes]
         found["total"] = np.abs(totals - np.array([*truth["total"].values()])[:, 0]).max()
     sign = 1 if "<" in case.event else -1
-    rng = np.random.default_rng(seed)
-    probability = subset_simulation(lambda at: sign * (predict(at) - case.limit), inputs, rng)[0]
+    try:
+        probability = subset_simulation(
+            lambda at: sign * (predict(at) - case.limit), inputs, np.random.default_rng(seed)
+        )[0]
+    except RuntimeError:  # The surrogate has no event.
+        probability = 0
     return {**found, "probability": abs(probability / problem.probability - 1)}
