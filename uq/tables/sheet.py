@@ -56,3 +56,14 @@ def too_large() -> SpecError:
         f"the table exceeds the limit of {MOST_ROWS:,} rows, {MOST_CELLS:,} cells or "
         f"{MOST_BYTES >> 20} MiB"
     )
+
+
+def name_lines(lines: Sequence[int]) -> str:
+    listed = ", ".join(map(str, lines[:8])) + (", ..." if len(lines) > 8 else "")
+    return f"line {listed}" if len(lines) == 1 else f"lines {listed}"
+
+
+def left_out(file: str, lines: Sequence[int], why: str) -> str:
+    if len(lines) == 1:
+        return f"{file}: {name_lines(lines)} was left out ({why})."
+    return f"{file}: {len(lines):,} rows were left out, on {name_lines(lines)} ({why})."

@@ -1,9 +1,10 @@
 """Columns of numbers from a table as people save it."""
 
+import math
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +13,12 @@ from uq.arrays import Floats, Ints
 from uq.errors import SpecError, unknown
 from uq.hashing import hash_bytes
 from uq.tables.binary import read_parquet, read_workbook
+from uq.tables.codes import Code, Codes
 from uq.tables.delimited import read_delimited
 from uq.tables.headings import Column, find_header, headings_of, matches
+from uq.tables.labels import Labels, as_text
 from uq.tables.numbers import Mark, is_ambiguous, is_missing, is_number, proven_mark, read_cell
-from uq.tables.sheet import MOST_BYTES, Cell, Row, Sheet, too_large
+from uq.tables.sheet import MOST_BYTES, Cell, Row, Sheet, left_out, too_large
 
 _SUMMARY = re.compile(
     r"((grand |sub-?)?totals?|sum|mean|average|median|std|st\.? ?dev|min|max|count|summe|gesamt"
@@ -24,6 +27,7 @@ _SUMMARY = re.compile(
 )
 _RULE = re.compile(r"[-=:+_` ]{3,}|")
 _SPOILT = re.compile(r"(^|\s)[-+<>~]?\d(?!/)|^[-+]?inf|^#[A-Z]", re.IGNORECASE)  # meant as a value
+_EMPTY = math.nan  # no label can be mistaken for it, as one could for "NA"
 _SET_DECIMAL = "set decimal: ',' or decimal: '.'"
 
 
@@ -63,14 +67,37 @@ class Table:
                 places.append(place)
         return places
 
-    def complete_rows(self, columns: Sequence[Column]) -> Columns:
-        """The rows that have a number in each of `columns`. A note names the others."""
-        read = self.read(columns, may_miss=columns)
+    def position(self, column: Column, beside: Sequence[Column] = ()) -> int:
+        """The position of a column, from 1."""
+        with _naming(self.name):
+            sheet, header = self._locate([*beside, column])
+            return _place(column, headings_of(header, sheet) if header else [], sheet) + 1
+
+    def cells(self, column: Column, lines: Ints, beside: Sequence[Column]) -> list[Cell]:
+        """What another column holds on the `lines` that were read for the columns `beside`."""
+        place = self.position(column, beside) - 1
+        if any(self.position(other, beside) == place + 1 for other in beside):
+            raise SpecError(f"{self.name}: column {column!r} holds the values themselves")
+        sheet, _ = self._locate(beside)
+        rows = {row.line: row for row in sheet.rows}
+        return [_cell(rows[line], place) for line in lines.tolist()]
+
+    def complete_rows(
+        self,
+        columns: Sequence[Column],
+        *,
+        missing: Collection[Code] = (),
+        labels: Mapping[Column, Sequence[str]] | None = None,
+    ) -> Columns:
+        """The rows that have a value in each of `columns`. A note names the others."""
+        read = self.read(columns, may_miss=columns, missing=missing, labels=labels)
         whole = ~np.isnan(read.values).any(axis=1)
         notes = list(read.notes)
         if not whole.all():
             lacking = " or ".join(map(repr, columns))
-            notes.append(_note(self.name, read.lines[~whole].tolist(), f"no value for {lacking}"))
+            notes.append(
+                left_out(self.name, read.lines[~whole].tolist(), f"no value for {lacking}")
+            )
         return Columns(read.values[whole], read.lines[whole], tuple(notes))
 
     def records(
@@ -92,30 +119,54 @@ class Table:
                 _check_width(row, sheet, headings, row)
             columns: dict[int, list[Cell | None]] = {}
             for place, heading in ((p, heading) for p, heading in enumerate(headings) if heading):
-                cells = [row.cells[place] if place < len(row.cells) else "" for row in rows]
+                cells = [_cell(row, place) for row in rows]
                 if (known := is_numeric(heading)) or (known is None and place in guessed):
-                    numbers = self._numbers(sheet, rows, place, heading, True).tolist()
+                    numbers = self._numbers(sheet, rows, place, heading, True, Codes()).tolist()
                     cells = [int(n) if n.is_integer() else "" if n != n else n for n in numbers]
                 else:
-                    cells = [cell if isinstance(cell, str) else f"{cell:.15g}" for cell in cells]
+                    cells = list(map(as_text, cells))
                 columns[place] = [None if cell in ("", "null") else cell for cell in cells]
         return [headings[p] for p in columns], list(map(list, zip(*columns.values(), strict=True)))
 
-    def read(self, columns: Sequence[Column], may_miss: Collection[Column] = ()) -> Columns:
+    def read(
+        self,
+        columns: Sequence[Column],
+        may_miss: Collection[Column] = (),
+        *,
+        missing: Collection[Code] = (),
+        labels: Mapping[Column, Sequence[str]] | None = None,
+    ) -> Columns:
+        """The numbers in `columns`. An empty cell is an error, or NaN in those of `may_miss`.
+
+        The codes in `missing` count as empty cells. A column that is a key of `labels` holds
+        text, and each of its cells is read as its place, from 0, in that list.
+        """
         with _naming(self.name):
             sheet, header = self._locate(columns)
             headings = headings_of(header, sheet) if header else []
             places = [_place(column, headings, sheet) for column in columns]
             if len(set(places)) < len(places):
                 raise SpecError(f"{', '.join(map(repr, columns))} must each have their own column")
-            rows, skipped = _body(sheet, header, headings, places)
+            texts = {
+                place: Labels(labels[column])
+                for place, column in zip(places, columns, strict=True)
+                if labels and column in labels
+            }
+            is_by_position = all(isinstance(column, int) for column in columns)
+            if header and is_by_position and _has_label(header, texts):
+                header, headings = None, []
+            if codes := Codes(missing):
+                sheet = _without_codes(sheet, header, places, codes, texts)
+            rows, skipped = _body(sheet, header, headings, places, texts)
             if not rows:
                 raise SpecError("there are no rows of numbers below the header")
             values = [
-                self._numbers(sheet, rows, place, column, column in may_miss)
+                _label_places(rows, place, column, texts[place], column in may_miss)
+                if place in texts
+                else self._numbers(sheet, rows, place, column, column in may_miss, codes)
                 for place, column in zip(places, columns, strict=True)
             ]
-        notes = tuple(_note(self.name, lines, why) for why, lines in skipped.items())
+        notes = tuple(left_out(self.name, lines, why) for why, lines in skipped.items())
         return Columns(np.column_stack(values), np.array([row.line for row in rows]), notes)
 
     def _locate(self, columns: Sequence[Column]) -> tuple[Sheet, Row | None]:
@@ -134,15 +185,23 @@ class Table:
         return best[0]
 
     def _numbers(
-        self, sheet: Sheet, rows: Sequence[Row], place: int, column: Column, may_miss: bool
+        self,
+        sheet: Sheet,
+        rows: Sequence[Row],
+        place: int,
+        column: Column,
+        may_miss: bool,
+        codes: Codes,
     ) -> Floats:
-        cells = [row.cells[place] if place < len(row.cells) else "" for row in rows]
+        cells = [_cell(row, place) for row in rows]
         mark = self.decimal or _decimal_mark(sheet, rows, cells)
         values = np.full(len(rows), np.nan)
         for index, (row, cell) in enumerate(zip(rows, cells, strict=True)):
-            if (value := read_cell(cell, mark)) is not None:
+            value = read_cell(cell, mark)
+            # A cell like 9.999 can be told from a code only once the decimal mark is known.
+            if value is not None and not (codes and value in codes):
                 values[index] = value
-            elif not is_missing(cell):
+            elif value is None and not is_missing(cell):
                 cause = "which is not a finite number: correct it, or leave the cell empty"
                 if is_number(cell):
                     cause = f"but the decimal mark of this column is {mark!r}"
@@ -223,25 +282,85 @@ def _place(column: Column, headings: Sequence[str], sheet: Sheet) -> int:
     return places[0]
 
 
+def _cell(row: Row, place: int) -> Cell:
+    return row.cells[place] if place < len(row.cells) else ""
+
+
+def _has_label(row: Row, texts: Mapping[int, Labels]) -> bool:
+    return any(labels.place(_cell(row, place)) is not None for place, labels in texts.items())
+
+
+def _without_codes(
+    sheet: Sheet,
+    header: Row | None,
+    places: Sequence[int],
+    codes: Codes,
+    texts: Mapping[int, Labels],
+) -> Sheet:
+    """With an empty value for each code, so that its row is not taken for a remark."""
+    rows = []
+    for row in sheet.rows:
+        coded = [
+            place
+            for place in places
+            if (cell := _cell(row, place)) in codes
+            and (place not in texts or texts[place].place(cell) is None)
+        ]
+        cells = row.cells
+        if coded and row is not header:
+            cells = [_EMPTY if place in coded else cell for place, cell in enumerate(cells)]
+        rows.append(Row(row.line, cells))
+    return replace(sheet, rows=rows)
+
+
+def _label_places(
+    rows: Sequence[Row], place: int, column: Column, labels: Labels, may_miss: bool
+) -> Floats:
+    values = np.full(len(rows), np.nan)
+    for index, row in enumerate(rows):
+        if (found := labels.place(cell := _cell(row, place))) is not None:
+            values[index] = found
+        elif not is_missing(cell):
+            problem = unknown("value", as_text(cell)[:60], labels.texts)
+            raise SpecError(f"line {row.line}, column {column!r}: {problem}")
+        elif not may_miss:
+            raise SpecError(f"line {row.line} has no value in column {column!r}")
+    return values
+
+
 def _body(
-    sheet: Sheet, header: Row | None, headings: Sequence[str], places: Sequence[int]
+    sheet: Sheet,
+    header: Row | None,
+    headings: Sequence[str],
+    places: Sequence[int],
+    texts: Mapping[int, Labels],
 ) -> tuple[list[Row], dict[str, list[int]]]:
     """The rows of data, and the lines of all others below the header, by the reason."""
     below = [row for row in sheet.rows if header is None or row.line > header.line]
     rows: list[Row] = []
     skipped: dict[str, list[int]] = {}
+
+    def is_labelled(row: Row) -> bool:
+        # With no numbers to go by, a full row is data, so that a misspelt label is an error.
+        is_full = len(texts) == len(places) and row.width >= len(headings)
+        return _has_label(row, texts) or (is_full and not _SUMMARY.fullmatch(str(row.cells[0])))
+
     end = len(below)
-    while end and _is_footer(below[end - 1], sheet):
+    while end and _is_footer(below[end - 1], sheet) and not is_labelled(below[end - 1]):
         end -= 1
     for index, row in enumerate(below):
         first = row.cells[0]
-        is_text = not rows and not any(_SPOILT.search(str(cell)) for cell in row.cells)
+        is_text = not (rows or is_labelled(row) or any(_SPOILT.search(str(c)) for c in row.cells))
         wanted = [row.cells[place] for place in places if place < len(row.cells)]
         if isinstance(first, str) and all(_RULE.fullmatch(str(cell)) for cell in row.cells):
             continue
         if header and row.cells == header.cells:
             why = "the header again"
-        elif isinstance(first, str) and _is_comment(first, row, sheet, places):
+        elif (
+            isinstance(first, str)
+            and _is_comment(first, row, sheet, places)
+            and not (0 in texts and texts[0].place(first) is not None)
+        ):
             why = "a comment"
         elif is_text and not all(map(is_missing, wanted)) and not any(map(is_number, row.cells)):
             why = "text above the numbers, such as units"
@@ -317,10 +436,3 @@ def _decimal_mark(sheet: Sheet, rows: Sequence[Row], cells: Sequence[Cell]) -> M
         f"line {line} has {cell!r}, which may be {read_cell(cell, '.'):g} or "
         f"{read_cell(cell, ','):g}: {_SET_DECIMAL}"
     )
-
-
-def _note(file: str, lines: Sequence[int], why: str) -> str:
-    listed = ", ".join(map(str, lines[:8])) + (", ..." if len(lines) > 8 else "")
-    if len(lines) == 1:
-        return f"{file}: line {listed} was left out ({why})."
-    return f"{file}: {len(lines):,} rows were left out, on lines {listed} ({why})."
