@@ -4,7 +4,8 @@ import codecs
 import json
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 UNDECODABLE = "\ufffd"
 
@@ -52,9 +53,19 @@ def tail(log: str, lines: int = 15) -> str:
     return "\n".join(f"    {line[:300]}" for line in log.strip().splitlines()[-lines:])
 
 
-def describe_point(point: Mapping[str, float]) -> str:
+def with_texts(
+    point: Mapping[str, float], categories: Mapping[str, Sequence[str]]
+) -> dict[str, Any]:
+    """The point with the text of each category in place of its code. NaN stays NaN."""
+    return {
+        name: categories[name][round(value)] if name in categories and value == value else value
+        for name, value in point.items()
+    }
+
+
+def describe_point(point: Mapping[str, float | str]) -> str:
     """A point with all its digits, so that the call can be repeated."""
-    values = {name: v if isinstance(v, int) else float(v) for name, v in point.items()}
+    values = {name: v if isinstance(v, int | str) else float(v) for name, v in point.items()}
     return ", ".join(f"{name}={value!r}" for name, value in values.items())
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from uq.arrays import Floats
 from uq.language.formula import Formula, Values, evaluate
-from uq.language.parser import Comparison, Condition, Variable, require_condition
+from uq.language.parser import Category, Comparison, Condition, Variable, require_condition
 
 # A strict comparison is false on equality, so its margin there must be above zero.
 _JUST_SAFE = 1e-150
@@ -103,6 +103,10 @@ def _is_union(condition: Condition) -> bool:
 
 def _margin(comparison: Comparison, values: Values) -> Floats:
     margin = evaluate(comparison.left, values) - evaluate(comparison.right, values)
+    if isinstance(comparison.right, Category):
+        # Categories have no order, so each is as far from the boundary as any other.
+        margin = 2 * np.sign(np.abs(margin)) - 1
+        return np.asarray(margin if comparison.operator == "==" else -margin)
     if comparison.operator in ("==", "!="):
         margin = np.abs(margin)
     if comparison.operator in (">", ">=", "!="):

@@ -1,7 +1,7 @@
 """Formulas: parsed once, evaluated on arrays."""
 
 import operator
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from functools import reduce
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from uq.arrays import Floats
 from uq.errors import SpecError, unknown
+from uq.language.categories import categories_among, without_codes
 from uq.language.functions import FUNCTIONS
 from uq.language.parser import Call, Chain, Comparison, Constant, Junction, Node, Variable, parse
 from uq.sections import Parameters
@@ -35,26 +36,38 @@ def numeric(parameters: Parameters) -> dict[str, float]:
     return {name: float(value) for name, value in parameters.items() if not isinstance(value, str)}
 
 
-def category_codes(categories: Mapping[str, Sequence[str]]) -> dict[str, float]:
-    """The constants by which a formula compares a categorical input with a text."""
-    return {
-        f"{name}={text!r}": float(code)
-        for name, texts in categories.items()
-        for code, text in enumerate(texts)
-    }
-
-
 class Formula:
     """An expression. Where it is undefined it gives NaN, which no operation hides."""
 
     def __init__(self, text: str) -> None:
         self.text = text
-        self.tree, self.names = parse(text)
+        self.tree, self.names, self._numbers = parse(text)
 
     def check_names(self, known: Collection[str], what: str = "name") -> None:
+        """`known` includes the names of the `category_codes`, which tell what is categorical."""
+        self.check_categories(known)
         for name in self.names:
             if name not in known:
-                raise SpecError(unknown(what, name, known))
+                raise SpecError(unknown(what, name, without_codes(known)))
+
+    def check_categories(self, known: Collection[str]) -> None:
+        """The part of `check_names` that can be done before a model's outputs are known."""
+        categories = categories_among(known)
+        for name, texts in categories_among(self.names).items():
+            if name not in categories:
+                problem = unknown("categorical input", name, categories)
+                if name in known:
+                    problem = f"{name} is a number, so it cannot be compared with {texts[0]!r}"
+                raise SpecError(problem)
+            for text in texts:
+                if text not in categories[name]:
+                    raise SpecError(f"{name} has an {unknown('category', text, categories[name])}")
+        for name in self._numbers:
+            if name in categories:
+                raise SpecError(
+                    f"{name} is categorical, so it has no order and no value: compare it with a "
+                    f"text in quotes, as in {name} == {categories[name][0]!r}"
+                )
 
     def __call__(self, values: Values) -> Floats:
         with np.errstate(all="ignore"):

@@ -2,12 +2,14 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from uq.errors import SpecError, unknown
+from uq.language.categories import code_name
 from uq.language.functions import FUNCTIONS
 
 MAX_NESTING = 40
@@ -21,6 +23,11 @@ class Constant:
 @dataclass(frozen=True)
 class Variable:
     name: str
+
+
+@dataclass(frozen=True)
+class Category(Variable):
+    """A text, as the constant that holds its code. It is the right side of a comparison."""
 
 
 @dataclass(frozen=True)
@@ -56,15 +63,20 @@ Condition = Comparison | Junction
 Node = Constant | Variable | Call | Chain | Condition
 
 _OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
+# A text has no escapes, so that a Windows path can be written as it is.
+QUOTED = r"""'[^']*'|"[^"]*"|[‘’‚][^‘’']*[‘’']|[“”„][^“”"]*[“”"]|«[^»]*»"""
 _TOKEN = re.compile(
-    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    rf"(?P<text>{QUOTED})"
+    r"|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     r"|(?P<symbol>\*\*|[<>=!]=|[-+*/<>(),]|(?:and|or|not)\b)"
     r"|(?P<name>[^\W\d]\w*)"
     r"|(?P<other>\S)"
 )
 # What word processors put in place of the keyboard's signs.
 _TYPESET = {"−": "-", "–": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "≠": "!="}
+_TEXT_OR_TYPESET = re.compile("|".join([QUOTED, *_TYPESET]))
 _HINTS = {
+    **dict.fromkeys("'\"‘’‚“”„«", "this quote is not closed"),
     "^": "write powers with **",
     "=": "compare with ==, <= or >=",
     "&": "write 'and'",
@@ -72,6 +84,7 @@ _HINTS = {
     "%": "write mod(a, b), or a share as 0.05",
     ",": "write numbers with a decimal point and no comma",
     "if": "write where(condition, a, b)",
+    "in": "write x == a or x == b",
 }
 
 
@@ -81,13 +94,20 @@ class _Token(NamedTuple):
     column: int
 
 
-def parse(text: str) -> tuple[Node, tuple[str, ...]]:
-    """Return the tree of `text`, and the names that it uses in order of appearance."""
-    parser = _Parser(text.translate(str.maketrans(_TYPESET)))
+class Parsed(NamedTuple):
+    tree: Node
+    names: tuple[str, ...]
+    """All that it uses, in order of appearance. Those of its texts' constants are among them."""
+    numbers: tuple[str, ...]
+    """The names that it uses otherwise than in a comparison with a text."""
+
+
+def parse(text: str) -> Parsed:
+    parser = _Parser(_TEXT_OR_TYPESET.sub(lambda match: _TYPESET.get(match[0], match[0]), text))
     tree = parser.disjunction()
     if parser.next.kind != "end":
         raise parser.unexpected()
-    return tree, tuple(parser.names)
+    return Parsed(tree, tuple(parser.uses), tuple(+parser.uses))
 
 
 def require_condition(node: Node, where: str) -> Condition:
@@ -103,9 +123,17 @@ def _negate(condition: Condition) -> Condition:
     return Junction(operator, tuple(_negate(part) for part in condition.conditions))
 
 
+def _misplaced(text: _Token) -> SpecError:
+    return SpecError(
+        f"unexpected text {text.text[:60]} at character {text.column}: a text has no order and no "
+        "value, so only compare it with a categorical input, by == or !="
+    )
+
+
 class _Parser:
     def __init__(self, text: str) -> None:
-        self.names: dict[str, None] = {}
+        self.uses: Counter[str] = Counter()
+        """How often each name is used as a number."""
         self._tokens = (
             _Token(str(match.lastgroup), match.group(), match.start() + 1)
             for match in _TOKEN.finditer(text)
@@ -116,6 +144,8 @@ class _Parser:
 
     def unexpected(self, wanted: str = "") -> SpecError:
         kind, text, column = self.next
+        if kind == "text":
+            return _misplaced(self.next)
         found = "the formula ends too early" if kind == "end" else f"unexpected {text!r}"
         hint = _HINTS.get(text, wanted)
         return SpecError(f"{found} at character {column}" + (f": {hint}" if hint else ""))
@@ -158,15 +188,40 @@ class _Parser:
             return _negate(require_condition(self._negation(), "'not'"))
 
     def _comparison(self) -> Node:
-        left = self._sum()
+        first = left = self._side()
         links = []
         while operator := self._accept(*_OPPOSITE):
-            right = self._sum()
-            links.append(Comparison(left, operator, right))
+            if links and isinstance(left, Variable):  # It is a side of two comparisons.
+                self.uses[left.name] += 1
+            right = self._side()
+            links.append(self._link(left, operator, right))
             left = right
-        if not links:
-            return left
-        return links[0] if len(links) == 1 else Junction("and", tuple(links))
+        if links:
+            return links[0] if len(links) == 1 else Junction("and", tuple(links))
+        if isinstance(first, _Token):
+            raise _misplaced(first)
+        return first
+
+    def _side(self) -> Node | _Token:
+        """A text stays a token until the other side says whose category it is."""
+        if (token := self.next).kind != "text":
+            return self._sum()
+        self._take()
+        return token
+
+    def _link(self, left: Node | _Token, operator: str, right: Node | _Token) -> Comparison:
+        if isinstance(left, _Token):
+            return self._text_comparison(right, operator, left)
+        if isinstance(right, _Token):
+            return self._text_comparison(left, operator, right)
+        return Comparison(left, operator, right)
+
+    def _text_comparison(self, side: Node | _Token, operator: str, text: _Token) -> Comparison:
+        if operator not in ("==", "!=") or not isinstance(side, Variable):
+            raise _misplaced(text)
+        category = Category(code_name(side.name, text.text[1:-1]))
+        self.uses.update({side.name: -1, category.name: 0})
+        return Comparison(side, operator, category)
 
     def _sum(self) -> Node:
         return self._chain(("+", "-"), lambda: self._chain(("*", "/"), self._signed))
@@ -200,7 +255,7 @@ class _Parser:
                 return self._call(name)
             if name == "pi":
                 return Constant(math.pi)
-            self.names[name] = None
+            self.uses[name] += 1
             return Variable(name)
         if self._accept("("):
             inner = self.disjunction()

@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field, WithJsonSchema
 from uq import language
 from uq.errors import SpecError, under
 from uq.execution.simulator import Call, Runner, Simulator
-from uq.language import Formula, numeric
+from uq.language import Formula, category_codes, numeric
 from uq.sections import Expression, Name
 from uq.simulators.section import Model, Surroundings
 
@@ -35,7 +35,7 @@ class FormulaModel(Model):
     """One formula per output, each free to use those before it. A bare formula gives `y`."""
 
     def build(self, study: Surroundings) -> Simulator:
-        constants = numeric(study.parameters)
+        constants = numeric(study.parameters) | category_codes(study.categories)
         known = dict.fromkeys([*study.inputs, *constants, *self.seed_names])
         formulas = {}
         for output, text in self.formula.items():
@@ -50,14 +50,15 @@ class FormulaModel(Model):
             known[output] = None
         mentioned = {name for formula in formulas.values() for name in formula.names}
         used = {name: value for name, value in constants.items() if name in mentioned}
+        parameters = {name: value for name, value in used.items() if name in study.parameters}
         # A correction to the language must not leave its old values in the journal.
         sources = sorted(Path(language.__file__).parent.glob("*.py"))
         definition = {"formula": [*self.formula.items()]}
         code = {source.name: source.read_bytes() for source in sources}
         return Simulator(
             runner=_FormulaRunner(formulas, used),
-            fingerprint=self.fingerprint(study, definition, used, code),
-            parameters=used,
+            fingerprint=self.fingerprint(study, definition, parameters, code),
+            parameters=parameters,
             outputs=tuple(formulas),
             batch_size=2**62,
             in_driver=True,

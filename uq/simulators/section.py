@@ -29,6 +29,8 @@ class Surroundings:
     """The texts of each categorical input. A point holds the place of one in that list."""
     integers: Collection[str] = ()
     """The inputs that the model gets as whole numbers."""
+    whole: Collection[str] = ()
+    """Other inputs that list only whole values. A Python function gets floats if it takes them."""
 
 
 class Model(FailurePolicy):
@@ -70,5 +72,7 @@ class Model(FailurePolicy):
                 "parameters": dict(parameters),
                 "files": {name: hash_bytes(content) for name, content in files.items()},
                 **({"stochastic": True} if self.stochastic else {}),
+                **({"categories": dict(study.categories)} if study.categories else {}),
+                **({"integers": sorted(study.integers)} if study.integers else {}),
             }
         )
