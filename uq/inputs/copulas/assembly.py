@@ -51,7 +51,7 @@ def assemble(names: Sequence[str], pairs: Sequence[Pair], *, conditional: bool =
                     pair = _with_unconditional_tau(group, trees, lower, pair)
             placed[index] = pair
             lower.append(pair)
-        copulas.append(_copula(group, trees, lower))
+        copulas.append(vine_of(group, trees, lower))
     return Assembly(copulas, placed)
 
 
@@ -67,7 +67,8 @@ def _check_names(names: Sequence[str], pairs: Sequence[Pair]) -> None:
         seen.add(frozenset(pair.inputs))
 
 
-def _copula(names: Sequence[str], trees: Trees, pairs: Sequence[Pair]) -> Copula:
+def vine_of(names: Sequence[str], trees: Trees, pairs: Sequence[Pair]) -> Copula:
+    """The copula with `pairs` on their edges of `trees`, and independence on all others."""
     if not all(pair.is_gaussian for pair in pairs):
         return VineCopula(names, trees, pairs)
     try:
@@ -105,7 +106,7 @@ def _with_unconditional_tau(
         return pair.model_copy(update={"tau": tau})
 
     def unconditional_tau(tau: float) -> float:
-        copula = _copula(names, trees, [*lower, with_tau(tau)])
+        copula = vine_of(names, trees, [*lower, with_tau(tau)])
         if isinstance(copula, GaussianCopula):
             return float(copula.kendall()[a, b])
         z = copula.even_sample(2**13)

@@ -18,6 +18,8 @@ class Copula(ABC):
     names: tuple[str, ...]
     reach = math.inf
     """The number of standard deviations up to which the maps can be trusted."""
+    least_probability = 0.0
+    """The data that it was fitted to say nothing of events that are rarer than this."""
 
     @abstractmethod
     def from_standard(self, u: Floats) -> Floats:

@@ -1,43 +1,112 @@
 """A vine fitted to data, by pyvinecopulib."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
-from uq.arrays import Floats
-from uq.inputs.copulas.pair import ONE_SIDED, STRONGEST_TAU, Family, Pair
+from uq.inputs.copulas.assembly import vine_of
+from uq.inputs.copulas.copula import Copula
+from uq.inputs.copulas.kernel import KERNEL_CONTROLS, with_ties_imputed
+from uq.inputs.copulas.latent import LatentSample
+from uq.inputs.copulas.likelihood import independent, profiles
+from uq.inputs.copulas.pair import ONE_SIDED, STRONGEST_TAU, Family, NonparametricPair, Pair
+from uq.inputs.copulas.ranks import Ranks
+from uq.inputs.copulas.structure import Edge
 
-_MOST_ROWS = 20_000
+
+@dataclass(frozen=True)
+class VineFit:
+    ranks: Ranks
+    families: Sequence[Family]
+    """The parametric ones that were allowed."""
+    edges: Sequence[Pair]
+    """One for every two inputs, independent or not. Lower trees come first."""
+
+    @property
+    def pairs(self) -> list[Pair]:
+        """Independent pairs below the last dependent one are listed, as they fix the structure."""
+        dependent = [pair for pair in self.edges if pair.tau or not pair.is_gaussian]
+        depth = max((len(pair.given) for pair in dependent), default=-1)
+        return [pair for pair in self.edges if len(pair.given) <= depth]
+
+    def copula(self, edges: Sequence[Pair] | None = None) -> Copula:
+        """One copula for all its inputs, with other `edges` on the same trees if given."""
+        trees = [
+            [Edge(pair.inputs, pair.given) for pair in tree]
+            for _, tree in groupby(self.edges, lambda pair: len(pair.given))
+        ]
+        return vine_of(self.ranks.names, trees, edges or self.edges)
 
 
-def fit_pairs(names: Sequence[str], data: Floats, families: Sequence[Family]) -> list[Pair]:
-    """Fit a vine to data of shape (n, names): its trees by Kendall's tau, its families by BIC.
+def fit_vine(ranks: Ranks, families: Sequence[Family], *, nonparametric: bool = False) -> VineFit:
+    """Choose the trees by Kendall's tau, and each pair's family by BIC.
 
-    Independent pairs below the last dependent one are listed too, since they fix the structure.
+    With `nonparametric`, the trees go by the maximal correlation, which also sees dependence that
+    is not monotone. The families then go by AIC, since BIC would charge a kernel estimate so much
+    for its many effective parameters that it would lose to a family that is plainly wrong.
     """
     import pyvinecopulib as pv
 
-    data = data[np.lexsort(data.T)]  # the order of the rows must not count
-    if len(data) > _MOST_ROWS:
-        data = np.random.default_rng(0).choice(data, _MOST_ROWS, replace=False)
-    allowed = [getattr(pv.BicopFamily, family) for family in ("indep", *families)]
-    controls = pv.FitControlsVinecop(family_set=allowed, selection_criterion="bic")
-    vine: Any = pv.Vinecop.from_data(pv.to_pseudo_obs(np.asfortranarray(data)), controls)
-    pairs = [_pair(names, edge) for tree in vine.get_trees() for edge in tree]
-    depth = max((len(pair.given) for pair in pairs if pair.tau or pair.dof), default=-1)
-    return [pair for pair in pairs if len(pair.given) <= depth]
+    names, size, tied = ranks.names, len(ranks), ranks.tied
+    allowed = ["indep", *families, *["tll"] * nonparametric]
+    controls = pv.FitControlsVinecop(
+        family_set=[getattr(pv.BicopFamily, family) for family in allowed],
+        selection_criterion="aic" if nonparametric else "bic",
+        tree_criterion="mcor" if nonparametric else "tau",
+        # The library's shortlist goes by the shape of the corners, which ties distort.
+        preselect_families=not tied,
+        **KERNEL_CONTROLS,
+    )
+    u, is_tied = pv.to_pseudo_obs(np.asfortranarray(ranks.upper)), np.isin(names, tied)
+    u = np.hstack([np.where(is_tied, ranks.upper, u), ranks.lower[:, is_tied]])
+    types = ["d" if name in tied else "c" for name in names]
+    vine: Any = pv.Vinecop.from_data(np.asfortranarray(u), controls, var_types=types)
+    edges = [_pair(names, edge, size) for tree in vine.get_trees() for edge in tree]
+    if tied:
+        edges = _latent_pairs(ranks, edges, families, 1 if nonparametric else math.log(size) / 2)
+    return VineFit(ranks, families, edges)
 
 
-def _pair(names: Sequence[str], edge: dict[str, Any]) -> Pair:
+def _pair(names: Sequence[str], edge: dict[str, Any], rows: int) -> Pair:
     bicop = edge["pair_copula"]
+    first, second = (names[label - 1] for label in edge["conditioned"])
+    given = tuple(names[label - 1] for label in edge["conditioning"])
     family = bicop.family.name.replace("indep", "gaussian")
+    if family == "tll":
+        return NonparametricPair.of((first, second), given, bicop, rows)
     limit = STRONGEST_TAU.get(family, 0.999)
     return Pair(
-        inputs=tuple(names[label - 1] for label in edge["conditioned"]),
+        inputs=(first, second),
         family=family,
         tau=float(np.clip(bicop.tau, -limit, limit)),
         rotation=bicop.rotation if family in ONE_SIDED else None,
         dof=float(bicop.parameters[1, 0]) if family == "student" else None,
-        given=tuple(names[label - 1] for label in edge["conditioning"]),
+        given=given,
     )
+
+
+def _latent_pairs(
+    ranks: Ranks, edges: Sequence[Pair], families: Sequence[Family], penalty: float
+) -> list[Pair]:
+    """Fit again the pairs in which the library's discrete vine differs from the latent one.
+
+    The library conditions on "the day is dry", and our vine on the latent value behind that. Two
+    inputs that both follow that value would count their dependence twice.
+    """
+    latent, tied, pairs = LatentSample(ranks), set(ranks.tied), []
+    for pair in edges:
+        if isinstance(pair, NonparametricPair):
+            if tied & {*pair.inputs, *pair.given}:
+                pair = with_ties_imputed(latent.at(pair), pair)
+        elif tied & set(pair.given) and families:
+            best = max(
+                profiles(latent.at(pair), pair, families), key=lambda p: p.penalised(penalty)
+            )
+            pair = best.pair(best.peak[0]) if best.penalised(penalty) > 0 else independent(pair)
+        latent.add(pair)
+        pairs.append(pair)
+    return pairs

@@ -6,10 +6,12 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
+from uq.arrays import Floats
 from uq.errors import SpecError
 from uq.sections import Number, Section
 
 Family = Literal["gaussian", "student", "clayton", "gumbel", "frank", "joe"]
+NONPARAMETRIC_NAMES = ("nonparametric", "tll")
 ONE_SIDED = ("clayton", "gumbel", "joe")
 """The families with tail dependence in only one corner, which therefore have rotations."""
 STRONGEST_TAU = {"clayton": 0.933, "gumbel": 0.98, "frank": 0.891, "joe": 0.936}
@@ -34,6 +36,16 @@ class Pair(Section):
         if not isinstance(inputs, list | tuple) or len(inputs) != 2 or inputs[0] == inputs[1]:
             raise SpecError("expected the names of two different inputs, such as [load, span]")
         return inputs
+
+    @field_validator("family", mode="before")
+    @classmethod
+    def _is_parametric(cls, family: Any) -> Any:
+        if cls is Pair and family in NONPARAMETRIC_NAMES:
+            raise SpecError(
+                "a nonparametric pair has no parameters to give, and can only be fitted: write "
+                "copula: {data: ...} in place of 'pairs'"
+            )
+        return family
 
     @model_validator(mode="after")
     def _is_reachable(self) -> Self:
@@ -70,6 +82,10 @@ class Pair(Section):
     def correlation(self) -> float:
         return math.sin(math.pi * self.tau / 2)
 
+    @property
+    def least_probability(self) -> float:
+        return 0.0
+
     def bicop(self) -> Any:
         """This pair in pyvinecopulib."""
         import pyvinecopulib as pv
@@ -84,3 +100,35 @@ class Pair(Section):
         else:
             parameters = np.array([[self.correlation], [self.dof]])
         return pv.Bicop.from_family(family, rotation, parameters)
+
+
+class NonparametricPair(Pair):
+    """A kernel estimate of the density. Its `tau` only describes it."""
+
+    family: Literal["nonparametric"] = "nonparametric"  # type: ignore[assignment]
+    densities: bytes = Field(exclude=True, repr=False)
+    """On the library's square grid. As bytes they can be hashed and compared."""
+    rows: int = Field(exclude=True)
+
+    @classmethod
+    def of(cls, inputs: tuple[str, str], given: tuple[str, ...], bicop: Any, rows: int) -> Self:
+        densities: Floats = np.asarray(bicop.parameters)
+        return cls(
+            inputs=inputs, given=given, tau=bicop.tau, densities=densities.tobytes(), rows=rows
+        )
+
+    @property
+    def is_gaussian(self) -> bool:
+        return False
+
+    @property
+    def least_probability(self) -> float:
+        # The rule of three: a region that holds no row may well have this probability.
+        return 3 / self.rows
+
+    def bicop(self) -> Any:
+        import pyvinecopulib as pv
+
+        densities = np.frombuffer(self.densities)
+        grid = np.asfortranarray(densities.reshape(math.isqrt(len(densities)), -1))
+        return pv.Bicop.from_family(pv.BicopFamily.tll, 0, grid)

@@ -1,52 +1,37 @@
 """The `copula` section of a study."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Annotated, Literal, NamedTuple, Self, get_args
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, StrictBool, field_validator, model_validator
 
+from uq.arrays import Floats
 from uq.errors import SpecError, under, unknown
 from uq.inputs.copulas.assembly import assemble
-from uq.inputs.copulas.copula import Copula
+from uq.inputs.copulas.checked import checked_vine
 from uq.inputs.copulas.correlation import Measure, copula_with
-from uq.inputs.copulas.fitting import fit_pairs
+from uq.inputs.copulas.dependence import CopulaFit, Dependence
+from uq.inputs.copulas.fractions import dirichlet_for, lost_dependence
 from uq.inputs.copulas.pair import Family, Pair
-from uq.inputs.joint import Factor
+from uq.inputs.copulas.ranks import Ranks
+from uq.inputs.copulas.rows import read_rows
+from uq.inputs.copulas.sums import constant_sums
 from uq.inputs.marginal import Marginal
 from uq.inputs.sections import FittedInput, Input
 from uq.sections import Number, Section
 from uq.tables import TableSource
+from uq.tables.codes import Code
 from uq.tables.headings import Column, matches
+from uq.tables.measurements import MeasurementKeys
+
+__all__ = ["COPULAS", "CopulaFit", "CopulaSection", "Dependence"]
 
 Marginals = Mapping[str, Marginal]
 Inputs = Mapping[str, Input]
-_FEWEST_ROWS = 10
-_FEW_ROWS = 50
-
-
-class CopulaFit(NamedTuple):
-    rows: int
-    draw: Callable[[int, np.random.Generator], Sequence[Sequence[Copula]]]
-    """So many equally likely sets of copulas that the data allow. They may repeat."""
-
-
-@dataclass(frozen=True)
-class Dependence:
-    copulas: Sequence[Copula] = ()
-    pairs: Sequence[Pair] = ()
-    """As they sit in the vine, if it is one."""
-    warnings: Sequence[str] = ()
-    is_complete: bool = False
-    """Whether it settles every two inputs that it joins, and not only its `pairs`."""
-    doubts: Sequence[str] = ()
-    """Evidence that the copula is wrong. With any, no answer is converged."""
-    fit: CopulaFit | None = None
-    """Of a copula that was fitted to data, unless the study takes it as exact."""
-    factors: Mapping[str, Factor] = field(default_factory=dict)
-    """Laws that replace those of some inputs, as for fractions whose data have a fixed sum."""
+FittedFamily = Literal[Family, "nonparametric", "tll"]
 
 
 class CopulaSection(Section):
@@ -117,7 +102,17 @@ class FittedVine(TableSource, CopulaSection):
 
     inputs: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
     """By default all that have a column in the table."""
-    families: Annotated[tuple[Family, ...], Field(min_length=1)] = get_args(Family)
+    families: Annotated[tuple[FittedFamily, ...], Field(min_length=1)] | None = None
+    """By default the parametric ones, and also `nonparametric` (or `tll`) if those do not fit."""
+    fit_error: StrictBool = True
+    """Whether intervals and verdicts allow for the error of the fit."""
+    missing: tuple[Code, ...] | None = None
+    """Codes that count as an empty cell in any column. `[]` says that there are none."""
+
+    @field_validator("missing", mode="before", json_schema_input_type=Code | list[Code])
+    @classmethod
+    def _read_codes(cls, given: Any) -> Any:
+        return MeasurementKeys(missing=given).missing
 
     def build(self, marginals: Marginals, inputs: Inputs) -> Dependence:
         with under("data"):
@@ -130,24 +125,49 @@ class FittedVine(TableSource, CopulaSection):
                     f"{self.data} must have columns for two or more inputs: named like them, or "
                     "the ones that they are fitted to"
                 )
-            read = self.table.complete_rows(list(columns.values()))
-            if (size := len(read.values)) < _FEWEST_ROWS:
-                raise SpecError(f"a vine needs {_FEWEST_ROWS} complete rows or more, not {size}")
-            for name, values in zip(columns, read.values.T, strict=True):
-                if not np.ptp(values):
-                    raise SpecError(f"{name} never varies here: list the others under 'inputs'")
-            pairs = fit_pairs(list(columns), read.values, self.families)
-        warnings = list(read.notes)
-        if size < _FEW_ROWS:
-            warnings.append(f"The copula is fitted to only {size} rows, too few to show its tails.")
-        return Dependence(*assemble(list(marginals), pairs), warnings, is_complete=True)
+            fitted = {name: each for name, each in self._fitted(inputs).items() if name in columns}
+            rows = read_rows(self.table, columns, self.missing, fitted)
+            parts = self._parts(list(columns), rows.values, marginals, list(fitted))
+        return replace(
+            parts[-1],
+            warnings=[*rows.warnings, *(text for part in parts for text in part.warnings)],
+            doubts=[*rows.doubts, *(text for part in parts for text in part.doubts)],
+            factors={name: law for part in parts for name, law in part.factors.items()},
+            fit=parts[-1].fit if self.fit_error else None,
+        )
 
-    def _columns(self, inputs: Inputs) -> dict[str, Column]:
-        fitted = {
-            name: law.column or name
+    def _parts(
+        self, names: Sequence[str], values: Floats, marginals: Marginals, fitted: Sequence[str]
+    ) -> list[Dependence]:
+        """One for each set of fractions, and last the vine of the other columns."""
+        parts, left = [], list(range(len(names)))
+        for places, total in constant_sums(values):
+            laws = {names[place]: marginals[names[place]] for place in places}
+            if any(len(law.atoms[0]) for law in laws.values()):
+                doubt = (
+                    f"{', '.join(laws)} sum to {total:g} in the copula's data, but a copula does "
+                    "not keep that sum. Leave one of them out, and compute it from the others."
+                )
+                parts.append(Dependence(doubts=[doubt]))
+                continue
+            left = [place for place in left if place not in places]
+            parts.append(dirichlet_for(laws, values[:, places], total, fitted))
+            parts.append(Dependence(doubts=lost_dependence(Ranks.of(names, values), places, left)))
+        if len(left) < 2:
+            return [*parts, Dependence(is_complete=True)]
+        ranks = Ranks.of([names[place] for place in left], values[:, left])
+        return [*parts, checked_vine(ranks, self.families, list(marginals))]
+
+    def _fitted(self, inputs: Inputs) -> dict[str, FittedInput]:
+        """The inputs that are fitted to the same table."""
+        return {
+            name: law
             for name, law in inputs.items()
             if isinstance(law, FittedInput) and law.table.digest == self.table.digest
         }
+
+    def _columns(self, inputs: Inputs) -> dict[str, Column]:
+        fitted = {name: law.column or name for name, law in self._fitted(inputs).items()}
         headings = self.table.headings([fitted.get(name, name) for name in inputs])
         found = [name for name in inputs if name in fitted or matches(name, headings)]
         return {name: fitted.get(name, name) for name in found}

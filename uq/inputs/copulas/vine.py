@@ -26,6 +26,7 @@ class VineCopula(Copula):
         import pyvinecopulib as pv
 
         self.names = tuple(names)
+        self.least_probability = max(pair.least_probability for pair in pairs)
         label = {name: index for index, name in enumerate(names, 1)}
         depth = 1 + max(len(pair.given) for pair in pairs)
         labelled = [

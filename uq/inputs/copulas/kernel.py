@@ -1,0 +1,38 @@
+"""Nonparametric pairs: the library's local-likelihood estimate on normal scores."""
+
+from typing import Any
+
+import numpy as np
+
+from uq.arrays import Floats
+from uq.inputs.copulas.latent import PairSample
+from uq.inputs.copulas.pair import NonparametricPair, Pair
+
+KERNEL_CONTROLS: dict[str, Any] = {"nonparametric_method": "quadratic"}
+_IMPUTATIONS = 8
+
+
+def with_ties_imputed(sample: PairSample, pair: Pair) -> Pair:
+    """The library spreads tied values at random, which weakens the dependence next to them.
+
+    Stochastic EM restores it: draw their latent values from the estimate, and fit again.
+    """
+    rng, rows = np.random.default_rng(0), np.arange(sample.size)
+    for _ in range(_IMPUTATIONS):
+        pair = _fitted(sample.impute(pair.bicop(), rows, rng), pair, rng)
+    return pair
+
+
+def bootstrap(sample: PairSample, pair: Pair, count: int, rng: np.random.Generator) -> list[Pair]:
+    """Fits to rows drawn with replacement, and ranked anew."""
+    bicop, resamples = pair.bicop(), rng.integers(sample.size, size=(count, sample.size))
+    return [_fitted(sample.impute(bicop, rows, rng), pair, rng) for rows in resamples]
+
+
+def _fitted(u: Floats, like: Pair, rng: np.random.Generator) -> Pair:
+    import pyvinecopulib as pv
+
+    ranks = pv.to_pseudo_obs(np.asfortranarray(u), "random", seeds=[int(rng.integers(2**31))])
+    bicop = pv.Bicop.from_family(pv.BicopFamily.tll)
+    bicop.fit(ranks, pv.FitControlsBicop(**KERNEL_CONTROLS))
+    return NonparametricPair.of(like.inputs, like.given, bicop, len(u))
