@@ -52,12 +52,6 @@ def test_refusals(text, message):
         Formula(text).check_names(KNOWN)
 
 
-def test_categories_are_checked_before_the_outputs_are_known():
-    Formula("y > 1 and weather == 'hot'").check_categories(KNOWN)
-    with pytest.raises(SpecError, match="did you mean 'hot'"):
-        Formula("y > 1 and weather == 'hott'").check_categories(KNOWN)
-
-
 @pytest.mark.parametrize(("operator", "margins"), [("==", [-1, 1, 1]), ("!=", [1, -1, -1])])
 def test_all_other_categories_are_equally_far(operator, margins):
     event = Event(f"weather {operator} 'cold.txt'")

@@ -122,6 +122,7 @@ class StageEvaluator:
         batch = Batch(x, self._asked, points)
         if not len(x):
             return batch
+        self._simulator.input_types.require_valid(dict(zip(self._columns, x.T, strict=False)))
         self._run(batch)
         self._finish(batch)
         self.calls, self._asked = self.calls + len(x), self._asked + len(x)
@@ -150,7 +151,7 @@ class StageEvaluator:
         self._run(again := Batch(x, batch.first_call + row, points))
         # Otherwise it takes the place of a repeated point, which was counted but not run.
         self.calls += self._repeat.for_pairs
-        point = dict(zip(self._columns, x[0].tolist(), strict=True))
+        point = self.failures.point(x[0])
         require_same(point, batch, row, again.values, self._reader.needed or self._reader.names)
 
     def _run_in_driver(self, batch: Batch, rows: Rows) -> None:

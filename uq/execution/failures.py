@@ -4,7 +4,7 @@ import json
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,7 +51,7 @@ class Failures:
             with writing(folder):
                 temporary.mkdir(parents=True)
                 self._simulator.restore(call, temporary)
-                account = {"point": self._point(x), "reason": fault.message}
+                account = {"point": self.point(x), "reason": fault.message}
                 (temporary / "uq-failure.json").write_text(json.dumps(account, indent=1))
             shutil.rmtree(folder, ignore_errors=True)
             try:
@@ -61,7 +61,7 @@ class Failures:
         return folder
 
     def error(self, x: Floats, fault: Fault, folder: Path | None, advice: str) -> SimulationError:
-        point = self._point(x)
+        point = self.point(x)
         lines = [f"the model failed at {describe_point(point)}: {fault.message}"]
         if fault.log.strip():
             lines += ["  The end of its log:", tail(fault.log)]
@@ -69,6 +69,7 @@ class Failures:
             lines.append(f"  Its folder and logs are kept in {folder}")
         return SimulationError("\n".join([*lines, f"  {advice}"]), point)
 
-    def _point(self, x: Floats) -> dict[str, float]:
-        point = dict(zip(self._names, x.tolist(), strict=True))
+    def point(self, x: Floats) -> dict[str, Any]:
+        """As the model is given it."""
+        point = self._simulator.input_types.point(dict(zip(self._names, x.tolist(), strict=True)))
         return point | {SEED: int(x[-1])} if self._simulator.stochastic else point

@@ -94,6 +94,7 @@ class Pool:
             token=uuid.uuid4().hex,
             runner=pickle.dumps(simulator.runner),
             names=columns_of(simulator, names),
+            input_types=simulator.input_types,
             vectorized=simulator.batch_size is not None,
             timeout=policy.timeout,
             hard_limit=policy.timeout and simulator.runner.hard_limit(policy.timeout),

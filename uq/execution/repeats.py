@@ -1,6 +1,7 @@
 """Checking that a model which is taken to be deterministic gives the same outputs twice."""
 
 from collections.abc import Collection, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -49,7 +50,7 @@ class RepeatCheck:
 
 
 def require_same(
-    point: Mapping[str, float],
+    point: Mapping[str, Any],
     first: Batch,
     row: int,
     second: Mapping[str, Floats],

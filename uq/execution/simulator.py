@@ -7,6 +7,8 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any, Literal, NamedTuple
 
+from uq.execution.input_types import InputTypes
+
 
 class Fault(NamedTuple):
     """Why a call gave no result.
@@ -89,6 +91,8 @@ class Simulator:
     """The model's files, by the names that the study gives them."""
     parameters: Collection[str] = ()
     """The parameters that the model is given."""
+    input_types: InputTypes = field(default_factory=InputTypes)
+    """A runner in a sandbox gets the inputs as these. One in the driver gets the floats."""
     outputs: tuple[str, ...] | None = None
     """The names of the outputs, where they are known before any call."""
     batch_size: int | None = None

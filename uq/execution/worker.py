@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from uq.arrays import Floats
+from uq.execution.input_types import InputTypes
 from uq.execution.sandbox import Sandbox
 from uq.execution.seeds import SEED
 from uq.execution.simulator import Call, Fault
@@ -25,6 +26,7 @@ class Job:
     runner: bytes | None
     """The pickled runner. It is left out when it is large and the worker may have it."""
     names: tuple[str, ...]
+    input_types: InputTypes
     vectorized: bool
     timeout: float | None
     hard_limit: float | None
@@ -62,6 +64,7 @@ def run_chunk(job: Job, x: Floats, cancelled: Callable[[], bool]) -> list[Call] 
         return job.token in _held.ended or cancelled()
 
     rows = [np.ascontiguousarray(x.T)] if job.vectorized else x.tolist()
+    typed = job.input_types.columns if job.vectorized else job.input_types.point
     calls: list[Call] = []
     sandbox = _take(job.token)
     for row in rows:
@@ -72,7 +75,7 @@ def run_chunk(job: Job, x: Floats, cancelled: Callable[[], bool]) -> list[Call] 
                     return [*calls, Call(fault=fault)]
         except OSError as error:
             return [*calls, Call(fault=Fault("setup", f"cannot start a process: {error}"))]
-        point = dict(zip(job.names, row, strict=True))
+        point = typed(dict(zip(job.names, row, strict=True)))
         if job.stochastic:
             point[SEED] = point[SEED].astype(np.int64) if job.vectorized else int(point[SEED])
         calls.append(sandbox.call(point, job.timeout, job.hard_limit, unwanted))

@@ -45,19 +45,19 @@ class Formula:
 
     def check_names(self, known: Collection[str], what: str = "name") -> None:
         """`known` includes the names of the `category_codes`, which tell what is categorical."""
-        self.check_categories(known)
+        self._check_categories(known)
         for name in self.names:
             if name not in known:
                 raise SpecError(unknown(what, name, without_codes(known)))
 
-    def check_categories(self, known: Collection[str]) -> None:
-        """The part of `check_names` that can be done before a model's outputs are known."""
+    def _check_categories(self, known: Collection[str]) -> None:
         categories = categories_among(known)
         for name, texts in categories_among(self.names).items():
             if name not in categories:
                 problem = unknown("categorical input", name, categories)
                 if name in known:
                     problem = f"{name} is a number, so it cannot be compared with {texts[0]!r}"
+                    problem += f" (categorical inputs: {', '.join(categories) or 'none'})"
                 raise SpecError(problem)
             for text in texts:
                 if text not in categories[name]:

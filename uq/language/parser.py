@@ -189,7 +189,7 @@ class _Parser:
 
     def _comparison(self) -> Node:
         first = left = self._side()
-        links = []
+        links: list[Comparison] = []
         while operator := self._accept(*_OPPOSITE):
             if links and isinstance(left, Variable):  # It is a side of two comparisons.
                 self.uses[left.name] += 1

@@ -127,6 +127,7 @@ class CommandModel(Model):
             fingerprint=self.fingerprint(study, definition, parameters, everything),
             files=everything,
             parameters=parameters,
+            input_types=study.input_types,
             outputs=tuple(self.outputs) or None,
             reading=hash_value(reading)[:16],
             stochastic=self.stochastic,
@@ -138,7 +139,9 @@ class CommandModel(Model):
         )
 
     def _template(self, text: str, study: Surroundings) -> Template:
-        return Template(text, [*study.inputs, *self.seed_names], study.parameters)
+        return Template(
+            text, [*study.inputs, *self.seed_names], study.parameters, study.input_types
+        )
 
     def _arguments(
         self, study: Surroundings, paths: dict[str, Path], files: dict[str, bytes]

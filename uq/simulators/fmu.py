@@ -1,6 +1,6 @@
 """`model.fmu`: a Functional Mock-up Unit, run by FMPy."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -65,6 +65,9 @@ class FmuModel(Model):
             elif name in study.inputs or name in self.variables or name not in optional:
                 problem = unknown("variable with a start value", target, settable)
                 raise SpecError(f"cannot set {name} in the FMU: {problem}", "variables", name)
+        for name, texts in study.categories.items():
+            with under("variables", name):
+                _check_takes_texts(variables[targets[name]], name, texts)
         declared = [n for n, v in variables.items() if v.causality == "output" and _is_number(v)]
         outputs = self.outputs or {name: FmuOutput(variable=name) for name in declared}
         if not outputs:
@@ -92,8 +95,18 @@ class FmuModel(Model):
             fingerprint=self.fingerprint(study, definition, parameters, {"fmu": content}),
             files={self.fmu: content},
             parameters=parameters,
+            input_types=study.input_types,
             outputs=tuple(outputs),
             picks={name: f"{output.reduce} {output.variable}" for name, output in outputs.items()},
+        )
+
+
+def _check_takes_texts(variable: Any, name: str, texts: Sequence[str]) -> None:
+    are_truth_values = {text.lower() for text in texts} <= {"true", "false"}
+    if variable.type != "String" and not (variable.type == "Boolean" and are_truth_values):
+        raise SpecError(
+            f"{name} is categorical, so it needs a String variable, but {variable.name} is of the "
+            f"type {variable.type}: give {name} a discrete law of the numbers that the FMU knows"
         )
 
 

@@ -59,6 +59,7 @@ class FormulaModel(Model):
             runner=_FormulaRunner(formulas, used),
             fingerprint=self.fingerprint(study, definition, parameters, code),
             parameters=parameters,
+            input_types=study.input_types,
             outputs=tuple(formulas),
             batch_size=2**62,
             in_driver=True,

@@ -71,6 +71,7 @@ class PythonModel(Model):
             Path(study.folder),
             named,
             parameters,
+            whole=[name for name in study.whole if name not in study.integers],
             outputs=self.outputs,
             vectorized=self.vectorized,
             stochastic=self.stochastic,
@@ -95,6 +96,7 @@ class PythonModel(Model):
             follows_seed=not self.stochastic or bool(signature and SEED in signature.names),
             files=named,
             parameters=parameters,
+            input_types=study.input_types,
             outputs=self.outputs or None,
             batch_size=(self.batch_size or 2**14) if self.vectorized else None,
         )

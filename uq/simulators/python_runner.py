@@ -20,6 +20,7 @@ from uq.sections import Parameters
 from uq.simulators.callables import Captured, settings
 from uq.simulators.files import write_file
 from uq.simulators.generators import generators_of, reseed
+from uq.simulators.whole_numbers import WholeNumbers
 from uq.text import decode
 
 _NONE = "is None"
@@ -54,12 +55,14 @@ class PythonRunner(Runner):
         files: Mapping[str, bytes],
         parameters: Parameters,
         *,
+        whole: Collection[str],
         outputs: Collection[str] | None,
         vectorized: bool,
         stochastic: bool,
     ) -> None:
         self._folder, self._files, self._parameters = folder, dict(files), dict(parameters)
         self._outputs, self._vectorized, self._stochastic = outputs, vectorized, stochastic
+        self._whole_numbers = WholeNumbers(whole)
 
     @abstractmethod
     def _load(self, folder: Path) -> Callable[..., Any]: ...
@@ -83,11 +86,14 @@ class PythonRunner(Runner):
         self._takes_seed = bool(signature and SEED in signature.names)
         self._generators = generators_of(self._function) if self._stochastic else []
 
-    def run(self, point: Mapping[str, Any], timeout: float | None) -> Call:
+    def _call(self, point: Mapping[str, Any]) -> Any:
         if self._stochastic:
             reseed(self._generators, point[SEED])
             point = {name: v for name, v in point.items() if name != SEED or self._takes_seed}
-        returned = self._function(**point, **self._parameters)
+        return self._function(**point, **self._parameters)
+
+    def run(self, point: Mapping[str, Any], timeout: float | None) -> Call:
+        returned = self._whole_numbers.call(self._call, point)
         if isinstance(returned, tuple) and hasattr(returned, "_asdict"):
             returned = returned._asdict()
         named = returned if isinstance(returned, Mapping) else {"y": returned}

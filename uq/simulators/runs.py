@@ -1,6 +1,6 @@
 """`model.data`: a table of runs made elsewhere."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -26,10 +26,11 @@ class RunsModel(TableSource, Model):
         for key in sorted({"timeout", "retries"} & self.model_fields_set):
             raise SpecError("a table is not run, so this would be ignored", key)
         with under("data"):
-            self.table.read(study.inputs)
+            self.table.read(study.inputs, labels=dict(study.categories.items()))
             outputs, read = self.read(study)
             x, y = np.hsplit(read.values, [len(study.inputs)])
             self._check(read, x, y, list(outputs))
+            require_whole(self.data, read, study.inputs, study.integers)
         files = {self.data: self.table.content}
         definition = {"runs": [*outputs.items()], "sheet": self.sheet, "decimal": self.decimal}
         return Simulator(
@@ -38,6 +39,7 @@ class RunsModel(TableSource, Model):
             seed_is_row=True,
             fingerprint=self.fingerprint(study, definition, {}, files),
             files=files,
+            input_types=study.input_types,
             outputs=tuple(outputs),
             batch_size=2**62,
             in_driver=True,
@@ -46,7 +48,9 @@ class RunsModel(TableSource, Model):
     def read(self, study: Surroundings) -> tuple[dict[str, str], Columns]:
         """The heading of each output, and the columns of the inputs and of those."""
         outputs = self._output_columns(study)
-        return outputs, self.table.read([*study.inputs, *outputs.values()], outputs.values())
+        columns = [*study.inputs, *outputs.values()]
+        read = self.table.read(columns, outputs.values(), labels=dict(study.categories.items()))
+        return outputs, read
 
     def _output_columns(self, study: Surroundings) -> dict[str, str]:
         """The heading of each output."""
@@ -74,6 +78,17 @@ class RunsModel(TableSource, Model):
                 f"{self.data}: lines {read.lines[earlier[row]]} and {read.lines[row]} have the "
                 f"same inputs but differ in {outputs[output]}: add the input that tells them "
                 "apart, list the columns that matter under 'outputs', or set stochastic: true"
+            )
+
+
+def require_whole(
+    table: str, read: Columns, columns: Sequence[str], integers: Collection[str]
+) -> None:
+    for name in integers:
+        values = read.values[:, columns.index(name)]
+        for row in np.flatnonzero(values % 1):
+            raise SpecError(
+                f"{table}: line {read.lines[row]} has {values[row]:.9g} for the integer {name}"
             )
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pydantic import StrictBool
 
+from uq.execution.input_types import InputTypes
 from uq.execution.section import FailurePolicy
 from uq.execution.seeds import SEED
 from uq.execution.simulator import Simulator
@@ -31,6 +32,10 @@ class Surroundings:
     """The inputs that the model gets as whole numbers."""
     whole: Collection[str] = ()
     """Other inputs that list only whole values. A Python function gets floats if it takes them."""
+
+    @property
+    def input_types(self) -> InputTypes:
+        return InputTypes(self.categories, self.integers)
 
 
 class Model(FailurePolicy):

@@ -44,6 +44,12 @@ class UmbridgeModel(Model):
 
     def build(self, study: Surroundings) -> Simulator:
         require_extra("umbridge", "umbridge", "umbridge")
+        for name in study.categories:
+            raise SpecError(
+                f"UM-Bridge takes only numbers as inputs, and {name} is categorical: give it a "
+                "discrete law of the numbers that the server knows, or call the server from Python",
+                "umbridge",
+            )
         server = self.umbridge
         arguments = server.arguments or tuple(study.inputs)
         offered = [*study.inputs, *study.parameters, *self.seed_names]
@@ -65,6 +71,7 @@ class UmbridgeModel(Model):
             ),
             fingerprint=self.fingerprint(study, definition, study.parameters, {}),
             parameters=study.parameters,
+            input_types=study.input_types,
             outputs=self.outputs,
             stochastic=self.stochastic,
         )

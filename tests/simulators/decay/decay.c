@@ -2,6 +2,7 @@
    crashes. */
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 enum { OK = 0, ERROR = 3 };
 enum { RATE, FULL, LEVEL };
@@ -34,6 +35,15 @@ int fmi2SetReal(double *state, const unsigned *which, size_t count, const double
     while (count--) state[which[count]] = values[count];
     return OK;
 }
+/* An integer sets the rate, and the length of a string the first level. */
+int fmi2SetInteger(double *state, const unsigned *which, size_t count, const int *values) {
+    state[RATE] = values[0];
+    return OK;
+}
+int fmi2SetString(double *state, const unsigned *which, size_t count, const char **values) {
+    state[FULL] = strlen(values[0]);
+    return OK;
+}
 int fmi2DoStep(double *state, double time, double step, int last) {
     if (state[RATE] < -1) abort();
 #ifdef EULER
@@ -50,7 +60,7 @@ NOTHING_TO_DO(SetDebugLogging)
 
 #define UNSUPPORTED(name) int fmi2##name() { return ERROR; }
 UNSUPPORTED(Reset) UNSUPPORTED(GetInteger) UNSUPPORTED(GetBoolean) UNSUPPORTED(GetString)
-UNSUPPORTED(SetInteger) UNSUPPORTED(SetBoolean) UNSUPPORTED(SetString) UNSUPPORTED(GetFMUstate)
+UNSUPPORTED(SetBoolean) UNSUPPORTED(GetFMUstate)
 UNSUPPORTED(SetFMUstate) UNSUPPORTED(FreeFMUstate) UNSUPPORTED(SerializedFMUstateSize)
 UNSUPPORTED(SerializeFMUstate) UNSUPPORTED(DeSerializeFMUstate) UNSUPPORTED(CancelStep)
 UNSUPPORTED(GetDirectionalDerivative) UNSUPPORTED(SetRealInputDerivatives)
