@@ -13,9 +13,11 @@ from uq.estimation.samples import SampleKeeper
 from uq.inputs import JointLaw
 from uq.inputs.marginal import Marginal
 from uq.language import Formula
+from uq.text import describe_point, with_texts
 
 Worse = Literal["higher", "lower"]
 ONLY_FOUND = "This is the worst value found. It has no interval: a worse one may exist."
+SOME_FAILED = "The worst case may lie where calls failed."
 
 
 def ends(marginal: Marginal) -> Floats:
@@ -42,7 +44,7 @@ class ExtremumResult(Result):
     output: str | None
     worse: Worse
     value: float
-    point: Mapping[str, float]
+    point: Mapping[str, float | str]
     interval: Interval | None = None
 
     def answers(self) -> dict[str, Any]:
@@ -96,8 +98,9 @@ class Severity:
             self.output, values = next(iter(outputs.items()))
         severity = np.where(failed, np.nan, self.sign * values)
         if (undefined := np.flatnonzero(~failed & ~np.isfinite(severity))).size:
-            point = dict(zip(self.law.names, x[undefined[0]].tolist(), strict=True))
-            raise SimulationError(f"{self.output!r} is not defined at {point}", point)
+            point = self._named(x[undefined[0]])
+            problem = f"{self.output!r} is not defined at {describe_point(point)}"
+            raise SimulationError(problem, point)
         running = np.fmax.accumulate(np.append(self.worst, severity))
         for row in np.flatnonzero(np.diff(np.nan_to_num(running)) > 0):
             self.worst, self._point = float(severity[row]), x[row]
@@ -109,7 +112,7 @@ class Severity:
     def conclude(self, method: str, doubts: Sequence[str]) -> ExtremumResult:
         """The worst point so far. Any doubt turns `converged` off."""
         if self.failed_calls:
-            doubts = [*doubts, "The worst case may lie where calls failed."]
+            doubts = [*doubts, SOME_FAILED]
         value = self.sign * self.worst if self._records else np.nan
         calls, values = np.array([*self._records, (self.calls, value)]).T
         return ExtremumResult(
@@ -117,13 +120,16 @@ class Severity:
             output=self.output,
             worse=self.worse,
             value=value + 0.0,
-            point=dict(zip(self.law.names, self._point.tolist(), strict=True)),
+            point=self._named(self._point),
             calls=self.calls,
             converged=not doubts,
             warnings=(*doubts, ONLY_FOUND),
             samples=self.keeper.finish(),
             tables={"record": {"calls": calls, "value": values}},
         )
+
+    def _named(self, x: Floats) -> dict[str, Any]:
+        return with_texts(dict(zip(self.law.names, x.tolist(), strict=True)), self.law.categories)
 
 
 def _along(marginal: Marginal, shares: Floats) -> Floats:

@@ -18,10 +18,13 @@ _NAMED_INPUTS = 12
 def rows(stage: StageRecord) -> list[Row]:
     result = stage.result
     end = "highest" if result["worse"] == "higher" else "lowest"
-    place = list(result["point"].items())[:_NAMED_INPUTS]
+    place = [
+        (name, value if isinstance(value, str) else number(value, 6))
+        for name, value in list(result["point"].items())[:_NAMED_INPUTS]
+    ]
     return [
         open_row(f"{end} value of {result['output']}", result["value"], result["interval"]),
-        *(Row(f"{name} at the worst point found", number(value, 6), "") for name, value in place),
+        *(Row(f"{name} at the worst point found", value, "") for name, value in place),
     ]
 
 
