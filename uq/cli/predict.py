@@ -17,6 +17,7 @@ def predict(
     as_json: JsonOption = False,
 ) -> None:
     """Predict the outputs at some points, with 95% intervals, and print them as CSV."""
+    from uq.execution.input_types import InputTypes
     from uq.report.export import write_rows
     from uq.store import Store
     from uq.store.runs import find_run
@@ -26,7 +27,8 @@ def predict(
     store = Store(folder)
     emulator = emulator_of(store, find_run(store, run))
     try:
-        read = read_table(points, name=str(points), sheet=None, decimal=None).read(emulator.inputs)
+        table = read_table(points, name=str(points), sheet=None, decimal=None)
+        read = table.read(emulator.inputs, labels=dict(emulator.categories.items()))
     except SpecError as error:
         raise UsageError(str(error)) from None
     found = emulator.columns(read.values)
@@ -36,7 +38,8 @@ def predict(
         name: {key: values[:, place].tolist() for key, values in found.items()}
         for place, name in enumerate(emulator.outputs)
     }
-    inputs = dict(zip(emulator.inputs, read.values.T.tolist(), strict=True))
+    given = dict(zip(emulator.inputs, read.values.T, strict=True))
+    inputs = {n: v.tolist() for n, v in InputTypes(emulator.categories).columns(given).items()}
     if as_json:
         print_json({"inputs": inputs, "outputs": by_output})
         return

@@ -9,6 +9,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
+from uq.execution.input_types import InputTypes, stored_categories
 from uq.store.datasets import Dataset
 from uq.store.files import writing
 from uq.store.runs import RunRecord, StageRecord
@@ -86,13 +87,20 @@ def _flatten(value: Any, path: str) -> Iterator[tuple[str, Any]]:
 
 def _sample_rows(dataset: Dataset) -> Iterator[Sequence[Any]]:
     columns = dataset.table("sample")
-    inputs, outputs = columns.pop("inputs"), columns.pop("outputs")
+    del columns["inputs"]
+    inputs, outputs = _inputs(dataset).values(), columns.pop("outputs")
     if failures := dataset.table("failure"):
         reasons = dict(zip(failures["call"].tolist(), failures["reason"], strict=True))
         columns["failure"] = np.array([reasons.get(call, "") for call in columns["call"].tolist()])
     names = [*dataset["input"], *dataset["output"]]
     yield [*names, *(f"uq:{name}" if name in names else name for name in columns)]
-    yield from zip(*(c.tolist() for c in (*inputs.T, *outputs.T, *columns.values())), strict=True)
+    yield from zip(*(c.tolist() for c in (*inputs, *outputs.T, *columns.values())), strict=True)
+
+
+def _inputs(dataset: Dataset) -> dict[str, Any]:
+    """The column of each input, with texts in place of codes."""
+    columns = dict(zip(dataset["input"].tolist(), dataset["inputs"].T, strict=False))
+    return InputTypes(stored_categories(dataset)).columns(columns)
 
 
 def _cell(value: Any) -> Any:
@@ -122,6 +130,11 @@ def _write_netcdf(path: Path, stage: StageRecord, dataset: Dataset) -> None:
         name: (dimensions, values.astype(object) if values.dtype.kind == "T" else values)
         for name, (dimensions, values) in dataset.variables.items()
     }
+    if categorical := list(stored_categories(dataset)):
+        inputs = _inputs(dataset)
+        texts = np.column_stack([inputs[name] for name in categorical]).astype(object)
+        variables["categorical_input"] = ("categorical_input",), np.array(categorical, dtype=object)
+        variables["categorical_inputs"] = ("sample", "categorical_input"), texts
     # netCDF attributes cannot nest.
     attributes = {
         name: value if isinstance(value, str) else json.dumps(value)

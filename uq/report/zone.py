@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from uq.arrays import Floats
-from uq.language import Event
+from uq.language import Event, without_codes
 from uq.report.figures import BLUE, RED, Plot, label
 from uq.store.datasets import Dataset
 
@@ -25,6 +25,8 @@ def plots(dataset: Dataset, event: Event) -> list[Plot]:
         **dict(zip(dataset["output"], dataset["outputs"].T, strict=True)),
     }
     names = [name for name in event.names if name not in constants]
+    if len(without_codes(event.names)) < len(event.names):  # Categories make no plane.
+        return []
     if len(names) != 2 or not set(names) <= set(columns):
         return []
     points = np.array([columns[name] for name in names])

@@ -2,18 +2,20 @@
 
 import json
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from uq.arrays import Floats
 from uq.emulation.shared.process import OutputProcess
-from uq.errors import UsageError
+from uq.errors import UsageError, unknown
+from uq.execution.input_types import stored_categories
 from uq.store import Store
 from uq.store.datasets import Dataset
 from uq.store.runs import RunRecord, and_its_variants
 from uq.study.rebuild import open_datasets
+from uq.tables.labels import Labels
 
 if TYPE_CHECKING:
     import xarray
@@ -25,6 +27,8 @@ class Emulator:
     def __init__(self, dataset: Dataset) -> None:
         self.inputs: tuple[str, ...] = tuple(dataset["input"].tolist())
         """What a point must give. In a sweep, the model's swept parameters are among them."""
+        self.categories: dict[str, list[str]] = stored_categories(dataset)
+        """The texts that each categorical input can take."""
         self._processes: dict[str, tuple[OutputProcess, float]] = {}
         for name, text, values in zip(
             dataset["output"], dataset["process"], dataset["outputs"].T, strict=True
@@ -43,6 +47,7 @@ class Emulator:
 
         Args:
             points: A mapping or a DataFrame, with a number or a column for each of `inputs`.
+                A categorical input is given as text.
 
         Warns:
             UserWarning: Some points lie outside the region that it has learned.
@@ -73,8 +78,11 @@ class Emulator:
             raise ValueError(f"the points give no value for {', '.join(missing)}")
         columns = []
         for name in self.inputs:
+            given = points[name]
+            if name in self.categories:
+                given = _codes(name, given, self.categories[name])
             try:
-                columns.append(np.atleast_1d(np.asarray(points[name], dtype=float)))
+                columns.append(np.atleast_1d(np.asarray(given, dtype=float)))
             except (TypeError, ValueError):
                 raise ValueError(f"{name} must hold numbers") from None
             if columns[-1].ndim > 1 or not np.isfinite(columns[-1]).all():
@@ -82,6 +90,17 @@ class Emulator:
         if len(sizes := {len(column) for column in columns} - {1}) > 1:
             raise ValueError(f"the columns differ in length: {', '.join(map(str, sorted(sizes)))}")
         return np.column_stack(np.broadcast_arrays(*columns))
+
+
+def _codes(name: str, given: Any, texts: Sequence[str]) -> Floats:
+    """As in a table, so that a DataFrame may hold the category "2" as a number."""
+    cells, labels = np.asarray(given, dtype=object), Labels(texts)
+    codes = []
+    for cell in map(str, cells.flat):
+        if (code := labels.place(cell)) is None:
+            raise ValueError(f"{name} has an {unknown('category', cell, texts)}")
+        codes.append(code)
+    return np.reshape(codes, cells.shape).astype(float)
 
 
 def outside_warning(outside: Any) -> str | None:

@@ -8,11 +8,13 @@ import numpy as np
 from uq.arrays import Floats, Ints, Mask
 from uq.errors import SimulationError, SpecError, under
 from uq.estimation.contract import Outputs
+from uq.execution.input_types import InputTypes
 from uq.sampling.distances import maximin
-from uq.simulators.runs import output_columns
+from uq.simulators.runs import output_columns, require_whole
 from uq.tables import TableSource
-from uq.tables.headings import matches
+from uq.tables.headings import Column, matches
 
+_ALL_FLOATS = InputTypes()
 _TRIED_ROWS = 3
 # Of an output's standard deviation in the table. Rounding to four digits stays below this, and a
 # larger difference would move a mean by several times the half-width that is aimed at.
@@ -70,16 +72,18 @@ def read_runs(
     arguments: Sequence[str],
     fixed: Mapping[str, float],
     needed: Collection[str],
+    types: InputTypes = _ALL_FLOATS,
 ) -> GivenRuns:
     """It leaves out the rows that lack a `needed` output, or have other `fixed` parameters."""
-    table = source.table
+    table, labels = source.table, dict[Column, Sequence[str]](types.categories.items())
     with under("data"):
-        table.read(arguments)
+        table.read(arguments, labels=labels)
         headings = table.headings(arguments)
         parameters = [name for name in fixed if matches(name, headings)]
         columns = list(output_columns(source, arguments, [*arguments, *fixed]).values())
-        table.read([*arguments, *needed], needed)
-        read = table.read([*arguments, *parameters, *columns], columns)
+        table.read([*arguments, *needed], needed, labels=labels)
+        read = table.read([*arguments, *parameters, *columns], columns, labels=labels)
+        require_whole(source.data, read, arguments, types.integers)
     x, values, y = np.hsplit(read.values, [len(arguments), len(arguments) + len(parameters)])
     runs = GivenRuns(source.data, x, dict(zip(columns, y.T, strict=True)), read.lines, read.notes)
     is_ours = np.isclose(values, [fixed[name] for name in parameters], _ROUNDING, 0).all(axis=1)
