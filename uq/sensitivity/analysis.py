@@ -34,7 +34,7 @@ from uq.sensitivity.emulated import pose_indices, shortfall
 from uq.sensitivity.emulated_failure import pose_failure
 from uq.sensitivity.index import SensitivityResult
 from uq.sensitivity.methods import METHODS, measure
-from uq.sensitivity.paths import dependent_discrete_inputs, dependent_inputs
+from uq.sensitivity.paths import dependent_inputs, joined_by_copulas, obstacle_to_paths
 from uq.sensitivity.several import joined, on_same_calls
 from uq.sensitivity.subject import FEWEST_DRAWS, Given, Needs, Subject
 from uq.tables import Columns, TableSource
@@ -160,13 +160,20 @@ class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_me
 
     def check_inputs(self, law: JointLaw) -> None:
         needs: Needs = self.options.needs(law.dimension)
-        if needs.independence and (linked := dependent_inputs(law)):
+        if needs.independence and dependent_inputs(law):
             what = (
                 "Sobol' indices need" if self.method == "sobol" else f"{self._method_label} needs"
             )
+            other = "delta" if law.conditionals and obstacle_to_paths(law) else "shapley"
             raise SpecError(
-                f"{what} independent inputs, but a copula joins {', '.join(linked)}: use method "
-                "'shapley', which holds for dependent ones",
+                f"{what} independent inputs, but {_dependence(law)}: use method {other!r}, which "
+                "holds for dependent ones",
+                "method",
+            )
+        if needs.order and law.categories:
+            raise SpecError(
+                f"{self._method_label} needs a slope in each input, and the categories of "
+                f"{', '.join(law.categories)} have no order: use method 'hsic' or 'sobol'",
                 "method",
             )
         for name, marginal in law.marginals.items():
@@ -174,12 +181,8 @@ class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_me
                 raise SpecError(
                     f"{self._method_label} needs continuous inputs, and {name} is not", "method"
                 )
-        if needs.conditioning and (atoms := dependent_discrete_inputs(law)):
-            raise SpecError(
-                f"{atoms[0]} is both discrete and dependent, so the others cannot be drawn given "
-                "it: use method 'delta', without groups",
-                "method",
-            )
+        if needs.conditioning and (obstacle := obstacle_to_paths(law)):
+            raise SpecError(f"{obstacle}: use method 'delta', without groups", "method")
         for group, members in getattr(self.options, "groups", {}).items():
             for name in members:
                 if name not in law.names:
@@ -303,6 +306,13 @@ class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_me
         is_counted = self._rows is not None or self.options.sampler == "monte-carlo"
         counted = interval if is_counted else None
         return Evidence(interval, result["converged"], counted, left_open(interval, "higher"))
+
+
+def _dependence(law: JointLaw) -> str:
+    if linked := joined_by_copulas(law):
+        return f"a copula joins {', '.join(linked)}"
+    name, conditional = next((n, each) for n, each in law.conditionals.items() if each.parents)
+    return f"the law of {name} depends on {', '.join(conditional.parents)}"
 
 
 def _check_rows(x: Floats, law: JointLaw) -> Layout | None:

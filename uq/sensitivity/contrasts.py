@@ -25,7 +25,7 @@ def first_by_ranks(subject: Subject, draws: Draws, rng: np.random.Generator) -> 
     in input i. `draws.x` has shape (n, inputs).
     """
     statistic = partial(_by_neighbours, np.square, lambda y: 2 * y.var(ddof=1))
-    return each_input(statistic, draws._replace(y=standardised(draws.y)), subject.law.names, rng)
+    return each_input(statistic, draws._replace(y=standardised(draws.y)), subject.law, rng)
 
 
 def cramer_von_mises(subject: Subject, options: Options, rng: np.random.Generator) -> Findings:
@@ -37,7 +37,7 @@ def cramer_von_mises(subject: Subject, options: Options, rng: np.random.Generato
     draws = subject.draws(rng)
     below = np.searchsorted(np.sort(draws.y), draws.y) / len(draws.y)
     statistic = partial(_by_neighbours, np.abs, _mean_distance, rerank=True)
-    found = each_input(statistic, draws._replace(y=below), subject.law.names, rng)
+    found = each_input(statistic, draws._replace(y=below), subject.law, rng)
     return Findings({"cramer_von_mises": found})
 
 
@@ -56,6 +56,7 @@ def _by_neighbours(
     """Compare each output with those of its neighbours in the input, and with all others."""
     order = np.argsort(pairs.u)
     y, fold = pairs.y[order], pairs.fold[order]
+    category = pairs.classes(1)[0][order]  # No neighbour lies in another one.
     reach = int(np.clip(len(y) ** (1 / 3) / 2, 1, 16))
     ascending = np.argsort(y)
     place = np.searchsorted(y[ascending], y)
@@ -63,9 +64,9 @@ def _by_neighbours(
     def index(reach: int, used: Mask) -> float:
         kept = np.r_[0, np.cumsum(used[ascending])][place][used] / used.sum() if rerank else y[used]
         # Neighbours from one Sobol' sequence differ in the other inputs more than by chance.
-        own, total, count = fold[used], 0.0, 0
+        own, within, total, count = fold[used], category[used], 0.0, 0
         for lag in range(1, reach + 1):
-            apart = own[lag:] != own[:-lag]
+            apart = (own[lag:] != own[:-lag]) & (within[lag:] == within[:-lag])
             total += float(loss(kept[lag:] - kept[:-lag]) @ apart)
             count += int(np.count_nonzero(apart))
         near = total / max(count, 1)
@@ -100,13 +101,13 @@ def quantile_contrast(
         raise Undefined(f"Too few points lie beyond the {level:g} quantile to give any index.")
     order = np.argsort(draws.y)
     draws = draws._replace(y=standardised(draws.y)).take(order)
-    found = each_input(partial(_by_classes, level, classes), draws, subject.law.names, rng)
+    found = each_input(partial(_by_classes, level, classes), draws, subject.law, rng)
     return Findings({"quantile_contrast": found}, fields={"level": level})
 
 
 def _by_classes(level: float, classes: int, pairs: Pairs) -> IndexEstimate:
     """Average the in-sample and the held-out index, whose biases are about equal and opposite."""
-    plain = _pinball_losses(level, 1, pairs).mean(axis=1)
+    plain = _pinball_losses(level, 1, pairs._replace(category=None)).mean(axis=1)
 
     def index(count: int) -> IndexEstimate:
         terms = np.c_[_pinball_losses(level, count, pairs), plain]
@@ -120,13 +121,16 @@ def _by_classes(level: float, classes: int, pairs: Pairs) -> IndexEstimate:
 
 def _pinball_losses(level: float, classes: int, pairs: Pairs) -> Floats:
     """Each point's held-out and in-sample loss, of shape (n, 2). `pairs.y` must be sorted."""
-    label = (pairs.u * classes).astype(int)
+    label, classes = pairs.classes(classes)
     order = np.argsort(label, kind="stable")
 
     def quantiles(rows: Mask) -> Floats:
         sizes = np.bincount(label[rows], minlength=classes)
         places = np.cumsum(sizes) - sizes + (level * sizes).astype(int)
-        return np.asarray(pairs.y[order[rows[order]]].take(places, mode="clip"))
+        found = np.asarray(pairs.y[order[rows[order]]].take(places, mode="clip"))
+        if pairs.category is not None:  # An unseen category has no neighbour to stand in for it.
+            found[sizes == 0] = pairs.y[int(level * len(label))]
+        return found
 
     predictions = np.empty((len(label), 2))
     predictions[:, 1] = quantiles(label >= 0)[label]

@@ -11,8 +11,8 @@ from uq.errors import SpecError
 from uq.sensitivity import densities, double_loop, nataf
 from uq.sensitivity.divergence import from_independence
 from uq.sensitivity.groups import group_deltas
-from uq.sensitivity.index import Findings, Index
-from uq.sensitivity.ranks import Statistic, each_input, rank_transformed, tied_share
+from uq.sensitivity.index import Findings, Index, IndexEstimate
+from uq.sensitivity.ranks import Pairs, Statistic, each_input, rank_transformed, tied_share
 from uq.sensitivity.subject import Needs, Options, Subject
 
 _NOTABLE_BIAS = 0.02  # An interval that is raised by more than this for smoothing gets a note.
@@ -65,7 +65,7 @@ def delta(subject: Subject, options: DeltaOptions, rng: np.random.Generator) -> 
     else:
         draws = subject.draws(rng)
         ranks = rank_transformed(draws, rng)
-        found = each_input(from_independence, ranks, law.names, rng)
+        found = each_input(from_independence, ranks, law, rng)
         notes += smoothing_notes(found)
         published: dict[str, Statistic] = {
             "max-entropy": densities.max_entropy,
@@ -73,8 +73,11 @@ def delta(subject: Subject, options: DeltaOptions, rng: np.random.Generator) -> 
             "partition": densities.partition,
         }
         if statistic := published.get(options.estimator):
-            check, found = found, each_input(statistic, ranks, law.names, rng)
+            check, found = found, each_input(partial(_if_ordered, statistic), ranks, law, rng)
             notes = ["The intervals leave out this estimator's smoothing bias, so they often miss."]
+            if law.categories:
+                names = ", ".join(law.categories)
+                notes.append(f"It needs an order, so the default estimator serves for {names}.")
             doubts += _disagreement(found, check)
     if len(draws.y) < _ENOUGH_POINTS:
         doubts.append(
@@ -90,6 +93,10 @@ def delta(subject: Subject, options: DeltaOptions, rng: np.random.Generator) -> 
         indices["group_delta"], group_doubts = group_deltas(law, draws, options.groups, rng)
         doubts += group_doubts
     return Findings(indices, doubts, notes, fields)
+
+
+def _if_ordered(statistic: Statistic, pairs: Pairs) -> IndexEstimate:
+    return statistic(pairs) if pairs.category is None else from_independence(pairs)
 
 
 def smoothing_notes(found: Mapping[str, Index]) -> list[str]:

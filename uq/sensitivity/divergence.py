@@ -75,26 +75,45 @@ def from_independence(pairs: Pairs, divergence: Divergence = "total-variation") 
     size = effective_size(pairs.weight)
     folds = _Folds((pairs.tables(_CELLS, _CELLS) / pairs.weight.sum()).astype(np.float32), size)
     kernels = _rank_kernels()
+    if pairs.category is not None:
+        return _by_category(folds, divergence, size)
     found, root = folds.divergence(divergence, kernels, kernels, _holes(folds.fitting > 0, size))
     return found.widened(0, abs(found.value) / _CELLS + _within_cells(divergence, found, root))
 
 
-def _within_cells(name: Divergence, found: IndexEstimate, root: Grid) -> float:
+def _by_category(folds: "_Folds", name: Divergence, size: float) -> IndexEstimate:
+    """Each row of the tables is a category, and is smoothed along the output only."""
+    kernels, masses = _rank_kernels(), folds.fitting[-1].sum(axis=1, dtype=float)
+    expected = np.outer(masses, folds.fitting[-1].sum(axis=0)) * size
+    holes = np.array([list(map(_gaps, layer > 0, expected)) for layer in folds.fitting])
+    apart = [np.eye(len(masses), dtype=np.float32)] * len(kernels)
+    found, root = folds.divergence(name, apart, kernels, holes)
+    return found.widened(0, abs(found.value) / _CELLS + _within_cells(name, found, root, masses))
+
+
+def _within_cells(
+    name: Divergence, found: IndexEstimate, root: Grid, categories: Floats | None = None
+) -> float:
     """An allowance for dependence that is finer than the grid, from the `root` of the fitted ratio.
 
     It is what the last two halvings of the cells gained. That exceeds all further gains if each is
-    at most 0.7 of the one before, as for Hellinger's distance even with all mass on a curve.
+    at most 0.7 of the one before, as for Hellinger's distance even with all mass on a curve. Rows
+    that are `categories`, with these probabilities, are never merged.
     """
     if name == "total-variation":  # It does not ask how far the ratio exceeds 1.
         return 0.0
 
     def in_blocks_of(side: int) -> float:
-        ratio = (root.astype(float) ** 2).reshape(_CELLS // side, side, -1, side).mean(axis=(1, 3))
-        ratio = np.maximum(ratio / ratio.mean(), 1e-18)
+        height = side if categories is None else 1
+        ratio = (root.astype(float) ** 2).reshape(-1, height, _CELLS // side, side).mean((1, 3))
+        share = 1 if categories is None else len(categories) * categories[:, None]
+        ratio = np.maximum(ratio / np.mean(share * ratio), 1e-18)
         on_p, on_q = _WITNESSES[name](np.sqrt(ratio))
-        return float(np.mean(ratio * on_p - on_q))
+        return float(np.mean(share * (ratio * on_p - on_q)))
 
     coarse, finer, finest = map(in_blocks_of, (4, 2, 1))
+    if categories is not None:  # Their number bounds every divergence.
+        return finest - coarse
     if name == "kullback-leibler" and finest - finer > _GAIN_OF_A_CURVE:
         return np.inf
     if name == "chi-squared" and found.value > _LARGEST_CHI_SQUARED:
@@ -115,6 +134,18 @@ def from_normal(
     holes = np.array([_gaps(layer[:, 0] > 0, masses * size) for layer in folds.fitting])[:, :, None]
     found, _ = folds.divergence(divergence, kernels, [np.ones((1, 1))] * len(kernels), holes)
     return found.widened(0, abs(found.value) / cells)
+
+
+def from_categories(
+    category: Ints, masses: Floats, fold: Ints, weight: Floats, divergence: Divergence
+) -> IndexEstimate:
+    """The divergence of a weighted sample's categories from the law with these `masses`."""
+    count, size = len(masses), effective_size(weight)
+    tables = np.bincount(fold * count + category, weight / weight.sum(), FOLDS * count)
+    folds = _Folds(tables.reshape(FOLDS, count, 1).astype(float), size, masses)
+    holes = (folds.fitting == 0) & (masses * size > _HOLE_POINTS)[:, None]
+    down, across = ([np.eye(side)] * len(_WIDTHS) for side in (count, 1))
+    return folds.divergence(divergence, down, across, holes)[0]
 
 
 class _Folds:

@@ -9,11 +9,12 @@ from pydantic import field_validator
 
 from uq.arrays import Floats
 from uq.errors import SimulationError
+from uq.inputs import JointLaw
 from uq.inputs.marginal import Marginal, normal_score
 from uq.language import Event, Formula
 from uq.sampling.weights import effective_size
 from uq.sensitivity.delta import smoothing_notes
-from uq.sensitivity.divergence import Divergence, from_independence, from_normal
+from uq.sensitivity.divergence import Divergence, from_categories, from_independence, from_normal
 from uq.sensitivity.event_sample import EventSample, Sampler, by_sampling, from_given, limit_state
 from uq.sensitivity.index import (
     FOLDS,
@@ -27,8 +28,8 @@ from uq.sensitivity.index import (
 )
 from uq.sensitivity.paths import (
     conditional_paths,
-    dependent_discrete_inputs,
     increments,
+    obstacle_to_paths,
     random_orders,
 )
 from uq.sensitivity.ranks import each_input, rank_transformed
@@ -39,6 +40,11 @@ _FEWEST_PATHS = 2 * FOLDS
 _FEWEST_POINTS = 20
 _FEWEST_FOLDS = 3
 _ENOUGH_POINTS = 200
+# A conditional input's marginal law is surveyed. For a Gaussian chain its scores were off by up to
+# 0.02 within 2 deviations and 0.04 at 5. That moves a probability by 0.003, a tail by a fifth of
+# itself, and a tail's logarithm by 2%.
+_SURVEY_ERROR = 0.003
+_RELATIVE_SURVEY_ERRORS = {"kullback-leibler": 0.02, "chi-squared": 0.2}
 
 
 class FailureOptions(Options):
@@ -112,8 +118,8 @@ def failure(subject: Subject, options: FailureOptions, rng: np.random.Generator)
         )
     limits = SHARE if options.divergence in ("total-variation", "hellinger") else POSITIVE
     indices["target"] = stacked(
-        from_normal(_scores(marginal, column, rng), sample.fold, weight, options.divergence)
-        for marginal, column in zip(subject.law.marginals.values(), sample.x.T, strict=True)
+        _target(subject.law, name, sample._replace(weight=weight), options.divergence, rng)
+        for name in subject.law.names
     ).indices(subject.law.names, 0, limits)
 
     weight = np.where(np.isfinite(y), weight, 0)
@@ -124,7 +130,7 @@ def failure(subject: Subject, options: FailureOptions, rng: np.random.Generator)
         conditional = each_input(
             partial(from_independence, divergence=options.divergence),
             rank_transformed(draws, rng, counted),
-            subject.law.names,
+            subject.law,
             rng,
             weight=counted,
             limits=limits,
@@ -176,8 +182,8 @@ def _plan_paths(subject: Subject, options: FailureOptions) -> tuple[_Paths, list
 
 
 def _obstacles_to_effects(subject: Subject) -> list[str]:
-    if atoms := dependent_discrete_inputs(subject.law):
-        return [f"There are no Shapley effects, as {atoms[0]} is both discrete and dependent."]
+    if obstacle := obstacle_to_paths(subject.law):
+        return [f"There are no Shapley effects, as {obstacle}."]
     fewest_calls = _FEWEST_PATHS * (subject.law.dimension - 1)
     if int(_PATH_SHARE * subject.max_calls) < fewest_calls:
         needed = round(fewest_calls / _PATH_SHARE)
@@ -215,6 +221,21 @@ def _severity(subject: Subject, sample: EventSample) -> Floats:
         **sample.outputs,
     }
     return event.combine(event.margins(values, len(sample.x)))
+
+
+def _target(
+    law: JointLaw, name: str, sample: EventSample, divergence: Divergence, rng: np.random.Generator
+) -> IndexEstimate:
+    marginal, column = law.marginals[name], law.columns(sample.x)[name]
+    if name in law.categories:
+        masses = marginal.density(np.arange(len(law.categories[name]), dtype=float))
+        found = from_categories(column.astype(int), masses, sample.fold, sample.weight, divergence)
+    else:
+        found = from_normal(_scores(marginal, column, rng), sample.fold, sample.weight, divergence)
+    if name in law.conditionals:
+        room = _SURVEY_ERROR + _RELATIVE_SURVEY_ERRORS.get(divergence, 0) * abs(found.value)
+        return found.widened(room, room)
+    return found
 
 
 def _scores(marginal: Marginal, x: Floats, rng: np.random.Generator) -> Floats:

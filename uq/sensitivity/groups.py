@@ -17,6 +17,7 @@ from uq.sensitivity.index import FOLDS, Index, IndexEstimate, of_means, stacked
 from uq.sensitivity.paths import dependent_inputs, surrogate_points
 from uq.sensitivity.ranks import uniform_ranks
 from uq.sensitivity.subject import Draws
+from uq.surrogates.chaos.contrasts import category_effects
 
 _MOST_FITTED = 2500
 _MOST_POINTS = 20_000
@@ -35,7 +36,8 @@ def group_deltas(
     for name, members in groups.items():
         group = [law.names.index(member) for member in members]
         linked = len(set(members) & set(dependent_inputs(law))) > 1
-        vine = _by_vine(draws._replace(x=draws.x[:, group]), linked, rng)
+        unordered = [place for place, member in enumerate(members) if member in law.categories]
+        vine = _by_vine(draws._replace(x=draws.x[:, group]), linked, unordered, rng)
         loop = _by_surrogate(law, surrogate, group, rng)
         if surrogate.error > _POOR_FIT:
             found.append(vine._replace(high=1.0))
@@ -54,15 +56,21 @@ def group_deltas(
     return stacked(found).indices(groups), doubts
 
 
-def _by_vine(draws: Draws, linked: bool, rng: np.random.Generator) -> IndexEstimate:
+def _by_vine(
+    draws: Draws, linked: bool, unordered: Sequence[int], rng: np.random.Generator
+) -> IndexEstimate:
     """Delta as P(A) - Q(A), for the joint law P and the law Q with an independent output.
 
     A is where a vine has more density than Q. It is fitted on one half of the points, and measured
-    on the other.
+    on the other. It takes the categories of the `unordered` columns by their effect on that half.
     """
     ranks = np.column_stack([uniform_ranks(column, rng) for column in (*draws.x.T, draws.y)])
     terms = np.empty(len(ranks))
     for half in (draws.fold % 2 == 0, draws.fold % 2 == 1):
+        for place in unordered:
+            category = draws.x[:, place].astype(int)
+            effects = category_effects(category[~half], ranks[~half, -1], category.max() + 1)
+            ranks[:, place] = uniform_ranks(effects[category], rng)
         fitting, points = ranks[~half][:_MOST_FITTED], ranks[half]
         shuffles = [np.c_[points[:, :-1], rng.permutation(points[:, -1])] for _ in range(4)]
         log_ratio = _log_density(fitting, np.vstack([points, *shuffles])).reshape(5, -1)

@@ -1,5 +1,7 @@
 """The Hilbert-Schmidt independence criterion, normalised, with Gaussian kernels on the ranks.
 
+A categorical input has Kronecker's kernel, which is 1 within a category and else 0.
+
 Written here because OpenTURNS' needs a matrix of all pairs of points, and gives no interval.
 """
 
@@ -36,21 +38,21 @@ def hsic(subject: Subject, options: HsicOptions, rng: np.random.Generator) -> Fi
     places = np.arange(_CELLS) / _CELLS
     kernel = np.exp(-6 * (places[:, None] - places) ** 2)  # as wide as the ranks' deviation
     draws = draws._replace(y=middle / len(middle))
-    return Findings(
-        {"hsic": each_input(partial(_criterion, kernel), draws, subject.law.names, rng)}
-    )
+    return Findings({"hsic": each_input(partial(_criterion, kernel), draws, subject.law, rng)})
 
 
 def _criterion(kernel: Floats, pairs: Pairs) -> IndexEstimate:
     tables = pairs.tables(_CELLS, _CELLS)
+    of_input = kernel if pairs.category is None else np.eye(tables.shape[1])
 
-    def unscaled(joint: Floats) -> float:
+    def unscaled(joint: Floats, down: Floats, across: Floats) -> float:
         excess = joint - np.outer(joint.sum(axis=1), joint.sum(axis=0))
-        return float(np.sum(excess * (kernel @ excess @ kernel)))
+        return float(np.sum(excess * (down @ excess @ across)))
 
     def normalised(used: Mask) -> float:
         joint = tables[used].sum(axis=0) / tables[used].sum()
-        scale = unscaled(np.diag(joint.sum(axis=1))) * unscaled(np.diag(joint.sum(axis=0)))
-        return unscaled(joint) / scale**0.5 if scale > 0 else 0.0
+        scale = unscaled(np.diag(joint.sum(axis=1)), of_input, of_input)
+        scale *= unscaled(np.diag(joint.sum(axis=0)), kernel, kernel)
+        return unscaled(joint, of_input, kernel) / scale**0.5 if scale > 0 else 0.0
 
     return jackknife(normalised, np.arange(FOLDS), debias=True).widened(*[1 / len(pairs.u)] * 2)

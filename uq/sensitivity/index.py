@@ -40,7 +40,7 @@ class IndexEstimate(NamedTuple):
         return self.widened(room, room)
 
     def indices(
-        self, names: Iterable[str], floor: float = 0.0, limits: Interval = SHARE
+        self, names: Iterable[str], floor: float | Floats = 0.0, limits: Interval = SHARE
     ) -> dict[str, Index]:
         floors = np.maximum(floor, self.value - self.low).tolist()
         values, lows, highs = np.clip(self, *limits).tolist()

@@ -9,10 +9,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from uq.arrays import Floats, Ints
+from uq.arrays import Floats, Ints, Mask
 from uq.inputs import JointLaw
 from uq.inputs.copulas.copula import Copula
 from uq.inputs.copulas.elliptical import GaussianCopula
+from uq.sensitivity.lineages import Lineage, lineages
 
 _DEGREES = 4  # The Student proposals must have heavier tails than their target.
 _LEAST_MOVES = 8
@@ -21,6 +22,11 @@ _STUCK = 0.002  # The chains stop once at most this share of them has never move
 
 
 def dependent_inputs(law: JointLaw) -> list[str]:
+    related = [name for each in lineages(law) if len(each.names) > 1 for name in each.names]
+    return list(dict.fromkeys([*joined_by_copulas(law), *related]))
+
+
+def joined_by_copulas(law: JointLaw) -> list[str]:
     return [
         name
         for copula in law.copulas
@@ -29,15 +35,30 @@ def dependent_inputs(law: JointLaw) -> list[str]:
     ]
 
 
-def dependent_discrete_inputs(law: JointLaw) -> list[str]:
-    """Inputs whose value does not tell their place in a copula, so that they cannot be held."""
-    return [name for name in dependent_inputs(law) if len(law.marginals[name].atoms[0])]
+def obstacle_to_paths(law: JointLaw) -> str | None:
+    """Why some inputs cannot be drawn given the others, if so."""
+    for name in joined_by_copulas(law):
+        if len(law.marginals[name].atoms[0]):  # Its value does not tell its place in the copula.
+            return f"{name} is both discrete and dependent, so the others cannot be drawn given it"
+    for lineage in lineages(law):
+        if fixed := lineage.without_density:
+            parents = ", ".join(law.conditionals[fixed].parents)
+            return (
+                f"{fixed} is wholly or partly fixed by {parents}, so the others cannot be drawn "
+                "given it"
+            )
+        if lineage.moves is None:
+            return (
+                f"conditional laws tie {', '.join(lineage.names)} too tightly for some to be "
+                "drawn given the others"
+            )
+    return None
 
 
 def surrogate_points(law: JointLaw) -> int:
     """How many points of paths a surrogate can be given in a few seconds."""
     gaussian = all(isinstance(copula, GaussianCopula) for copula in law.copulas)
-    return 2**19 if gaussian else 2**16
+    return 2**19 if gaussian and not law.conditionals else 2**16
 
 
 def random_orders(count: int, dimension: int, rng: np.random.Generator) -> Ints:
@@ -71,7 +92,19 @@ def conditional_paths(
         for marginal, i, drawn in zip(marginals, block, scores.transpose(2, 0, 1), strict=True):
             free = ~kept[:, :, i]
             points[:, :, i][free] = marginal.from_standard(drawn[free])
+    for lineage in lineages(law):
+        points[:, :, lineage.columns] = _along_lineage(lineage, x, kept, points, rng)
     return points
+
+
+def _along_lineage(
+    lineage: Lineage, x: Floats, kept: Mask, points: Floats, rng: np.random.Generator
+) -> Floats:
+    """Its inputs at each step. They change only at the steps that hold one more of them."""
+    is_new = np.diff(kept[:, :, lineage.columns].sum(axis=2), prepend=-1) != 0
+    paths, normal = np.nonzero(is_new)[0], rng.standard_normal(x.shape)
+    states = lineage.redrawn(x[paths], kept[is_new], points[is_new], normal[paths], rng)
+    return states[:, lineage.columns].take(np.cumsum(is_new).reshape(is_new.shape) - 1, axis=0)
 
 
 def _redraw(copula: Copula, z: Floats, order: Ints, held: Ints, rng: np.random.Generator) -> Floats:

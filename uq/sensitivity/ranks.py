@@ -1,12 +1,13 @@
 """Statistics of one input and the output that need only their ranks."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from uq.arrays import Floats, Ints
 from uq.estimation.contract import Interval
+from uq.inputs import JointLaw
 from uq.sensitivity.index import FOLDS, SHARE, Index, IndexEstimate, stacked
 from uq.sensitivity.subject import Draws
 
@@ -20,10 +21,19 @@ class Pairs(NamedTuple):
     y: Floats
     fold: Ints
     weight: Floats
+    category: Ints | None = None
+    """Of a categorical input, numbered from 0. Its ranks only keep each category together."""
+
+    def classes(self, count: int) -> tuple[Ints, int]:
+        """Each point's class, and how many there are: the categories, or `count` equal ones."""
+        if self.category is None:
+            return (self.u * count).astype(int), count
+        return self.category, int(self.category.max()) + 1
 
     def tables(self, rows: int, columns: int) -> Floats:
-        """Each fold's weight in the cells of a grid. `y` must be ranks too."""
-        cell = (self.u * rows).astype(int) * columns + (self.y * columns).astype(int)
+        """Each fold's weight in a grid, whose rows are `classes`. `y` must be ranks."""
+        row, rows = self.classes(rows)
+        cell = row * columns + (self.y * columns).astype(int)
         sums = np.bincount(self.fold * rows * columns + cell, self.weight, FOLDS * rows * columns)
         return np.asarray(sums, dtype=float).reshape(FOLDS, rows, columns)
 
@@ -43,7 +53,7 @@ def uniform_ranks(values: Floats, rng: np.random.Generator, weight: Floats | Non
 def each_input(
     statistic: Statistic,
     draws: Draws,
-    names: Sequence[str],
+    law: JointLaw,
     rng: np.random.Generator,
     *,
     weight: Floats | None = None,
@@ -52,12 +62,25 @@ def each_input(
     """The noise floor is what the statistic makes of an input that is drawn anew."""
     weight = np.ones(len(draws.y)) if weight is None else weight
 
-    def of(column: Floats) -> IndexEstimate:
-        return statistic(Pairs(uniform_ranks(column, rng, weight), draws.y, draws.fold, weight))
+    def of(column: Floats, name: str = "") -> IndexEstimate:
+        category = np.unique(column, return_inverse=True)[1] if name in law.categories else None
+        ranks = uniform_ranks(column, rng, weight)
+        return statistic(Pairs(ranks, draws.y, draws.fold, weight, category))
 
-    found = stacked(map(of, draws.x.T))
-    chance = stacked(of(rng.random(len(weight))) for _ in range(_SHUFFLES)).value
-    return found.indices(names, chance.mean() + _BEYOND_CHANCE * chance.std(ddof=1), limits)
+    def by_chance(categorical: str = "") -> float:
+        def unrelated() -> Floats:
+            if categorical:
+                return rng.permuted(law.columns(draws.x)[categorical])
+            return rng.random(len(weight))
+
+        chance = stacked(of(unrelated(), categorical) for _ in range(_SHUFFLES)).value
+        return float(chance.mean() + _BEYOND_CHANCE * chance.std(ddof=1))
+
+    found = stacked(map(of, draws.x.T, law.names))
+    floors = np.full(law.dimension, by_chance())
+    for name in law.categories:
+        floors[law.names.index(name)] = by_chance(name)
+    return found.indices(law.names, floors, limits)
 
 
 def rank_transformed(draws: Draws, rng: np.random.Generator, weight: Floats | None = None) -> Draws:

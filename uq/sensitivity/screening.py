@@ -29,6 +29,7 @@ class MorrisOptions(Options):
             8 * (dimension + 1),
             own_points=True,
             independence=True,
+            order=True,
             determinism=True,
         )
 
@@ -39,7 +40,14 @@ class DerivativeOptions(Options):
 
     def needs(self, dimension: int) -> Needs:
         calls = 256 * (dimension + 1), FOLDS * (dimension + 1)
-        return Needs(*calls, own_points=True, independence=True, continuity=True, determinism=True)
+        return Needs(
+            *calls,
+            own_points=True,
+            independence=True,
+            continuity=True,
+            order=True,
+            determinism=True,
+        )
 
 
 def morris(subject: Subject, options: MorrisOptions, rng: np.random.Generator) -> Findings:

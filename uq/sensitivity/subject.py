@@ -38,6 +38,8 @@ class Needs(NamedTuple):
     """It cannot work on a sample that it is given."""
     independence: bool = False
     continuity: bool = False
+    order: bool = False
+    """It takes steps along each input, which a categorical one does not have."""
     conditioning: bool = False
     """It draws some inputs given the others."""
     determinism: bool = False

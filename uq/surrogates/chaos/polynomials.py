@@ -1,6 +1,7 @@
 """The polynomials of one input, whose products are the terms of a chaos."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -18,6 +19,8 @@ class Polynomials:
     They are polynomials in the input, or in its normal score if a tail is heavy. Over the share
     `linear_share` of the law at each end, they are continued as straight lines.
     """
+
+    most = DEGREE
 
     def __init__(self, marginal: Marginal, linear_share: float = 0.0) -> None:
         scores = np.linspace(-8, 8, 1601)
@@ -55,6 +58,12 @@ class Polynomials:
         t = np.clip(self._mapped.to_standard(x), -9, 9) if self._mapped else x
         values = self._values(t, degree)
         return self._whitening[: degree + 1, : degree + 1] @ values if len(self._edges) else values
+
+    def of_degree(self, degree: int) -> Sequence[int]:
+        return (degree,)
+
+    def next_to(self, degree: int, steps: Sequence[int]) -> Sequence[int]:
+        return [degree + step for step in steps if 0 <= degree + step <= DEGREE]
 
     def _orthogonalise(self, nodes: Floats, masses: Floats) -> None:
         """Stieltjes' recurrence."""

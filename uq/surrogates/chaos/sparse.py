@@ -6,18 +6,23 @@ docs/sensitivity.md has the figures.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations_with_replacement, groupby, islice
+from itertools import combinations_with_replacement, groupby, islice, product
 
 import numpy as np
 
 from uq.arrays import Floats, Ints, Mask
 from uq.inputs import JointLaw
+from uq.surrogates.chaos.contrasts import Contrasts
 from uq.surrogates.chaos.polynomials import DEGREE, Polynomials
 
 Term = tuple[tuple[int, int], ...]
-"""Pairs of an input's place and its degree, in the order of the inputs. The constant has none."""
+"""Pairs of an input's place and its degree, in the order of the inputs. The constant has none.
+
+For a categorical input, the number of a contrast stands in place of the degree.
+"""
+Family = Polynomials | Contrasts
 
 EXACT_FIT = 1e-6
 """A chaos that misses less of the variance, on points that it has not seen, knows the tails too."""
@@ -45,7 +50,7 @@ class Chaos:
     squared coefficients (Sudret, 2008).
     """
 
-    families: Sequence[Polynomials]
+    families: Sequence[Family]
     terms: Sequence[Term]
     coefficients: Floats
 
@@ -91,18 +96,26 @@ def _grow(law: JointLaw, x: Floats, y: Floats, linear_share: float) -> tuple[Cha
 
     Each round adds the most promising neighbours of the terms so far, and selects anew.
     """
-    families = [Polynomials(marginal, linear_share) for marginal in law.marginals.values()]
-    tables = [family(column, DEGREE) for family, column in zip(families, x.T, strict=True)]
-    candidates = _lowest_terms(law.dimension, min(_CANDIDATES, 2 * len(y)))
+    families: list[Family] = [
+        Contrasts(marginal, len(law.categories[name]), column, y)
+        if name in law.categories
+        else Polynomials(marginal, linear_share)
+        for (name, marginal), column in zip(law.marginals.items(), x.T, strict=True)
+    ]
+    tables = [family(column, family.most) for family, column in zip(families, x.T, strict=True)]
+    # No contrast is rougher than another, so each counts as of the first degree.
+    highest = [1 if isinstance(family, Contrasts) else DEGREE for family in families]
+    candidates = _lowest_terms(families, min(_CANDIDATES, 2 * len(y)))
     best, residual = Chaos(families, [()], np.array([y.mean()])), y - y.mean()
     # The variance of a sum of terms is known only for independent inputs.
-    least, strict = math.inf, bool(linear_share) and not law.copulas
-    sampled = _SAMPLED_IF_DEPENDENT if law.copulas else _SAMPLED_IF_STRICT if strict else _SAMPLED
+    least, strict = math.inf, bool(linear_share) and law.is_independent
+    sampled = _SAMPLED_IF_STRICT if strict else _SAMPLED
+    sampled = sampled if law.is_independent else _SAMPLED_IF_DEPENDENT
     for _ in range(_ROUNDS):
         if residual @ residual <= 1e-20 * (y @ y):
             break
         # A high term may only stand in for a lower one, which then gets another chance.
-        lower = islice(_neighbours(best.terms, law.dimension, (-1, -2)), _SHORTLIST)
+        lower = islice(_neighbours(best.terms, families, (-1, -2)), _SHORTLIST)
         basis = list(
             dict.fromkeys([*best.terms, *lower, *_shortlist(tables, candidates, residual)])
         )
@@ -110,7 +123,7 @@ def _grow(law: JointLaw, x: Floats, y: Floats, linear_share: float) -> tuple[Cha
         # The penalty is what the best of so many useless terms gains (Foster and George, 1994).
         chosen, cost = _select(
             values,
-            _degrees(basis, law.dimension).max(axis=1),
+            np.minimum(_degrees(basis, law.dimension), highest).max(axis=1),
             y,
             2 * math.log(len(candidates) + len(basis)),
             sampled,
@@ -123,32 +136,40 @@ def _grow(law: JointLaw, x: Floats, y: Floats, linear_share: float) -> tuple[Cha
         residual = y - coefficients @ values[chosen]
         leading = [best.terms[k] for k in np.argsort(-np.abs(coefficients))]
         # Degrees also rise by two, since a symmetric model has only every other degree.
-        fresh = dict.fromkeys(islice(_neighbours(leading, law.dimension, (1, 2)), _CANDIDATES))
+        fresh = dict.fromkeys(islice(_neighbours(leading, families, (1, 2)), _CANDIDATES))
         fresh |= dict.fromkeys(candidates[: _CANDIDATES // 4])
         candidates = [term for term in fresh if term not in best.terms]
     values = _values(tables, best.terms)
     return best, residual, float(np.linalg.eigvalsh(values @ values.T / len(y))[0])
 
 
-def _lowest_terms(dimension: int, count: int) -> list[Term]:
+def _lowest_terms(families: Sequence[Family], count: int) -> list[Term]:
     """Every input alone, then products of rising degree."""
+    dimension = len(families)
+
+    def with_all_contrasts(terms: Iterable[Term]) -> Iterator[Term]:
+        for term in terms:
+            yield from product(*([(i, k) for k in families[i].of_degree(n)] for i, n in term))
+
     alone: list[Term] = [((place, k),) for k in (1, 2, 3, 4) for place in range(dimension)]
     products = (
         tuple((place, len(list(repeats))) for place, repeats in groupby(places))
         for degree in range(2, DEGREE + 1)
         for places in combinations_with_replacement(range(dimension), degree)
     )
-    return list(dict.fromkeys([*alone, *islice(products, count)]))
+    return list(
+        dict.fromkeys([*with_all_contrasts(alone), *islice(with_all_contrasts(products), count)])
+    )
 
 
-def _neighbours(terms: Sequence[Term], dimension: int, steps: Sequence[int]) -> Iterator[Term]:
+def _neighbours(
+    terms: Sequence[Term], families: Sequence[Family], steps: Sequence[int]
+) -> Iterator[Term]:
     for term in terms:
-        for place in range(dimension):
-            for step in steps:
-                degrees = dict(term)
-                degrees[place] = degrees.get(place, 0) + step
-                if 0 <= degrees[place] <= DEGREE:
-                    yield tuple(sorted(pair for pair in degrees.items() if pair[1]))
+        for place, family in enumerate(families):
+            degrees = dict(term)
+            for degree in family.next_to(degrees.get(place, 0), steps):
+                yield tuple(sorted(pair for pair in (degrees | {place: degree}).items() if pair[1]))
 
 
 def _degrees(terms: Sequence[Term], dimension: int) -> Ints:
