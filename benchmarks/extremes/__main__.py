@@ -11,11 +11,12 @@ import numpy as np
 from scipy import stats
 from scipy.special import ndtr
 
-from tests.extremes import cases
+from tests.extremes import cases, records
 from tests.extremes.cases import LAWS, Case
 from uq.extremes.fit import fit_maxima, fit_peaks
 from uq.extremes.inference import estimate_probability, estimate_quantile
 from uq.extremes.region import fit_region
+from uq.extremes.trend import check_trend
 
 Rows = Iterator[Sequence[object]]
 generator = np.random.default_rng
@@ -67,6 +68,58 @@ def maxima(seeds: int = 200) -> Rows:
                 coverage([estimate_quantile(fit, 0.01)[1:3] for fit in fits], law.isf(0.01))
             )
         yield estimator, size, *cells
+
+
+def censored(seeds: int = 200) -> Rows:
+    yield "Method", "Record", "Coverage", "Interval / truth", "Converged"
+    methods = {
+        "gev": (fit_maxima, stats.genextreme(-0.1, 5), 60, 1e-2, 0.1),
+        "pot": (fit_peaks, stats.lognorm(0.5), 2000, 1e-4, 0.01),
+    }
+    for method, (fit, law, size, tail, share) in methods.items():
+        kinds = [
+            (f"top {share:.0%} saturated", records.saturated, share),
+            (f"top {3 * share:.0%} saturated", records.saturated, 3 * share),
+            (f"history of the top {share:.0%}", records.historical, share),
+            ("a third censored at random, right", records.stopped, 1),
+            ("a third censored at random, left", records.stopped, -1),
+            ("weights unrelated to the values", records.weighted, 0),
+            ("weights that fall into the tail", records.weighted, 0.5),
+            ("weights that rise into the tail", records.weighted, -0.3),
+        ]
+        for name, record, how in kinds:
+            rngs = map(generator, range(seeds))
+            found = [estimate_quantile(fit(record(law, size, r, how), r), tail) for r in rngs]
+            intervals, truth = [one[1:3] for one in found], law.isf(tail)
+            converged = f"{np.mean([not one.doubts for one in found]):.2f}"
+            yield (
+                method,
+                name,
+                coverage(intervals, truth),
+                median_interval(intervals, truth),
+                converged,
+            )
+
+
+def trends(seeds: int = 1000) -> Rows:
+    from scipy.signal import lfilter
+
+    yield "Series", "Rise", "Warned", "Not converged"
+    series = [
+        ("60 maxima", 60, 0.0, (0, 1, 2)),
+        ("60 maxima, correlated 0.3", 60, 0.3, (0,)),
+        ("2,000 rows for pot", 2000, 0.0, (0, 1, 2)),
+        ("2,000 rows for pot, correlated 0.8", 2000, 0.8, (0,)),
+    ]
+    for name, size, correlation, rises in series:
+        for rise in rises:
+            found = []
+            for rng in map(generator, range(seeds)):
+                noise = lfilter([1], [1, -correlation], rng.gumbel(size=size))
+                values = noise + np.linspace(0, rise * stats.gumbel_r.std(), size)
+                trend = check_trend("y", values, 1, are_maxima=size == 60)
+                found.append([any(trend), bool(trend.doubts)])
+            yield name, rise, *(f"{share:.3f}" for share in np.mean(found, axis=0))
 
 
 def cable(seeds: int = 100) -> Rows:
@@ -162,7 +215,18 @@ def endpoints(seeds: int = 30) -> Rows:
 
 TABLES = {
     table.__name__: table
-    for table in (quantiles, estimators, maxima, cable, joint, region, filtered, endpoints)
+    for table in (
+        quantiles,
+        estimators,
+        maxima,
+        censored,
+        trends,
+        cable,
+        joint,
+        region,
+        filtered,
+        endpoints,
+    )
 }
 
 

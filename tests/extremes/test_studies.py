@@ -166,3 +166,16 @@ def test_a_doubtful_quantile_meets_no_requirement(answer):
     found = answer({"analyses": {"a": {**SEA, "level": 1 - 1e-9, "require": {"below": 1000}}}})
     assert found["interval"][1] < 1000
     assert (found["converged"], found["verdict"]) == (False, "undecided")
+
+
+def test_the_report_of_censored_and_weighted_peaks():
+    values = np.random.default_rng(0).gumbel(size=150)
+    rows = np.column_stack([np.minimum(values, 3), values > 3, 1 + np.arange(150) % 2])
+    np.savetxt("gauge.csv", rows, delimiter=",", header="y,full,days", comments="")
+    keys = {"censored": {"column": "full", "value": True}, "weights": "days", "level": 0.99}
+    result = uq.run({"analyses": {"a": {"kind": "extremes", "data": "gauge.csv", **keys}}})
+    assert result.analyses["a"]["censored"] == rows[:, 1] @ rows[:, 2]
+    page = result.report.read_text()
+    assert "censored values" in page
+    assert "Q-Q plot of y" in page
+    assert "Mean excess" not in page

@@ -32,6 +32,7 @@ from uq.extremes.single import (
     select_maxima,
     select_peaks,
 )
+from uq.extremes.threshold import TailFitError
 from uq.language import Event, Formula
 from uq.language.parser import Node, Variable
 from uq.tables.headings import Column
@@ -72,9 +73,10 @@ class Extremes(ExtremesSection):
         """For an event on one quantity, a doubtful fit falls back on counting for the lower end.
 
         The upper end is sure to be that of counting only where the fitted tail ends too soon.
+        Neither holds if the rows themselves are in doubt.
         """
         interval, converged = result["interval"], result["converged"]
-        if not (self.event and "endpoint" in result):
+        if not (self.event and "endpoint" in result) or result.get("doubtful_data"):
             return Evidence(interval, converged)
         counted = interval if result["probability"] == 0 else None
         return Evidence(interval, converged, counted, left_open(interval, "higher"))
@@ -98,13 +100,14 @@ class Extremes(ExtremesSection):
         else:
             rows = self._table_rows(context.constants)
         found = self._prepare_fit(rows)(fitting)
-        doubts = list(found.doubts)
+        doubts = [*rows.doubts, *found.doubts]
         if self.samples and self.samples > self.budget:
             doubts.append(f"max_calls allowed only {self.budget:,} of {self.samples:,} samples.")
         return ExtremesResult(
             method=self.method,
             fields={**self.model_dump(include={"level", "event"}, exclude_none=True)}
-            | found.answers,
+            | found.answers
+            | ({"doubtful_data": True} if rows.doubts or found.has_doubtful_data else {}),
             calls=self.budget,
             converged=not doubts,
             warnings=(*doubts, *found.notes, *rows.notes),
@@ -118,9 +121,14 @@ class Extremes(ExtremesSection):
     def _table_rows(self, constants: Mapping[str, float]) -> Observations:
         if self._rows is None:
             named = self._varying(constants)
-            with under("column" if self.column else "data"):
-                columns: Sequence[Column] = self.column or named or [only_column(self.table)]
-                rows = from_table(self.table, column_names(self.table, columns), constants)
+            key = "column" if self.column else "data"
+            columns: Sequence[Column] = self.column or named or [only_column(self.table, self)]
+            with under(key):
+                names = column_names(self.table, columns)
+            if self._joint_names(self._sides(constants), constants):
+                why = "a joint tail is fitted to the ranks of exact values that count equally"
+                self._refuse(why, "censored", "weights")
+            rows = from_table(self.table, names, constants, self, key)
             self._check_keys(constants, rows.columns)
             for name in rows.columns:
                 if named and name not in named:
@@ -201,6 +209,12 @@ class Extremes(ExtremesSection):
 
     def _prepare_fit(self, rows: Observations) -> _Fitting:
         """The fit that is left to do, once the values are known to allow one."""
+        try:
+            return self._choose_fit(rows)
+        except TailFitError as error:  # repeated codes are a likely cause of too many ties
+            raise TailFitError(". ".join([str(error), *rows.doubts]), *error.key) from None
+
+    def _choose_fit(self, rows: Observations) -> _Fitting:
         if self.method == "region":
             axes = [rows.series(node, 1) for node in self._quantities(rows.columns)]
             names = [axis.name for axis in axes]

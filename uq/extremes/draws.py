@@ -24,6 +24,7 @@ from uq.extremes.inference import (
     order_statistics,
     with_excluded,
 )
+from uq.extremes.sample import Sample
 from uq.extremes.single import EstimatorName
 from uq.extremes.threshold import FEWEST_VALUES, most_exceedances, threshold_for
 from uq.sections import Number, Section
@@ -91,7 +92,7 @@ class TailSampler:
         usual = most_exceedances(len(finite)) // (2 if for_endpoint else 1)
         sure = len(finite) - int(np.searchsorted(finite, self._complete_above))
         count = min(max(min(usual, sure), FEWEST_VALUES), len(finite) // 2)
-        lowest = threshold_for(finite, count) if len(finite) >= FEWEST_VALUES else None
+        lowest = threshold_for(Sample.of(finite), count) if len(finite) >= FEWEST_VALUES else None
         return fit_peaks(finite, self._rng, estimator=estimator, size=size, lowest=lowest)
 
     def empirical_probability(self, level: float) -> IntervalEstimate:

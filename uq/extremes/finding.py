@@ -16,3 +16,5 @@ class TailResult:
     notes: Sequence[str]
     """Other warnings."""
     tables: Mapping[str, Table] = field(default_factory=dict)
+    has_doubtful_data: bool = False
+    """Whether the rows may not be values of one law, so that not even counting them is sound."""

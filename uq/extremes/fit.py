@@ -9,6 +9,7 @@ import numpy as np
 from uq.arrays import Floats
 from uq.estimation.contract import Interval
 from uq.estimation.intervals import TAIL
+from uq.extremes.censored import likelihood_of_maxima, likelihood_of_peaks
 from uq.extremes.estimators import (
     ESTIMATORS,
     ON_LOGARITHMS,
@@ -16,7 +17,8 @@ from uq.extremes.estimators import (
     bootstrap_peaks,
     moments_of_maxima,
 )
-from uq.extremes.likelihood import Likelihood, likelihood_of
+from uq.extremes.likelihood import Likelihood
+from uq.extremes.sample import Sample
 from uq.extremes.tails import Tails
 from uq.extremes.threshold import (
     CRITICAL_DEVIANCE,
@@ -24,7 +26,6 @@ from uq.extremes.threshold import (
     FEWEST_VALUES,
     TailFitError,
     candidate_thresholds,
-    exceedances,
     first_stable,
     heavy_ties,
     largest_deviance,
@@ -35,7 +36,8 @@ from uq.extremes.threshold import (
 
 _THRESHOLDS_IN_INTERVAL = 5  # from the chosen threshold up to a quarter of its excesses
 # These tests have a level of about 0.1%, so that a sound fit seldom gets a warning.
-_WARNING_DEVIANCE = 13.8
+_WARNING_DEVIANCE, _WARNING_P_VALUE = 13.8, 0.001
+_TOP_HEAVY_BELOW = 0.9  # A rise of the weights that costs under a tenth of their worth is harmless.
 _CRITICAL_CVM_PEAKS, _CRITICAL_CVM_MAXIMA = 0.45, 0.25
 
 
@@ -57,9 +59,7 @@ class ConfidenceSet(NamedTuple):
 
 @dataclass(frozen=True)
 class TailFit:
-    ordered: Floats
-    """The sorted values. Any others, up to `size`, lie below the threshold."""
-    size: int
+    sample: Sample
     best: Tails
     confidence_sets: Sequence[ConfidenceSet]
     """One set for each threshold that the intervals allow for, the chosen one first."""
@@ -68,9 +68,18 @@ class TailFit:
     doubts: tuple[str, ...]
 
     @property
-    def fitted(self) -> Floats:
-        """The values that the fit rests on."""
-        return self.ordered if self.best.of_maxima else exceedances(self.ordered, self.best.origin)
+    def ordered(self) -> Floats:
+        """The sorted values. Any others, up to `size`, lie below the threshold."""
+        return self.sample.values
+
+    @property
+    def size(self) -> int:
+        return round(self.sample.total)
+
+    @property
+    def fitted(self) -> Sample:
+        """The rows that the fit rests on."""
+        return self.sample if self.best.of_maxima else self.sample.above(self.best.origin)
 
     def interval(self, quantity: Callable[[Tails], Floats], at: float = np.inf) -> Interval:
         """The 95% interval of a quantity: the union of its intervals over the thresholds.
@@ -92,38 +101,40 @@ class TailFit:
         """The value exceeded with this probability by the fit alone, and its interval."""
         value = float(self.best.quantile(probability))
         low, high = self.interval(lambda tails: tails.quantile(probability), value)
-        floor = -np.inf if probability else float(self.ordered[-1])
+        floor = -np.inf if probability else self.sample.highest
         return max(value, floor), max(low, floor), max(high, floor)
 
 
-def lowest_threshold(ordered: Floats, threshold: float | None, sign: float = 1) -> float:
+def lowest_threshold(sample: Sample, threshold: float | None, sign: float = 1) -> float:
     """The given threshold, or the lowest candidate. `sign` gives messages the user's sign."""
-    refuse_constant(ordered)
-    if len(ordered) < (needed := FEWEST_VALUES if threshold is None else FEWEST_FITTED):
+    exact, values = sample.exact, "exact values" if sample.side.any() else "values"
+    refuse_constant(exact)
+    if exact.number < (needed := FEWEST_VALUES if threshold is None else FEWEST_FITTED):
         raise TailFitError(
-            f"too few values: there are {len(ordered)}, and {FEWEST_FITTED} excesses of a "
+            f"too few {values}: there are {exact.number}, and {FEWEST_FITTED} excesses of a "
             f"threshold need at least {needed}"
         )
     if threshold is None:
-        threshold = threshold_for(ordered, most_exceedances(len(ordered)))
-    elif (count := len(exceedances(ordered, threshold))) < FEWEST_FITTED:
+        threshold = threshold_for(exact, most_exceedances(exact.number))
+    elif (count := exact.above(threshold).number) < FEWEST_FITTED:
         inward, outward = ("below", "above")[:: int(sign)]
         raise TailFitError(
-            f"too few excesses: {count or 'none'} of the {len(ordered):,} values lie {outward} the "
-            f"threshold {sign * threshold:g}, and the farthest is {sign * ordered[-1]:g}. A fit "
-            f"needs at least {FEWEST_FITTED}: set a threshold {inward} "
-            f"{sign * ordered[-FEWEST_FITTED]:g}, or leave it out to have it chosen",
+            f"too few excesses: {count or 'none'} of the {exact.number:,} {values} lie {outward} "
+            f"the threshold {sign * threshold:g}, and the farthest is {sign * exact.highest:g}. A "
+            f"fit needs at least {FEWEST_FITTED}: set a threshold {inward} "
+            f"{sign * exact.from_top(FEWEST_FITTED):g}, or leave it out to have it chosen",
             "threshold",
         )
-    if len(peaks := exceedances(ordered, threshold)) < FEWEST_FITTED:
-        peaks = ordered[-FEWEST_VALUES:]
-    if ties := heavy_ties(peaks, "values in the tail"):
+    if (peaks := exact.above(threshold)).number < FEWEST_FITTED:
+        ranks = range(1, min(FEWEST_VALUES, exact.number) + 1)
+        peaks = Sample.of(np.array([exact.from_top(rank) for rank in ranks]))
+    if ties := heavy_ties(peaks, f"{values} in the tail"):
         raise TailFitError(ties)
     return threshold
 
 
 def fit_peaks(
-    values: Floats,
+    values: Floats | Sample,
     rng: np.random.Generator,
     *,
     threshold: float | None = None,
@@ -137,7 +148,8 @@ def fit_peaks(
     shape) (Piera Martinez's thesis, section 2.2). `first_stable` chooses t.
 
     Args:
-        values: Finite values of shape (n,), in any order.
+        values: Finite values of shape (n,), in any order. Only `ml` fits a `Sample` that is
+            censored or weighted.
         rng: For the bootstrap of the estimators other than `ml`.
         threshold: By default it is chosen, and the intervals allow for the choice.
         estimator: `ml`, `pwm`, `hill`, `moment` or `pickands`.
@@ -147,19 +159,16 @@ def fit_peaks(
     Raises:
         TailFitError: The values are too few, or too many of them are equal.
     """
-    ordered, size = np.sort(values), size or len(values)
-    start = lowest_threshold(ordered, lowest if threshold is None else threshold)
-    tried = [
-        likelihood_of(exceedances(ordered, t), t, size)
-        for t in candidate_thresholds(ordered, start)
-    ]
+    sample = _as_sample(values, estimator, size)
+    start = lowest_threshold(sample, lowest if threshold is None else threshold)
+    tried = [likelihood_of_peaks(sample, t) for t in candidate_thresholds(sample.exact, start)]
     doubts = []
     if threshold is None:
         candidates = tried[first_stable(tried) :]
         if len(candidates) == 1 < len(tried):
             doubts.append(
                 "The shape does not settle at any threshold, so the fit rests on the last "
-                f"{len(candidates[0].values)} values alone. More values are needed."
+                f"{sample.above(candidates[0].origin).number} values alone. More values are needed."
             )
     else:
         candidates = tried[:1]
@@ -175,16 +184,22 @@ def fit_peaks(
             for candidate in candidates[:_THRESHOLDS_IN_INTERVAL]
         ]
     else:
-        best, confidence_sets, warnings = _by_estimator(estimator, candidates, size, rng)
+        best, confidence_sets, warnings = _by_estimator(
+            estimator, candidates, round(sample.total), rng
+        )
         doubts += warnings
-    peaks = exceedances(ordered, best.origin)
     reference = next(candidate.best for candidate in candidates if candidate.origin == best.origin)
-    doubts += _goodness_of_fit_warnings(
-        peaks, reference.probability(peaks) / reference.rate, _CRITICAL_CVM_PEAKS
-    )
-    return TailFit(
-        ordered, size, best, confidence_sets, tried, (*doubts, *_clipping_warnings(ordered))
-    )
+    doubts += _goodness_of_fit_warnings(sample, reference) + _clipping_warnings(sample)
+    doubts += _weight_warnings(sample.above(best.origin))
+    return TailFit(sample, best, confidence_sets, tried, tuple(doubts))
+
+
+def _as_sample(values: Floats | Sample, estimator: str, size: int | None = None) -> Sample:
+    if not isinstance(values, Sample):
+        return Sample.of(values, unlisted=size - len(values) if size else 0)
+    if estimator != "ml" and not values.is_plain:
+        raise TailFitError("only ml takes censored values or weights", "options", "estimator")
+    return values
 
 
 def _by_estimator(
@@ -233,54 +248,84 @@ def _by_estimator(
     return found[first], confidence_sets, [doubt]
 
 
-def check_maxima(ordered: Floats) -> None:
-    refuse_constant(ordered)
-    if len(ordered) < FEWEST_FITTED:
+def check_maxima(sample: Sample) -> None:
+    exact, maxima = sample.exact, "exact maxima" if sample.side.any() else "maxima"
+    refuse_constant(exact)
+    if exact.number < FEWEST_FITTED:
         raise TailFitError(
-            f"too few maxima: there are {len(ordered)}, and a fit needs at least "
+            f"too few {maxima}: there are {exact.number}, and a fit needs at least "
             f"{FEWEST_FITTED}. Give more values, or smaller blocks"
         )
-    if ties := heavy_ties(ordered, "maxima"):
+    if ties := heavy_ties(exact, maxima):
         raise TailFitError(ties)
 
 
-def fit_maxima(values: Floats, rng: np.random.Generator, *, estimator: str = "ml") -> TailFit:
+def fit_maxima(
+    values: Floats | Sample, rng: np.random.Generator, *, estimator: str = "ml"
+) -> TailFit:
     """Fit a generalised extreme-value law to independent maxima of shape (n,), by `ml` or `pwm`.
 
     P(Y <= y) = exp(-(1 + shape (y - location) / scale)^(-1 / shape)).
     """
-    ordered = np.sort(values)
-    check_maxima(ordered)
-    likelihood = likelihood_of(ordered, float(np.median(ordered)), None)
+    sample = _as_sample(values, estimator)
+    check_maxima(sample)
+    ordered, likelihood = sample.values, likelihood_of_maxima(sample)
     best = likelihood.best
-    doubts = _goodness_of_fit_warnings(
-        ordered, best.probability(ordered), _CRITICAL_CVM_MAXIMA
-    ) + _clipping_warnings(ordered)
+    doubts = _goodness_of_fit_warnings(sample, best) + _clipping_warnings(sample)
+    doubts += _weight_warnings(sample)
     if estimator == "ml":
         confidence_set = ConfidenceSet(likelihood.confidence_region())
     else:
         shape, scale, location = map(float, moments_of_maxima(ordered))
         best = Tails(location, 1.0, shape, scale, of_maxima=True)
         confidence_set = ConfidenceSet(bootstrap_maxima(best, len(ordered), rng), TAIL)
-    return TailFit(ordered, len(ordered), best, [confidence_set], [], tuple(doubts))
+    return TailFit(sample, best, [confidence_set], [], tuple(doubts))
 
 
-def _goodness_of_fit_warnings(ordered: Floats, fitted_above: Floats, limit: float) -> list[str]:
-    """Warn if the Cramér-von Mises statistic, Σ (F(y_i) - (i - 1/2) / n)², exceeds `limit`.
+def _goodness_of_fit_warnings(sample: Sample, law: Tails) -> list[str]:
+    """Warn if the Cramér-von Mises statistic, Σ (F(y_i) - (i - 1/2) / n)², is too large.
 
-    Ties share their middle rank, so that rounding adds little. SciPy's test does not do that.
+    Ties share their middle rank, so that rounding adds little. SciPy's test does not do that. With
+    censored rows, the sum is over the exact ones, and the ranks are Kaplan and Meier's.
     """
-    below = (ordered.searchsorted(ordered, "left") + ordered.searchsorted(ordered, "right")) / 2
-    if np.sum((1 - fitted_above - below / len(ordered)) ** 2) <= limit:
+    rows = sample.exact if law.of_maxima else sample.exact.above(law.origin)
+    seen = (sample.share(rows.values) + sample.share(rows.values, strictly=True)) / 2
+    misfits = (law.probability(rows.values) - seen) / (1 if law.of_maxima else law.rate)
+    limit = _CRITICAL_CVM_MAXIMA if law.of_maxima else _CRITICAL_CVM_PEAKS
+    if sample.worth(rows.values[0]) * (rows.weights @ misfits**2) <= limit:
         return []
     return ["The fitted law does not describe the values that it was fitted to: see the Q-Q plot."]
 
 
-def _clipping_warnings(ordered: Floats) -> list[str]:
-    counts = np.unique(ordered[-2000:], return_counts=True)[1]
-    if counts[-1] < 5 or counts[-1] <= 2 * counts[-4:-1].max():
+def _clipping_warnings(sample: Sample) -> list[str]:
+    counts = sample.exact.ties()
+    if sample.side[-1] > 0 or counts[-1] < 5 or counts[-1] <= 2 * counts[-4:-1].max():
         return []
     return [
         f"The farthest value occurs {counts[-1]:,} times, as if the values were clipped there. "
         "The fit cannot know what lies beyond."
     ]
+
+
+def _weight_warnings(fitted: Sample) -> list[str]:
+    if not fitted.is_relative:
+        return []
+    from scipy.stats import kendalltau
+
+    values, weights, doubts = fitted.exact.values, fitted.exact.weights, []
+    if (size := weights.sum() ** 2 / (weights @ weights)) < FEWEST_FITTED:
+        doubts.append(
+            f"The weights are so uneven that the fitted values are worth only {size:.1f} of equal "
+            f"weight, and a fit needs {FEWEST_FITTED}."
+        )
+    # Intervals covered 0.85 of the time where the weights rose as P(Y > y)^-0.3.
+    is_top_heavy = fitted.worth_in_fit(-np.inf) * weights.sum() < _TOP_HEAVY_BELOW * size
+    if (
+        is_top_heavy
+        and kendalltau(values, weights, alternative="greater").pvalue < _WARNING_P_VALUE
+    ):
+        doubts.append(
+            "The weights rise into the tail, so the rows hold too few of the far values, and "
+            "those that they lack are not in the fit."
+        )
+    return doubts

@@ -41,6 +41,7 @@ _TOO_FAR = (
     f"The answer lies over {REACH:,} times farther out than the {{:,}} values reach. Whatever "
     "else may happen that rarely has left no trace in them."
 )
+_HIDDEN = "The answer lies among the censored values, so it is known only from one side."
 FAILED_CALLS = "The estimate counts failed calls as lying beyond every level, in the tail."
 
 
@@ -62,19 +63,38 @@ def estimate_probability(
     fit: TailFit, level: float, excluded: ExcludedMass = NONE_EXCLUDED
 ) -> IntervalEstimate:
     """P(Y >= level): by the fit beyond its threshold, and by counting below it."""
-    hits = len(fit.ordered) - int(np.searchsorted(fit.ordered, level))
+    sample = fit.sample
+    beyond = sample.above(np.nextafter(level, -np.inf))
+    hits = round(beyond.counts[beyond.side >= 0].sum())
+    count = (
+        binomial_proportion(hits, fit.size)
+        if sample.is_plain
+        else IntervalEstimate(*sample.proportion(level))
+    )
     if not fit.best.of_maxima and level <= fit.best.origin:
+        is_hidden = sample.side[0] < 0 and level <= sample.values[0]
         return with_excluded(
-            binomial_proportion(hits, fit.size)._replace(notes=(_COUNTED,)), excluded
+            count._replace(doubts=(_HIDDEN,) * int(is_hidden), notes=(_COUNTED,)), excluded
         )
     fitted = IntervalEstimate(*fit.probability(level), fit.doubts)
-    return with_excluded(check_against_count(fitted, hits, fit.size), excluded)
+    checked = check_against_count(fitted, hits, fit.size, count=count, reach=sample.reach)
+    return with_excluded(checked, excluded)
 
 
-def check_against_count(fitted: IntervalEstimate, hits: int, size: int) -> IntervalEstimate:
-    """Check a fitted probability against the `hits` among `size` values, and correct it."""
+def check_against_count(
+    fitted: IntervalEstimate,
+    hits: int,
+    size: int,
+    *,
+    count: IntervalEstimate | None = None,
+    reach: float | None = None,
+) -> IntervalEstimate:
+    """Check a fitted probability against the `hits` among `size` values, and correct it.
+
+    Censored or weighted values have their own `count` and `reach`: see `Sample`.
+    """
     value, low, high, doubts, notes = fitted
-    count = binomial_proportion(hits, size)
+    count = count or binomial_proportion(hits, size)
     if hits and (value == 0 or high < count.low or low > count.high):
         doubt = f"The fit contradicts the {hits:,} values in the event, so they are counted."
         return count._replace(doubts=(doubt, *doubts), notes=notes)
@@ -85,7 +105,7 @@ def check_against_count(fitted: IntervalEstimate, hits: int, size: int) -> Inter
             "event."
         )
         return IntervalEstimate(0.0, 0.0, max(high, count.high), (doubt, *doubts), notes)
-    floor = 1 / (REACH * size)
+    floor = 1 / (REACH * (reach or size))
     if value < floor:
         doubts = (_TOO_FAR.format(size), *doubts)
     elif low < floor:
@@ -119,14 +139,16 @@ def estimate_quantile(
     if not tail and fit.interval(lambda tails: tails.shape)[1] > _SURELY_BOUNDED_BELOW:
         high = np.inf
     if fit.doubts:  # order statistics need no fit
-        least, most = order_statistics(fit.ordered, fit.size, tail)[1:] if tail else (low, np.inf)
-        low, high = min(low, least, fit.ordered[-1]), max(high, most)
+        least, most = _counted_quantile(fit, tail)[1:] if tail else (low, np.inf)
+        low, high = min(low, least, fit.sample.highest), max(high, most)
     doubts = []
     if excluded.high > tail:
         doubts.append("Values that the fit leaves out may fill this tail, so it has no bound.")
     elif not tail and not np.isfinite(high):
         doubts.append("The values do not show that the tail ends, so they set it no bound.")
-    elif 0 < tail < 1 / (REACH * fit.size):
+    elif value == -np.inf and fit.sample.side[0] < 0:
+        doubts.append(_HIDDEN)
+    elif 0 < tail < 1 / (REACH * fit.sample.reach):
         doubts.append(_TOO_FAR.format(fit.size))
     return IntervalEstimate(value, low, high, (*doubts, *fit.doubts))
 
@@ -135,7 +157,13 @@ def quantile_of(fit: TailFit, tail: float) -> tuple[float, float, float]:
     """By the fit beyond its threshold, and by order statistics short of it."""
     if fit.best.of_maxima or tail < fit.best.rate:
         return fit.quantile(tail)
-    return order_statistics(fit.ordered, fit.size, tail)
+    return _counted_quantile(fit, tail)
+
+
+def _counted_quantile(fit: TailFit, tail: float) -> tuple[float, float, float]:
+    if fit.sample.is_plain:
+        return order_statistics(fit.ordered, fit.size, tail)
+    return fit.sample.quantile(tail)
 
 
 def order_statistics(ordered: Floats, size: int, tail: float) -> tuple[float, float, float]:

@@ -9,7 +9,7 @@ Written here because SciPy's fits have no intervals, OpenTURNS' take one optimis
 of each profile, and neither has a maximum when the shape is below -1.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,7 +24,7 @@ IRREGULAR_BELOW = -0.5
 _HALF_CHI_SQUARED, _IRREGULAR_HALF_CHI_SQUARED = 1.9207, 2.9957
 _HEAVIEST_SHAPE = 6.0  # the likelihood of maxima rises again, without bound, far above this
 _LARGEST_LOG_RATIO = 25.0
-_MOST_CELLS = 2**20
+MOST_CELLS = 2**20
 
 
 @dataclass(frozen=True)
@@ -33,10 +33,25 @@ class Likelihood:
     """Sorted: the values above the threshold, or the maxima."""
     origin: float
     """The threshold. For maxima, any value strictly inside their range."""
-    size: int | None
+    size: float | None
     """How many values the peaks were picked from, or None for maxima."""
     irregular: bool = False
     """If so, the density cannot grow without bound as the endpoint nears the largest value."""
+
+    @cached_property
+    def count(self) -> float:
+        """The number of exact values."""
+        return len(self.values)
+
+    @cached_property
+    def _range(self) -> tuple[float, float]:
+        """The lowest and the highest value that the law's support must hold."""
+        return self.origin if self.size else self.values[0], self.values[-1]
+
+    @cached_property
+    def _rate_dispersion(self) -> float:
+        """The variance of log(rate) at the best shape and scale, times `count`."""
+        return 1 - self.count / self.size if self.size else 1
 
     @cached_property
     def best(self) -> Tails:
@@ -49,7 +64,7 @@ class Likelihood:
     def deviance(self, other: Tails) -> float:
         """Twice the log-likelihood ratio of `best` to `other`, whose origin may be lower."""
         scale = other.scale + other.shape * (self.origin - other.origin)
-        if scale <= 0 or scale + other.shape * (self.values[-1] - self.origin) <= 0:
+        if scale <= 0 or scale + other.shape * (self._range[1] - self.origin) <= 0:
             return np.inf
         found = self._evaluate(np.array([other.shape / scale]), np.array([[scale]]))[0]
         return float(2 * (self._max_log_likelihood - found.item()))
@@ -58,7 +73,7 @@ class Likelihood:
         """The boundary of the 95% likelihood region, as a few thousand tails."""
         drop = _IRREGULAR_HALF_CHI_SQUARED if self.irregular else _HALF_CHI_SQUARED
         floor = self._max_log_likelihood - drop
-        steps, count = np.geomspace(1e-3, 2 * _LARGEST_LOG_RATIO, 28), len(self.values)
+        steps, count = np.geomspace(1e-3, 2 * _LARGEST_LOG_RATIO, 28), self.count
         ends = []
         for side in (-steps, steps):
             tried = np.clip(self._best_log_ratio + side, -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO)
@@ -71,8 +86,8 @@ class Likelihood:
         inside = (log_likelihood >= floor) & self._allowed(theta[:, None] * scale)
         # On the boundary, the rate uses up the log-likelihood that is left above the floor. At r
         # times its best value it changes that by count * (log r - r + 1). This series solves for r.
-        binomial = 1 - count / self.size if self.size else 1
-        root = np.sqrt(2 * binomial * (log_likelihood[inside] - floor) / count) * [[-1], [1]]
+        left = log_likelihood[inside] - floor
+        root = np.sqrt(2 * self._rate_dispersion * left / count) * [[-1], [1]]
         rates = rate[inside] * np.exp(root - root**2 / 6 + root**3 / 36)
         thetas = np.broadcast_to(theta[:, None], scale.shape)[inside]
         return self._tails(rates.ravel(), np.tile(thetas, 2), np.tile(scale[inside], 2))
@@ -103,8 +118,7 @@ class Likelihood:
         The local scale is scale + shape (y - origin). Every real log-ratio keeps it positive on all
         the data, so the search needs no constraint.
         """
-        lowest = 0 if self.size else self.values[0] - self.origin
-        highest = self.values[-1] - self.origin
+        lowest, highest = (end - self.origin for end in self._range)
         return np.asarray(np.expm1(log_ratio) / (highest - np.exp(log_ratio) * lowest))
 
     def _allowed(self, shape: Floats) -> Mask:
@@ -117,7 +131,7 @@ class Likelihood:
         return np.where(self._allowed(theta * scale), log_likelihood, -np.inf)
 
     def _best_scale(self, theta: Floats) -> Floats:
-        if len(theta) > 1 and len(theta) * len(self.values) > _MOST_CELLS:
+        if len(theta) > 1 and len(theta) * len(self.values) > MOST_CELLS:
             return np.concatenate([self._best_scale(half) for half in np.array_split(theta, 2)])
         z = to_exponential(self.values - self.origin, theta[:, None])
         if self.size:
@@ -135,7 +149,7 @@ class Likelihood:
     def _evaluate(self, theta: Floats, scale: Floats) -> tuple[Floats, Floats]:
         """The log-likelihood and the best rate, for thetas of shape (m,) and scales of (m, j)."""
         count = len(self.values)
-        if len(theta) > 1 and count * (len(theta) if self.size else scale.size) > _MOST_CELLS:
+        if len(theta) > 1 and count * (len(theta) if self.size else scale.size) > MOST_CELLS:
             halves = map(self._evaluate, np.array_split(theta, 2), np.array_split(scale, 2))
             log_likelihood, rate = map(np.concatenate, zip(*halves, strict=True))
             return log_likelihood, rate
@@ -154,9 +168,6 @@ class Likelihood:
         return log_likelihood + count * log_rate, np.exp(log_rate)
 
 
-def likelihood_of(values: Floats, origin: float, size: int | None) -> Likelihood:
-    """The regular likelihood, or the irregular one if the regular shape is below -1/2."""
-    plain = Likelihood(values, origin, size)
-    if plain.best.shape >= IRREGULAR_BELOW:
-        return plain
-    return Likelihood(values, origin, size, irregular=True)
+def regular_if_possible(regular: Likelihood) -> Likelihood:
+    """This likelihood, or its irregular form if its best shape is below -1/2."""
+    return regular if regular.best.shape >= IRREGULAR_BELOW else replace(regular, irregular=True)

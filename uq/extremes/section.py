@@ -24,6 +24,7 @@ from uq.extremes.threshold import FEWEST_FITTED, FEWEST_VALUES
 from uq.language import Event, Formula
 from uq.sections import Count, Number, Section
 from uq.tables.headings import Column
+from uq.tables.measurements import MeasurementKeys
 from uq.tables.section import OptionalTable
 
 DEFAULT_SAMPLES = 5000
@@ -80,7 +81,9 @@ def _describe_options(schema: dict[str, Any]) -> None:
 _Column = Annotated[StrictInt, Field(ge=1)] | str
 
 
-class ExtremesSection(OptionalTable, Analysis, json_schema_extra=_describe_options):
+class ExtremesSection(
+    MeasurementKeys, OptionalTable, Analysis, json_schema_extra=_describe_options
+):
     kind: Literal["extremes"]
     method: Literal["pot", "gev", "region"] = "pot"
     output: Annotated[
@@ -140,7 +143,15 @@ class ExtremesSection(OptionalTable, Analysis, json_schema_extra=_describe_optio
         if not self.needs_model:
             self._refuse("a table takes no calls: remove this key", "samples", "max_calls")
             return self
-        self._refuse("this needs the key 'data'", "column", "sheet", "decimal")
+        self._refuse(
+            "this needs the key 'data'",
+            "column",
+            "sheet",
+            "decimal",
+            "missing",
+            "censored",
+            "weights",
+        )
         if getattr(self.options, "decluster", None):
             raise SpecError("calls are independent, and form no clusters", "options", "decluster")
         needed = (
@@ -149,6 +160,21 @@ class ExtremesSection(OptionalTable, Analysis, json_schema_extra=_describe_optio
         if self.budget < needed:
             key = "samples" if self.budget == self.samples else "max_calls"
             raise SpecError(f"too few values: this fit needs at least {needed:,} calls", key)
+        return self
+
+    @model_validator(mode="after")
+    def _can_take_bounds_and_weights(self) -> Self:
+        keys = "censored", "weights"
+        if self.method == "region":
+            self._refuse("a region is learnt from exact points that count equally", *keys)
+            return self
+        if (estimator := self.options.estimator) != "ml":
+            why = f"the {estimator} estimator needs exact values that count equally: use ml"
+            self._refuse(why, *keys)
+        for option in ("block", "decluster"):
+            if getattr(self.options, option, None):
+                why = f"the option {option!r} needs one row for each step in time, with no weight"
+                self._refuse(why, "weights")
         return self
 
     @model_validator(mode="after")

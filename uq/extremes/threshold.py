@@ -1,12 +1,15 @@
-"""Which thresholds are tried, which is chosen, and what values cannot be fitted at all."""
+"""Which thresholds are tried, which is chosen, and what values cannot be fitted at all.
+
+Only exact values count here, since a bound says little of the shape.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from uq.arrays import Floats
 from uq.errors import SpecError
 from uq.extremes.likelihood import Likelihood
+from uq.extremes.sample import Sample
 
 FEWEST_FITTED = 15
 """The fewest excesses or maxima that a fit needs."""
@@ -22,28 +25,23 @@ class TailFitError(SpecError):
     """No tail can be fitted to these values. The message says what is needed."""
 
 
-def refuse_constant(ordered: Floats) -> None:
-    if len(ordered) > 1 and ordered[0] == ordered[-1]:
+def refuse_constant(exact: Sample) -> None:
+    if exact.number > 1 and exact.values[0] == exact.values[-1]:
         raise TailFitError(
-            f"all {len(ordered):,} values are the same: a tail needs values that vary"
+            f"all {exact.number:,} values are the same: a tail needs values that vary"
         )
 
 
-def heavy_ties(ordered: Floats, what: str) -> str | None:
+def heavy_ties(exact: Sample, what: str) -> str | None:
     """A message if the values have too many ties for a fit, or else None."""
-    counts = np.unique(ordered, return_counts=True)[1]
-    if len(counts) >= _FEWEST_DISTINCT and 3 * counts.max() <= len(ordered):
+    counts = exact.ties()
+    if len(counts) >= _FEWEST_DISTINCT and 3 * counts.max() <= exact.number:
         return None
     return (
-        f"too many ties: the {len(ordered):,} {what} take {len(counts)} distinct value(s), and "
+        f"too many ties: the {exact.number:,} {what} take {len(counts)} distinct value(s), and "
         f"{counts.max():,} are equal. A fit needs at least {_FEWEST_DISTINCT} distinct values, "
         "none of them more than a third of all: give values that are neither rounded nor clipped"
     )
-
-
-def exceedances(ordered: Floats, threshold: float) -> Floats:
-    """The sorted values that lie strictly above the threshold."""
-    return ordered[np.searchsorted(ordered, threshold, "right") :]
 
 
 def most_exceedances(size: int) -> int:
@@ -51,23 +49,24 @@ def most_exceedances(size: int) -> int:
     return int(min(size / 2, 7 * np.sqrt(size)))
 
 
-def threshold_for(ordered: Floats, count: int) -> float:
+def threshold_for(exact: Sample, count: int) -> float:
     """The threshold that leaves `count` values and their ties above it.
 
     It lies halfway between two distinct values, which is where rounded values change.
     """
-    first = int(np.searchsorted(ordered, ordered[-count]))
+    ordered = exact.values
+    first = int(np.searchsorted(ordered, exact.from_top(count)))
     if not first:  # they are tied with the very lowest, which is then no excess
         return float(ordered[0])
     return float(ordered[first - 1] + (ordered[first] - ordered[first - 1]) / 2)
 
 
-def candidate_thresholds(ordered: Floats, lowest: float) -> list[float]:
+def candidate_thresholds(exact: Sample, lowest: float) -> list[float]:
     """Thresholds from `lowest` up. Every second one halves the number of excesses."""
-    thresholds, count = [lowest], float(len(exceedances(ordered, lowest)))
+    thresholds, count = [lowest], float(exact.above(lowest).number)
     while (count := count / np.sqrt(2)) >= _FEWEST_COMPARED:
-        higher = threshold_for(ordered, int(count))
-        if higher > thresholds[-1] and not heavy_ties(exceedances(ordered, higher), "excesses"):
+        higher = threshold_for(exact, int(count))
+        if higher > thresholds[-1] and not heavy_ties(exact.above(higher), "excesses"):
             thresholds.append(higher)
     return thresholds
 

@@ -44,6 +44,7 @@ def rows(stage: StageRecord) -> list[Row]:
         row("shape (positive is heavy)", result["shape"], result["shape_interval"]),
         Row("scale", number(result["scale"]), ""),
         Row(place, number(result["location"]), ""),
+        *([Row("censored values", f"{result['censored']:,}", "")] if "censored" in result else []),
     ]
 
 

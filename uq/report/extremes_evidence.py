@@ -38,17 +38,13 @@ def plots(stage: StageRecord, dataset: Dataset) -> list[Plot]:
             ),
             Plot(f"Q-Q plot of {name}: a good fit follows the line", partial(_qq, name, qq)),
         ]
-        if scan := scans.get(name):
-            found += [
-                Plot(
-                    f"Mean excess of {name}: straight if the fit holds",
-                    partial(_mean_excess, name, scan),
-                ),
-                Plot(
-                    f"Stability of the shape of {name}",
-                    partial(_stability, name, scan, banded),
-                ),
-            ]
+        if not (scan := scans.get(name)):
+            continue
+        if np.isfinite(scan["mean_excess"]).any():  # censored values leave it unknown
+            caption = f"Mean excess of {name}: straight if the fit holds"
+            found.append(Plot(caption, partial(_mean_excess, name, scan)))
+        caption = f"Stability of the shape of {name}"
+        found.append(Plot(caption, partial(_stability, name, scan, banded)))
     return found
 
 

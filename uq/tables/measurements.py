@@ -118,7 +118,7 @@ class MeasurementKeys(Section):
                 "censored",
             )
         if not self.censored:
-            notes += _overlooked_flags(table, column, lines)
+            notes += overlooked_flags(table, column, lines)
         # A bound that all censored rows share is the limit of a test or a gauge, and may be 999.
         checked = (side == 0) | (len(np.unique(values[side != 0])) > 1)
         doubts = self.code_doubts(table, column, values[checked], lines[checked])
@@ -196,7 +196,7 @@ def _weights(
     return np.asarray(size * shares)
 
 
-def _overlooked_flags(table: Table, column: Column, lines: Ints) -> list[str]:
+def overlooked_flags(table: Table, column: Column, lines: Ints) -> list[str]:
     """A warning for each other column that seems to tell censored rows from exact ones."""
     warnings = []
     for position, heading in enumerate(table.headings([column]), 1):

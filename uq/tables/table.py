@@ -55,14 +55,15 @@ class Table:
             sheet, header = self._locate(beside)
         return headings_of(header, sheet) if header else []
 
-    def numeric_places(self, beside: Sequence[Column]) -> list[int]:
+    def numeric_places(self, beside: Sequence[Column], missing: Collection[Code] = ()) -> list[int]:
         """The places, from 0, of the named columns in which numbers outnumber words."""
         with _naming(self.name):
             sheet, header = self._locate(beside)
         rows = [row for row in sheet.rows if header and row.line > header.line][:1000]
-        places = []
+        places, codes = [], Codes(missing)
         for place in range(len(self.headings(beside))):
             cells = [cell for row in rows for cell in row.cells[place : place + 1]]
+            cells = [cell for cell in cells if cell not in codes]
             if 2 * sum(map(is_number, cells)) > sum(not is_missing(cell) for cell in cells):
                 places.append(place)
         return places

@@ -31,6 +31,7 @@ from uq.extremes.joint.marginals import (
     rank_scores,
 )
 from uq.extremes.joint.shifting import DeHaanSinha
+from uq.extremes.sample import Sample
 from uq.extremes.series import ONE_ROW_EACH, SerialDependence, check_serial_dependence
 from uq.extremes.single import Series, describe_fit
 from uq.extremes.threshold import TailFitError
@@ -71,7 +72,7 @@ def check_marginals(marginals: Sequence[Series], thresholds: Sequence[float | No
                 f"{FEWEST_ROWS}"
             )
         try:
-            lowest_threshold(values, threshold, series.sign)
+            lowest_threshold(Sample.of(values), threshold, series.sign)
         except TailFitError as error:
             raise TailFitError(f"{series.name}: {error}", *error.key) from None
 
@@ -136,7 +137,7 @@ def joint_tail(
         "probability": estimate.value,
         "interval": (estimate.low, estimate.high),
         "margins": [
-            {"output": series.name, **describe_fit(fit, series.sign), "excesses": len(fit.fitted)}
+            {"output": series.name, **describe_fit(fit, series.sign), "excesses": fit.fitted.number}
             for series, fit in zip(marginals, fits, strict=True)
         ],
         "dependence": {
