@@ -11,33 +11,42 @@ from prefect.artifacts import create_image_artifact, create_markdown_artifact, c
 
 from uq.hashing import hash_value
 from uq.report import changes, inputs, sweep, views
-from uq.report.figures import Plot
+from uq.report.figures import Plot, plots_with_units
+from uq.report.numbers import rows_with_units
+from uq.report.terminal import sweep_table, sweep_units
 from uq.store.datasets import Dataset
-from uq.store.runs import StageRecord
+from uq.store.runs import RunRecord, StageRecord
 from uq.text import slug
 
 
-def publish(study: str, stage: StageRecord, dataset: Dataset) -> None:
-    publish_table(stage, key := _key(study, stage.name, stage.kind))
-    _publish_plots(views.stage_plots(stage, dataset) if stage.kind != "inputs" else [], key)
+def publish(run: RunRecord, stage: StageRecord, dataset: Dataset) -> None:
+    publish_table(run, stage, key := _key(run.study, stage.name, stage.kind))
+    plots = views.stage_plots(stage, dataset) if stage.kind != "inputs" else []
+    _publish_plots(plots_with_units(plots, run.units), key)
 
 
-def publish_table(stage: StageRecord, key: str | None) -> None:
+def publish_table(run: RunRecord, stage: StageRecord, key: str | None) -> None:
     if stage.kind == "inputs":
-        rows, notes = inputs.table(stage.result), [stage.description]
+        rows, *categories = inputs.tables(stage.result, run.labels)
+        notes = [stage.description, *inputs.notes(stage.result)]
+        notes += [f"{name}: {shares}" for table in categories for name, shares, *_ in table[1:]]
     else:
-        rows = [["quantity", "estimate", "95% interval"], *map(list, views.answer_rows(stage))]
+        answers = rows_with_units(views.answer_rows(stage), run.units)
+        rows = [["quantity", "estimate", "95% interval"], *map(list, answers)]
         notes = [f"{stage.name}: {views.effort(stage)}", views.requirement(stage) or ""]
         notes += stage.result.get("explanation", [])
         notes += [] if stage.result["converged"] else ["not converged"]
     _publish_rows(rows, [*notes, *stage.result["warnings"]], key)
 
 
-def publish_sweep(study: str, result: Mapping[str, Any]) -> None:
+def publish_sweep(run: RunRecord, result: Mapping[str, Any]) -> None:
     for name in sweep.analyses(result):
         notes = [name, sweep.verdicts(result, name) or "", *sweep.failures(result)]
-        _publish_rows(sweep.table(result, name), notes, key := _key(study, name, "sweep"))
-        _publish_plots(sweep.plots(result, name), key)
+        key = _key(run.study, name, "sweep")
+        _publish_rows(sweep_table(result, name, run.units), notes, key)
+        _publish_plots(
+            plots_with_units(sweep.plots(result, name), sweep_units(result, run.units)), key
+        )
 
 
 def publish_changes(study: str, comparison: dict[str, Any]) -> None:

@@ -27,9 +27,9 @@ def _run_stage(run: Run, stage: Stage, brief: bool) -> str:
     for warning in record.result["warnings"]:
         logger.warning("%s", warning)
     if not brief:
-        publish(run.record.study, record, run.datasets[record.dataset])
+        publish(run.record, record, run.datasets[record.dataset])
     elif stage.analysis or (stage.sharing and not record.reused):
-        publish_table(record, None)
+        publish_table(run.record, record, None)
     return record.dataset
 
 
@@ -47,7 +47,7 @@ def run_stage(run: Run, stage: Stage, *, brief: bool = False) -> str:
 @task(name="uq-comparison", task_run_name="sweep", cache_policy=NO_CACHE, persist_result=False)
 def _compare_variants(sweep: SweepRun) -> None:
     _note_start()
-    publish_sweep(sweep.record.study, sweep.compare().result)
+    publish_sweep(sweep.record, sweep.compare().result)
 
 
 def compare_variants(sweep: SweepRun) -> None:

@@ -55,6 +55,21 @@ def test_in_a_browser_the_report_leads_with_answers_and_keeps_names_as_text(tmp_
     assert failed_inputs[0].startswith("z2.")  # z comes first, with its failures from 2 up
 
 
+def test_categories_conditions_and_bounds_are_shown():
+    inputs = {
+        "sky": {"distribution": "categorical", "values": ["<b>", "$wet$"], "weights": [4, 1]},
+        "x": {**NORMAL, "mean": {"between": [-1, 2]}},
+        "z": {**NORMAL, "mean": "x"},
+    }
+    page = Page(uq.run(study("z + (sky == '<b>')", inputs=inputs)).report.read_text())
+    assert "<b>: 0.8, $wet$: 0.2" in page.text
+    assert "The law of z depends on x" in page.text
+    assert "x has mean between -1 and 2" in page.text
+    captions = [attributes["alt"] for tag, attributes in page.tags if tag == "img"]
+    assert "Categories of sky" in captions
+    assert "The distribution function of x lies within this band" in captions
+
+
 @pytest.mark.parametrize("formula", ["0 * x", "1e300 * x", "1e9 + 1e-7 * x", "1e-300 * x"])
 def test_odd_outputs_can_be_drawn(formula):
     analyses = {

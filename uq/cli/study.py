@@ -69,6 +69,7 @@ def check(
     from uq.report import inputs
     from uq.report.terminal import Terminal
     from uq.store import Store
+    from uq.study.labelling import labels_of
     from uq.study.loading import load
     from uq.study.outlook import outlook
     from uq.study.plan import plan
@@ -79,9 +80,12 @@ def check(
     modelling = compute_inputs(study).result if study.spec.inputs else {}
     terminal = Terminal()
     terminal.line(f"{study.name} is valid.\n", "bold")
+    labels = labels_of(study)
     if modelling:
-        terminal.table(inputs.table(modelling))
-        terminal.line()
+        terminal.tables(inputs.tables(modelling, labels))
+        for note in inputs.notes(modelling):
+            terminal.line(f"{note}\n")
+    terminal.tables(inputs.fixed_tables(study.spec.parameters, labels))
     stages = [(stage.name, stage.description, f"{stage.budget:,}") for stage in plan(study)]
     terminal.table([("stage", "what it computes", "calls at most"), *stages])
     if variants := variants_of(study):

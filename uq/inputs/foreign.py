@@ -1,8 +1,11 @@
 """Laws that SciPy or OpenTURNS computes."""
 
 import math
+import sys
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -63,6 +66,39 @@ class _RowLaw(ForeignLaw):
         )
 
 
+class _OpenturnsLaw(ForeignLaw):
+    def __init__(self, law: Any) -> None:
+        def on_sample(function: Any) -> Function:
+            return lambda x: function(np.ascontiguousarray(x).reshape(-1, 1))
+
+        def quantile(upper: bool) -> Function:
+            return lambda mass: law.computeQuantile(mass.tolist(), upper)
+
+        super().__init__(
+            (on_sample(law.computeCDF), on_sample(law.computeComplementaryCDF)),
+            (quantile(False), quantile(True)),
+            on_sample(law.computePDF),
+            lambda: (law.getMean()[0], law.getStandardDeviation()[0] ** 2),
+        )
+
+    def tails(self, x: Floats) -> tuple[Floats, Floats]:
+        """Some laws give NaN at infinity, which is the open side of a truncation."""
+        is_end = np.isinf(x)
+        below, above = super().tails(np.where(is_end, 0.0, x))
+        return np.where(is_end, x > 0, below), np.where(is_end, x < 0, above)
+
+    def moments(self) -> tuple[float, float]:
+        return self._known_moments
+
+    @cached_property
+    def _known_moments(self) -> tuple[float, float]:
+        """The library's own where they surely exist, since quadrature can take seconds."""
+        with suppress(TypeError, RuntimeError):  # One does not exist.
+            if np.isfinite(moments := super().moments()).all():
+                return moments
+        return Marginal.moments(self)
+
+
 def _call(function: Function, values: Floats) -> Floats:
     if not values.size:
         return np.empty(values.shape)
@@ -113,6 +149,31 @@ def is_foreign(value: object) -> bool:
     )
 
 
+def is_openturns(value: object, *classes: str) -> bool:
+    """Whether it is of one of these classes. None can be while the library is not imported."""
+    library = sys.modules.get("openturns")
+    return bool(library) and isinstance(value, tuple(getattr(library, name) for name in classes))
+
+
+def openturns() -> Any:
+    """The library. It is slow to import, so only a study that uses it does."""
+    try:
+        import openturns
+    except ImportError as error:
+        raise SpecError(f"this needs OpenTURNS, which cannot be imported here: {error}") from None
+    return openturns
+
+
+def openturns_reason(error: Exception) -> str:
+    """The library's complaint, without the name of its exception."""
+    return str(error).rpartition("Exception : ")[2].removeprefix("Error: ").strip()[:300]
+
+
+def is_on_whole_numbers(law: Any) -> bool:
+    """Of a law of OpenTURNS. In 1.25, its `isIntegral` holds for any Dirac law."""
+    return bool(law.isDiscrete() and not np.any(_support(law) % 1))
+
+
 def adopt(law: Any) -> Marginal:
     """A distribution object of SciPy, of either generation, or of OpenTURNS."""
     try:
@@ -120,8 +181,8 @@ def adopt(law: Any) -> Marginal:
         if np.isfinite(adopted.from_standard(np.array([-1.0, 0.0, 1.0]))).all():
             return adopted
         cause = "its quantiles are not finite"
-    except (TypeError, ValueError, AttributeError) as error:
-        cause = str(error)
+    except (TypeError, ValueError, AttributeError, RuntimeError) as error:
+        cause = openturns_reason(error)
     raise SpecError(
         f"expected the law of one number, with valid values for its parameters: {cause}"
     )
@@ -153,16 +214,17 @@ def _from_openturns(law: Any) -> Marginal:
     if law.getDimension() != 1:
         raise ValueError(f"it has {law.getDimension()} dimensions")
     if law.isDiscrete():
-        return Discrete(np.ravel(law.getSupport()), np.ravel(law.getProbabilities()))
+        values, masses = _support(law), np.ravel(law.getProbabilities())
+        if len(masses) != len(values):  # as for a hypergeometric law
+            masses = np.ravel(law.computePDF(values.reshape(-1, 1)))
+        return Discrete(values, masses)
+    return _OpenturnsLaw(law)
 
-    def on_sample(function: Any) -> Function:
-        return lambda x: function(np.ascontiguousarray(x).reshape(-1, 1))
 
-    def quantile(upper: bool) -> Function:
-        return lambda mass: law.computeQuantile(mass.tolist(), upper)
-
-    return ForeignLaw(
-        (on_sample(law.computeCDF), on_sample(law.computeComplementaryCDF)),
-        (quantile(False), quantile(True)),
-        on_sample(law.computePDF),
-    )
+def _support(law: Any) -> Floats:
+    """The library would list every value of a count, until the memory is used up."""
+    ends = law.getRange()
+    is_endless = not (ends.getFiniteLowerBound()[0] and ends.getFiniteUpperBound()[0])
+    if is_endless and law.getStandardDeviation()[0] > MOST_VALUES:
+        raise SpecError(f"this law has more than {MOST_VALUES:,} values")
+    return np.ravel(law.getSupport())

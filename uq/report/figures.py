@@ -2,14 +2,16 @@
 
 import base64
 import io
+import re
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
-from uq.report.numbers import number
+from uq.report.numbers import number, with_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,6 +31,9 @@ _STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "uq",
 }
+# The words before a name on an axis that has its unit, and the axis of a tail's probability.
+_BEFORE_A_NAME = re.compile(r"(?:true|measured|observed|mean of|threshold of) (.+)")
+_TAIL = re.compile(r"P\((.+) [≥≤] t\)")
 _one_at_a_time = threading.Lock()  # the style is global
 
 
@@ -53,10 +58,34 @@ class Plot(NamedTuple):
         return f"data:image/{kind};base64,{base64.b64encode(image.getvalue()).decode()}"
 
 
+class _Name(str):
+    """A user's name. By its type, an input `density` is told from our own word on an axis."""
+
+    def __str__(self) -> str:
+        return self
+
+
 def label(text: str) -> str:
     """A name that fits a plot, and holds nothing that XML forbids."""
     text = "".join(character if character.isprintable() else " " for character in text)
-    return text if len(text) <= 50 else f"{text[:49]}…"
+    return _Name(text if len(text) <= 50 else f"{text[:49]}…")
+
+
+def plots_with_units(plots: Iterable[Plot], units: Mapping[str, str]) -> list[Plot]:
+    """The same plots, with its unit on each axis that shows one of these names."""
+    shown = {label(name): label(unit) for name, unit in units.items()}
+    return [plot._replace(draw=partial(_draw_with_units, plot, shown)) for plot in plots]
+
+
+def _draw_with_units(plot: Plot, units: Mapping[str, str], axes: "Axes") -> None:
+    plot.draw(axes)
+    for text in (axes.xaxis.label, axes.yaxis.label):
+        words = text.get_text()
+        found = _BEFORE_A_NAME.fullmatch(words)
+        if words == "t" and not isinstance(words, _Name):
+            found = _TAIL.fullmatch(axes.get_ylabel())
+        name = found[1] if found else words if isinstance(words, _Name) else ""
+        text.set_text(with_unit(words, units.get(name)))
 
 
 def logarithmic(axes: "Axes", which: Literal["x", "y"]) -> None:

@@ -1,5 +1,6 @@
 """How the inputs are shown."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -9,44 +10,144 @@ from uq.arrays import Floats
 from uq.report.figures import BLUE, GREY, RED, Plot, label
 from uq.report.numbers import number
 from uq.store.datasets import Dataset
+from uq.store.runs import Labels
+from uq.text import shown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+Rows = list[list[str]]
 _MOST_PLOTS = 12
+_MOST_BARS = 8
 
 
-def table(result: dict[str, Any]) -> list[list[str]]:
-    """A heading, then one row per input."""
+def table(result: dict[str, Any], labels: Labels) -> Rows:
+    """A heading, then one row for each input that is a number."""
     inputs = result["inputs"]
     levels = next(iter(inputs.values()))["quantiles"]
     rows = [["input", "mean", "std", *(f"{float(level) * 100:g}%" for level in levels)]]
     for name, law in inputs.items():
+        if law.get("categories"):
+            continue
         # A narrow law far from zero needs more digits.
         ratio = abs(law["mean"]) / law["std"] if law["mean"] and law["std"] else 1
         digits = int(np.clip(np.log10(ratio) + 3, 4, 12))
         quantiles = (number(value, digits) for value in law["quantiles"].values())
         rows.append([name, number(law["mean"], digits), number(law["std"]), *quantiles])
-    return rows
+    return _labelled(rows, labels.get("inputs", {}))
 
 
-def plots(dataset: Dataset) -> list[Plot]:
-    curves = zip(dataset["input"], dataset["value"].T, dataset["density"].T, strict=True)
+def category_table(result: dict[str, Any], labels: Labels) -> Rows:
+    rows = [["input", "categories, with their probabilities"]]
+    for name, law in result["inputs"].items():
+        if shares := law.get("categories"):
+            rows.append([name, ", ".join(f"{text}: {number(p, 3)}" for text, p in shares.items())])
+    return _labelled(rows, labels.get("inputs", {}))
+
+
+def tables(result: dict[str, Any], labels: Labels) -> list[Rows]:
+    """Those of the numbers and of the categories, unless they are empty."""
+    return [rows for rows in (table(result, labels), category_table(result, labels)) if rows[1:]]
+
+
+def notes(result: dict[str, Any]) -> list[str]:
+    """What a row of the table does not say of its input."""
+    found = []
+    for name, law in result["inputs"].items():
+        if parents := law.get("given"):
+            found.append(
+                f"The law of {name} depends on {', '.join(parents)}. It is shown over all their "
+                "values."
+            )
+        if bounds := law.get("between"):
+            ranges = (
+                f"{key} between {number(a, 8)} and {number(b, 8)}" for key, (a, b) in bounds.items()
+            )
+            found.append(
+                f"{name} has {', '.join(ranges)}. Its row is for the middle of the bounds."
+            )
+    return found
+
+
+def fixed_tables(parameters: Mapping[str, Any], labels: Labels) -> list[Rows]:
+    """The parameters with their values, and the outputs that have a label."""
+    values = [["parameter", "value"], *([name, shown(x)] for name, x in parameters.items())]
+    found = [_labelled(values, labels.get("parameters", {}))] * bool(parameters)
+    return found + glossary(labels, "outputs")
+
+
+def glossary(labels: Labels, *groups: str) -> list[Rows]:
+    """A table of the labels alone, for each of these groups that has any."""
     return [
-        Plot(f"Density of {name}", partial(_density, name, values, density), small=True)
-        for name, values, density in list(curves)[:_MOST_PLOTS]
+        _labelled([[group.removesuffix("s")], *([name] for name in labels[group])], labels[group])
+        for group in groups
+        if group in labels
     ]
 
 
-def fit_table(fit: dict[str, Any]) -> list[list[str]]:
-    rows = [["law", "parameters", "BIC above the best", "p-value"]]
+def _labelled(rows: Rows, labels: Mapping[str, Mapping[str, str]]) -> Rows:
+    """With a column of units and one of descriptions, where any row has one."""
+    heading, *body = rows
+    own = [labels.get(row[0], {}) for row in body]
+    keys = [key for key in ("unit", "description") if any(key in each for each in own)]
+    texts = ([each.get(key, "") for key in keys] for each in own)
+    return [[*heading, *keys], *(row + more for row, more in zip(body, texts, strict=True))]
+
+
+def plots(result: dict[str, Any], dataset: Dataset) -> list[Plot]:
+    found = []
+    for name, *curve in zip(
+        dataset["input"], dataset["value"].T, dataset["density"].T, strict=True
+    ):
+        if shares := result["inputs"].get(name, {}).get("categories"):
+            found.append(Plot(f"Categories of {name}", partial(_bars, name, shares), small=True))
+        else:
+            found.append(Plot(f"Density of {name}", partial(_density, name, *curve), small=True))
+    return found[:_MOST_PLOTS]
+
+
+def band_plots(dataset: Dataset) -> list[Plot]:
+    band, found = dataset.table("band"), []
+    for place in np.unique(band.get("input", ()))[:_MOST_PLOTS]:
+        name, own = dataset["input"][int(place)], band["input"] == place
+        curves = (band[key][own] for key in ("value", "low", "high"))
+        caption = f"The distribution function of {name} lies within this band"
+        found.append(Plot(caption, partial(_band, name, *curves)))
+    return found
+
+
+def fit_note(fit: dict[str, Any]) -> str:
+    sentences = [f"{fit['size']:,} values from {fit['source']}."]
+    if censored := fit.get("censored"):
+        sentences.append(f"{censored:,} of the values are censored.")
+    if atom := fit.get("atom"):
+        value, share = number(atom["value"], 8), number(atom["probability"], 3)
+        sentences.append(f"The value {value} has a probability of its own, {share}.")
+    if any(found.get("weight") is not None for found in fit["candidates"]):
+        sentences.append("The first law is used. Each has its weight in the error of the fit.")
+    else:
+        sentences.append("The first law is used.")
+    return " ".join([*sentences, "A p-value of 0.05 or less rejects a law."])
+
+
+def fit_table(fit: dict[str, Any]) -> Rows:
+    has_weights = any(found.get("weight") is not None for found in fit["candidates"])
+    rows = [["law", "parameters", "BIC above the best", "p-value", *["weight"] * has_weights]]
+    best = fit["candidates"][0]["bic"]
     for found in fit["candidates"]:
         parameters = ", ".join(f"{key} {number(x, 5)}" for key, x in found["parameters"].items())
-        behind = (
-            "none" if found["bic"] is None else f"{found['bic'] - fit['candidates'][0]['bic']:.1f}"
+        behind = "none" if None in (found["bic"], best) else f"{found['bic'] - best:.1f}"
+        weight = [number(found.get("weight"), 2)] * has_weights
+        rows.append(
+            [found["distribution"], parameters, behind, number(found["p_value"], 2), *weight]
         )
-        rows.append([found["distribution"], parameters, behind, number(found["p_value"], 2)])
     return rows
+
+
+def copula_note(copula: dict[str, Any]) -> str:
+    if (p_value := copula.get("p_value")) is None:
+        return ""
+    return f"The test of the copula's fit to its data has the p-value {number(p_value, 2)}."
 
 
 def fit_plots(name: str, fit: dict[str, Any], dataset: Dataset) -> list[Plot]:
@@ -63,18 +164,20 @@ def fit_plots(name: str, fit: dict[str, Any], dataset: Dataset) -> list[Plot]:
     ]
 
 
-def pair_table(copula: dict[str, Any]) -> list[list[str]]:
+def pair_table(copula: dict[str, Any]) -> Rows:
     rows = [["pair", "given", "family", "Kendall's tau"]]
     for pair in copula["pairs"]:
         details = [f"{key} {number(pair[key], 3)}" for key in ("rotation", "dof") if pair.get(key)]
-        family = ", ".join([pair["family"], *details]) if pair["tau"] or details else "independent"
+        # Dependence that is not monotone may well have a tau of 0.
+        is_dependent = pair["tau"] or details or pair["family"] == "nonparametric"
+        family = ", ".join([pair["family"], *details]) if is_dependent else "independent"
         rows.append(
             [", ".join(pair["inputs"]), ", ".join(pair["given"]), family, f"{pair['tau']:.3f}"]
         )
     return rows
 
 
-def tau_table(copula: dict[str, Any]) -> list[list[str]]:
+def tau_table(copula: dict[str, Any]) -> Rows:
     rows = [[", ".join(pair["inputs"]), f"{pair['tau']:.2f}"] for pair in _strongest(copula)]
     return [["strongest dependences", "resulting Kendall's tau"], *rows[:_MOST_PLOTS]]
 
@@ -105,7 +208,8 @@ def _qq(name: str, curves: dict[str, list[Floats]], axes: "Axes") -> None:
         axes.plot(
             expected, observed, marker, color=colour, markersize=3, label=law, zorder=5 - rank
         )
-    axes.plot(observed[[0, -1]], observed[[0, -1]], color=GREY, linewidth=0.8)
+    if len(observed):
+        axes.plot(observed[[0, -1]], observed[[0, -1]], color=GREY, linewidth=0.8)
     axes.set(xlabel="expected under the law", ylabel=label(f"measured {name}"))
     axes.legend(loc="upper left")
 
@@ -116,7 +220,28 @@ def _density(name: str, values: Floats, density: Floats, axes: "Axes") -> None:
         axes.vlines(distinct, 0, counts, colors=BLUE, linewidth=3)
     else:
         axes.fill_between(values, density, facecolor=f"{BLUE}55", edgecolor=BLUE)
-    axes.set(xlabel=label(name), ylim=(0, None))
     axes.locator_params("x", nbins=3)
+    _without_scale(name, axes)
+
+
+def _bars(name: str, shares: Mapping[str, float], axes: "Axes") -> None:
+    """The likeliest categories, in their own order."""
+    likeliest = sorted(shares, key=lambda text: -shares[text])[:_MOST_BARS]
+    texts = [text for text in shares if text in likeliest]
+    axes.bar(range(len(texts)), [shares[text] for text in texts], 0.6, color=BLUE)
+    room = 36 // len(texts)
+    short = [text if len(text) <= room else f"{text[: room - 1]}…" for text in texts]
+    axes.set_xticks(range(len(texts)), map(label, short), size=7)
+    _without_scale(name, axes)
+
+
+def _band(name: str, values: Floats, low: Floats, high: Floats, axes: "Axes") -> None:
+    axes.fill_between(values, low, high, facecolor=f"{BLUE}55")
+    axes.plot(values, low, values, high, color=BLUE, linewidth=1)
+    axes.set(xlabel=label(name), ylabel="probability of a value up to this", ylim=(-0.02, 1.02))
+
+
+def _without_scale(name: str, axes: "Axes") -> None:
+    axes.set(xlabel=label(name), ylim=(0, None))
     axes.yaxis.set_visible(False)
     axes.spines["left"].set_visible(False)

@@ -1,8 +1,18 @@
 """Numbers as people read them."""
 
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
+
+# The wordings of a quantity that has the unit of the name in it.
+_IN_OWN_UNIT = (
+    r"(?:mean|std|[\d.e-]+% quantile|(?:highest|lowest) value|feasible range|weighted mean and std)"
+    r" of (?:the (?:highest|lowest) )?(.+?)(?: in a block of [\d,]+|, at worst|, baseline)?",
+    r"(.+) at the worst point found",
+    r"(.+), with the inputs at their means",
+    r"(?:best|nearest) (.+)",
+)
 
 
 class Row(NamedTuple):
@@ -31,6 +41,20 @@ def row(quantity: str, value: float | None, interval: Sequence[float | None] | N
     size = max(abs(low), abs(high))
     digits = min(12, max(3, math.ceil(math.log10(size / (high - low))) + 2)) if high > low else 6
     return Row(quantity, number(value, digits), f"[{number(low, digits)}, {number(high, digits)}]")
+
+
+def with_unit(text: str, unit: str | None) -> str:
+    return f"{text} ({unit})" if unit else text
+
+
+def rows_with_units(rows: Iterable[Row], units: Mapping[str, str]) -> list[Row]:
+    """Name the unit of each quantity that is a statistic of one output, input or parameter."""
+
+    def unit_of(quantity: str) -> str | None:
+        found = (re.fullmatch(wording, quantity) for wording in _IN_OWN_UNIT)
+        return next((units[match[1]] for match in found if match and match[1] in units), None)
+
+    return [each._replace(quantity=with_unit(each[0], unit_of(each[0]))) for each in rows]
 
 
 def size_in_bytes(size: int) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from uq.report.numbers import rows_with_units
 from uq.report.terminal import Terminal
 from uq.report.views import answer_rows
 from uq.store import Store
@@ -66,7 +67,7 @@ def print_lineage(run: RunRecord, traced: Mapping[str, Any]) -> None:
     for stage, found in zip(run.stages, traced["stages"], strict=True):
         origin = found["lineage"]
         terminal.line(f"\n{stage.name}: {stage.description}", "bold")
-        for row in answer_rows(stage) if stage.kind != "inputs" else ():
+        for row in rows_with_units(answer_rows(stage), run.units) if stage.kind != "inputs" else ():
             fact("result", f"{row.quantity}: {row.estimate} {row.interval}")
         fact("dataset", f"{found['dataset']} ({found['samples']:,} samples)")
         fact("checksum", found["checksum"])

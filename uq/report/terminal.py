@@ -9,7 +9,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from uq.report import sweep
+from uq.report import inputs, sweep
+from uq.report.numbers import rows_with_units, with_unit
 from uq.report.views import answer_rows, effort, requirement
 from uq.store import Store
 from uq.store.runs import RunRecord, report_path
@@ -41,6 +42,11 @@ class Terminal:
             table.add_row(*cells)
         self._console.print(table)
 
+    def tables(self, tables: Iterable[Iterable[Sequence[str]]]) -> None:
+        for rows in tables:
+            self.table(rows)
+            self.line()
+
     def summary(self, store: Store, run: RunRecord) -> None:
         self.line(f"{run.study}: run {run.run_id}, {run.status}", "bold")
         for result in run.emulators:
@@ -48,11 +54,12 @@ class Terminal:
             self.line(f"\nemulator: {calls} in {result['rounds']:,} rounds", "bold")
             self.line(f" {' '.join(result['explanation'])}")
         if run.sweep:
-            self._sweep(run.sweep.result)
+            self._sweep(run.sweep.result, run.units)
         for name, stage in run.analyses.items():
             self.line()
             self.line(f"{name}: {effort(stage)}", "bold")
-            self.table([("quantity", "estimate", "95% interval"), *answer_rows(stage)])
+            rows = rows_with_units(answer_rows(stage), run.units)
+            self.table([("quantity", "estimate", "95% interval"), *rows])
             for sentence in stage.result.get("explanation", ()):
                 self.line(f" {sentence}")
             if wording := requirement(stage):
@@ -62,22 +69,51 @@ class Terminal:
             for warning in stage.result["warnings"]:
                 self.line(f" warning: {warning}", "yellow")
         self.line()
+        self.tables(inputs.glossary(run.labels, "outputs"))
         if run.error:
             self.line(f"error: {run.error}", "red")
         if report_path(store, run).exists():
             self.line(f"Report: {report_path(store, run)}")
 
-    def _sweep(self, result: Mapping[str, Any]) -> None:
+    def _sweep(self, result: Mapping[str, Any], units: Mapping[str, str]) -> None:
         for name in sweep.analyses(result):
             self.line()
             self.line(name, "bold")
-            self.table(sweep.table(result, name, most=2))
+            self.table(sweep_table(result, name, units, most=2))
             if verdicts := sweep.verdicts(result, name):
                 self.line(f" {verdicts}")
             for warning in sweep.warnings(result, name):
                 self.line(f" warning: {warning}", "yellow")
         for failure in sweep.failures(result):
             self.line(f"failed: {failure}", "red")
+
+
+def sweep_units(result: Mapping[str, Any], units: Mapping[str, str]) -> dict[str, str]:
+    """By the dotted keys and the fields with which a sweep names its quantities."""
+    found = {
+        f"{group}.{name}": unit
+        for name, unit in units.items()
+        for group in ("parameters", "optimum")
+    }
+    for variant in result["variants"]:
+        for answer in variant["analyses"].values():
+            for name in answer["outputs"].keys() & units if answer["kind"] == "propagation" else ():
+                statistics = ("mean", "std", *answer["outputs"][name]["quantiles"])
+                found |= {f"{name}.{statistic}": units[name] for statistic in statistics}
+    return found
+
+
+def sweep_table(
+    result: Mapping[str, Any], analysis: str, units: Mapping[str, str], **limit: int
+) -> list[list[str]]:
+    """The comparison of the variants, with units in its heading."""
+    heading, *body = sweep.table(result, analysis, **limit)
+    by_field = sweep_units(result, units)
+    parts = (title.partition(" [") for title in heading)
+    return [
+        [with_unit(field, by_field.get(field)) + "".join(rest) for field, *rest in parts],
+        *body,
+    ]
 
 
 def summary_text(store: Store, run: RunRecord) -> str:

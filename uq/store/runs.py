@@ -16,6 +16,9 @@ from uq.store.files import write_atomically, writing
 from uq.store.folder import Store
 from uq.text import variant_label
 
+Labels = dict[str, dict[str, dict[str, str]]]
+"""Under `inputs`, `parameters` and `outputs`: the `unit` and the `description` of some names."""
+
 _TIME_DIGITS = 15  # of a run's id. They order runs to the second.
 
 
@@ -56,6 +59,13 @@ class RunRecord:
     stages: list[StageRecord] = field(default_factory=list)
     variant_of: str | None = None
     """The id of the sweep that this run is a part of."""
+    parameters: dict[str, Any] = field(default_factory=dict)
+    labels: Labels = field(default_factory=dict)
+
+    @property
+    def units(self) -> dict[str, str]:
+        labels = (item for group in self.labels.values() for item in group.items())
+        return {name: label["unit"] for name, label in labels if "unit" in label}
 
     @property
     def sweep(self) -> StageRecord | None:
@@ -110,6 +120,7 @@ def run_json(store: Store, run: RunRecord) -> dict[str, Any]:
     """A run's public JSON form."""
     found: dict[str, Any] = {"run_id": run.run_id, "report": str(report_path(store, run))}
     found |= {"calls": run.total("calls"), "new_calls": run.total("new_calls")}
+    found |= {"labels": run.labels} if run.labels else {}
     if run.sweep:
         emulators = {"emulators": run.emulators} if run.emulators else {}
         return {**found, **emulators, "variants": run.sweep.result["variants"]}

@@ -12,6 +12,7 @@ from uq.report.terminal import summary_text
 from uq.store import Store
 from uq.store.folder import DEFAULT_STORE
 from uq.store.runs import RunRecord, find_run, report_path, run_json
+from uq.study.labelling import with_labels
 from uq.study.loading import Source, load
 from uq.study.predicting import Emulator, emulator_of
 from uq.study.rebuild import open_datasets
@@ -80,7 +81,7 @@ class RunResult:
         open_datasets(self._store, self._record)  # xarray would read damage as NaN
         path = self._store.stages / stages[stage].dataset
         dataset: xarray.Dataset = xarray.open_zarr(path, chunks=None)
-        return dataset.load()
+        return with_labels(dataset.load(), self._record.labels)
 
     def __repr__(self) -> str:
         return summary_text(self._store, self._record)

@@ -12,6 +12,8 @@ from typing import Any, Self
 import numpy as np
 
 from uq.errors import Key, SpecError, StudyError, unknown
+from uq.inputs.foreign import is_openturns
+from uq.study.openturns_objects import translate_objects
 from uq.study.yaml_reader import MAX_BYTES, MAX_DEPTH, MAX_VALUES, TextError, parse_yaml
 from uq.text import decode
 
@@ -65,6 +67,7 @@ class Document:
         document = cls(None, "", Path.cwd())
         try:
             document.data = _plain(study, (), iter(range(MAX_VALUES)))
+            translate_objects(document.data)
         except SpecError as error:
             raise document.error([error]) from None
         document.text = json.dumps(document.data, indent=1, ensure_ascii=False, default=_name_of)
@@ -123,6 +126,8 @@ class Document:
             else:
                 raise SpecError(f"{_dotted(key) or 'the study'} has no keys inside it")
             key.append(step)
+            if len(key) == 2 and key[0] == "parameters":
+                parts = _within_parameter(node, step, parts, value)
             if not parts:
                 break
             if node[step] is None:
@@ -151,6 +156,16 @@ class Document:
         return ": ".join(filter(None, [place, _dotted(key), str(problem)]))
 
 
+def _within_parameter(parameters: Any, name: str | int, parts: list[str], value: Any) -> list[str]:
+    """The rest of a key, such that a new value keeps the unit, and a new unit keeps the value."""
+    written = parameters[name]
+    if not isinstance(written, dict):
+        if parts[:1] in (["value"], ["unit"], ["description"]) and written is not None:
+            parameters[name] = {"value": written}
+        return parts
+    return parts or ([] if value is None or isinstance(value, dict) else ["value"])
+
+
 def _dotted(key: Iterable[str | int]) -> str:
     return ".".join(map(str, key))
 
@@ -167,6 +182,8 @@ def _plain(value: Any, key: Key, allowance: Iterator[int]) -> Any:
     """A copy of a study from Python, with NumPy's and pathlib's types as those of a file."""
     if len(key) > MAX_DEPTH or next(allowance, None) is None:
         raise SpecError(f"the study exceeds {MAX_DEPTH} levels or {MAX_VALUES:,} values", *key[:3])
+    if is_openturns(value, "Point", "Sample"):
+        value = np.array(value)
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):

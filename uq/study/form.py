@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from uq.errors import UsageError, unknown
+from uq.study.labelling import labels_of
 from uq.study.study import Study
 from uq.study.sweep_section import GridSweep
 from uq.study.variants import variants_of
@@ -27,7 +28,11 @@ def form_schema(study: Study) -> Json:
         "seed": _field("integer", f"The study has {study.spec.seed}.", minimum=0),
         "max_calls": _field("integer", f"The budget of {whose}.", minimum=1),
     }
-    parameters = {name: _scalar(value) for name, value in _open_parameters(study).items()}
+    labels = labels_of(study).get("parameters", {})
+    parameters = {
+        name: _scalar(value, labels.get(name, {}))
+        for name, value in _open_parameters(study).items()
+    }
     for name, group in (("parameters", parameters), ("sweep", _sweep_fields(study))):
         if group:
             fields[name] = _group(group)
@@ -65,15 +70,18 @@ def _group(fields: Json) -> Json:
     return {"type": "object", "properties": placed}
 
 
-def _scalar(usual: Any) -> Json:
-    description = f"The study has {shown(usual)}."
+def _scalar(usual: Any, label: Mapping[str, str]) -> Json:
+    amount = f"{shown(usual)} {label.get('unit', '')}".rstrip()
+    description = f"The study has {amount}."
+    if "description" in label:
+        description = f"{label['description'].rstrip('.')}. {description}"
     if isinstance(usual, bool):  # a list to choose from, as a switch that is not set looks off
         return _field("boolean", description, enum=[True, False])
     return _field("number", description)
 
 
 def _open_parameters(study: Study) -> Json:
-    swept = {key for variant in variants_of(study) for key in variant.values}
+    swept = {key.removesuffix(".value") for variant in variants_of(study) for key in variant.values}
     return {
         name: value
         for name, value in study.spec.parameters.items()

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from uq.study.document import Document
+from uq.study.labelling import check_labelled_outputs
 from uq.study.study import Study
 from uq.study.variants import variant_study, variants_of
 
@@ -28,6 +29,7 @@ def load(source: Source, *, overrides: Iterable[str] = ()) -> Study:
     for assignment in [overrides] if isinstance(overrides, str) else overrides:
         document.override(assignment)
     study = Study(document)
+    check_labelled_outputs(study, study.simulator.outputs)
     study.check_this_machine()
     variants = variants_of(study)
     for variant in variants:

@@ -4,13 +4,15 @@ import logging
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 
-from uq.errors import StoreError, UQError
+from uq.errors import StoreError, StudyError, UQError
 from uq.execution.pool import Workers
 from uq.report.html import write_report
 from uq.store import Store
 from uq.store.datasets import Dataset
 from uq.store.runs import RunRecord, StageRecord, newest_runs, now, running, save_run
 from uq.study.budget.sharing import Sharing
+from uq.study.labelling import check_labelled_outputs, labels_of
+from uq.study.openturns_model import OpenturnsModel
 from uq.study.plan import Stage, plan
 from uq.study.runner import StageRunner
 from uq.study.study import Study
@@ -37,8 +39,11 @@ class Run:
             },
             seed=study.spec.seed,
             model=runner.model,
+            parameters=dict(study.spec.parameters),
+            labels=labels_of(study),
         )
         self._runner = runner
+        self._knows_outputs = study.simulator.outputs is not None
 
     def run_stage(self, stage: Stage) -> StageRecord:
         name, new_calls = self._runner.obtain(stage, self.record)
@@ -53,10 +58,21 @@ class Run:
         done = StageRecord(
             stage.name, stage.kind, stage.description, name, new_calls is None, result, require
         )
+        if stage.analysis and stage.analysis.needs_model:
+            self._warn_of_unknown_outputs(self.datasets[name])
         self._runner.calls_done = 0
         self.record.stages.append(done)
         save_run(self.store, self.record)
         return done
+
+    def _warn_of_unknown_outputs(self, dataset: Dataset) -> None:
+        """The calls are paid for by now, so a misspelt name under `outputs` ends no run."""
+        if not self._knows_outputs and "output" in dataset.variables:
+            self._knows_outputs = True
+            try:
+                check_labelled_outputs(self._runner.study, dataset["output"].tolist())
+            except StudyError as error:
+                logger.warning("%s", error)
 
     def progress(self) -> tuple[float, str]:
         """The share of the budgets that is used or no longer needed, and what is being done."""
@@ -118,7 +134,9 @@ def open_run(
         solvers = ExitStack()
         run = Run(StageRunner(study, store, solvers, workers), sharing)
         run.record.variant_of = variant_of
-        if not variant_of:
+        # All functions of OpenTURNS share one wrapper, so its code says nothing of the model.
+        is_wrapped = isinstance(getattr(study.spec.model, "python", None), OpenturnsModel)
+        if not variant_of and not is_wrapped:
             _warn_of_a_changed_state(store, run.record)
         marks.enter_context(running(store, run.record))
         try:

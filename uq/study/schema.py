@@ -1,22 +1,23 @@
 """The study file as a whole. Each package declares its own section."""
 
-import math
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from uq.errors import Key, SpecError, unknown
 from uq.estimation.contract import Analysis
 from uq.execution.section import Compute
+from uq.inputs.copulas.foreign import ObjectCopula
 from uq.inputs.copulas.section import COPULAS, CopulaSection
 from uq.inputs.sections import AnyInput, name_columns
-from uq.sections import Name, Parameter, Section, Whole, by_key, by_tag
+from uq.sections import Name, Section, Whole, by_key, by_tag
 from uq.simulators import MODELS
 from uq.simulators.absent import NoModel
 from uq.simulators.section import Model
 from uq.study.budget.section import Budget, as_list, as_table
 from uq.study.kinds import KINDS
+from uq.study.labels import AnyParameter, Label, allow_labels, lift_labels
 from uq.study.schedule_section import Schedule
 from uq.study.sweep_section import SWEEPS, Sweep
 
@@ -35,12 +36,6 @@ _WORDING = {
 }
 
 
-def _check_parameter(value: Any) -> Any:
-    if not isinstance(value, Parameter) or (isinstance(value, float) and not math.isfinite(value)):
-        raise SpecError(f"expected a finite number, text, true or false, not {value!r:.60}")
-    return value
-
-
 class StudyFile(Section, title="uq-pipeline study"):
     """Uncertain inputs, a model, and the questions to answer about them."""
 
@@ -51,17 +46,16 @@ class StudyFile(Section, title="uq-pipeline study"):
     description: str | None = None
     """Shown at the top of the report."""
     seed: Whole = 0
-    parameters: dict[
-        Name,
-        Annotated[Parameter, PlainValidator(_check_parameter, json_schema_input_type=Parameter)],
-    ] = Field(default_factory=dict)
+    parameters: dict[Name, AnyParameter] = Field(default_factory=dict)
     """Fixed values, passed to the model like inputs."""
     inputs: Annotated[dict[Name, AnyInput], Field(min_length=1), BeforeValidator(name_columns)] = (
         Field(default_factory=dict)
     )
-    copula: Annotated[CopulaSection, by_key(COPULAS)] | None = None
+    copula: Annotated[CopulaSection, by_key({**COPULAS, "openturns": ObjectCopula})] | None = None
     """The dependence between inputs. Without it they are independent."""
     model: Annotated[Model, by_key(MODELS)] = Field(default_factory=NoModel)
+    outputs: dict[str, Label] = Field(default_factory=dict)
+    """Units and descriptions for the model's outputs."""
     compute: Compute = Field(default_factory=Compute)
     budget: Budget | None = None
     """The most calls for the whole study. Its analyses then share one emulator."""
@@ -70,6 +64,11 @@ class StudyFile(Section, title="uq-pipeline study"):
     sweep: Annotated[Sweep, by_key(SWEEPS)] | None = None
     """Run the study once for each of some variants."""
     schedule: Schedule | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _lift_labels(cls, given: Any) -> Any:
+        return lift_labels(given)
 
     @model_validator(mode="before")
     @classmethod
@@ -100,6 +99,7 @@ class StudyFile(Section, title="uq-pipeline study"):
 
 def json_schema() -> dict[str, Any]:
     schema = StudyFile.model_json_schema()
+    allow_labels(schema["$defs"])
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
 
 

@@ -62,7 +62,8 @@ class Sweep(Section):
 
 def _check_type(key: str, value: Any, parameters: Parameters, variant: Variant) -> None:
     kinds = {bool: "true or false", int: "a number", float: "a number", str: "text"}
-    if key.startswith("parameters.") and (name := key.removeprefix("parameters.")) in parameters:
+    name = key.removeprefix("parameters.").removesuffix(".value")
+    if key.startswith("parameters.") and name in parameters:
         expected = kinds[type(parameters[name])]
         if kinds.get(type(value)) != expected:
             raise SpecError(

@@ -10,7 +10,7 @@ from uq.errors import SpecError, StudyError, under, unknown
 from uq.study.study import Study
 from uq.study.sweep_section import Variant
 
-_SHARED = ("sweep", "budget", "compute", "schedule", "name", "description")
+_SHARED = ("sweep", "budget", "compute", "schedule", "name", "description", "outputs")
 
 
 def variants_of(study: Study) -> list[Variant]:

@@ -1,6 +1,7 @@
 """The `inputs` section of a study."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from difflib import get_close_matches
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -16,7 +17,14 @@ from uq.inputs.rowwise import RowMixture
 from uq.inputs.sections.base import Constants, Input
 from uq.inputs.sections.fitted import FittedInput
 from uq.inputs.sections.listed import CategoricalInput, DiscreteInput, FractionInput, Weighted
-from uq.inputs.sections.objects import ObjectInput
+from uq.inputs.sections.objects import (
+    OWN_LAWS,
+    ObjectInput,
+    OpenturnsInput,
+    openturns_laws,
+    openturns_name,
+    openturns_section,
+)
 from uq.inputs.sections.parametric import section_of
 from uq.sections import one_of, tagged
 
@@ -67,6 +75,7 @@ _OTHER_SECTIONS: dict[str, type[Input]] = {
     "dirichlet": FractionInput,
     "data": FittedInput,
     "object": ObjectInput,
+    "openturns": OpenturnsInput,
 }
 
 
@@ -74,6 +83,8 @@ class _Sections(Mapping[str, type[Input]]):
     """A law's section is made when it is first used: making all would slow every start."""
 
     def __getitem__(self, name: str) -> type[Input]:
+        if name.startswith("openturns."):
+            return openturns_section(name.removeprefix("openturns."))
         return _OTHER_SECTIONS.get(name) or section_of(name)
 
     def __iter__(self) -> Iterator[str]:
@@ -102,9 +113,41 @@ def _pick(given: Mapping[str, Any]) -> str:
         raise SpecError("the key 'data' is missing: it names the table to fit")
     if isinstance(distribution, str) and distribution in OTHER_NAMES:
         return OTHER_NAMES[distribution]
-    return tagged(
-        given, "distribution", [*DISTRIBUTIONS, "discrete", "categorical", "mixture", "dirichlet"]
-    )
+    if isinstance(distribution, str) and distribution not in OWN_LAWS:
+        return _pick_of_openturns(distribution, given.keys())
+    return tagged(given, "distribution", OWN_LAWS)
+
+
+def _pick_of_openturns(word: str, keys: Collection[str]) -> str:
+    """`Normal` with `mean` and `std` is a misspelling of our own law, and is refused as one."""
+    try:
+        name, theirs = openturns_name(word), list(openturns_laws())
+    except SpecError as error:
+        problem = f"{unknown('distribution', word, OWN_LAWS)}. If it is none of these, {error}"
+        raise SpecError(problem, "distribution") from None
+    if name is None:
+        if "." in word:
+            problem = unknown("law of OpenTURNS", word.partition(".")[2], theirs)
+        else:
+            # Among so many names, one is always somewhat alike.
+            alike = get_close_matches(word.title(), _unlike_ours(theirs), cutoff=0.7)
+            problem = unknown("distribution", word, [*OWN_LAWS, *alike])
+            problem += ". A law of OpenTURNS can be named too"
+        raise SpecError(problem, "distribution")
+    section = openturns_section(name)
+    if "." not in word and not _unlike_ours([name]) and not {*keys} <= {*section.model_fields}:
+        own_keys = [key for key in section.model_fields if key not in OpenturnsInput.model_fields]
+        raise SpecError(
+            f"{unknown('distribution', word, OWN_LAWS)}. The {name} of OpenTURNS takes other "
+            f"keys: {', '.join(own_keys)}",
+            "distribution",
+        )
+    return f"openturns.{name}"
+
+
+def _unlike_ours(names: Iterable[str]) -> list[str]:
+    ours = {name.replace("-", "") for name in OWN_LAWS}
+    return [name for name in names if name.lower() not in ours]
 
 
 def name_columns(inputs: Any) -> Any:
