@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from uq.arrays import Floats
 from uq.inputs.copulas.assembly import vine_of
 from uq.inputs.copulas.copula import Copula
 from uq.inputs.copulas.kernel import KERNEL_CONTROLS, with_ties_imputed
-from uq.inputs.copulas.latent import LatentSample
+from uq.inputs.copulas.latent import LatentSample, PairSample
 from uq.inputs.copulas.likelihood import independent, profiles
 from uq.inputs.copulas.pair import ONE_SIDED, STRONGEST_TAU, Family, NonparametricPair, Pair
 from uq.inputs.copulas.ranks import Ranks
@@ -61,14 +62,23 @@ def fit_vine(ranks: Ranks, families: Sequence[Family], *, nonparametric: bool = 
         preselect_families=not tied,
         **KERNEL_CONTROLS,
     )
-    u, is_tied = pv.to_pseudo_obs(np.asfortranarray(ranks.upper)), np.isin(names, tied)
-    u = np.hstack([np.where(is_tied, ranks.upper, u), ranks.lower[:, is_tied]])
-    types = ["d" if name in tied else "c" for name in names]
+    upper, is_tied = np.asfortranarray(ranks.upper), np.isin(names, tied)
+    if tied and nonparametric:
+        # The library's kernel estimate is weakened by discrete variables, and at times lost. Ties
+        # that are broken at random still give the trees, and a start for each pair.
+        u, types = pv.to_pseudo_obs(_broken(ranks)), []
+    else:
+        u = np.hstack([np.where(is_tied, upper, pv.to_pseudo_obs(upper)), ranks.lower[:, is_tied]])
+        types = ["d" if name in tied else "c" for name in names]
     vine: Any = pv.Vinecop.from_data(np.asfortranarray(u), controls, var_types=types)
     edges = [_pair(names, edge, size) for tree in vine.get_trees() for edge in tree]
     if tied:
-        edges = _latent_pairs(ranks, edges, families, 1 if nonparametric else math.log(size) / 2)
+        edges = _latent_pairs(ranks, edges, families, nonparametric)
     return VineFit(ranks, families, edges)
+
+
+def _broken(ranks: Ranks) -> Floats:
+    return np.asfortranarray(np.random.default_rng(0).uniform(ranks.lower, ranks.upper))
 
 
 def _pair(names: Sequence[str], edge: dict[str, Any], rows: int) -> Pair:
@@ -90,23 +100,29 @@ def _pair(names: Sequence[str], edge: dict[str, Any], rows: int) -> Pair:
 
 
 def _latent_pairs(
-    ranks: Ranks, edges: Sequence[Pair], families: Sequence[Family], penalty: float
+    ranks: Ranks, edges: Sequence[Pair], families: Sequence[Family], nonparametric: bool
 ) -> list[Pair]:
-    """Fit again the pairs in which the library's discrete vine differs from the latent one.
+    """Fit again the pairs in which the library's vine differs from the latent one.
 
-    The library conditions on "the day is dry", and our vine on the latent value behind that. Two
+    Its discrete vine conditions on "the day is dry", and ours on the latent value behind that. Two
     inputs that both follow that value would count their dependence twice.
     """
     latent, tied, pairs = LatentSample(ranks), set(ranks.tied), []
+    penalty = 1 if nonparametric else math.log(len(ranks)) / 2
     for pair in edges:
-        if isinstance(pair, NonparametricPair):
-            if tied & {*pair.inputs, *pair.given}:
-                pair = with_ties_imputed(latent.at(pair), pair)
-        elif tied & set(pair.given) and families:
-            best = max(
-                profiles(latent.at(pair), pair, families), key=lambda p: p.penalised(penalty)
-            )
-            pair = best.pair(best.peak[0]) if best.penalised(penalty) > 0 else independent(pair)
+        if tied & set(pair.given) or (nonparametric and tied & set(pair.inputs)):
+            pair = _best_pair(latent.at(pair), pair, families, penalty)
         latent.add(pair)
         pairs.append(pair)
     return pairs
+
+
+def _best_pair(sample: PairSample, start: Pair, families: Sequence[Family], penalty: float) -> Pair:
+    """The one with the highest log-likelihood, less `penalty` for each parameter."""
+    scored = [(0.0, independent(start))]
+    for profile in profiles(sample, start, families):
+        scored.append((profile.penalised(penalty), profile.pair(profile.peak[0])))
+    if isinstance(start, NonparametricPair):
+        pair = with_ties_imputed(sample, start)
+        scored.append((sample.log_likelihood(pair.bicop()) - penalty * pair.parameters, pair))
+    return max(scored, key=lambda each: each[0])[1]

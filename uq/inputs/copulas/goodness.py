@@ -25,7 +25,7 @@ _FEWEST_IN_BAND = 3
 _TOLERANCE = 0.05
 # Overlapping rectangles are far from independent. This many count as one test, which keeps false
 # alarms below `LEVEL` in `benchmarks/fitted_copulas.py`.
-_RECTANGLES_PER_TEST = 10
+_RECTANGLES_PER_TEST = 3
 
 
 class Misfit(NamedTuple):
@@ -76,7 +76,7 @@ def worst_misfit(
         tests += max(1, statistics.size / _RECTANGLES_PER_TEST)
         worst = np.unravel_index(statistics.argmax(), statistics.shape)
         bands = tuple(
-            tuple(side[_bands(len(side))[:, band]].tolist())
+            tuple(side[_bands(side)[:, band]].tolist())
             for side, band in zip(sides, worst, strict=True)
         )
         names = ranks.names[two[0]], ranks.names[two[1]]
@@ -93,16 +93,19 @@ def _cuts(upper: Floats) -> Floats:
     return np.unique([0, *steps[np.abs(steps[:, None] - wanted).argmin(axis=0)], 1])
 
 
-def _bands(cuts: int) -> Ints:
-    """The first and last cut of each band but the whole range, of shape (2, bands)."""
-    return np.array([ends for ends in combinations(range(cuts), 2) if ends != (0, cuts - 1)]).T
+def _bands(cuts: Floats) -> Ints:
+    """The first and last cut of each band, of shape (2, bands)."""
+    ends = np.array(np.triu_indices(len(cuts), 1))
+    low, high = cuts[ends]
+    # A band that starts at one end has the same table as the rest. The narrower one is kept.
+    return ends[:, ~((low == 0) & (high > 0.5) | (high == 1) & (low <= 0.5))]
 
 
 def _tables(levels: Floats, sides: list[Floats]) -> Floats:
     """The counts in both bands, the first only, the second only and neither: (4, bands, bands)."""
     cells = np.histogram2d(levels[:, 0], levels[:, 1], bins=sides)[0]
     below = np.pad(cells.cumsum(axis=0).cumsum(axis=1), (1, 0))
-    (left, right), (bottom, top) = (_bands(len(side)) for side in sides)
+    (left, right), (bottom, top) = (_bands(side) for side in sides)
     strips = below[right] - below[left]
     both, first = strips[:, top] - strips[:, bottom], strips[:, -1:]
     second = below[-1, top] - below[-1, bottom]

@@ -109,12 +109,19 @@ class NonparametricPair(Pair):
     densities: bytes = Field(exclude=True, repr=False)
     """On the library's square grid. As bytes they can be hashed and compared."""
     rows: int = Field(exclude=True)
+    parameters: float = Field(exclude=True)
+    """Their effective number."""
 
     @classmethod
     def of(cls, inputs: tuple[str, str], given: tuple[str, ...], bicop: Any, rows: int) -> Self:
         densities: Floats = np.asarray(bicop.parameters)
         return cls(
-            inputs=inputs, given=given, tau=bicop.tau, densities=densities.tobytes(), rows=rows
+            inputs=inputs,
+            given=given,
+            tau=bicop.tau,
+            densities=densities.tobytes(),
+            rows=rows,
+            parameters=bicop.npars,
         )
 
     @property

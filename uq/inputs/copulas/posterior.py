@@ -15,6 +15,9 @@ from uq.inputs.copulas.likelihood import independent, profiles
 from uq.inputs.copulas.pair import Family, NonparametricPair, Pair
 
 _DISTINCT = 100
+# Beside 1 for each family. Inputs that were measured together are seldom quite independent, and
+# with 1 the draws would hide a weak dependence in a short table.
+_INDEPENDENCE_PRIOR = 0.1
 # A kernel fit to 20,000 rows takes 0.75 s. So a long table, whose error is small, gets fewer.
 _RESAMPLED_ROWS, _FEWEST_RESAMPLES = 200_000, 20
 
@@ -54,7 +57,7 @@ def _draw_pairs(
         # The degrees of freedom are one family's parameter, and share that family's weight.
         best = scores[is_student].max()
         scores[is_student] -= np.log(np.exp(scores[is_student] - best).sum())
-    ends = np.cumsum(softmax([*scores, 0.0]))[:-1]
+    ends = np.cumsum(softmax([*scores, math.log(_INDEPENDENCE_PRIOR)]))[:-1]
     pairs = []
     for index, share in Counter(np.searchsorted(ends, _strata(count, rng)).tolist()).items():
         if index == len(candidates):
@@ -66,12 +69,14 @@ def _draw_pairs(
 
 
 def _inflation(fitted: Pair) -> float:
-    """How much larger the estimate's variance is on ranks than if the margins were known.
+    """How much larger tau's variance is taken to be than the likelihood says.
 
-    For a Gaussian pair it is 1 + rho². The factor of 2 serves the families with a dependent tail:
-    `benchmarks/fitted_copulas.py` measures the coverage.
+    On ranks it is 1 + rho² times that for known margins in a Gaussian pair, and more with a
+    dependent tail. Few rows also favour the light tails, which most families have. With
+    1 + 2 rho², a heavy corner's probability was covered in only 0.88 to 0.93 of the data sets of
+    `benchmarks/fitted_copulas.py`.
     """
-    return 1 + 2 * fitted.correlation**2
+    return 2 + 1.5 * fitted.correlation**2
 
 
 def _strata(count: int, rng: np.random.Generator) -> Floats:
