@@ -27,7 +27,7 @@ _MOST_VALUES = 2**22  # This bounds the memory of the chains that run together.
 _MOST_SHRINKS = 40  # The arc is then about 1e-6 long or less, and the chain may as well stay.
 _PILOT_POINTS = 1024  # For one set of held inputs. Their mean squared jump is good to about 6%.
 _PILOT_SETS = 12  # This bounds the time of the pilot.
-_PILOT_MOVES = (2, 4, 8, 16, 32, 64)
+_PILOT_MOVES = (2, 4, 8, 16, 32)  # Twice the last takes some ten seconds for Shapley effects.
 # The squared jump after t moves goes as 1 - r^t. If half as many moves reach this share of it,
 # r^(t/2) is at most 1/3, and 2 t moves leave a correlation of about 1% at most.
 _LEVELLED_OFF = 0.75
@@ -220,7 +220,11 @@ class Lineage:
         # A trial may join values that never occur together, so no parameter is refused here.
         is_remote = np.ones(len(rows), dtype=bool)
         return factor.apply(
-            lambda law: function(law, column), parents, is_remote, lambda: self._centre
+            lambda law: function(law, column),
+            parents,
+            is_remote,
+            lambda: self._centre,
+            self._law.categories,
         )
 
     def _scores(self, x: Floats) -> Floats:
