@@ -18,7 +18,7 @@ class StudyError(UQError):
 class SimulationError(UQError):
     """A simulator call failed. `point` holds its inputs, if one call is to blame."""
 
-    def __init__(self, message: str, point: Mapping[str, float] | None = None) -> None:
+    def __init__(self, message: str, point: Mapping[str, float | str] | None = None) -> None:
         super().__init__(message)
         self.point = dict(point) if point is not None else None
 

@@ -12,6 +12,7 @@ from uq.inputs.catalogue import build_marginal
 from uq.inputs.estimators import ESTIMATORS, USUAL_CANDIDATES
 from uq.inputs.fitting import fit, goodness_of_fit
 from uq.inputs.mixture import KernelEstimate
+from uq.inputs.observed import Observed
 
 TRUTHS = {
     "normal": stats.norm(3, 2),
@@ -46,7 +47,7 @@ def normal(size, seed=0):
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_each_law_is_recovered_and_ranked_first(name):
     data = TRUTHS[name].rvs(3000, random_state=1)
-    best = fit(data, [name, *USUAL_CANDIDATES])[0]
+    best = fit(Observed.of(data), [name, *USUAL_CANDIDATES])[0]
     u = np.array([-2.0, 0, 2])
     assert best.distribution == name
     assert stats.norm.ppf(TRUTHS[name].cdf(best.law.from_standard(u))) == pytest.approx(u, abs=0.12)

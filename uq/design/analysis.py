@@ -7,9 +7,8 @@ import numpy as np
 from pydantic import Field, PrivateAttr, model_validator
 
 from uq.design.problem import LawAt, Problem
-from uq.design.search import fewest_calls
 from uq.design.section import Bounds, Constraint, Objective
-from uq.design.solving import solve, split_budget
+from uq.design.solving import is_enough, solve
 from uq.errors import SpecError, under
 from uq.estimation.contract import (
     Analysis,
@@ -27,7 +26,6 @@ from uq.sampling.distances import maximin
 from uq.sections import Name, Share
 
 _DEFAULT_CALLS = {"surrogate": 20_000, "direct": 10**7}
-_FEWEST_PER_CHANCE, _FEWEST_PER_MOMENTS = 60, 16
 _MOST_VARIABLES = 20
 _MOST_KNOWN = 150  # With more of the emulator's calls, each round's fit would take seconds.
 
@@ -81,18 +79,9 @@ class DesignSearch(Analysis):
         self._problem = problem = Problem(
             self.variables, passed, law_at, context, self.objective, self.constraints
         )
-        fewest = fewest_calls(problem, self.method)
-
-        def is_enough(calls: int) -> bool:
-            budget = split_budget(problem, self.method, calls)
-            moments = budget.moments >= _FEWEST_PER_MOMENTS or not problem.is_robust
-            chance = budget.chance >= _FEWEST_PER_CHANCE or not any(
-                c.event for c in self.constraints
-            )
-            return budget.search >= fewest and moments and chance
-
-        if not is_enough(self.budget):
-            needed = next(int(n) for n in np.geomspace(10, 1e8, 400) if is_enough(int(n)))
+        if not is_enough(problem, self.method, self.budget):
+            sizes = map(int, np.geomspace(10, 1e8, 400))
+            needed = next(n for n in sizes if is_enough(problem, self.method, n))
             raise SpecError(
                 f"searching by method {self.method!r} and confirming the design take at least "
                 f"{needed:,} calls",

@@ -15,11 +15,13 @@ from uq.design.section import Constraint, Objective
 from uq.emulation.correction import corrected_terms
 from uq.estimation.contract import Evaluator, Outputs, Requirement
 from uq.estimation.goal import Goal
-from uq.language import Formula
-from uq.reliability import METHODS, LimitState
+from uq.inputs import JointLaw
+from uq.language import Event, Formula
+from uq.reliability import METHODS, RareEvent, estimate
 from uq.sampling.densities import Gaussian, log_weights
 from uq.sampling.sobol import sobol_sequence
 
+_FIELDS = ("probability", "interval", "sampling_interval", "predictive", "bounds", "fit_error")
 _REPLICATES, _REPLICATE_SIZE = 16, 2048
 _RESAMPLES = 400
 # A relative error in each moment, as a few calls cannot check a surrogate's far tails.
@@ -34,40 +36,49 @@ class Confirmation:
         self, evaluate: Evaluator, problem: Problem, design: Floats, rng: np.random.Generator
     ) -> None:
         self._evaluate, self._problem, self._design, self._rng = evaluate, problem, design, rng
-        self._law = problem.law(design)
+        self._context = problem.context_at(design)
+        self._law = self._context.law
         self._nominal: dict[str, Floats | float] | None = None
+        self._corners: list[dict[str, Floats | float]] = []
         self.doubts: list[str] = []
 
     def constraint(self, constraint: Constraint, goal: Goal) -> dict[str, Any]:
         if constraint.probability is None:
-            event = constraint.condition
-            margin = float(event.combine(event.margins(self._at_means(), 1))[0])
-            verdict = "met" if margin <= 0 else "violated"
-            return {"holds": event.text, "margin": 0.0 - margin, "verdict": verdict}
-        context = self._problem.context
-        model = LimitState(
-            self._outputs,
-            self._law,
-            constraint.condition.text,
-            constants=self._problem.constants(self._design),
-            on_failure=context.on_failure,
+            return self._holds(constraint.condition)
+        method, asked = METHODS["auto"], RareEvent(constraint.condition.text)
+        rng = self._rng.spawn(1)[0]
+        found: Any = estimate(
+            self._outputs, self._context, asked, "auto", method.options(), goal, rng
         )
-        found: Any = METHODS["auto"].run(
-            model, goal, METHODS["auto"].options(), self._rng.spawn(1)[0]
-        )
-        evidence = METHODS["auto"].evidence(
-            {**found.answers(), "converged": found.converged}, "higher"
-        )
+        answers = found.answers()
+        evidence = method.evidence({**answers, "converged": found.converged}, "higher")
         verdict = evidence.verdict(Requirement(below=constraint.probability))
         if not found.converged and verdict != "met":
             self.doubts += [f"For P({found.event}): {warning}" for warning in found.warnings]
+        if self._context.imprecise and not found.allows_for_law:
+            verdict, left_out = "undecided", " and ".join(self._context.imprecise.in_words())
+            self.doubts.append(f"P({found.event}) leaves out {left_out}. Raise max_calls.")
         return {
             "event": found.event,
             "limit": constraint.probability,
-            "probability": found.probability,
-            "interval": found.interval,
+            **{key: answers[key] for key in _FIELDS if key in answers},
             "verdict": verdict,
         }
+
+    def _holds(self, event: Event) -> dict[str, Any]:
+        """With bounds, it is also tried at their corners."""
+        named, imprecise = [self._at_means()], self._context.imprecise
+        if imprecise and imprecise.ranges:
+            self._corners = self._corners or [
+                self._named(imprecise.at(place)) for place in imprecise.corners()
+            ]
+            named += self._corners
+        margins = np.array([0.0 - event.combine(event.margins(each, 1))[0] for each in named])
+        verdict = (
+            "met" if (margins >= 0).all() else "undecided" if (margins >= 0).any() else "violated"
+        )
+        bounds = {"bounds": [margins.min(), margins.max()]} if len(margins) > 1 else {}
+        return {"holds": event.text, "margin": float(margins[0]), **bounds, "verdict": verdict}
 
     def objective(self, objective: Objective, calls: int, found: SearchResult) -> dict[str, Any]:
         formula = Formula(objective.output)
@@ -131,7 +142,9 @@ class Confirmation:
         return self._evaluate(self._problem.arguments(self._design, x))
 
     def _at_means(self) -> dict[str, Floats | float]:
-        if self._nominal is None:
-            x = means(self._law)
-            self._nominal = self._problem.named(self._design, x, self._outputs(x))
+        self._nominal = self._nominal or self._named(self._law)
         return self._nominal
+
+    def _named(self, law: JointLaw) -> dict[str, Floats | float]:
+        x = means(law)
+        return self._problem.named(self._design, x, self._outputs(x))

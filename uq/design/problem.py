@@ -1,8 +1,9 @@
 """A design problem. Designs are points of the unit cube, which spans the variables' bounds."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -10,9 +11,16 @@ from uq.arrays import Floats
 from uq.design.section import Constraint, Objective
 from uq.estimation.contract import Context, Outputs
 from uq.inputs import JointLaw
+from uq.inputs.imprecise import ImpreciseLaw
 
-LawAt = Callable[[Mapping[str, float]], JointLaw]
-"""The values of the variables to the law of the inputs."""
+
+class LawAt(Protocol):
+    """From the values of the variables to the law of the inputs."""
+
+    def __call__(self, values: Mapping[str, float]) -> JointLaw: ...
+
+    def imprecise(self, values: Mapping[str, float]) -> ImpreciseLaw | None: ...
+
 
 _FORMULATIONS = (
     ("", "optimal", "robust"),
@@ -56,6 +64,15 @@ class Problem:
 
     def law(self, design: Floats) -> JointLaw:
         return self.law_at(self.values(design))
+
+    def context_at(self, design: Floats) -> Context:
+        imprecise = self.law_at.imprecise(self.values(design))
+        constants = self.constants(design)
+        return Context(self.law(design), constants, self.context.on_failure, imprecise=imprecise)
+
+    @property
+    def has_bounds(self) -> bool:
+        return bool(self.context.imprecise and self.context.imprecise.ranges)
 
     def arguments(self, design: Floats, x: Floats) -> Floats:
         values = self.values(design)

@@ -6,7 +6,7 @@ generator. It returns an immutable `Result`, and the same one for the same gener
 
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Literal, NamedTuple, NoReturn, Self
 
 import numpy as np
@@ -15,7 +15,10 @@ from pydantic import PrivateAttr, model_validator
 
 from uq.arrays import Floats
 from uq.errors import SpecError
+from uq.estimation.fit_error import FitError
+from uq.estimation.points import Points
 from uq.inputs import JointLaw
+from uq.inputs.imprecise import ImpreciseLaw
 from uq.sections import Count, Number, Section
 
 Outputs = Mapping[str, Floats]
@@ -50,6 +53,10 @@ class Result:
     samples: Samples
     tables: Mapping[str, Table] = field(default_factory=dict)
     """Diagnostics, as columns of equal length. The report draws the tables that it knows."""
+    points: Points | None = None
+    """Of a method whose run can be reweighted to other laws."""
+    allows_for_law: bool = False
+    """Its intervals allow for the error of fitted laws, and span any bounds on their numbers."""
 
     def answers(self) -> dict[str, Any]:
         """The JSON fields that are particular to this kind of result."""
@@ -88,6 +95,12 @@ class Context:
     expect_pairs: Callable[[], int] = lambda: 0
     """A method calls this before a design whose calls share inputs, in which undeclared noise would
     be mistaken for an input's effect. It returns how many calls to reserve for checking that."""
+    imprecise: ImpreciseLaw | None = None
+    """The other laws that the inputs may have, if some are fitted or given by bounds."""
+
+    def under(self, law: JointLaw) -> "Context":
+        """With a law that is taken as exact."""
+        return replace(self, law=law, imprecise=None)
 
 
 def refuse_noise(what: str, instead: str, *key: str) -> NoReturn:
@@ -148,9 +161,12 @@ class Evidence(NamedTuple):
     can only add to a probability."""
     assumes_surrogate: bool = False
     """The interval takes a surrogate's errors on trust, so it decides nothing even if converged."""
+    leaves_out: Sequence[str] = ()
+    """Doubts about the inputs' law that the interval does not hold. It then decides nothing."""
+    fit_error: FitError | None = None
 
     def verdict(self, require: Requirement) -> Verdict:
-        if self.assumes_surrogate:
+        if self.assumes_surrogate or self.leaves_out:
             return "undecided"
         verdict = require.judge(self.interval)
         if self.converged or require.judge(self.assumption_free) == verdict:
@@ -158,16 +174,18 @@ class Evidence(NamedTuple):
         return verdict if verdict == require.judge(self.at_least) == "violated" else "undecided"
 
     def why_undecided(self, require: Requirement) -> str | None:
-        """A sentence for the user, if the interval alone would have decided."""
+        """A sentence for the user, if the interval alone would have decided, or more data would."""
         apparent = require.judge(self.interval)
         if apparent == self.verdict(require):
-            return None
+            return self.fit_error.advice(require.above, require.below) if self.fit_error else None
         cause = (
             "the interval assumes the surrogate. Use method 'auto' to decide it, on fresh calls"
             if self.assumes_surrogate
             else "the run has not converged, and no bound that assumes nothing, such as Monte "
             "Carlo's, shows the same"
         )
+        if self.leaves_out:
+            cause = f"it leaves out {' and '.join(self.leaves_out)}"
         seems = "keeps to" if apparent == "met" else "breaks"
         return f"The requirement is undecided although the interval {seems} it: {cause}."
 
@@ -184,6 +202,7 @@ class Analysis(Section):
     require: Requirement | None = None
 
     _is_emulated: bool = PrivateAttr(False)
+    _imprecise: ImpreciseLaw | None = PrivateAttr(None)
 
     @property
     def needs_model(self) -> bool:
@@ -207,6 +226,10 @@ class Analysis(Section):
     def emulate(self) -> None:
         """Let it answer from the study's emulator."""
         self._is_emulated = True
+
+    def allow_for(self, imprecise: ImpreciseLaw | None) -> None:
+        """Tell it of a law that is in doubt, under which its `budget` may have to be larger."""
+        self._imprecise = imprecise
 
     def can_continue(self, context: Context) -> bool:
         """Whether it can go on from the calls of an earlier stage, in `Context.start`."""
@@ -259,7 +282,13 @@ class Analysis(Section):
             return self._evidence(result).why_undecided(self.require)
         return None
 
+    def more_measurements(self, result: Mapping[str, Any]) -> dict[str, int] | None:
+        """About how many of each input would decide the requirement, if its fit leaves it open."""
+        if self.require and (fit_error := self._evidence(result).fit_error):
+            return fit_error.more_measurements(self.require.above, self.require.below)
+        return None
+
     def _evidence(self, result: Mapping[str, Any]) -> Evidence:
-        evidence = self.evidence(result)
+        evidence = self.evidence(result)._replace(leaves_out=result.get("leaves_out", ()))
         # An answer has this field if no fresh calls have checked the emulator behind it.
         return evidence._replace(assumes_surrogate=True) if "extrapolated" in result else evidence

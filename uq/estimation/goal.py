@@ -14,6 +14,12 @@ class Goal:
     target_cov: float | None = None
     tail: float | None = None
     """For a quantile: the probability whose threshold is sought. An event's threshold is 0."""
+    is_binding: bool = True
+    """Whether a run that misses `target_cov` has not converged."""
+
+    @property
+    def accepted_cov(self) -> float:
+        return (self.is_binding and self.target_cov) or USABLE_COV
 
     def reached(self, cov: float | None) -> bool:
         return self.target_cov is not None and cov is not None and cov <= self.target_cov

@@ -12,6 +12,7 @@ from uq.arrays import Floats
 from uq.estimation.contract import Table
 from uq.estimation.goal import Goal
 from uq.estimation.intervals import TAIL, binomial_bounds
+from uq.estimation.points import Points
 
 
 class Estimate(NamedTuple):
@@ -51,6 +52,8 @@ class TailRun(NamedTuple):
     tables: Mapping[str, Table]
     details: Mapping[str, Any] = MappingProxyType({})
     """The JSON fields that are particular to the method."""
+    points: Points | None = None
+    """With their margins, where the run can be reweighted to other laws."""
 
 
 def threshold_of(estimator: TailEstimator, goal: Goal) -> float:

@@ -3,6 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable, Mapping
+from functools import cache
 from itertools import pairwise
 from typing import Any
 
@@ -140,6 +141,10 @@ def main_name(distribution: str) -> str:
     return OTHER_NAMES.get(distribution, distribution)
 
 
+def is_positive(distribution: str, key: str) -> bool:
+    return key in _POSITIVE and not (key == "shape" and distribution in _SIGNED_SHAPE)
+
+
 def keys_of(distribution: str) -> list[str]:
     """The keys with one number each that this law accepts."""
     keys = [key for form in DISTRIBUTIONS[distribution] for key in _parameters(form)]
@@ -199,6 +204,7 @@ _HINTS = {
 }
 
 
+@cache
 def _parameters(form: Form) -> Mapping[str, inspect.Parameter]:
     return inspect.signature(form).parameters
 
@@ -210,7 +216,7 @@ def _checked(distribution: str, given: Mapping[str, float]) -> dict[str, float]:
         main = OTHER_KEYS.get(key, key)
         if main in values:
             raise SpecError(f"this is another name for {main!r}: give only one", key)
-        if main in _POSITIVE and not (key == "shape" and distribution in _SIGNED_SHAPE):
+        if is_positive(distribution, main):
             with under(key):
                 require(value > 0, "must be above 0, not {:g}", value)
         values[main] = value

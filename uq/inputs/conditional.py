@@ -16,7 +16,7 @@ from uq.inputs.marginal import Marginal
 from uq.inputs.mixture import Mixture
 from uq.inputs.rowwise import InvalidRows
 from uq.inputs.tabulated import Tabulated
-from uq.text import describe_point
+from uq.text import describe_point, with_texts
 
 Columns = Mapping[str, Floats]
 _SCORES = np.linspace(-7, 7, 57)
@@ -35,6 +35,7 @@ class Conditional:
         columns: Columns,
         is_remote: Mask,
         usual: Callable[[], Columns],
+        categories: Mapping[str, Sequence[str]],
     ) -> Floats:
         """`function` of the law at each point.
 
@@ -50,7 +51,8 @@ class Conditional:
                 rows = error.rows & is_remote
                 if not rows.any():
                     point = {name: float(x[error.rows][0]) for name, x in given.items()}
-                    error.args = (f"{error}, where {describe_point(point)}",)
+                    place = describe_point(with_texts(point, categories))
+                    error.args = (f"{error}, where {place}",)
                     raise
                 given = {name: np.where(rows, usual()[name], x) for name, x in given.items()}
                 is_remote = is_remote & ~rows

@@ -161,7 +161,11 @@ class JointLaw:
         column = points[:, self.names.index(name)]
         is_remote = ~(np.linalg.norm(u[:, self._ancestors(name)], axis=1) <= _REMOTE)
         return self.conditionals[name].apply(
-            lambda law: apply(law, column), self.columns(x), is_remote, lambda: self._centre
+            lambda law: apply(law, column),
+            self.columns(x),
+            is_remote,
+            lambda: self._centre,
+            self.categories,
         )
 
     def _ancestors(self, name: str) -> list[int]:

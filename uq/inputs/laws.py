@@ -193,3 +193,27 @@ class Moved(Marginal):
     def moments(self) -> tuple[float, float]:
         mean, std = self.law.moments()
         return self.location + self.factor * mean, abs(self.factor) * std
+
+
+@dataclass(frozen=True)
+class KeptPositive(Marginal):
+    """A law whose values below `knee`, the negative ones too, are squeezed between 0 and that."""
+
+    law: Marginal
+    knee: float
+
+    def _unsqueezed(self, x: Floats) -> Floats:
+        return np.where(x < self.knee, self.knee * (2 - self._squeeze(x)), x)
+
+    def _squeeze(self, x: Floats) -> Floats:
+        return np.asarray(self.knee / np.clip(x, 1e-30 * self.knee, self.knee))
+
+    def tails(self, x: Floats) -> tuple[Floats, Floats]:
+        return self.law.tails(self._unsqueezed(x))
+
+    def quantile(self, below: Floats, above: Floats) -> Floats:
+        x = self.law.quantile(below, above)
+        return np.where(x < self.knee, self.knee / (2 - np.minimum(x / self.knee, 1)), x)
+
+    def density(self, x: Floats) -> Floats:
+        return self.law.density(self._unsqueezed(x)) * self._squeeze(x) ** 2

@@ -5,13 +5,14 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from uq.arrays import Floats
-from uq.inputs.fitting import Fit
+from uq.inputs.fitted_law import Fit
+from uq.inputs.imprecise import ImpreciseLaw
 from uq.inputs.joint import JointLaw
 
 _LEVELS = np.array([0.001, 0.05, 0.5, 0.95, 0.999])
-_QQ_POINTS = 150
 
 
 def summarise(law: JointLaw, fits: Mapping[str, Fit]) -> dict[str, dict[str, Any]]:
@@ -21,6 +22,11 @@ def summarise(law: JointLaw, fits: Mapping[str, Fit]) -> dict[str, dict[str, Any
         values = marginal.quantile(_LEVELS, 1 - _LEVELS)
         quantiles = {f"{level:g}": float(x) for level, x in zip(_LEVELS, values, strict=True)}
         summary[name] = {"mean": mean, "std": std, "quantiles": quantiles}
+        if texts := law.categories.get(name):
+            masses = marginal.density(np.arange(len(texts), dtype=float))
+            summary[name]["categories"] = dict(zip(texts, masses.tolist(), strict=True))
+        if name in law.conditionals:
+            summary[name]["given"] = list(law.conditionals[name].parents)
         if name in fits:
             summary[name]["fit"] = fits[name].summary()
     return summary
@@ -57,10 +63,16 @@ def density_curves(law: JointLaw, points: int = 120) -> tuple[Floats, Floats]:
     return np.column_stack(values), np.column_stack(densities)
 
 
-def quantile_pairs(fit: Fit, rank: int) -> tuple[Floats, Floats]:
-    """The points of a Q-Q plot for the candidate of this rank, thinned only in the middle."""
-    size = len(fit.data)
-    half = np.geomspace(1, size / 2 + 1, _QQ_POINTS).astype(int) - 1
-    rows = np.unique([half, size - 1 - half]) if size > 2 * _QQ_POINTS else np.arange(size)
-    levels = (rows + 0.5) / size
-    return fit.data[rows], fit.candidates[rank].law.quantile(levels, 1 - levels)
+def distribution_bands(imprecise: ImpreciseLaw, points: int = 120) -> dict[str, NDArray[Any]]:
+    """The lowest and the highest distribution function of each input that has bounds."""
+    laws, parts = [imprecise.at(place) for place in imprecise.spanning_places()], []
+    for name in dict.fromkeys(each.input for each in imprecise.ranges):
+        own = [law.marginals[name] for law in laws]
+        ends = np.array([each.from_standard(np.array([-2.6, 2.6])) for each in own])
+        margin = 0.05 * np.ptp(ends)
+        values = np.linspace(ends.min() - margin, ends.max() + margin, points)
+        curves = np.array([each.tails(values)[0] for each in own])
+        place = np.full(points, imprecise.law.names.index(name))
+        parts.append((place, values, curves.min(axis=0), curves.max(axis=0)))
+    columns = map(np.concatenate, zip(*parts, strict=True))
+    return dict(zip(("input", "value", "low", "high"), columns, strict=True))

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -12,9 +13,12 @@ from uq.emulation.shared.inquiry import Inquiry, Posed
 from uq.emulation.shared.setting import Setting
 from uq.errors import SpecError, under, unknown
 from uq.estimation.contract import Analysis, Context, Evaluator, Evidence, Requirement, refuse_noise
+from uq.estimation.fit_error import FitError
+from uq.imprecision.allowance import Allowance
 from uq.inputs import JointLaw
 from uq.propagation.emulated import EmulatedPropagation
 from uq.propagation.given import propagate_given
+from uq.propagation.imprecise import EXTREMES, under_all_laws, wide_points
 from uq.propagation.moments import calls_needed, propagate_moments
 from uq.propagation.sampling import DEFAULT_LEVELS, PropagationResult, propagate
 from uq.sampling.designs import DESIGNS
@@ -22,6 +26,7 @@ from uq.sections import Count, Share, choose
 from uq.tables import Columns, TableSource
 
 DEFAULT_SAMPLES = 1024
+_WIDE_CALLS = 48  # Two thirds are draws, enough to measure the emulator's error under the wide law.
 _DesignName = Annotated[str, WithJsonSchema({"enum": [*DESIGNS]})]
 
 
@@ -77,7 +82,7 @@ class Propagation(Analysis):
             raise SpecError("the model is a table, whose rows are the only points it has", key)
         if source := runs or (self.design if isinstance(self.design, TableSource) else None):
             with under("design"):
-                self._given = source.table.read(law.names)
+                self._given = source.table.read(law.names, labels=dict(law.categories.items()))
             if self.samples and self.samples > (rows := len(self._given.values)):
                 raise SpecError(f"{source.data} has only {rows:,} rows", "samples")
         if self.method == "moments" and (self.max_calls or self.budget) < self.budget:
@@ -94,7 +99,20 @@ class Propagation(Analysis):
         outputs = [self.output] if self.output else list(inquiry.outputs.known_outputs())
         verdict, levels = self.judge, sorted(set(self.quantiles))
         most = min(filter(None, (self.samples, self.max_calls)), default=None)
-        return EmulatedPropagation(inquiry, setting, name, outputs, levels, verdict, most).posed()
+        if not (imprecise := setting.context.imprecise):
+            return EmulatedPropagation(
+                inquiry, setting, name, outputs, levels, verdict, most
+            ).posed()
+        # No single law can tell that the requirement is decided.
+        middle = EmulatedPropagation(inquiry, setting, name, outputs, levels, None, most)
+        wide = EmulatedPropagation(inquiry, setting.wide, name, outputs, levels, None, _WIDE_CALLS)
+
+        def result() -> PropagationResult:
+            widest = wide.result()
+            run = partial(wide.result_under, widest)
+            return under_all_laws(imprecise, middle.result(), widest, run, inquiry.rng)
+
+        return Posed(result, middle.posed().shortfall)
 
     @property
     def rows(self) -> Floats | None:
@@ -109,8 +127,12 @@ class Propagation(Analysis):
     def budget(self) -> int:
         if self.method == "moments":
             return calls_needed(self._dimension)
-        given = [count for count in (self._wanted, self.max_calls) if count]
-        return min(given, default=DEFAULT_SAMPLES)
+        if not self._wanted:
+            return self.max_calls or self._allowance().total(DEFAULT_SAMPLES)
+        return min(self._allowance().total(self._wanted), self.max_calls or 2**62)
+
+    def _allowance(self) -> Allowance:
+        return Allowance.of(None if self._given else self._imprecise, EXTREMES)
 
     def describe(self) -> str:
         way = "the rows of a table" if self._given else f"a {self.design} design"
@@ -148,19 +170,60 @@ class Propagation(Analysis):
                 notes.append(f"Only the first {size:,} of the table's {rows:,} rows were used.")
             result = replace(result, warnings=(*result.warnings, *notes))
         else:
-            design = str(self.design)
-            result = propagate(evaluate, law, samples=size, design=design, rng=rng, **asked)
+            result = self._sampled(evaluate, context, asked, rng)
         if self._wanted and self._wanted > size:
             cut = f"max_calls allowed only {size:,} of the {self._wanted:,} samples."
             return replace(result, converged=False, warnings=(cut, *result.warnings))
         return result
 
+    def _sampled(
+        self,
+        evaluate: Evaluator,
+        context: Context,
+        asked: Mapping[str, Any],
+        rng: np.random.Generator,
+    ) -> PropagationResult:
+        allowance, left = self._allowance(), self.budget
+        if not allowance.suffices(left):
+            allowance, left = Allowance.of(None, 0), min(left, self._wanted or left)
+
+        def run(law: JointLaw) -> PropagationResult:
+            nonlocal left
+            size = min(allowance.next_run(left), self._wanted or left)
+            left -= size
+            return propagate(evaluate, law, samples=size, design=str(self.design), rng=rng, **asked)
+
+        middle = run(context.law)
+        if not (context.imprecise and allowance.shares):
+            return middle
+        points = wide_points(
+            evaluate, context.imprecise, list(middle.outputs), allowance.next_run(left), rng
+        )
+        left -= len(points.x)
+        wide = replace(middle, points=lambda rng: points)
+        if not np.isfinite(points.y).all():
+            doubt = "Calls failed under the other laws that the inputs may have, and are left out."
+            wide = replace(wide, converged=False, warnings=(doubt,))
+        return replace(
+            under_all_laws(context.imprecise, middle, wide, run, rng), calls=self.budget - left
+        )
+
     def evidence(self, result: Mapping[str, Any]) -> Evidence:
         assert self.require
         (summary,) = result["outputs"].values()
         statistic = self.require.statistic
-        if statistic in ("mean", "std"):
-            return Evidence(summary[f"{statistic}_interval"], result["converged"])
+        is_moment = statistic in ("mean", "std")
+
+        def field(of_moment: str, of_quantiles: str) -> Any:
+            return summary[statistic + of_moment] if is_moment else summary[of_quantiles][statistic]
+
+        interval, fit_error = field("_interval", "quantile_intervals"), None
+        if "fit_shares" in summary and "mean_bounds" not in summary:
+            sampling = field("_sampling_interval", "quantile_sampling_intervals")
+            shares, sizes = summary["fit_shares"][statistic], result["fit_error"]["sizes"]
+            fit_error = FitError(field("", "quantiles"), interval, sampling, shares, sizes)
         # Order statistics bracket a quantile for any law, and allow for failed calls.
-        interval = summary["quantile_intervals"][statistic]
-        return Evidence(interval, result["converged"], None if self.is_emulated else interval)
+        is_counted = not (is_moment or self.is_emulated or "mean_sampling_interval" in summary)
+        return Evidence(
+            interval, result["converged"], interval if is_counted else None, fit_error=fit_error
+        )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from uq.emulation.shared.inquiry import Inquiry, Posed
 from uq.emulation.shared.outputs import Quantity
 from uq.emulation.shared.setting import Setting
 from uq.estimation.contract import Result, Verdict
+from uq.estimation.points import Points, WeightedPoints
+from uq.inputs import JointLaw
 from uq.propagation.emulated_law import MEAN_TARGET, QUANTILE_TARGET, SHOWN, EmulatedLaw
 from uq.propagation.sampling import PropagationResult
 from uq.propagation.statistics import Statistic
@@ -98,6 +101,20 @@ class EmulatedPropagation(BulkQuestion):
                 break
         return self._summarised(laws)
 
+    def result_under(self, own: PropagationResult, law: JointLaw) -> PropagationResult:
+        """For a law that this one covers, under which the process's errors need not cancel."""
+        sample = WideSample(self._setting.under(law, ""), self._inquiry.rng)(_LARGER_SIZE // 2)
+        laws, outputs = self._laws_on([sample]), {}
+        for name, found in laws.items():
+            error, summary = math.sqrt(found.errors.unexplained[0]), found.summary(self._levels)
+            outputs[name] = summary.widened(2 * error)
+        return replace(own, outputs=outputs)
+
+    def _points(self, laws: Mapping[str, EmulatedLaw]) -> Points:
+        first, inputs = next(iter(laws.values())), self._setting.law.dimension
+        y = np.column_stack([law.values for law in laws.values()])
+        return lambda rng: WeightedPoints(first.arguments[:, :inputs], y, first.weight)
+
     def _shortfall_of_draws(self) -> float:
         """Once the process is full, only further draws can narrow a quantile."""
         self.update(self._inquiry.calls)
@@ -132,6 +149,7 @@ class EmulatedPropagation(BulkQuestion):
             outputs=summaries,
             details={"extrapolated": max(unchecked)} if unchecked else {},
             calls=0,
+            points=self._points(laws),
             converged=not doubts,
             warnings=tuple(dict.fromkeys([*doubts, *notes])),
             samples=self._inquiry.samples(self._setting),

@@ -36,12 +36,12 @@ class EmulatedLaw:
 
     def __init__(self, errors: ProcessErrors, samples: Sequence[tuple[Floats, Floats]]) -> None:
         self.errors, self._process = errors, errors.process
-        self._arguments, weight = (np.concatenate(part) for part in zip(*samples, strict=True))
-        self._weight, self._replicates = weight / weight.sum(), len(samples)
-        self._normal = self._process.normal(self._arguments)
+        self.arguments, weight = (np.concatenate(part) for part in zip(*samples, strict=True))
+        self.weight, self._replicates = weight / weight.sum(), len(samples)
+        self._normal = self._process.normal(self.arguments)
         self.values = self._process.value(self._normal.mean)
-        self._mean = float(self.values[0] + self._weight @ (self.values - self.values[0]))
-        self.variance = float(self._weight @ (self.values - self._mean) ** 2)
+        self._mean = float(self.values[0] + self.weight @ (self.values - self.values[0]))
+        self.variance = float(self.weight @ (self.values - self._mean) ** 2)
 
     def summary(self, levels: Sequence[float]) -> OutputSummary:
         mean, std = self.moments
@@ -103,11 +103,11 @@ class EmulatedLaw:
         value, (mean, std), process = self._at(level), self._normal, self._process
         scores, rows = self._scores_near(value), self.near(level)
         noisy = process.value(mean + std * np.random.default_rng(0).choice(scores, len(mean)))
-        moved = _weighted_quantile(noisy, self._weight, level)
+        moved = _weighted_quantile(noisy, self.weight, level)
         size = max(math.sqrt(np.mean(scores**2)), self.errors.calibration)
         low, high = (process.value(mean[rows] + side * size * std[rows]) for side in (-1, 1))
         errors = (high - low) / 2
-        joint = self.errors.joint_error(self._arguments[rows], errors[:, None] / len(rows))[0]
+        joint = self.errors.joint_error(self.arguments[rows], errors[:, None] / len(rows))[0]
         reach = student_factor(len(scores)) * math.hypot(joint, errors.mean() / len(scores) ** 0.5)
         reach *= 1 if self.errors.is_checked else Bulk.unchecked_factor
         return (value + moved) / 2, min(value, moved) - reach, max(value, moved) + reach
@@ -125,13 +125,13 @@ class EmulatedLaw:
 
     def calls_near(self, level: float, size: int) -> Floats:
         """Where calls would tell most about a quantile: near its level, and far from the others."""
-        arguments = self._arguments[np.unique(self.near(level))]
+        arguments = self.arguments[np.unique(self.near(level))]
         scaled, called = self._process.scales(arguments), self._process.fit.kriging.u
         stretched = self._process.fit.parameters.covariance.stretched
         return arguments[maximin(stretched(scaled), size, taken=stretched(called))]
 
     def shown(self, rng: np.random.Generator) -> Floats:
-        return self.values[resample(self._weight, SHOWN, rng)]
+        return self.values[resample(self.weight, SHOWN, rng)]
 
     @cached_property
     def _order(self) -> Ints:
@@ -139,7 +139,7 @@ class EmulatedLaw:
 
     @cached_property
     def _cumulative(self) -> Floats:
-        return np.cumsum(self._weight[self._order])
+        return np.cumsum(self.weight[self._order])
 
     def _at(self, level: float) -> float:
         rank = min(int(self._cumulative.searchsorted(level)), len(self.values) - 1)
@@ -156,11 +156,11 @@ class EmulatedLaw:
 
     @cached_property
     def _moment_noise(self) -> Floats:
-        terms, weight = np.array([self.values, (self.values - self._mean) ** 2]), self._weight
+        terms, weight = np.array([self.values, (self.values - self._mean) ** 2]), self.weight
         return self._noise(lambda rows: terms[:, rows] @ weight[rows] / weight[rows].sum())
 
     def _quantile_noise(self, level: float) -> float:
-        values, weight = self.values, self._weight
+        values, weight = self.values, self.weight
         return float(
             self._noise(lambda rows: _weighted_quantile(values[rows], weight[rows], level))
         )

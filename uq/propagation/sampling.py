@@ -1,6 +1,6 @@
 """Propagation by sampling."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from uq.arrays import Floats
 from uq.errors import SimulationError
-from uq.estimation.contract import Evaluator, Result
+from uq.estimation.contract import Evaluator, Interval, Result
 from uq.estimation.samples import SampleKeeper
 from uq.inputs import JointLaw
 from uq.propagation.statistics import OutputStream, Statistic
@@ -23,13 +23,21 @@ class OutputSummary:
     mean: Statistic
     std: Statistic
     quantiles: Mapping[float, Statistic]
-    shape: Mapping[str, float | None] = field(default_factory=dict)
-    """Skewness and kurtosis, from the moment method."""
+    further: Mapping[str, Any] = field(default_factory=dict)
+    """Other JSON fields, such as the skewness from the moment method."""
 
     def without_intervals(self) -> Self:
-        mean, std = Statistic(self.mean.value, None), Statistic(self.std.value, None)
-        quantiles = {level: Statistic(q.value, None) for level, q in self.quantiles.items()}
-        return replace(self, mean=mean, std=std, quantiles=quantiles)
+        return self._with_intervals(lambda interval: None)
+
+    def widened(self, reach: float) -> Self:
+        return self._with_intervals(lambda ends: (ends[0] - reach, ends[1] + reach))
+
+    def _with_intervals(self, change: Callable[[Interval], Interval | None]) -> Self:
+        def changed(each: Statistic) -> Statistic:
+            return Statistic(each.value, change(each.interval) if each.interval else None)
+
+        quantiles = {level: changed(each) for level, each in self.quantiles.items()}
+        return replace(self, mean=changed(self.mean), std=changed(self.std), quantiles=quantiles)
 
     def fields(self) -> dict[str, Any]:
         quantiles = {repr(level): statistic for level, statistic in self.quantiles.items()}
@@ -38,7 +46,7 @@ class OutputSummary:
             "mean_interval": self.mean.interval,
             "std": self.std.value,
             "std_interval": self.std.interval,
-            **self.shape,
+            **self.further,
             "quantiles": {level: found.value for level, found in quantiles.items()},
             "quantile_intervals": {level: found.interval for level, found in quantiles.items()},
         }

@@ -2,6 +2,7 @@
 
 from uq.reliability.analysis import Quantile, Reliability, check_probabilities
 from uq.reliability.emulated import PosedEvent, RareEvent, Wishes
+from uq.reliability.estimating import estimate
 from uq.reliability.limit_state import LimitState, Response
 from uq.reliability.methods import METHODS, QUANTILE_METHODS
 from uq.reliability.quantile import Tail
@@ -25,5 +26,6 @@ __all__ = [
     "Wishes",
     "check_probabilities",
     "conclude",
+    "estimate",
     "subset",
 ]

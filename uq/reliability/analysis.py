@@ -15,10 +15,13 @@ from uq.estimation.choices import MethodChoice, OneOutput, describe_methods
 from uq.estimation.contract import Context, Evaluator, Evidence, Requirement, Result, refuse_noise
 from uq.estimation.goal import Goal
 from uq.extremes import refuse_few_calls
+from uq.imprecision.allowance import Allowance
 from uq.inputs import JointLaw
 from uq.language import Event
 from uq.reliability.approximation.result import refuse_corners, refuse_discrete
-from uq.reliability.emulated import PosedEvent, RareEvent, Wishes, estimate_alone
+from uq.reliability.emulated import RareEvent, Wishes
+from uq.reliability.estimating import estimate, pose
+from uq.reliability.imprecise import EXTREMES
 from uq.reliability.methods import METHODS, QUANTILE_METHODS, Method
 from uq.reliability.surrogate.active.methods import refuse_budget
 from uq.reliability.surrogate.auto.method import can_learn
@@ -45,8 +48,10 @@ class _RareEvent(MethodChoice):
     def goal(self) -> Goal:
         if self.max_calls is not None:
             return Goal(self.max_calls, self.target_cov)
-        default = self.methods[self.method].default_goal
-        return Goal(default.max_calls, self.target_cov or default.target_cov)
+        method = self.methods[self.method]
+        allowance = Allowance.of(self._imprecise if method.wide_law_by else None, EXTREMES)
+        default = method.default_goal
+        return Goal(allowance.total(default.max_calls), self.target_cov or default.target_cov)
 
     @property
     def budget(self) -> int:
@@ -75,16 +80,11 @@ class _RareEvent(MethodChoice):
     def _asked(self) -> RareEvent: ...
 
     def run(self, evaluate: Evaluator, context: Context, rng: np.random.Generator) -> Result:
-        if self.can_continue(context) and (context.start or self.options.batch):
-            return estimate_alone(
-                evaluate, context, self._asked, self.goal, self.options.batch, rng
-            )
-        model = self._asked.model(evaluate, context)
-        return self.methods[self.method].run(model, self.goal, self.options, rng)
+        return estimate(evaluate, context, self._asked, self.method, self.options, self.goal, rng)
 
     def pose(self, inquiry: Inquiry, setting: Setting, name: str) -> Posed:
         wishes = Wishes(name, self.target_cov, self.max_calls, self.judge)
-        return PosedEvent(inquiry, setting, self._asked, wishes).posed()
+        return pose(inquiry, setting, self._asked, wishes)
 
     def _how(self) -> str:
         if self.is_emulated:

@@ -8,7 +8,7 @@ import numpy as np
 
 from uq.emulation.shared.inquiry import Inquiry, Posed
 from uq.emulation.shared.setting import Setting
-from uq.estimation.contract import Context, Evaluator, Result, Start, Verdict
+from uq.estimation.contract import Context, Evaluator, Result, Verdict
 from uq.estimation.goal import Goal
 from uq.hashing import hash_value
 from uq.language import Formula
@@ -50,6 +50,10 @@ class Wishes(NamedTuple):
     max_calls: int | None = None
     verdict: Callable[[Result], Verdict | None] | None = None
     """On its requirement, if it has one."""
+    usual_cov: float | None = Shared.usual_cov
+    """What it aims at without a `target_cov`. With None, it takes all the calls that help."""
+    is_alone: bool = False
+    """No other analysis shares its inquiry."""
 
 
 class PosedEvent:
@@ -63,10 +67,11 @@ class PosedEvent:
         used = {name: constants[name] for name in asked.names if name in constants}
         brief = Brief(
             wishes.name,
-            hash_value([setting.key, *asked, used])[:16],
+            # Alone, the stream has no name, as for the validation calls that `auto` makes itself.
+            setting.key if wishes.is_alone else hash_value([setting.key, *asked, used])[:16],
             lambda evaluate: asked.model(evaluate, setting.context),
             asked.names,
-            wishes.target_cov or Shared.usual_cov,
+            wishes.target_cov or wishes.usual_cov,
             asked.tail,
             self._is_decided if wishes.verdict else None,
             seeks_decision=bool(wishes.verdict and not wishes.target_cov),
@@ -81,7 +86,8 @@ class PosedEvent:
         """A decided requirement stands in for the target."""
         question = self.question
         target = None if question.was_decided else self._wishes.target_cov
-        return self._shared(_result(question, Goal(self._inquiry.max_calls, target), self._inquiry))
+        result = _result(question, Goal(self._inquiry.max_calls, target), self._inquiry)
+        return result if self._wishes.is_alone else self._shared(result)
 
     def _is_decided(self, question: SharedEvent) -> bool:
         assert self._wishes.verdict
@@ -94,26 +100,6 @@ class PosedEvent:
         if details.pop("calls_by_purpose", None) is not None:
             details["explanation"] = details["explanation"][:-2]
         return replace(result, details=details, calls=self.question.check_count)
-
-
-def estimate_alone(
-    evaluate: Evaluator,
-    context: Context,
-    asked: RareEvent,
-    goal: Goal,
-    batch: int | None,
-    rng: np.random.Generator,
-) -> Result:
-    """`auto` in rounds of a given size, or from earlier calls: an inquiry with one question."""
-    setting = Setting(context)
-    inquiry = Inquiry(evaluate, [setting], context.start or Start(None, goal.max_calls), batch, rng)
-    # The stream has no name, as for the validation calls that `auto` makes on its own.
-    brief = Brief(
-        "", "", lambda f: asked.model(f, context), asked.names, goal.target_cov, asked.tail
-    )
-    question = SharedEvent(inquiry, setting, brief)
-    inquiry.run()
-    return _result(question, goal, inquiry)
 
 
 def _result(question: SharedEvent, goal: Goal, inquiry: Inquiry) -> Result:

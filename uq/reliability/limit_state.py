@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from copy import copy
 from operator import itemgetter
 from typing import Any
 
@@ -12,11 +13,12 @@ from uq.emulation.event.limit_state import EventDomain
 from uq.emulation.training_set import Simulate
 from uq.errors import SimulationError
 from uq.estimation.contract import Evaluator, Outputs
+from uq.estimation.points import WeightedPoints
 from uq.estimation.samples import SampleKeeper
 from uq.inputs import JointLaw
 from uq.language import Event, Threshold
 from uq.sampling.margins import Margins
-from uq.text import describe_point
+from uq.text import describe_point, with_texts
 
 
 class Response(ABC):
@@ -86,6 +88,13 @@ class Response(ABC):
     @abstractmethod
     def domain(self) -> EventDomain: ...
 
+    def kept_points(self, weights: Floats | float) -> WeightedPoints:
+        """The calls that were kept, with their margins. `weights` has one for each of all calls."""
+        kept, replay = self.keeper.finish(), copy(self)
+        replay.keeper, replay._evaluate = SampleKeeper(len(self.law.names)), lambda x: kept.outputs
+        own = np.broadcast_to(weights, self.calls)[kept.columns["call"]]
+        return WeightedPoints(kept.inputs, replay.at(kept.inputs).values[:, None], own)
+
     def _call(self, x: Floats) -> tuple[Outputs, dict[str, Floats | float], Mask]:
         """The outputs, every value that a formula may name, and which calls failed."""
         outputs = self._evaluate(x)
@@ -98,7 +107,8 @@ class Response(ABC):
     def _margins(self, what: str, x: Floats, values: Floats, failed: Mask) -> Margins:
         margins = np.where(failed, -np.inf, values)
         if (undefined := np.flatnonzero(np.isnan(margins))).size:
-            point = dict(zip(self.law.names, x[undefined[0]].tolist(), strict=True))
+            codes = dict(zip(self.law.names, x[undefined[0]].tolist(), strict=True))
+            point = with_texts(codes, self.law.categories)
             raise SimulationError(f"{what} is not defined at {describe_point(point)}", point)
         return Margins(margins, failed & (not self.failure_is_event))
 

@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from uq.estimation.contract import Evidence, Result, left_open
+from uq.estimation.fit_error import FitError
 from uq.estimation.goal import Goal
 from uq.extremes import PEAKS
 from uq.reliability.approximation.form import FormOptions, SormOptions, form, sorm
@@ -54,18 +55,35 @@ class Method(NamedTuple):
     assumes: Literal["nothing", "regions", "tail", "surrogate"] = "regions"
     """What its interval rests on: that all regions of the event were found, that a fitted tail
     holds, or that a surrogate does."""
+    wide_law_by: str | None = "itself"
+    """The method whose points are reweighted to the other laws that the inputs may have. With
+    None, the result leaves those laws out."""
 
     def evidence(self, result: Mapping[str, Any], outwards: str) -> Evidence:
         """A region that the run missed would move the answer `outwards`: "higher" or "lower"."""
         interval = result["interval"]
-        counted = interval if self.assumes == "nothing" else result.get("counted_interval")
+        # Plain points under one law bound nothing under the others that the inputs may have.
+        counted = None if "sampling_interval" in result else result.get("counted_interval")
         return Evidence(
             interval,
             result["converged"],
-            assumption_free=counted,
+            assumption_free=interval if self.assumes == "nothing" else counted,
             at_least=left_open(interval, outwards) if self.assumes == "regions" else None,
             assumes_surrogate=self.assumes == "surrogate",
+            fit_error=_fit_error(result),
         )
+
+
+def _fit_error(result: Mapping[str, Any]) -> FitError | None:
+    """With bounds as well, more data might still leave the requirement open."""
+    if "fit_error" not in result or "bounds" in result:
+        return None
+    is_probability, own = "probability" in result, result["fit_error"]
+    value = result["probability"] or result["predictive"] if is_probability else result["value"]
+    sampling = result["sampling_interval"] if result["converged"] else (value, value)
+    return FitError(
+        value, result["interval"], sampling, own["shares"], own["sizes"], is_probability
+    )
 
 
 # These follow the margin down to any threshold, so each serves both kinds.
@@ -88,7 +106,9 @@ def _both_kinds(by: Callable[..., Result]) -> dict[str, Method]:
     ):
         for name, sampler in samplers.items():
             run = partial(_assuming_surrogate, partial(by, name, sampler))
-            found[name] = Method(run, options, default_goal=Goal(calls), assumes="surrogate")
+            found[name] = Method(
+                run, options, default_goal=Goal(calls), assumes="surrogate", wide_law_by=None
+            )
     return found
 
 
@@ -99,12 +119,20 @@ def _assuming_surrogate(run: Callable[..., Result], *arguments: Any) -> Result:
 
 def _from_peaks(by: Callable[..., Result]) -> dict[str, Method]:
     return {
-        name: Method(partial(by, name), keys, takes_noise=name == "pot", assumes="tail")
+        name: Method(
+            partial(by, name), keys, takes_noise=name == "pot", assumes="tail", wide_law_by=None
+        )
         for name, keys in PEAKS.items()
     }
 
 
 _NO_TARGET = Goal(max_calls=100_000)
+_APPROXIMATE: Any = {
+    "needs_design_point": True,
+    "approximate": True,
+    "default_goal": _NO_TARGET,
+    "wide_law_by": None,
+}
 
 METHODS = {
     "monte-carlo": Method(monte_carlo, MonteCarloOptions, takes_noise=True, assumes="nothing"),
@@ -113,14 +141,12 @@ METHODS = {
         partial(probability_by, "importance", at_design_points), DesignPointOptions, True
     ),
     "mean-shift": Method(partial(probability_by, "mean-shift", mean_shift), ExploringOptions, True),
-    "line": Method(line_sampling, LineOptions),
-    "directional": Method(directional_sampling, LineOptions),
+    "line": Method(line_sampling, LineOptions, wide_law_by="cross-entropy"),
+    "directional": Method(directional_sampling, LineOptions, wide_law_by="cross-entropy"),
     **_from_peaks(probability_from_peaks),
-    "form": Method(form, FormOptions, True, approximate=True, default_goal=_NO_TARGET),
-    "sorm": Method(sorm, SormOptions, True, approximate=True, default_goal=_NO_TARGET),
-    "saddlepoint": Method(
-        saddlepoint, SaddlepointOptions, True, approximate=True, default_goal=_NO_TARGET
-    ),
+    "form": Method(form, FormOptions, **_APPROXIMATE),
+    "sorm": Method(sorm, SormOptions, **_APPROXIMATE),
+    "saddlepoint": Method(saddlepoint, SaddlepointOptions, **_APPROXIMATE),
 }
 
 QUANTILE_METHODS = {

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from uq.estimation.goal import Goal
+from uq.estimation.points import Points
 from uq.estimation.probability import TailRun
-from uq.reliability.limit_state import LimitState
+from uq.reliability.limit_state import LimitState, Response
 from uq.reliability.result import ReliabilityResult, conclude, tail_table
 from uq.reliability.tail_curve import tail_curve
+from uq.sampling.weights import WeightedSample
 
 TailMethod = Callable[[Any, Goal, Any, np.random.Generator], TailRun]
 
@@ -23,9 +25,15 @@ def probability_by(
     options: Any,
     rng: np.random.Generator,
 ) -> ReliabilityResult:
-    estimator, history, doubts, tables, details = sample(model, goal, options, rng)
+    estimator, history, doubts, tables, details, _ = run = sample(model, goal, options, rng)
     if model.comparisons == 1:  # a system's margin has no units
         tail = tail_table(model, *tail_curve(estimator, 0.0, history[-1]))
         tables = {"tail": {**tail, "reported": tail["margin"] == 0}, **tables}
     result = conclude(method, model, goal, history, doubts=doubts, tables=tables)
-    return replace(result, details=details)
+    return replace(result, details=details, points=points_of(run, model))
+
+
+def points_of(run: TailRun, model: Response) -> Points | None:
+    """Importance sampling has them in its estimator, which `auto` may have widened."""
+    sample = getattr(run.estimator, "inner", run.estimator)
+    return sample.points(model.law) if isinstance(sample, WeightedSample) else run.points

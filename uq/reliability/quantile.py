@@ -12,14 +12,14 @@ from uq.arrays import Floats
 from uq.emulation.event.limit_state import EventDomain
 from uq.errors import SpecError
 from uq.estimation.contract import Evaluator, Interval, Result, Table
-from uq.estimation.goal import USABLE_COV, Goal
+from uq.estimation.goal import Goal
 from uq.estimation.intervals import binomial_bounds, quantile_ranks
 from uq.estimation.probability import TailEstimator, threshold_of
 from uq.estimation.ranks import RankCounter
 from uq.inputs import JointLaw
 from uq.language import Formula, Threshold
 from uq.reliability.limit_state import Response
-from uq.reliability.probability import TailMethod
+from uq.reliability.probability import TailMethod, points_of
 from uq.reliability.sampling.monte_carlo import MonteCarloOptions, batch_size
 from uq.reliability.tail_curve import TailCurve, tail_curve
 from uq.sampling.margins import Margins
@@ -97,7 +97,7 @@ def quantile_by(
     tail probability. Reference: Morio, Pastel and Le Gland.
     """
     goal = replace(goal, tail=model.probability)
-    estimator, history, doubts, tables, details = sample(model, goal, options, rng)
+    estimator, history, doubts, tables, details, _ = run = sample(model, goal, options, rng)
     value = threshold_of(estimator, goal)
     lower, upper = _bounds(estimator, value, model.probability)
     if history[-1].cov is None and doubts:
@@ -108,7 +108,7 @@ def quantile_by(
     curve = tail_curve(estimator, value, history[-1])
     tables = {"tail": _curve(model, curve, (lower, value, upper)), **tables}
     result = _conclude(method, model, goal, (lower, value, upper), history[-1].cov, doubts, tables)
-    return replace(result, details=details)
+    return replace(result, details=details, points=points_of(run, model))
 
 
 def _bounds(estimator: TailEstimator, value: float, tail: float) -> Interval:
@@ -160,7 +160,8 @@ def monte_carlo_quantile(
     low, high = binomial_bounds(hits - unknown, calls)[0], binomial_bounds(hits, calls)[1]
     curve = _curve(model, TailCurve(edges[rows], hits / calls, low, high), (lower, value, upper))
     cov = float(np.sqrt((1 - tail) / (tail * calls)))
-    return _conclude("monte-carlo", model, goal, (lower, value, upper), cov, (), {"tail": curve})
+    found = _conclude("monte-carlo", model, goal, (lower, value, upper), cov, (), {"tail": curve})
+    return replace(found, points=lambda rng: model.kept_points(1 / len(found.samples.inputs)))
 
 
 def _curve(model: Tail, curve: TailCurve, answer: tuple[float, float, float]) -> Table:
@@ -186,7 +187,7 @@ def _conclude(
     tables: Mapping[str, Table],
 ) -> QuantileResult:
     low, value, high = sorted(model.sign * margin + 0.0 for margin in margins)
-    warnings, wanted = list(doubts), goal.target_cov or USABLE_COV
+    warnings, wanted = list(doubts), goal.accepted_cov
     if not np.isfinite(value):
         warnings.append("Failed calls alone fill the tail, so the quantile has no value.")
     elif not np.isfinite([low, high]).all():

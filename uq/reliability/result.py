@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from uq.arrays import Floats
 from uq.estimation.contract import Interval, Result, Table
-from uq.estimation.goal import USABLE_COV, Goal
+from uq.estimation.goal import Goal
 from uq.estimation.probability import Estimate
 from uq.reliability.limit_state import LimitState
 
@@ -98,7 +98,7 @@ def precision_warnings(last: Estimate, goal: Goal, *, forecast: bool) -> list[st
             f"No point in the event was seen in {last.calls:,} calls, so there is only an upper "
             f"bound: the probability is below {last.high:.2g}."
         ]
-    wanted = goal.target_cov or USABLE_COV
+    wanted = goal.accepted_cov
     if last.cov is None or last.cov <= wanted:
         return []
     needed = float(f"{last.calls * (last.cov / wanted) ** 2:.2g}")

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, Literal
 
 from uq.report.headlines import Headline, headlines
+from uq.report.imprecision import at_one_law
 from uq.report.numbers import row
 from uq.store import Store
 from uq.store.datasets import read_lineage
@@ -12,16 +13,18 @@ from uq.store.runs import RunRecord, known_run
 from uq.text import variant_label
 
 Json = dict[str, Any]
+_Lineages = dict[tuple[str | None, str], Mapping[str, Any]]
 Change = Literal["none", "within noise", "beyond noise", "no interval"]
 
 
 def compare(store: Store, before: RunRecord, after: RunRecord) -> Json:
     """The public JSON form of a comparison."""
     old, new = ({each[:2]: each[2] for each in run.answers} for run in (before, after))
+    lineages = _lineages(store, before), _lineages(store, after)
     found: Json = {
         "before": before.run_id,
         "after": after.run_id,
-        "causes": list(dict.fromkeys(_causes(store, before, after))),
+        "causes": list(dict.fromkeys(_causes(before, after, *lineages))),
         "quantities": [],
         "verdicts": [],
         "only_before": [_label(*key) for key in old if key not in new],
@@ -32,13 +35,20 @@ def compare(store: Store, before: RunRecord, after: RunRecord) -> Json:
         was, now = ({h.field: h for h in headlines(each[key])} for each in (old, new))
         found["only_before"] += [_label(*key, field) for field in was if field not in now]
         found["only_after"] += [_label(*key, field) for field in now if field not in was]
+        # Two answers that rest on the same data have the same error from it, which is no noise.
+        data = [each.get((key[0], "inputs"), {}).get("data_files") for each in lineages]
+        is_shared = data[0] is not None and data[0] == data[1]
+        judged = [
+            {h.field: h for h in headlines(at_one_law(each[key]) if is_shared else each[key])}
+            for each in (old, new)
+        ]
         found["quantities"] += [
             {
                 **place,
                 "quantity": field,
                 "before": _side(was[field], old[key]),
                 "after": _side(now[field], new[key]),
-                "change": change(was[field], now[field]),
+                "change": change(judged[0][field], judged[1][field]),
             }
             for field in now
             if field in was
@@ -127,7 +137,9 @@ def _side(found: Headline, result: Mapping[str, Any]) -> Json:
     return {"estimate": found.estimate, "interval": interval, "converged": result["converged"]}
 
 
-def _causes(store: Store, before: RunRecord, after: RunRecord) -> Iterator[str]:
+def _causes(
+    before: RunRecord, after: RunRecord, first: _Lineages, second: _Lineages
+) -> Iterator[str]:
     if before.seed != after.seed:
         yield "the seed"
     if before.source["hash"] != after.source["hash"]:
@@ -139,7 +151,6 @@ def _causes(store: Store, before: RunRecord, after: RunRecord) -> Iterator[str]:
     yield from (f"the model's file {name}" for name in files)
     if before.model["fingerprint"] != after.model["fingerprint"] and not files:
         yield "the model or its parameters"
-    first, second = _lineages(store, before), _lineages(store, after)
     for name in (name for name in second if name in first):
         was, now = first[name], second[name]
         tables = _differing(was.get("data_files", {}), now.get("data_files", {}))
@@ -152,7 +163,7 @@ def _differing(old: Mapping[str, str], new: Mapping[str, str]) -> list[str]:
     return [name for name in new if name in old and old[name] != new[name]]
 
 
-def _lineages(store: Store, run: RunRecord) -> dict[tuple[str | None, str], Mapping[str, Any]]:
+def _lineages(store: Store, run: RunRecord) -> _Lineages:
     """The lineage of each stage that the store still has."""
     runs: dict[str | None, RunRecord | None] = {None: run}
     if run.sweep:

@@ -5,6 +5,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from uq.report.figures import BLUE, GREY, RED, Plot, label
+from uq.report.imprecision import bounds_row
 from uq.report.numbers import Row, number, row
 from uq.store.datasets import Dataset
 from uq.store.runs import StageRecord
@@ -38,6 +39,8 @@ def rows(stage: StageRecord) -> list[Row]:
         else:
             name = f"P({each['event']}), at most {number(each['limit'])}: {each['verdict']}"
             found.append(row(name, each["probability"], each["interval"]))
+        what = f"margin of {each['holds']}" if "holds" in each else f"P({each['event']})"
+        found += bounds_row(what, each.get("bounds"))
     for name, (low, high) in result.get("ranges", {}).items():
         found.append(Row(f"feasible range of {name}", f"{number(low)} to {number(high)}", "none"))
     return found

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from uq.arrays import Floats
+from uq.report import imprecision
 from uq.report.figures import BLUE, GREY, Plot, histogram, label
 from uq.report.numbers import Row, row
 from uq.store.datasets import Dataset
@@ -21,6 +22,7 @@ def rows(stage: StageRecord) -> list[Row]:
     found = []
     for name, output in stage.result["outputs"].items():
         found.append(row(f"mean of {name}", output["mean"], output["mean_interval"]))
+        found += imprecision.bounds_row(f"mean of {name}", output.get("mean_bounds"))
         found.append(row(f"std of {name}", output["std"], output["std_interval"]))
         found += [
             row(f"{key} of {name}", output[key], None)
@@ -30,7 +32,8 @@ def rows(stage: StageRecord) -> list[Row]:
         for level, value in output["quantiles"].items():
             quantity = f"{float(level) * 100:.10g}% quantile of {name}"
             found.append(row(quantity, value, output["quantile_intervals"][level]))
-    return found
+            found += imprecision.bounds_row(quantity, output.get("quantile_bounds", {}).get(level))
+    return found + imprecision.rows(stage.result)
 
 
 def plots(stage: StageRecord, dataset: Dataset) -> list[Plot]:

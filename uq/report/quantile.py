@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from uq.errors import SpecError
 from uq.language import Event
-from uq.report import bands, learning, zone
+from uq.report import bands, imprecision, learning, zone
 from uq.report.figures import GREY, RED, Plot, label
 from uq.report.numbers import Row, row
 from uq.report.reliability import diagnostics, region_rows
@@ -20,7 +20,11 @@ if TYPE_CHECKING:
 def rows(stage: StageRecord) -> list[Row]:
     result = stage.result
     quantity = f"{result['level'] * 100:.14g}% quantile of {result['output']}"
-    return [row(quantity, result["value"], result["interval"]), *region_rows(result)]
+    return [
+        row(quantity, result["value"], result["interval"]),
+        *imprecision.rows(result),
+        *region_rows(result),
+    ]
 
 
 def plots(stage: StageRecord, dataset: Dataset) -> list[Plot]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from uq.language import Event
-from uq.report import bands, learning, zone
+from uq.report import bands, imprecision, learning, zone
 from uq.report.figures import BLUE, GREY, RED, Plot, label, logarithmic
 from uq.report.numbers import Row, number, row
 from uq.store.datasets import Dataset
@@ -25,8 +25,9 @@ def rows(stage: StageRecord) -> list[Row]:
     result = stage.result
     found = row(f"P({result['event']})", result["probability"], result["interval"])
     if result["probability"] == 0 and result["interval"]:
-        return [found._replace(estimate=f"below {number(result['interval'][1], 3)}")]
-    return [found, *_design_rows(result), *region_rows(result)]
+        found = found._replace(estimate=f"below {number(result['interval'][1], 3)}")
+        return [found, *imprecision.rows(result)]
+    return [found, *imprecision.rows(result), *_design_rows(result), *region_rows(result)]
 
 
 def region_rows(result: Mapping[str, Any]) -> list[Row]:
@@ -38,8 +39,9 @@ def region_rows(result: Mapping[str, Any]) -> list[Row]:
     return found
 
 
-def _place(point: Mapping[str, float], leading: list[str]) -> str:
-    return ", ".join(f"{name} = {number(point[name])}" for name in leading[:_NAMED_INPUTS])
+def _place(point: Mapping[str, Any], leading: list[str]) -> str:
+    shown = {name: x if isinstance(x, str) else number(x) for name, x in point.items()}
+    return ", ".join(f"{name} = {shown[name]}" for name in leading[:_NAMED_INPUTS])
 
 
 def _design_rows(result: Mapping[str, Any]) -> list[Row]:

@@ -1,5 +1,6 @@
 """One description of each analysis, shared by the terminal, the report and Prefect."""
 
+from dataclasses import replace
 from typing import Protocol
 
 from uq.report import (
@@ -10,6 +11,7 @@ from uq.report import (
     extremes_evidence,
     extremum,
     failures,
+    imprecision,
     propagation,
     quantile,
     reliability,
@@ -48,7 +50,13 @@ def answer_rows(stage: StageRecord) -> list[Row]:
 
 def stage_plots(stage: StageRecord, dataset: Dataset) -> list[Plot]:
     shared = [*extremes_evidence.plots(stage, dataset), *failures.plots(dataset)]
-    return [*VIEWS[stage.kind].plots(stage, dataset), *shared]
+    # A method's own plots show its run under one law.
+    own = VIEWS[stage.kind].plots(
+        replace(stage, result=imprecision.at_one_law(stage.result)), dataset
+    )
+    if over_laws := imprecision.plots(stage, dataset):
+        own = [each._replace(caption=f"{each.caption} (under one law alone)") for each in own]
+    return [*over_laws, *own, *shared]
 
 
 def effort(stage: StageRecord) -> str:

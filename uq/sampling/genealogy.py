@@ -43,6 +43,15 @@ class SplittingEstimator:
     def lineages(self, threshold: float) -> float:
         return effective_lineages(self.runs, threshold)
 
+    def weights(self, calls: int) -> Floats:
+        """The probability that each call stands for. A level counts up to the next one's region."""
+        found, roots = np.zeros(calls), sum(run.roots for run in self.runs)
+        for run in self.runs:
+            for level, deeper in zip(run.levels, [*run.levels[1:], None], strict=True):
+                rows = level.margin >= (deeper.threshold if deeper else -np.inf)
+                np.add.at(found, level.call[rows], level.mass * run.roots / roots / len(rows))
+        return found
+
     def monte_carlo_bound(self, threshold: float) -> float:
         """An upper bound from the first, independent samples alone."""
         first = np.concatenate([run.levels[0].margin for run in self.runs])

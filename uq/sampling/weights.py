@@ -10,7 +10,9 @@ from scipy.special import ndtri
 from uq.arrays import Floats, Ints, Mask
 from uq.estimation.contract import Table
 from uq.estimation.intervals import TAIL, log_interval, rare_sum
+from uq.estimation.points import Points, WeightedPoints
 from uq.estimation.probability import Estimate, binomial_estimate
+from uq.inputs import JointLaw
 
 FEWEST_EFFECTIVE = 25  # With fewer effective points, the estimated variance is itself unreliable.
 # Beyond this Pareto shape, a mean converges too slowly (Vehtari and others, 2024).
@@ -113,6 +115,15 @@ class WeightedSample:
 
     def margins(self) -> Floats:
         return np.unique(self.margin)
+
+    def points(self, law: JointLaw) -> Points:
+        def found(rng: np.random.Generator) -> WeightedPoints:
+            size = len(self.u)
+            return WeightedPoints(
+                law.from_standard(self.u), self.margin[:size, None], self.weight[:size] / size
+            )
+
+        return found
 
     def terms(self, threshold: float) -> Floats:
         return np.where(self.margin <= threshold, self.weight, 0)

@@ -7,14 +7,17 @@ import numpy as np
 from uq.estimation.contract import Earlier, Samples, Table
 from uq.execution.failures import FailedCall
 from uq.inputs import JointLaw
-from uq.inputs.fitting import Fit
-from uq.inputs.summary import density_curves, quantile_pairs
+from uq.inputs.fitted_law import Fit
+from uq.inputs.imprecise import ImpreciseLaw
+from uq.inputs.summary import density_curves, distribution_bands
 from uq.store.datasets import Dataset, Variable
 
 _DRAWS = 500
 
 
-def law_variables(law: JointLaw, fits: Mapping[str, Fit]) -> dict[str, Variable]:
+def law_variables(
+    law: JointLaw, fits: Mapping[str, Fit], imprecise: ImpreciseLaw | None
+) -> dict[str, Variable]:
     values, densities = density_curves(law)
     variables = {
         "input": text_variable("input", law.names),
@@ -30,12 +33,28 @@ def law_variables(law: JointLaw, fits: Mapping[str, Fit]) -> dict[str, Variable]
             (law.names.index(name), rank, observed, expected)
             for name, fit in fits.items()
             for rank in range(len(fit.candidates))
-            for observed, expected in zip(*quantile_pairs(fit, rank), strict=True)
+            for observed, expected in zip(*fit.quantile_pairs(rank), strict=True)
         ]
         columns = map(np.array, zip(*rows, strict=True))
         keys = ("input", "candidate", "observed", "expected")
         variables |= _table("qq", dict(zip(keys, columns, strict=True)))
-    return variables
+    if imprecise and imprecise.ranges:
+        variables |= _table("band", distribution_bands(imprecise))
+    return variables | category_variables(law)
+
+
+def category_variables(law: JointLaw) -> dict[str, Variable]:
+    """The texts of each categorical input, in the order of the codes that its points hold."""
+    rows = [
+        (law.names.index(name), text) for name, texts in law.categories.items() for text in texts
+    ]
+    if not rows:
+        return {}
+    inputs, texts = zip(*rows, strict=True)
+    return {
+        "category_input": Variable(("category",), np.array(inputs)),
+        "category_text": text_variable("category", texts),
+    }
 
 
 def result_variables(

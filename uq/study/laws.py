@@ -6,9 +6,12 @@ from typing import NamedTuple
 from uq.errors import SpecError, under
 from uq.inputs import JointLaw
 from uq.inputs.copulas.section import Dependence
+from uq.inputs.fitted_law import Fit
+from uq.inputs.imprecise import ImpreciseLaw
 from uq.inputs.joint import Factor
 from uq.inputs.marginal import Marginal
 from uq.inputs.modelling import InputSections
+from uq.inputs.sections import FittedInput
 from uq.study.document import Document
 from uq.study.schema import StudyFile
 
@@ -16,6 +19,8 @@ from uq.study.schema import StudyFile
 class Modelled(NamedTuple):
     law: JointLaw
     dependence: Dependence
+    fits: Mapping[str, Fit]
+    imprecise: ImpreciseLaw | None
 
 
 def model_inputs(spec: StudyFile, inputs: InputSections, document: Document) -> Modelled:
@@ -32,13 +37,13 @@ def model_inputs(spec: StudyFile, inputs: InputSections, document: Document) -> 
     try:
         inputs.refuse_cycles()
         if not problems:
-            return _joined(spec, factors)
+            return _joined(spec, inputs, factors)
     except SpecError as error:
         problems.append(error)
     raise document.error(problems)
 
 
-def _joined(spec: StudyFile, factors: Mapping[str, Factor]) -> Modelled:
+def _joined(spec: StudyFile, inputs: InputSections, factors: Mapping[str, Factor]) -> Modelled:
     categories = {name: each.categories for name, each in spec.inputs.items() if each.categories}
     free = {
         name: each
@@ -54,4 +59,20 @@ def _joined(spec: StudyFile, factors: Mapping[str, Factor]) -> Modelled:
             dependence = spec.copula.build(free, {name: spec.inputs[name] for name in free})
     law = JointLaw({**factors, **dependence.factors}, dependence.copulas, categories)
     law.marginals  # noqa: B018  This tries each conditional law at many points.
-    return Modelled(law, dependence)
+    fits = {name: each.fit for name, each in spec.inputs.items() if isinstance(each, FittedInput)}
+    counted = {
+        n: fit for n, fit in fits.items() if not fit.is_exact and n not in dependence.factors
+    }
+    imprecise = ImpreciseLaw(law, inputs, counted, dependence.fit)
+    for each in (each for each in imprecise.ranges if each.input in dependence.factors):
+        raise SpecError(
+            "a fraction that the copula's data tie to others takes no bounds", "inputs", each.input
+        )
+    for place in imprecise.spanning_places()[1:]:
+        try:
+            imprecise.at(place).marginals  # noqa: B018
+        except SpecError as error:
+            raise SpecError(f"at {imprecise.describe(place)}: {error}", *error.key) from None
+    return Modelled(
+        law, dependence, fits, imprecise if imprecise.ranges or imprecise.sizes else None
+    )

@@ -16,10 +16,11 @@ from uq.execution.seeds import SEED
 from uq.hashing import hash_bytes, hash_value
 from uq.inputs.summary import kendall_taus, summarise
 from uq.store.datasets import Variable
-from uq.study.cautions import event_warnings
-from uq.study.contents import law_variables, result_variables
+from uq.study.cautions import event_warnings, left_out, reach_doubts
+from uq.study.contents import category_variables, law_variables, result_variables
 from uq.study.inheritance import Inheritance
 from uq.study.study import Study
+from uq.text import with_texts
 
 
 class Computed(NamedTuple):
@@ -64,11 +65,20 @@ def stage_evaluator(
 
 
 def compute_inputs(study: Study) -> Computed:
-    result = {"inputs": summarise(study.law, study.fits), "warnings": study.modelling_warnings()}
+    result: dict[str, Any] = {
+        "inputs": summarise(study.law, study.fits),
+        "warnings": study.modelling_warnings(),
+    }
     if study.spec.copula:
         pairs = [pair.model_dump(exclude_none=True) for pair in study.dependence.pairs]
         result["copula"] = {"pairs": pairs, "kendall": kendall_taus(study.law)}
-    return Computed(as_json(result), law_variables(study.law, study.fits))
+        if study.dependence.p_value is not None:
+            result["copula"]["p_value"] = study.dependence.p_value
+    imprecise = study.context.imprecise
+    for each in imprecise.ranges if imprecise else ():
+        own = result["inputs"][each.input].setdefault("between", {})
+        own[each.label.partition(".")[2]] = each.low, each.high
+    return Computed(as_json(result), law_variables(study.law, study.fits, imprecise))
 
 
 def compute_analysis(
@@ -100,6 +110,7 @@ def compute_analysis(
     fields = result_fields(study, name, result, effort, warnings)
     arguments = backend.names if analysis.needs_model else ()
     variables = result_variables(result.samples, result.tables, arguments, failures.kept)
+    variables |= category_variables(study.law) if analysis.needs_model else {}
     if study.context.stochastic and evaluate.calls and not study.runs and "call" in variables:
         variables[SEED] = Variable(("sample",), evaluate.seeds(result.samples.columns["call"]))
     new_calls = 0 if study.runs else evaluate.new_calls
@@ -112,12 +123,26 @@ def result_fields(
     """The JSON fields of an analysis. `of_calls` are the warnings that its calls have given."""
     analysis, warnings = study.spec.analyses[name], [*result.warnings, *of_calls]
     # Whoever reads only this answer must learn of these too.
+    doubts, leaves_out = list[str](), list[str]()
     if analysis.needs_model:
         warnings += event_warnings(result.samples, study.law, study.fits)
-        warnings += study.modelling_warnings()
+        doubts = [*study.modelling_doubts, *reach_doubts(result, study.law, study.fits)]
+        if leaves_out := left_out(result, study.context, study.fits):
+            warnings.append(
+                f"This result leaves out {' and '.join(leaves_out)}, and so decides no "
+                "requirement. It takes the best fits, and the middle of any bounds, as exact."
+            )
+        leaves_out += ["the doubts about the law of the inputs"] * bool(doubts)
+        warnings = list(dict.fromkeys([*doubts, *warnings, *study.modelling_warnings()]))
     warnings += filter(None, [result.samples.note, study.budget_notes.get(name)])
     head = {"kind": analysis.kind, "method": result.method, **result.answers()}
-    return as_json({**head, **effort, "converged": result.converged, "warnings": warnings})
+    if leaves_out := [*head.get("leaves_out", ()), *leaves_out]:
+        head["leaves_out"] = leaves_out
+    if "regions" in head:
+        texts = study.law.categories
+        head["regions"] = [{**r, "point": with_texts(r["point"], texts)} for r in head["regions"]]
+    converged = result.converged and not doubts
+    return as_json({**head, **effort, "converged": converged, "warnings": warnings})
 
 
 def _check_analyses(study: Study, outputs: Sequence[str]) -> None:

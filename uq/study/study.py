@@ -16,14 +16,14 @@ from uq.estimation.contract import Analysis, Context
 from uq.execution.seeds import SEED
 from uq.execution.simulator import Simulator
 from uq.inputs.modelling import InputSections
-from uq.inputs.sections import FittedInput
-from uq.language import category_codes, numeric
+from uq.language import category_codes, numeric, without_codes
 from uq.propagation.analysis import Propagation
 from uq.sensitivity.analysis import Sensitivity
 from uq.simulators.runs import RunsModel
 from uq.simulators.section import Surroundings
 from uq.study.budget import allocation
 from uq.study.budget.tables import GivenRuns, read_runs
+from uq.study.cautions import sum_warnings
 from uq.study.document import Document
 from uq.study.laws import model_inputs
 from uq.study.schema import StudyFile, problems_of
@@ -56,11 +56,14 @@ class Study:
         categories = {name: law.categories for name, law in spec.inputs.items() if law.categories}
         self.constants = numeric(spec.parameters) | category_codes(categories)
         self.inputs = InputSections(spec.inputs, self.constants)
-        self.law, self.dependence = model_inputs(spec, self.inputs, document)
-        self.fits = {n: law.fit for n, law in spec.inputs.items() if isinstance(law, FittedInput)}
+        self.law, self.dependence, self.fits, imprecise = model_inputs(spec, self.inputs, document)
         self.runs = spec.model if isinstance(spec.model, RunsModel) else None
         self.context = Context(
-            self.law, self.constants, spec.model.on_failure, stochastic=spec.model.stochastic
+            self.law,
+            self.constants,
+            spec.model.on_failure,
+            stochastic=spec.model.stochastic,
+            imprecise=imprecise,
         )
 
         mentioned = {name for section in spec.inputs.values() for name in section.names()}
@@ -74,6 +77,11 @@ class Study:
             document.path,
             categories,
             integers,
+            whole=[
+                name
+                for name, law in spec.inputs.items()
+                if law.has_whole_values(self.law.marginals[name])
+            ],
         )
         with self.locating("model"):
             if spec.model.stochastic and SEED in (*spec.inputs, *spec.parameters):
@@ -84,6 +92,8 @@ class Study:
         self._refuse_misspelt_overrides(mentioned.union(self.simulator.parameters))
         self.budget_notes: dict[str, str] = {}
         """By analysis: what it cannot do of all that the budget asks."""
+        for analysis in spec.analyses.values():
+            analysis.allow_for(imprecise)
         self._choose_emulated()
         self._prepare_analyses()
         if spec.budget and not self.runs:
@@ -93,9 +103,13 @@ class Study:
         if self.has_emulator:
             with self.locating("budget"):
                 self.given_runs()
-        if self.simulator.outputs is not None:
-            for name in spec.analyses:
+        for name, analysis in spec.analyses.items():
+            written = without_codes(analysis.names())
+            if self.simulator.outputs is not None:
                 self.check_analysis(name, self.simulator.outputs)
+            elif categories.keys() & written or len(written) < len(analysis.names()):
+                # A misspelt category must not wait for the call that shows the outputs.
+                self.check_analysis(name, self.outputs_among(written))
 
     def __repr__(self) -> str:
         return f"<Study {self.name!r}: {', '.join(self.spec.analyses)}>"
@@ -166,13 +180,29 @@ class Study:
         for place, source in enumerate(self.spec.budget.start_from if self.spec.budget else ()):
             if isinstance(source, TableSource):
                 with under("start_from", place):
-                    found.append(read_runs(source, arguments, fixed, self.emulated_outputs))
+                    found.append(
+                        read_runs(
+                            source,
+                            arguments,
+                            fixed,
+                            self.emulated_outputs,
+                            self.simulator.input_types,
+                        )
+                    )
         return found
 
+    @cached_property
+    def modelling_doubts(self) -> list[str]:
+        """Evidence against the law of the inputs, which no interval allows for."""
+        found = [doubt for name, fit in self.fits.items() for doubt in fit.doubts(name)]
+        return [*found, *self.dependence.doubts]
+
     def modelling_warnings(self) -> list[str]:
-        """Doubts about the law of the inputs. The first call tests the fits, which takes time."""
+        """All that is said of the inputs' law. The first call tests the fits, which takes time."""
         found = [warning for name, fit in self.fits.items() for warning in fit.warnings(name)]
         found += self.dependence.warnings
+        found += sum_warnings(self.spec.inputs, self.dependence)
+        found += self.modelling_doubts
         for name in (name for copula in self.law.copulas for name in copula.names):
             if len(self.law.marginals[name].atoms[0]):
                 found.append(
@@ -252,7 +282,7 @@ class Study:
 
     def _prepare_design(self, name: str, analysis: DesignSearch) -> None:
         spec, taken = self.spec, self.simulator.parameters
-        law_at = moving_law(analysis, spec.inputs, self.constants, self.law, taken)
+        law_at = moving_law(analysis, self.inputs, self.context, taken)
         if passed := [variable for variable in analysis.variables if variable in taken]:
             fixed = {key: value for key, value in spec.parameters.items() if key not in passed}
             arguments = (*self.law.names, *passed)

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 from uq.design.analysis import DesignSearch
 from uq.errors import SpecError, under, unknown
+from uq.estimation.contract import Context
 from uq.inputs import JointLaw
+from uq.inputs.imprecise import ImpreciseLaw
 from uq.inputs.modelling import InputSections
-from uq.inputs.sections import Input
+from uq.language import without_codes
 
 
 @dataclass(frozen=True)
@@ -16,7 +18,7 @@ class MovingLaw:
 
     inputs: InputSections
     moved: Collection[str]
-    law: JointLaw
+    context: Context
 
     def sections_at(self, values: Mapping[str, float]) -> InputSections:
         sections = {
@@ -28,21 +30,25 @@ class MovingLaw:
 
     def __call__(self, values: Mapping[str, float]) -> JointLaw:
         try:
-            return self.law.replaced(self.sections_at(values).factors(self.moved))
+            return self.context.law.replaced(self.sections_at(values).factors(self.moved))
         except SpecError as error:
             place = ", ".join(f"{key} = {value:g}" for key, value in values.items())
             problem = f"at {place}, the input {error.key[1]} is not valid: {error}"
             raise SpecError(problem, "variables") from None
 
+    def imprecise(self, values: Mapping[str, float]) -> ImpreciseLaw | None:
+        own = self.context.imprecise
+        return own.moved(self(values), self.sections_at(values)) if own else None
+
 
 def moving_law(
     analysis: DesignSearch,
-    inputs: Mapping[str, Input],
-    constants: Mapping[str, float],
-    law: JointLaw,
+    sections: InputSections,
+    context: Context,
     taken: Collection[str],
 ) -> MovingLaw:
     """Check the variables, also at their bounds. `taken` are the parameters of the model."""
+    inputs, constants = sections.sections, sections.constants
     used = {*taken, *analysis.names(), *(n for each in inputs.values() for n in each.names())}
     for name in analysis.variables:
         with under("variables", name):
@@ -52,12 +58,14 @@ def moving_law(
                     "parameter, and name that here"
                 )
             if name not in inputs and name not in constants:
-                raise SpecError(unknown("parameter or input", name, [*constants, *inputs]))
+                raise SpecError(
+                    unknown("parameter or input", name, [*without_codes(constants), *inputs])
+                )
             if name not in inputs and name not in used:
                 raise SpecError("neither the model, an input nor this analysis uses it")
     variables = analysis.variables
     moved = [n for n, each in inputs.items() if n in variables or each.names() & {*variables}]
-    found = MovingLaw(InputSections(inputs, constants), moved, law)
+    found = MovingLaw(sections, moved, context)
     middle = {name: (low + high) / 2 for name, (low, high) in variables.items()}
     for name, ends in variables.items():
         for end in ends:

@@ -64,6 +64,7 @@ class Inquiry:
         rng: np.random.Generator,
     ) -> None:
         self._evaluate, self.rng, earlier = evaluate, rng, start.samples
+        settings = list(dict.fromkeys([*settings, *(each.wide for each in settings)]))
         self.has_called = start.room > 0
         self.max_calls = start.room + (len(earlier.inputs) if earlier else 0)
         """With those that it started from."""

@@ -34,7 +34,13 @@ class Setting:
         return LearningSpace.of(self.law)
 
     def under(self, law: JointLaw, name: str) -> Self:
-        return replace(self, context=replace(self.context, law=law), key=f"{self.key} {name}")
+        return replace(self, context=self.context.under(law), key=f"{self.key} {name}")
+
+    @cached_property
+    def wide(self) -> Self:
+        """Under a law that covers all that the inputs may have."""
+        imprecise = self.context.imprecise
+        return self.under(imprecise.wide, "wide") if imprecise else self
 
     def arguments(self, x: Floats) -> Floats:
         if not self.parameters:

@@ -96,6 +96,11 @@ class Input(Section):
         """Its texts, if it is categorical. A point holds the place of one in this list."""
         return ()
 
+    def has_whole_values(self, law: Marginal) -> bool:
+        """Whether its `law` has only whole values, although it is not declared as either type."""
+        is_declared = self.type or self.is_integer or self.categories
+        return not is_declared and isinstance(law, Discrete) and not (law.atoms[0] % 1).any()
+
     def names(self) -> set[str]:
         """The parameters and the other inputs that this input depends on."""
         ends = (text for each in self._between.values() for text in each.ends)

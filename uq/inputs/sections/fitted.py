@@ -3,20 +3,22 @@
 from functools import cached_property
 from typing import Annotated, Any, Self
 
-import numpy as np
-from pydantic import Field, StrictInt, model_validator
+from pydantic import Field, StrictBool, StrictInt, model_validator
 
-from uq.errors import SpecError, under
+from uq.errors import SpecError
 from uq.inputs.catalogue import main_name
 from uq.inputs.estimators import ESTIMATORS, USUAL_CANDIDATES
-from uq.inputs.fitting import KERNEL, Fit, fit
+from uq.inputs.fitted_law import Fit, split_atom
+from uq.inputs.fitting import KERNEL, fit
 from uq.inputs.marginal import Marginal
+from uq.inputs.observed import Observed
 from uq.inputs.sections.base import Constants, Input
 from uq.sections import choose
 from uq.tables import TableSource
+from uq.tables.measurements import MeasurementKeys
 
 
-class FittedInput(TableSource, Input):
+class FittedInput(TableSource, MeasurementKeys, Input):
     """A law fitted to a column of a table."""
 
     column: Annotated[StrictInt, Field(ge=1)] | str | None = None
@@ -25,6 +27,8 @@ class FittedInput(TableSource, Input):
     """The laws to choose from."""
     distribution: str | None = None
     """The one law to fit, or `kernel` for a kernel estimate."""
+    fit_error: StrictBool = True
+    """Whether intervals allow for the error of the fit. If not, they take its law as exact."""
 
     @model_validator(mode="after")
     def _can_be_fitted(self) -> Self:
@@ -42,22 +46,21 @@ class FittedInput(TableSource, Input):
     @cached_property
     def fit(self) -> Fit:
         column = self.column or 1
-        with under("column"):
-            read = self.table.complete_rows([column])
-        data, source = np.sort(read.values[:, 0]), f"column {column!r} of {self.data}"
+        read, source = self.measure(self.table, column), f"column {column!r} of {self.data}"
+        atom, observed = split_atom(Observed.of(read.values, read.side, read.weights))
         asked = [self.distribution] if self.distribution else self.candidates
         names = [main_name(name) for name in asked or USUAL_CANDIDATES]
         try:
-            candidates = fit(data, names)
+            candidates = fit(observed, names)
         except SpecError as error:
             raise SpecError(f"{source}: {error}", "data") from None
         notes = list(read.notes)
         if asked and (unfit := sorted({*names} - {found.distribution for found in candidates})):
             notes.append(f"{' and '.join(unfit)} could not be fitted to {source}.")
-        return Fit(data, candidates, source, notes)
+        return Fit(candidates, atom, source, notes, read.doubts, is_exact=not self.fit_error)
 
     def _resolve(self, constants: Constants) -> dict[str, Any]:
         return self.model_dump(mode="json", exclude={"truncate"}, exclude_none=True)
 
     def _build(self, constants: Constants) -> Marginal:
-        return self.fit.best.law
+        return self.fit.law

@@ -4,6 +4,8 @@ Written here because OpenTURNS' is slower, counts a NaN as safe, and gives 0 ± 
 failure.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from uq.arrays import Floats
@@ -48,7 +50,8 @@ def monte_carlo(
             history.append(binomial_estimate(hits, unknown, model.calls))
     history.append(binomial_estimate(hits, unknown, model.calls))
     tail = lowest.table(model, history[-1], unknown)
-    return conclude("monte-carlo", model, goal, history, tables={"tail": tail})
+    result = conclude("monte-carlo", model, goal, history, tables={"tail": tail})
+    return replace(result, points=lambda rng: model.kept_points(1 / model.calls))
 
 
 def batch_size(calls: int, max_calls: int) -> int:

@@ -118,7 +118,14 @@ def _sample(
     bound = estimator.monte_carlo_bound(threshold)
     history[-1] = with_markov_interval(estimate, bound) if doubts else estimate
     details = {} if goal.tail else {"counted_interval": (0.0, bound)}
-    return TailRun(estimator, history, doubts, {}, details)
+    return TailRun(
+        estimator,
+        history,
+        doubts,
+        {},
+        details,
+        lambda rng: model.kept_points(estimator.weights(model.calls)),
+    )
 
 
 def _next_size(

@@ -24,7 +24,7 @@ from uq.store.datasets import Dataset, Variable
 from uq.study.budget.models import VariantModels
 from uq.study.budget.sharing import Sharing
 from uq.study.budget.start import starting_calls
-from uq.study.contents import read_back, result_variables, text_variable
+from uq.study.contents import category_variables, read_back, result_variables, text_variable
 from uq.study.inheritance import Inheritance
 from uq.study.stages import (
     Computed,
@@ -106,7 +106,8 @@ def read_answer(dataset: Dataset, study: Study, variant: int, name: str) -> Comp
     columns = {key: calls.columns[key][rows] for key in ("call", "purpose")} | own
     outputs = {key: values[rows] for key, values in calls.outputs.items()}
     samples = Samples(calls.inputs[rows, : study.law.dimension], outputs, columns, None)
-    return Computed(answer["result"], result_variables(samples, tables, study.law.names, ()))
+    variables = result_variables(samples, tables, study.law.names, ())
+    return Computed(answer["result"], variables | category_variables(study.law))
 
 
 def calls_for(dataset: Dataset, sharing: Sharing, variant: int) -> Earlier:
@@ -189,6 +190,7 @@ def _own_contents(
         )
     samples = replace(samples, columns={**samples.columns, "model": np.array(models, dtype=object)})
     variables = result_variables(samples, {}, sharing.arguments, evaluate.failures)
+    variables |= category_variables(sharing.studies[0].law)
     variables["predicted"] = Variable(("call_left_out", "output"), predicted.T)
     variables["process"] = text_variable("output", stored.values())
     result = {

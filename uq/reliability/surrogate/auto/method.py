@@ -30,7 +30,7 @@ from uq.reliability.limit_state import Response
 from uq.reliability.surrogate.auto import diagnostics, fallback
 from uq.reliability.surrogate.auto.explanation import surrogate_details
 from uq.reliability.surrogate.auto.learning import start_learning
-from uq.reliability.surrogate.auto.progress import AutoState
+from uq.reliability.surrogate.auto.progress import AutoState, predicted_points
 from uq.reliability.surrogate.auto.settings import Budget, Fallback
 from uq.reliability.surrogate.auto.stochastic import sample_with_noise
 from uq.reliability.surrogate.auto.validating import validate
@@ -107,4 +107,5 @@ def concluded(
     run = TailRun(
         estimator, history, doubts, learning_tables(validation.training, validation.limit_state)
     )
-    return run._replace(details=surrogate_details(model, state, validation, run, threshold))
+    details = surrogate_details(model, state, validation, run, threshold)
+    return run._replace(details=details, points=predicted_points(state, model.law))

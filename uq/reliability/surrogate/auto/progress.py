@@ -2,9 +2,15 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from uq.emulation.emulator import Emulator
 from uq.emulation.event.estimate import EventEstimate
+from uq.emulation.event.population import Population
 from uq.emulation.loop import State
+from uq.estimation.points import Points, WeightedPoints
+from uq.inputs import JointLaw
+from uq.reliability.surrogate.auto.settings import Shared
 from uq.surrogates.piecewise.flexible import Flexible
 
 
@@ -32,6 +38,18 @@ class Progress:
 
 
 AutoState = State[Progress]
+
+
+def predicted_points(state: AutoState, law: JointLaw) -> Points:
+    """Points in and around the event, with the margins that the surrogate gives them."""
+    limit_state, location, _ = state.answer.event
+
+    def found(rng: np.random.Generator) -> WeightedPoints:
+        drawn = Population.drawn(limit_state, location.density, Shared.reweighted, rng)
+        x = law.from_standard(limit_state.space.to_standard(drawn.u))
+        return WeightedPoints(x, drawn.prediction.margin[:, None], drawn.weight)
+
+    return found
 
 
 def flexible_surrogates(emulator: Emulator) -> dict[int, Flexible]:

@@ -223,6 +223,8 @@ class Noise:
 class Shared:
     """`auto` on calls that it shares. These were set on benchmarks/budget."""
 
+    reweighted = 20_000
+    """Predictions for reweighting to other laws. A few thousand of them are then in the event."""
     usual_cov = 0.05
     """The target under a study's `budget`. It takes 34 validation calls if none is wrong."""
     near_enough = 1.5

@@ -13,7 +13,7 @@ from uq.emulation.shared.setting import Setting
 from uq.estimation.probability import Estimate, TailRun
 from uq.reliability.surrogate.auto.atoms import uncalled_probability
 from uq.reliability.surrogate.auto.diagnostics import unexplained_calls
-from uq.reliability.surrogate.auto.progress import AutoState
+from uq.reliability.surrogate.auto.progress import AutoState, predicted_points
 from uq.reliability.surrogate.auto.settings import Shared
 from uq.reliability.surrogate.auto.widening import Widened, with_bounds, with_further_error
 from uq.reliability.surrogate.tables import learning_tables
@@ -56,8 +56,9 @@ def unchecked_run(
         f"the interval assumes its own errors. {share:.0%} of the event is extrapolated."
     )
     details = {"route": "surrogate", "explanation": [why], "extrapolated": share}
+    tables = learning_tables(state.training, limit_state)
     return TailRun(
-        estimator, [estimate], doubts, learning_tables(state.training, limit_state), details
+        estimator, [estimate], doubts, tables, details, predicted_points(state, setting.law)
     )
 
 
