@@ -318,7 +318,7 @@ def _weight_warnings(fitted: Sample) -> list[str]:
             f"The weights are so uneven that the fitted values are worth only {size:.1f} of equal "
             f"weight, and a fit needs {FEWEST_FITTED}."
         )
-    # Intervals covered 0.85 of the time where the weights rose as P(Y > y)^-0.3.
+    # Without this warning, weights of P(Y > y)^-0.3 gave 60 maxima a coverage of 0.85.
     is_top_heavy = fitted.worth_in_fit(-np.inf) * weights.sum() < _TOP_HEAVY_BELOW * size
     if (
         is_top_heavy
