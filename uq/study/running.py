@@ -53,6 +53,8 @@ class Run:
         if stage.analysis and stage.analysis.require:
             require = stage.analysis.require.model_dump(exclude_none=True)
             result["verdict"] = stage.analysis.verdict(result)
+            if more := stage.analysis.more_measurements(result):
+                result["fit_error"] = {**result["fit_error"], "more_measurements": more}
             if reason := stage.analysis.why_undecided(result):
                 result["warnings"] = [reason, *result["warnings"]]
         done = StageRecord(
