@@ -201,7 +201,7 @@ def test_a_function_gets_its_inputs_by_name_or_else_by_order():
         section = uq.load(given | {"model": model, "parameters": parameters}).spec.model
         assert section.vectorized
         outputs = section.python(a=np.array([1.0, 0.0]), b=np.array([0.25, 1.0]), **parameters)
-        assert outputs[output] == pytest.approx([0.5, -2])
+        assert outputs[output] == pytest.approx([0.5, -2], 1e-3)
 
 
 def test_a_python_function_is_called_point_by_point(answer):

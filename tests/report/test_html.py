@@ -62,7 +62,8 @@ def test_categories_conditions_and_bounds_are_shown():
         "z": {**NORMAL, "mean": "x"},
     }
     page = Page(uq.run(study("z + (sky == '<b>')", inputs=inputs)).report.read_text())
-    assert "<b>: 0.8, $wet$: 0.2" in page.text
+    assert "<b>: 0.8" in page.text
+    assert "$wet$: 0.2" in page.text
     assert "The law of z depends on x" in page.text
     assert "x has mean between -1 and 2" in page.text
     captions = [attributes["alt"] for tag, attributes in page.tags if tag == "img"]

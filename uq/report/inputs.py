@@ -56,8 +56,7 @@ def notes(result: dict[str, Any]) -> list[str]:
     for name, law in result["inputs"].items():
         if parents := law.get("given"):
             found.append(
-                f"The law of {name} depends on {', '.join(parents)}. It is shown over all their "
-                "values."
+                f"The law of {name} depends on {', '.join(parents)}. Its marginal law is shown."
             )
         if bounds := law.get("between"):
             ranges = (
@@ -124,7 +123,9 @@ def fit_note(fit: dict[str, Any]) -> str:
         value, share = number(atom["value"], 8), number(atom["probability"], 3)
         sentences.append(f"The value {value} has a probability of its own, {share}.")
     if any(found.get("weight") is not None for found in fit["candidates"]):
-        sentences.append("The first law is used. Each has its weight in the error of the fit.")
+        sentences.append(
+            "The first law is used. The weights are the shares of each in the error of the fit."
+        )
     else:
         sentences.append("The first law is used.")
     return " ".join([*sentences, "A p-value of 0.05 or less rejects a law."])

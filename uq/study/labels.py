@@ -31,6 +31,7 @@ class LabelledParameter(Label):
     """A parameter with a unit or a description."""
 
     value: Annotated[Parameter, PlainValidator(_check_value, json_schema_input_type=Parameter)]
+    """What the model, the laws and the events get."""
 
 
 def _value_of(given: Any) -> Any:
