@@ -11,6 +11,8 @@ from uq.arrays import Floats, Mask
 from uq.emulation.emulator import Emulator
 from uq.emulation.settings import Errors
 from uq.estimation.contract import Outputs
+from uq.inputs import JointLaw
+from uq.surrogates.categories import Categories
 from uq.surrogates.gaussian_process.surrogate import GaussianProcess
 
 _MOST_CROSSED = 3  # The errors of so many outputs are tried in every combination of signs.
@@ -22,12 +24,18 @@ class Scaling(NamedTuple):
     centre: Floats
     unit: Floats
     varies: Mask
+    categories: Categories
+    """Among the coordinates. A categorical input keeps its codes."""
 
     @classmethod
-    def covering(cls, arguments: Floats) -> Self:
+    def covering(cls, arguments: Floats, law: JointLaw) -> Self:
         low, centre, high = np.quantile(arguments, [0.02, 0.5, 0.98], axis=0)
         ranges = np.ptp(arguments, axis=0)
-        return cls(centre, np.where(high > low, high - low, ranges + (ranges == 0)) / 4, ranges > 0)
+        unit, varies = np.where(high > low, high - low, ranges + (ranges == 0)) / 4, ranges > 0
+        sizes = {law.names.index(name): len(texts) for name, texts in law.categories.items()}
+        centre[list(sizes)], unit[list(sizes)], varies[list(sizes)] = 0, 1, True
+        categories = Categories.coded(sizes).among(np.flatnonzero(varies).tolist())
+        return cls(centre, unit, varies, categories)
 
     def __call__(self, arguments: Floats) -> Floats:
         scaled = ((arguments - self.centre) / self.unit)[:, self.varies]

@@ -66,7 +66,7 @@ def on_surrogate(
     names, max_points = list(needed), min(calls, _MOST_LEARNED)
     assessor, screened = Assessor(problem, _POINTS, rng), screened_designs(problem, rng)
     cover = _space_filling(problem, 256, rng)
-    scaling = Scaling.covering(cover)
+    scaling = Scaling.covering(cover, problem.context.law)
 
     def simulate(arguments: Floats) -> Floats:
         return as_rows(evaluate(arguments), len(arguments))
@@ -117,7 +117,14 @@ def _fit(scaling: Scaling, training: TrainingSet, last: State[_Optimum] | None) 
         raise SimulationError("nearly all of the first calls failed, so nothing can be learned")
     foci = [Threshold(float(np.median(each[:10]))) for each in values]
     surrogate, previous = partial(fit_process, SearchSpace()), last.emulator if last else None
-    return fit_emulator(training, surrogate, foci, previous, coordinates=scaling(training.u))
+    return fit_emulator(
+        training,
+        surrogate,
+        foci,
+        previous,
+        coordinates=scaling(training.u),
+        categories=scaling.categories,
+    )
 
 
 def _optimise(
@@ -190,7 +197,8 @@ def _acquire(assessor: Assessor, state: State[_Optimum], room: int) -> list[Batc
     for design in state.answer.uncertain:
         for group in _deciding_points(model, assessor, design):
             widest = group[np.argsort(-model.bands(group)[1], kind="stable")[: 4 * size]]
-            chosen.append(widest[maximin(model.scaling(widest), size)])
+            places = model.scaling.categories.embedded(model.scaling(widest))
+            chosen.append(widest[maximin(places, size)])
     return [Batch(np.vstack(chosen)[:room], "learn")]
 
 

@@ -9,6 +9,7 @@ from uq.arrays import Floats
 from uq.emulation.settings import Emulation
 from uq.emulation.training_set import TrainingSet
 from uq.language import Threshold
+from uq.surrogates.categories import Categories
 from uq.surrogates.classifiers.bayesian import Classifier, classify
 from uq.surrogates.data import Data
 from uq.surrogates.prediction import Constant, FitSurrogate, Prediction, Surrogate
@@ -46,24 +47,34 @@ def fit_emulator(
     *,
     coordinates: Floats | None = None,
     remoteness: Floats | None = None,
+    categories: Categories | None = None,
 ) -> Emulator:
     """Fit each output to the calls that gave it a value. A failed call is never a number.
 
     The fits start from those of `previous`. `coordinates` replace the training points, as where
-    those are not of the order of 1. `remoteness` is as in `Data`.
+    those are not of the order of 1. `remoteness` is as in `Data`. `categories` are those of the
+    `coordinates`, if they differ from the training points'.
     """
     u, outputs = training.u if coordinates is None else coordinates, []
+    categories = training.categories if categories is None else categories
     for index, (y, focus) in enumerate(zip(training.y, foci, strict=True)):
-        data = Data(u, focus.margin(y), remoteness, training.clusters(index)).take(~np.isnan(y))
+        data = Data(u, focus.margin(y), remoteness, training.clusters(index), categories)
+        data = data.take(~np.isnan(y))
         start = previous.outputs[index].surrogate if previous else None
         outputs.append(OutputModel(focus, fit(data, start) if len(data.y) else Constant(1)))
-    return Emulator(outputs, classify_failed_calls(u, training, previous))
+    return Emulator(outputs, classify_failed_calls(u, training, previous, categories))
 
 
 def classify_failed_calls(
-    u: Floats, training: TrainingSet, previous: Emulator | None
+    u: Floats,
+    training: TrainingSet,
+    previous: Emulator | None,
+    categories: Categories | None = None,
 ) -> Classifier | None:
     first = slice(Emulation.most_classified)
     if not (failed := training.failed[first]).any():
         return None
-    return classify(u[first], failed, previous.failed_calls if previous else None)
+    last = previous.failed_calls if previous else None
+    return classify(
+        u[first], failed, last, training.categories if categories is None else categories
+    )

@@ -35,6 +35,8 @@ class Atoms:
 
 
 class SpaceFilling:
+    per_category = 4
+    """The most initial points for one category. With one, `ak-mcsi` missed whole categories."""
     spare_points = 10
     """The initial design has so many points more than inputs: a slope, and its error."""
     spread, reach = 1.5, 3.5

@@ -12,7 +12,7 @@ standard space itself.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations
 from typing import NamedTuple, Self
 
@@ -24,6 +24,7 @@ from uq.emulation.settings import Atoms
 from uq.inputs import JointLaw
 from uq.inputs.marginal import Marginal, normal_score
 from uq.sampling.densities import Density, squared_norms
+from uq.surrogates.categories import Categorical, Categories
 
 _ROUNDING = 1e-12  # A stretch between two atoms with a smaller share of their tail is empty.
 _INSIDE = 1e-3  # A point keeps this share of an atom away from its ends, in spite of rounding.
@@ -48,7 +49,7 @@ class _Cells:
         return normal_score(self.below + self.mass / 2, self.above + self.mass / 2)
 
     def of(self, z: Floats) -> Ints:
-        return np.asarray(self._borders.searchsorted(z))
+        return np.asarray(self.borders.searchsorted(z))
 
     def mapped(self, z: Floats, other: Self, is_atom: Mask) -> Floats:
         """The points that divide the `other` division's cells as `z` divide these."""
@@ -60,7 +61,7 @@ class _Cells:
         return normal_score(other.below[cell] + before * mass, other.above[cell] + after * mass)
 
     @cached_property
-    def _borders(self) -> Floats:
+    def borders(self) -> Floats:
         return normal_score(self.below[1:], self.above[:-1])
 
 
@@ -118,6 +119,21 @@ class LearningSpace:
             if name not in dependent and 0 < len(marginal.atoms[0]) <= Atoms.most
         )
         return cls(tuple(axis for axis in axes if len(axis.is_atom) > 1))
+
+    def categories(self, law: JointLaw) -> Categories:
+        """How a surrogate reads the law's categorical inputs from points of this space."""
+        widened, found = {axis.column: axis.widened for axis in self.axes}, []
+        for name, texts in law.categories.items():
+            column = law.names.index(name)
+            if name in law.conditionals:
+                found.append(Categorical(column, len(texts), partial(self._code, law, column)))
+            else:
+                cells = widened.get(column) or _Cells(law.marginals[name].atoms[1])
+                found.append(Categorical.between(column, cells.borders))
+        return Categories(tuple(found))
+
+    def _code(self, law: JointLaw, column: int, v: Floats) -> Ints:
+        return law.from_standard(self.to_standard(v))[:, column].astype(np.intp)
 
     def to_standard(self, v: Floats) -> Floats:
         u = v.copy() if self.axes else v

@@ -10,6 +10,7 @@ from uq.emulation.settings import SpaceFilling
 from uq.emulation.training_set import Batch, TrainingSet
 from uq.sampling.regions import far_points, search_radius
 from uq.sampling.sobol import sobol_sequence
+from uq.surrogates.categories import Categories
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,23 @@ class Exploration(Batch):
 
 def initial_design(dimension: int, most: int, rng: np.random.Generator) -> Batch:
     return spread_design(dimension, max(1, min(dimension + SpaceFilling.spare_points, most)), rng)
+
+
+def balanced_design(
+    dimension: int, most: int, categories: Categories, rng: np.random.Generator
+) -> Batch:
+    """An initial design with equally many points in each category, as the others say little of it.
+
+    Where `most` allows, they are enough for its offset and a few slopes.
+    """
+    each = min(dimension - len(categories.inputs) + 1, SpaceFilling.per_category)
+    wanted = [dimension + SpaceFilling.spare_points, *(each * c.size for c in categories.inputs)]
+    design = spread_design(dimension, max(1, min(max(wanted), most)), rng)
+    for categorical in categories.inputs:
+        if len(places := categorical.places):
+            cycle = np.resize(rng.permutation(places), len(design.u))
+            design.u[:, categorical.column] = rng.permutation(cycle)
+    return design
 
 
 def spread_design(dimension: int, size: int, rng: np.random.Generator) -> Batch:

@@ -8,6 +8,7 @@ from typing import Self, TypeVar
 import numpy as np
 
 from uq.arrays import Floats, Ints, Mask
+from uq.surrogates.categories import NO_CATEGORIES, Categories
 
 Simulate = Callable[[Floats], Floats]
 """Points (n, dimension) to the model's outputs (outputs, n). A failed call is NaN in all."""
@@ -41,16 +42,20 @@ class TrainingSet:
     """The batches, in order. Those of one round were evaluated together."""
     y: Floats
     """The outputs, of shape (outputs, points)."""
+    categories: Categories = NO_CATEGORIES
+    """The coordinates of the points that have no order."""
 
     @classmethod
-    def of(cls, batches: Sequence[Batch], simulate: Simulate) -> Self:
+    def of(
+        cls, batches: Sequence[Batch], simulate: Simulate, categories: Categories = NO_CATEGORIES
+    ) -> Self:
         """Call the model at the points of these batches."""
         y = simulate(np.vstack([batch.u for batch in batches]))
-        return cls((tuple(batches),), np.clip(y, -_LARGEST, _LARGEST))
+        return cls((tuple(batches),), np.clip(y, -_LARGEST, _LARGEST), categories)
 
     def extended(self, batches: Sequence[Batch], simulate: Simulate) -> Self:
         new = self.of(batches, simulate)
-        return type(self)(self.rounds + new.rounds, np.hstack([self.y, new.y]))
+        return type(self)(self.rounds + new.rounds, np.hstack([self.y, new.y]), self.categories)
 
     def __len__(self) -> int:
         return int(self.y.shape[1])

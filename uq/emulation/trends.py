@@ -20,7 +20,11 @@ def trend_in(space: LearningSpace, law: JointLaw) -> tuple[Terms, ...]:
     With those, one level may differ from its neighbours while the process stays smooth.
     """
     physical = [partial(_at_standard, terms, space) for terms in physical_terms(law)]
-    orders = (list(space.combinations(order)) for order in Atoms.orders)
+    # Categories have their own terms, in `Covariance`.
+    ordered = LearningSpace(
+        tuple(a for a in space.axes if law.names[a.column] not in law.categories)
+    )
+    orders = (list(ordered.combinations(order)) for order in Atoms.orders)
     offsets = [
         partial(_indicators, groups)
         for groups in orders

@@ -36,7 +36,13 @@ class DeltaOptions(Options):
         if self.estimator == "nataf":
             calls = nataf.calls_needed(dimension)
             return Needs(
-                calls, calls, own_points=True, independence=True, continuity=True, determinism=True
+                calls,
+                calls,
+                own_points=True,
+                independence=True,
+                continuity=True,
+                order=True,
+                determinism=True,
             )
         if self.estimator == "double-loop":
             budgets = 16384 * (dimension + 1), 512 * (dimension + 1)

@@ -130,7 +130,8 @@ class Lineage:
         """
         x, z, informed = x.copy(), self._scores(x), self._informed(held)
         centre, root = self._regression(x, held, informed)
-        white = np.linalg.solve(root, (informed * (z - centre))[..., None])[..., 0]
+        offsets = (informed * (z - centre))[..., None]
+        white = np.asarray(np.linalg.solve(root, offsets)[..., 0], dtype=float)
 
         def log_ratio(x: Floats, z: Floats, white: Floats, rows: Ints) -> Floats:
             """Of the density of the scores to that of the regression."""

@@ -3,6 +3,7 @@
 from typing import NamedTuple, Self
 
 from uq.arrays import Floats, Ints, Mask
+from uq.surrogates.categories import NO_CATEGORIES, Categories
 
 
 class Data(NamedTuple):
@@ -14,8 +15,9 @@ class Data(NamedTuple):
     """How far each point lies beyond the region that matters. A fit may follow it less closely."""
     clusters: Mask | None = None
     """Of shape (clusters, points). Each marks a point and some others drawn close around it."""
+    categories: Categories = NO_CATEGORIES
 
     def take(self, rows: Mask | Ints) -> Self:
         remoteness = None if self.remoteness is None else self.remoteness[rows]
         clusters = None if self.clusters is None else self.clusters[:, rows]
-        return type(self)(self.u[rows], self.y[rows], remoteness, clusters)
+        return type(self)(self.u[rows], self.y[rows], remoteness, clusters, self.categories)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from uq.arrays import Floats
+from uq.surrogates.categories import Categories
 from uq.surrogates.data import Data
 
 CERTAIN = 30.0
@@ -62,3 +63,8 @@ class Composed:
 
     def median(self, u: Floats) -> Floats:
         return self.inner.median(self.embed(u))
+
+
+def over_categories(surrogate: Surrogate, categories: Categories) -> Surrogate:
+    """For a surrogate that was fitted to points that are `embedded`."""
+    return Composed(surrogate, categories.embedded) if categories else surrogate

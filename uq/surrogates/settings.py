@@ -35,6 +35,13 @@ class Tuning:
     """Axes are learned from the gradients at so many points: ten for each own length."""
 
 
+class CategoryTrend:
+    """The terms that categorical inputs add to a trend."""
+
+    most_terms = 300
+    """Of one kind, as for the offsets of atoms. More would cost more than the kernel does."""
+
+
 class Calibration:
     """Scaling a process's error to its leave-one-out residuals."""
 

@@ -128,7 +128,7 @@ def remoteness_from_event(
     """
     beta = min(max(beta, 2), Integration.farthest_event)
     radius = math.sqrt(training.dimension + beta**2) + 0.5
-    u = domain.space.centred(training.u)
+    u = training.categories.blanked(domain.space.centred(training.u))
     remoteness: Floats = np.maximum(np.linalg.norm(u, axis=1) / radius - 1, 0) ** 2
     remoteness[domain.margin(training.y) <= level] = 0
     return remoteness

@@ -21,6 +21,7 @@ from uq.emulation.space import LearningSpace
 from uq.emulation.space_filling import Exploration
 from uq.emulation.training_set import Batch, Cluster, TrainingSet
 from uq.emulation.trends import trend_in
+from uq.inputs.conditional import Conditional
 from uq.sampling.distances import squared_distances
 from uq.sampling.regions import search_radius
 from uq.surrogates.gaussian_process.covariance import TRENDS, Terms
@@ -54,7 +55,7 @@ class EventSurrogates:
     """The frame has the inputs' normal scores, in the learning space, as `auto` has them.
 
     It has scaled values instead for a parameter, for an input whose law differs between the
-    settings, and for one at whose bounds a table has runs.
+    settings, and for one at whose bounds a table has runs. A categorical input has its codes.
     """
 
     def __init__(self, settings: Sequence[Setting], scales: Scales, calls: Calls) -> None:
@@ -65,6 +66,7 @@ class EventSurrogates:
         self._is_scaled[:inputs] = _differs(settings) | ~np.isfinite(
             self._scores(calls.arguments)
         ).all(0)
+        self._is_scaled[scales.categories.columns] = True
         axes = settings[0].space.axes
         self._space = LearningSpace(tuple(a for a in axes if not self._is_scaled[a.column]))
         usual = TRENDS["quadratic"]
@@ -98,7 +100,14 @@ class EventSurrogates:
         """The surrogate is focused on the first event, and follows the calls near any."""
         streams = {view.stream for view in group}
         rows = _relevant(calls, group[0].question, y)
-        trainings = [TrainingSet(_own_rounds(calls, rows, v, streams), y[:, rows]) for v in group]
+        trainings = [
+            TrainingSet(
+                _own_rounds(calls, rows, v, streams),
+                y[:, rows],
+                v.setting.space.categories(v.setting.law),
+            )
+            for v in group
+        ]
         starts = [v.question.start(own, v.last) for v, own in zip(group, trainings, strict=True)]
         remoteness = [
             remoteness_from_event(own, view.question.domain, level, location.beta)
@@ -112,6 +121,7 @@ class EventSurrogates:
             group[0].fitted,
             coordinates=self._coordinates(calls.arguments[rows]),
             remoteness=np.min(remoteness, axis=0),
+            categories=self._scales.categories,
         )
         group[0].fitted = fitted
         for view, own in zip(group, trainings, strict=True):
@@ -133,7 +143,8 @@ class EventSurrogates:
         """From a setting's learning space to the frame."""
         law = setting.law
         has_atoms = any(len(marginal.atoms[0]) for marginal in law.marginals.values())
-        if has_atoms or self._is_scaled[: law.dimension].any():
+        # A conditional law may have atoms that move with its parents, which no marginal shows.
+        if has_atoms or law.conditionals or self._is_scaled[: law.dimension].any():
             return lambda v: self._coordinates(setting.at(v))
         # This gives the same, without the way through the inputs' own units and back.
         fixed = self._scales(setting.at(np.zeros((1, law.dimension))))[:, law.dimension :]
@@ -144,7 +155,12 @@ def _differs(settings: Sequence[Setting]) -> Mask:
     values = np.array(
         [[each.from_standard(_SCORES) for each in s.law.marginals.values()] for s in settings]
     )
-    return np.asarray((values != values[0]).any(axis=(0, 2)))
+    # Two conditional laws may differ where their marginal ones agree.
+    factors = zip(*(s.law.factors.values() for s in settings), strict=True)
+    is_other = [
+        isinstance(one, Conditional) and any(e != one for e in rest) for one, *rest in factors
+    ]
+    return np.asarray((values != values[0]).any(axis=(0, 2)) | np.array(is_other))
 
 
 def _of_inputs(terms: Terms, inputs: int, coordinates: Floats) -> Floats:

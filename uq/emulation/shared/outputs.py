@@ -76,7 +76,7 @@ class OutputProcesses:
             return last
         centre = last.centre if last else float(np.median(values[rows]))
         u = self.scales(self._calls.arguments[rows])
-        data = Data(u, values[rows] - centre, self._remote()[rows])
+        data = Data(u, values[rows] - centre, self._remote()[rows], None, self.scales.categories)
         if last and not is_due:
             found = extended(last.fit, data)
         else:
@@ -128,7 +128,8 @@ class OutputProcesses:
             places = (
                 np.clip(s.place_of(new), -Bulk.farthest, Bulk.farthest) for s in self._settings
             )
-            distance = np.min([np.linalg.norm(each, axis=1) for each in places], axis=0)
+            ordered = self.scales.categories.blanked
+            distance = np.min([np.linalg.norm(ordered(each), axis=1) for each in places], axis=0)
             radius = math.sqrt(self._settings[0].law.dimension) + Bulk.reach
             self._remoteness = np.append(
                 self._remoteness, np.maximum(distance / radius - 1, 0) ** 2

@@ -75,8 +75,9 @@ class OutputProcess:
     def is_outside(self, arguments: Floats) -> Mask:
         """Beyond the calls in an argument or in the value, or less sure than at any of them."""
         kriging, normal = self.fit.kriging, self.normal(arguments)
-        seen = np.c_[kriging.u, self.fit.data.y]
-        asked = np.c_[self.scales(arguments), self.fit.warp.undo(normal.mean)]
+        embedded = self.fit.data.categories.embedded  # An uncalled category is beyond the calls.
+        seen = np.c_[embedded(kriging.u), self.fit.data.y]
+        asked = np.c_[embedded(self.scales(arguments)), self.fit.warp.undo(normal.mean)]
         slack = Bulk.range_slack * np.ptp(seen, axis=0) + 1e-9 * np.abs(seen).max(axis=0)
         is_beyond = (asked < seen.min(axis=0) - slack) | (asked > seen.max(axis=0) + slack)
         farthest = (1 + Bulk.range_slack) * kriging.leave_one_out()[1].max()
@@ -88,7 +89,7 @@ class OutputProcess:
         prior, data = self.fit.parameters.covariance, self.fit.data
         assert data.remoteness is not None
         return {
-            "scales": {name: values.tolist() for name, values in self.scales._asdict().items()},
+            "scales": self.scales.as_data(),
             "centre": self.centre,
             "limits": [each if math.isfinite(each) else None for each in self.limits],
             "warp": {"kind": self.fit.warp.kind, "size": self.fit.warp.size},
@@ -105,17 +106,19 @@ class OutputProcess:
 
     @classmethod
     def from_data(cls, stored: Mapping[str, Any], arguments: Floats, values: Floats) -> Self:
-        scales = Scales(*(np.array(stored["scales"][name]) for name in Scales._fields))
+        scales = Scales.from_data(stored["scales"])
         covariance = Covariance(
             stored["kernel"],
             np.array(stored["lengths"]),
             None if stored["axes"] is None else np.array(stored["axes"]),
             TRENDS["quadratic"],
             tuple(stored["trend_variances"]),
-            *(stored[key] for key in ("variance", "nugget", "remote_noise")),
+            **{key: stored[key] for key in ("variance", "nugget", "remote_noise")},
+            categories=scales.categories,
         )
         rows, centre = np.array(stored["rows"]), stored["centre"]
-        data = Data(scales(arguments[rows]), values[rows] - centre, np.array(stored["remoteness"]))
+        u, remoteness = scales(arguments[rows]), np.array(stored["remoteness"])
+        data = Data(u, values[rows] - centre, remoteness, categories=scales.categories)
         parameters = Hyperparameters(covariance, np.eye(len(scales.unit)), Warp(**stored["warp"]))
         low, high = stored["limits"]
         limits = -math.inf if low is None else low, math.inf if high is None else high

@@ -1,13 +1,14 @@
 """Coordinates of the order of 1 for a model's arguments. They do not depend on a law's bounds."""
 
-from collections.abc import Sequence
-from typing import NamedTuple, Self
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from uq.arrays import Floats, Mask
+from uq.arrays import Floats, Ints, Mask
 from uq.emulation.shared.setting import Setting
 from uq.inputs import JointLaw
+from uq.surrogates.categories import Categories
 
 _SCORES = np.array([-7.0, -2, 0, 2, 7])
 _NOTABLE_SKEW = 0.05  # Of Bowley's measure. A lognormal law with a c.o.v. of 5% has this much.
@@ -20,11 +21,14 @@ class Scales(NamedTuple):
     is_log: Mask
     centre: Floats
     unit: Floats
+    sizes: Ints
+    """The number of an argument's categories, or 0. A categorical one keeps its codes."""
 
     @classmethod
     def of(cls, settings: Sequence[Setting], called: Floats) -> Self:
         """A positive input gets a logarithm if that makes its law more symmetric."""
-        inputs = settings[0].law.dimension
+        law = settings[0].law
+        inputs = law.dimension
         scores = np.tile(_SCORES[:, None], inputs)
         values = np.array(
             [
@@ -40,7 +44,23 @@ class Scales(NamedTuple):
         # An input that nearly always has one value has no usual range.
         usual, whole = np.ptp(mapped[:, 1:-1], axis=(0, 1)), np.ptp(mapped, axis=(0, 1))
         span = np.where(usual > 0, usual, np.where(whole > 0, whole, 4))
-        return cls(is_log & is_positive, mapped[:, 2].mean(axis=0), span / 4)
+        sizes = np.zeros(len(span), dtype=np.intp)
+        sizes[:inputs] = [len(law.categories.get(name, ())) for name in law.names]
+        centre, unit = np.where(sizes, 0, mapped[:, 2].mean(axis=0)), np.where(sizes, 1, span / 4)
+        return cls(is_log & is_positive & (sizes == 0), centre, unit, sizes)
+
+    @property
+    def categories(self) -> Categories:
+        return Categories.coded({at: size for at, size in enumerate(self.sizes.tolist()) if size})
+
+    def as_data(self) -> dict[str, Any]:
+        stored = {name: values.tolist() for name, values in self._asdict().items()}
+        return {name: each for name, each in stored.items() if name != "sizes" or any(each)}
+
+    @classmethod
+    def from_data(cls, stored: Mapping[str, Any]) -> Self:
+        stored = {"sizes": [0] * len(stored["unit"]), **stored}
+        return cls(*(np.array(stored[name]) for name in cls._fields))
 
     def __call__(self, arguments: Floats) -> Floats:
         mapped = np.array(arguments, dtype=float)

@@ -10,11 +10,12 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from uq.arrays import Floats, Mask
+from uq.surrogates.categories import NO_CATEGORIES, Categories
 from uq.surrogates.data import Data
 from uq.surrogates.gaussian_process.selection import Fit, SearchSpace, fit
 from uq.surrogates.gaussian_process.surrogate import GaussianProcess
 from uq.surrogates.piecewise.steps import fit_steps
-from uq.surrogates.prediction import Constant, Prediction, Surrogate
+from uq.surrogates.prediction import Constant, Prediction, Surrogate, over_categories
 from uq.surrogates.settings import Classification
 
 _SPACE = SearchSpace(("matern",), warps=False)
@@ -63,18 +64,22 @@ class Classifier(NamedTuple):
     """Many of the marked points could not have been predicted from the others."""
 
 
-def classify(u: Floats, marked: Mask, last: Classifier | None = None) -> Classifier:
+def classify(
+    u: Floats, marked: Mask, last: Classifier | None = None, categories: Categories = NO_CATEGORIES
+) -> Classifier:
     """A step along one input, a plane or a process: whichever best predicts points left out."""
     signs = np.where(marked, -1.0, 1.0)
     if not np.ptp(signs):
         return Classifier(Constant(signs[0]))
     rarer = min(np.count_nonzero(marked), np.count_nonzero(~marked))
-    if rarer >= 6 and (step := fit_steps(u, signs, 1)):
-        return Classifier(step)
-    plane, plane_scores = fit_half_space(u, signs)
+    embedded = categories.embedded(u)
+    if rarer >= 6 and (step := fit_steps(embedded, signs, 1)):
+        return Classifier(over_categories(step, categories))
+    half_space, plane_scores = fit_half_space(embedded, signs)
+    plane = over_categories(half_space, categories)
     if (signs * plane.median(u) > 0).all():
         return Classifier(plane)
-    found = fit(Data(u, signs), _SPACE, last.fit if last else None)
+    found = fit(Data(u, signs, categories=categories), _SPACE, last.fit if last else None)
     mean, std = found.kriging.leave_one_out()
     lead = log_ndtr(np.maximum(signs * mean / std, -4)).sum() - log_ndtr(plane_scores).sum()
     predicted = np.mean(

@@ -14,6 +14,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from uq.arrays import Floats, Ints, Mask
+from uq.surrogates.categories import Categories
 from uq.surrogates.data import Data
 from uq.surrogates.gaussian_process.covariance import linear, squares
 from uq.surrogates.gaussian_process.selection import Fit, SearchSpace, fit
@@ -47,6 +48,15 @@ def cut_points(anchor: Floats, order: int, rng: np.random.Generator) -> Floats:
     return np.vstack(blocks)
 
 
+def category_points(anchor: Floats, categories: Categories) -> Floats:
+    """The anchor in each category, since the few nodes of a line would miss some."""
+    blocks = [np.empty((0, len(anchor)))]
+    for each in categories.inputs:
+        blocks.append(np.tile(anchor, (len(each.places), 1)))
+        blocks[-1][:, each.column] = each.places
+    return np.vstack(blocks)
+
+
 def _cuts(dimension: int, order: int) -> list[Axes]:
     return [axes for size in range(order) for axes in combinations(range(dimension), size + 1)]
 
@@ -60,18 +70,21 @@ class _Term(NamedTuple):
 
     axes: Axes
     fit: Fit
-    table: Floats
-    """The mean and the variance, along the last axis."""
+    table: Floats | None
+    """The mean and the variance, along the last axis. None if it would blur categories."""
 
     def at(self, u: Floats) -> Floats:
-        ticks = len(self.table)
+        if (table := self.table) is None:
+            mean, std = self.fit.kriging.predict(u[:, self.axes])
+            return np.column_stack([mean, std**2])
+        ticks = len(table)
         places = (np.clip(u[:, self.axes].T, -_REACH, _REACH) / _REACH + 1) * (ticks - 1) / 2
         cells = np.minimum(places.astype(np.intp), ticks - 2)
         parts = (places - cells)[..., None]
 
         def along(index: tuple[Ints, ...]) -> Floats:
             if (depth := len(index)) == len(self.axes):
-                return np.asarray(self.table[index])
+                return np.asarray(table[index])
             low, high = (along((*index, cells[depth] + step)) for step in (0, 1))
             return np.asarray(low + parts[depth] * (high - low))
 
@@ -146,7 +159,8 @@ def fit_additive(anchor: Floats, order: int, data: Data, previous: object) -> Ad
         for axes in combinations(range(len(anchor)), size):
             rows = moved[:, axes].sum(axis=1) == counts
             if rows.any() and (size == 1 or np.abs(rest[rows]).max() > _ROUNDING):
-                on_cut = Data(data.u[np.ix_(rows, axes)], rest[rows])
+                categories = data.categories.among(axes)
+                on_cut = Data(data.u[np.ix_(rows, axes)], rest[rows], categories=categories)
                 terms[axes] = _fit_term(axes, on_cut, terms.get(axes))
         if size < order:
             rest = np.where(counts <= size, 0, _less_lines(rest, data.u, moved, terms))
@@ -167,6 +181,8 @@ def _fit_term(axes: Axes, data: Data, previous: _Term | None) -> _Term:
     trend = (linear, squares) if len(axes) == 1 else (linear, _product)
     space = SearchSpace(("gaussian",), trend, np.ones((len(axes), 1)), False, shortest=0.5)
     found = fit(data, space, previous.fit if previous else None)
+    if data.categories:
+        return _Term(axes, found, None)
     ticks = np.linspace(-_REACH, _REACH, _TICKS[len(axes)])
     grid = np.stack(np.meshgrid(*[ticks] * len(axes), indexing="ij"), axis=-1)
     mean, std = found.kriging.predict(grid.reshape(-1, len(axes)))

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
 
-from uq.arrays import Floats
+from uq.arrays import Floats, Ints
+from uq.surrogates.categories import NO_CATEGORIES, Categories
 
 Kernel = Literal["matern", "gaussian"]
 Trend = Literal["constant", "linear", "quadratic"]
@@ -53,14 +55,36 @@ class Covariance:
     nugget: float = 0.0
     remote_noise: float = 0.0
     """The noise of a point, per unit of its own `remoteness`."""
+    categories: Categories = NO_CATEGORIES
+    """Each such input has one length, and is one of the `axes`, in its own place."""
 
-    def stretched(self, u: Floats) -> Floats:
+    def turned(self, u: Floats, origin: Floats | float = 0.0) -> Floats:
+        """Coordinates along the axes, from `origin`, with the categories at their corners."""
+        moved = u - origin
+        return self.categories.embedded(u, moved if self.axes is None else moved @ self.axes)
+
+    def stretched(self, u: Floats, origin: Floats | float = 0.0) -> Floats:
         """Coordinates in which all lengths are 1."""
-        return np.asarray((u if self.axes is None else u @ self.axes) / self.lengths)
+        return np.asarray(self.turned(u, origin) / self.lengths[self.owners])
+
+    @cached_property
+    def owners(self) -> Ints:
+        """For each column of `turned`, the place of its length."""
+        return self.categories.owners(len(self.lengths))
+
+    @cached_property
+    def terms(self) -> tuple[Terms, ...]:
+        """One for each of `trend_variances`. Only those of the categories see their coordinates."""
+        usual = (partial(_without, self.categories, each) for each in self.trend)
+        return (*usual, *self.categories.trend(len(self.lengths)))
 
     def features(self, u: Floats) -> Floats:
-        blocks = zip(self.trend, self.trend_variances, strict=True)
+        blocks = zip(self.terms, self.trend_variances, strict=True)
         return np.hstack([u[:, :0], *(terms(u) * variance**0.5 for terms, variance in blocks)])
+
+
+def _without(categories: Categories, terms: Terms, u: Floats) -> Floats:
+    return terms(categories.blanked(u))
 
 
 def correlation(kernel: Kernel, squares: Floats) -> Floats:

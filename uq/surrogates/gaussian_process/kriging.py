@@ -76,7 +76,7 @@ class Kriging:
     ) -> None:
         self.covariance, self.u, self.y = covariance, u, y
         self._centre = u.mean(axis=0)
-        self._rows = as_rows(covariance.stretched(u - self._centre))
+        self._rows = as_rows(covariance.stretched(u, self._centre))
         self._rows *= SQUARE_FACTORS[covariance.kernel]
         self._block_size = max(128, _BLOCK_VALUES // max(u.shape))
         self._features = covariance.features(u)
@@ -117,7 +117,7 @@ class Kriging:
     def covariances(self, a: Floats, b: Floats) -> Floats:
         """Between the errors at two sets of points, in units of `scale` squared."""
         prior = self.covariance
-        ends = [prior.stretched(u - self._centre) for u in (a, b)]
+        ends = [prior.stretched(u, self._centre) for u in (a, b)]
         between = correlation(prior.kernel, as_rows(ends[0]) @ as_columns(ends[1]))
         between = prior.variance * between + prior.features(a) @ prior.features(b).T
         known = [self._with_training(u, prior.features(u)) for u in (a, b)]
@@ -176,7 +176,7 @@ class Kriging:
 
     def _columns(self, u: Floats) -> Floats:
         # Column by column, as NumPy is slow along rows of a few values.
-        return as_columns(self.covariance.stretched(np.asfortranarray(u) - self._centre))
+        return as_columns(self.covariance.stretched(np.asfortranarray(u), self._centre))
 
     def _with_training(self, u: Floats, features: Floats) -> Floats:
         """The prior covariances: a row for each training point, and a column for each here."""

@@ -79,9 +79,8 @@ class Objective:
         self.best = start._replace(log_likelihood=-math.inf)
         self._parameters, self._data = start, data
         prior = start.covariance
-        centred = data.u - data.u.mean(axis=0)
-        self._coordinates = centred if prior.axes is None else centred @ prior.axes
-        self._grams = [(terms := each(data.u)) @ terms.T for each in prior.trend]
+        self._coordinates, self._owners = prior.turned(data.u, data.u.mean(axis=0)), prior.owners
+        self._grams = [(terms := each(data.u)) @ terms.T for each in prior.terms]
         self._remoteness = np.zeros(len(data.y)) if data.remoteness is None else data.remoteness
         self._edge, least, most = start.warp.limits(data.y)
         self._count = count = start.ties.shape[1]
@@ -109,7 +108,7 @@ class Objective:
             nugget=nugget,
             remote_noise=remote_noise,
         )
-        z = self._coordinates / covariance.lengths
+        z = self._coordinates / covariance.lengths[self._owners]
         values, slopes = correlation_and_slope(covariance.kernel, squared_distances(z, z))
         matrix = variance * values
         for gram, weight in zip(self._grams, trend_variances, strict=True):
@@ -135,6 +134,7 @@ class Objective:
         by_lengths = variance * (
             sensitivity.sum(axis=1) @ z**2 - np.einsum("ij,ij->j", z, sensitivity @ z)
         )
+        by_lengths = np.bincount(self._owners, by_lengths)
         # Lengths that are tied together count once.
         scatter = (log_lengths - log_lengths.mean()) / Tuning.length_prior
         counts = 1 / (np.abs(ties) @ np.abs(ties).sum(axis=0)).clip(1)

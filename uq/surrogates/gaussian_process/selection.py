@@ -52,20 +52,21 @@ class Fit(NamedTuple):
 
 def fit(data: Data, space: SearchSpace, last: Fit | None = None) -> Fit:
     """Maximise the likelihood from the `last` fit. As the data grow, try other forms as well."""
-    size, dimension = data.u.shape
+    size = len(data.u)
     sample = (
         _rows(data, rows_by_relevance(data)[: Tuning.most_points])
         if size > Tuning.most_points
         else data
     )
-    start = last.parameters if last else _default_start(space, dimension, space.kernels[0], Warp())
+    start = last.parameters if last else _default_start(space, data, space.kernels[0], Warp())
+    start = start._replace(covariance=replace(start.covariance, categories=data.categories))
     if space.ties is not None:
         start = start._replace(ties=space.ties)
     best = maximise(start, sample, Tuning.steps // 2 if last else 2 * Tuning.steps, space.shortest)
     if space.noisy:
         best = max(
             best,
-            maximise(_mostly_noise(best, space), sample, Tuning.steps, space.shortest),
+            maximise(_mostly_noise(best, data, space), sample, Tuning.steps, space.shortest),
             key=_penalised_likelihood,
         )
     some, every = last.last_compared if last else (0, 0)
@@ -117,27 +118,25 @@ def _rows(data: Data, rows: Ints) -> Data:
     return data.take(np.union1d(rows, [data.y.argmin(), data.y.argmax()]))
 
 
-def _default_start(
-    space: SearchSpace, dimension: int, kernel: Kernel, warp: Warp
-) -> Hyperparameters:
+def _default_start(space: SearchSpace, data: Data, kernel: Kernel, warp: Warp) -> Hyperparameters:
+    dimension, categories = data.u.shape[1], data.categories
     lengths = np.full(dimension, Tuning.first_length * dimension**0.5)
-    trend = (0.03,) * len(space.trend)
-    covariance = Covariance(kernel, lengths, None, space.trend, trend, 1.0, 1e-7, 1e-4)
+    trend = (0.03,) * (len(space.trend) + len(categories.trend(dimension)))
+    covariance = Covariance(kernel, lengths, None, space.trend, trend, 1.0, 1e-7, 1e-4, categories)
     return Hyperparameters(
         covariance, np.eye(dimension) if space.ties is None else space.ties, warp
     )
 
 
-def _mostly_noise(best: Hyperparameters, space: SearchSpace) -> Hyperparameters:
+def _mostly_noise(best: Hyperparameters, data: Data, space: SearchSpace) -> Hyperparameters:
     """A start with a large nugget, since no gradient leads a search back from one near 0."""
-    dimension = len(best.covariance.lengths)
-    start = _default_start(space, dimension, space.kernels[0], best.warp)
+    start = _default_start(space, data, space.kernels[0], best.warp)
     return start._replace(covariance=replace(start.covariance, variance=1e-2, nugget=1e-2))
 
 
 def _restarts(best: Hyperparameters, data: Data, space: SearchSpace) -> Iterator[Hyperparameters]:
     """One start that follows every point, and one that leans on the trend and on noise."""
-    start = _default_start(space, data.u.shape[1], space.kernels[0], best.warp)
+    start = _default_start(space, data, space.kernels[0], best.warp)
     yield start._replace(covariance=replace(start.covariance, lengths=start.covariance.lengths / 2))
     if space.trend:
         smooth = replace(start.covariance, variance=1e-3, nugget=1e-4)
@@ -170,20 +169,28 @@ def _learned_axes(
     best: Hyperparameters, data: Data, space: SearchSpace
 ) -> Iterator[Hyperparameters]:
     """The directions in which the mean changes near 0, as in active subspaces (Constantine)."""
-    dimension, prior = data.u.shape[1], best.covariance
+    inputs, prior = data.u.shape[1], best.covariance
+    ordered = np.delete(np.arange(inputs), data.categories.columns)
+    dimension = len(ordered)
     # An axis has as many parameters as there are inputs. With fewer points it fits them by chance.
-    if space.ties is not None or dimension == 1 or len(data.y) < 2 * dimension + 10:
+    if space.ties is not None or dimension <= 1 or len(data.y) < 2 * dimension + 10:
         return
     points = data.u[rows_by_relevance(data)[: Tuning.gradient_points]]
-    shifted = points[:, None] + 0.02 * np.vstack([np.zeros(dimension), np.eye(dimension)])
-    values = _condition(best, data).mean(shifted.reshape(-1, dimension)).reshape(len(points), -1)
+    shifted = points[:, None] + 0.02 * np.vstack([np.zeros(inputs), np.eye(inputs)[ordered]])
+    values = _condition(best, data).mean(shifted.reshape(-1, inputs)).reshape(len(points), -1)
     slopes = values[:, 1:] - values[:, :1]
     slopes /= np.abs(slopes).max() or 1
     slopes /= np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True), 1e-100)
     strengths, axes = (part[..., ::-1] for part in np.linalg.eigh(slopes.T @ slopes))
-    lengths = 1 / np.linalg.norm(prior.stretched(axes.T), axis=1)
+    within = np.ix_(ordered, ordered)
+    along = axes.T if prior.axes is None else axes.T @ prior.axes[within]
+    lengths = 1 / np.linalg.norm(along / prior.lengths[ordered], axis=1)
     lengths *= (strengths.mean() / np.maximum(strengths, 1e-4 * strengths[0] + 1e-100)) ** 0.15
     groups = np.minimum(np.arange(dimension), Tuning.own_lengths)
-    ties = np.eye(groups[-1] + 1)[groups]
+    if data.categories:  # Each keeps its axis and its length.
+        whole = np.eye(inputs), prior.lengths.copy(), np.arange(inputs) + dimension
+        whole[0][within], whole[1][ordered], whole[2][ordered] = axes, lengths, groups
+        axes, lengths, groups = *whole[:2], np.unique(whole[2], return_inverse=True)[1]
+    ties = np.eye(groups.max() + 1)[groups]
     if strengths[0] > 0:
         yield Hyperparameters(replace(prior, axes=axes, lengths=lengths), ties, best.warp)

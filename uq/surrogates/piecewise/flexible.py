@@ -14,7 +14,7 @@ from uq.surrogates.piecewise.levels import Levels, Rounded, TwoValued, are_level
 from uq.surrogates.piecewise.partition import MAIN, OUTLIER, Partition, partition
 from uq.surrogates.piecewise.pieces import Pieces, assemble
 from uq.surrogates.piecewise.steps import Steps, fit_steps
-from uq.surrogates.prediction import Composed, Constant, Prediction, Surrogate
+from uq.surrogates.prediction import Composed, Constant, Prediction, Surrogate, over_categories
 from uq.surrogates.settings import Partitioning
 
 
@@ -102,11 +102,11 @@ def _with_few_values(last: Flexible, space: SearchSpace, data: Data, values: Flo
     levels, rivals = Levels.extending(values), last.rivals
     if len(values) == 2 and values[0] <= 0 < values[1]:
         before = last.model.classifier if isinstance(last.model, TwoValued) else None
-        model = TwoValued(classify(data.u, data.y <= 0, before), *values)
+        model = TwoValued(classify(data.u, data.y <= 0, before, data.categories), *values)
         description = "a classifier, as the output has two values"
     elif steps := _sum_of_steps(data, last.model):
         model, description = (
-            Rounded(steps, levels, 0),
+            Rounded(over_categories(steps, data.categories), levels, 0),
             "a sum of steps, as the output has few values",
         )
     else:
@@ -121,9 +121,12 @@ def _with_few_values(last: Flexible, space: SearchSpace, data: Data, values: Flo
 
 
 def _sum_of_steps(data: Data, last: Surrogate) -> Steps | None:
-    most = min(2 * data.u.shape[1] + 4, 100)  # Two steps along each input, and a few to spare.
-    start = last.inner if isinstance(last, Rounded) and isinstance(last.inner, Steps) else None
-    return (start and fit_steps(data.u, data.y, most, start)) or fit_steps(data.u, data.y, most)
+    u = data.categories.embedded(data.u)
+    most = min(2 * u.shape[1] + 4, 100)  # Two steps along each input, and a few to spare.
+    before = last.inner if isinstance(last, Rounded) else None
+    before = before.inner if isinstance(before, Composed) else before
+    start = before if isinstance(before, Steps) else None
+    return (start and fit_steps(u, data.y, most, start)) or fit_steps(u, data.y, most)
 
 
 def _with_many_values(

@@ -174,7 +174,8 @@ def _best_owners(data: Data, fits: dict[int, Fit], owners: Ints) -> Ints:
 
 def typical_size(data: Data) -> float:
     """The median absolute output of the five points nearest to the origin."""
-    near = np.argsort(np.einsum("ij,ij->i", data.u, data.u))[:5]
+    u = data.categories.blanked(data.u)
+    near = np.argsort(np.einsum("ij,ij->i", u, u))[:5]
     return float(np.median(np.abs(data.y[near]))) or 1.0
 
 

@@ -73,7 +73,7 @@ def assemble(found: Partition, data: Data, flat: Data, last: Pieces | None) -> P
             Censoring.gated_share * np.count_nonzero(others) if each else 0
         ):
             before = last.pieces[owner].gate if last and owner in last.pieces else None
-            gate = classify(u[above | ~others], ~above[above | ~others], before)
+            gate = classify(u[above | ~others], ~above[above | ~others], before, data.categories)
         if each is None or censored is None:
             pieces[owner] = Piece(Constant(float(flat.y[0])), gate)
         else:
@@ -114,7 +114,14 @@ def _censored(found: Fit, u: Floats, y: Floats) -> Fit:
         old = found.data
         remoteness = None if old.remoteness is None else np.append(old.remoteness, 0 * values)
         found = extended(
-            found, Data(np.vstack([old.u, u[rows]]), np.append(old.y, values), remoteness)
+            found,
+            Data(
+                np.vstack([old.u, u[rows]]),
+                np.append(old.y, values),
+                remoteness,
+                None,
+                old.categories,
+            ),
         )
         u, y = np.delete(u, rows, axis=0), np.delete(y, rows)
     return found

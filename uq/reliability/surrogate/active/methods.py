@@ -14,7 +14,7 @@ from uq.emulation.acquisition.selection import LEARNING_FUNCTIONS, BatchRule
 from uq.emulation.event.estimate import EventQuestion
 from uq.emulation.event.limit_state import EventDomain
 from uq.emulation.event.validation import Validation
-from uq.emulation.space_filling import initial_design
+from uq.emulation.space_filling import balanced_design
 from uq.emulation.training_set import Batch, TrainingSet
 from uq.errors import SpecError
 from uq.estimation.goal import Goal
@@ -30,7 +30,12 @@ from uq.reliability.surrogate.active.settings import Cuts, Learning
 from uq.reliability.surrogate.tables import learning_tables
 from uq.sampling.regions import ExploringOptions
 from uq.sections import Count, Section
-from uq.surrogates.gaussian_process.additive import cut_count, cut_points, fit_additive
+from uq.surrogates.gaussian_process.additive import (
+    category_points,
+    cut_count,
+    cut_points,
+    fit_additive,
+)
 from uq.surrogates.gaussian_process.principal import fit_principal
 from uq.surrogates.gaussian_process.selection import SearchSpace
 from uq.surrogates.gaussian_process.trends import trend_for
@@ -83,7 +88,9 @@ def active_kriging(
     """Learn until the stopping rule holds. The interval trusts the process's standard errors."""
     max_points = min(goal.max_calls, Learning.most_calls)
     simulate, domain = model.as_outputs() if recipe.per_comparison else model.as_margin()
-    initial = TrainingSet.of([initial_design(model.dimension, max_points // 2, rng)], simulate)
+    categories = domain.space.categories(model.law)
+    first = balanced_design(model.dimension, max_points // 2, categories, rng)
+    initial = TrainingSet.of([first], simulate, categories)
     surrogate = partial(recipe.surrogate, SearchSpace(trend=trend_for(model.law)), rng)
     assessor = _assessor(recipe, options, domain, goal, rng)
     state = learn_event(simulate, surrogate, assessor, initial, max_points)
@@ -106,11 +113,15 @@ def active_hdmr(
     checks = min(Cuts.checks, Cuts.fewest_checks + goal.max_calls - fewest)
     simulate, domain = model.as_margin()
     trials = rng.standard_normal((Cuts.anchor_trials, model.dimension))
-    initial = TrainingSet.of([Batch(trials, "start")], simulate)
+    initial = TrainingSet.of([Batch(trials, "start")], simulate, domain.space.categories(model.law))
     anchor = trials[np.where(initial.failed, np.inf, initial.y[0]).argmin()]
-    initial = initial.extended([Batch(cut_points(anchor, order, rng), "start")], simulate)
+    others = category_points(anchor, initial.categories)[
+        : goal.max_calls - fewest + Cuts.fewest_checks - checks
+    ]
+    cuts = np.vstack([cut_points(anchor, order, rng), others])
+    initial = initial.extended([Batch(cuts, "start")], simulate)
     assessor = _assessor(_HDMR, options, domain, goal, rng)
-    max_points = min(goal.max_calls - checks, fewest + fewest // 4)
+    max_points = min(goal.max_calls - checks, fewest + fewest // 4 + len(others))
     state = learn_event(
         simulate, partial(fit_additive, anchor, order), assessor, initial, max_points
     )

@@ -51,7 +51,9 @@ def start_learning(
     acquisitions.append(partial(refining.refine, goal, rng))
     strategy = Strategy(simulate, fit, assess, acquisitions)
     first = initial_design(model.dimension, int(Budget.initial_share * max_points), rng)
-    return strategy, update(strategy, TrainingSet.of([first], simulate))
+    return strategy, update(
+        strategy, TrainingSet.of([first], simulate, space.categories(model.law))
+    )
 
 
 def scouting(goal: Goal, rng: np.random.Generator) -> list[Acquisition[Progress]]:
