@@ -1,6 +1,6 @@
 """Fitted copulas on simulated truths: their bias, their test, and the coverage of their error.
 
-Usage: python -m benchmarks.fitted_copulas {bias,test,coverage,speed} [DATA SETS] [PART OF A NAME]
+Usage: python -m benchmarks.fitted_copulas {bias,test,coverage,speed} [DATA SETS] [START OF A NAME]
 
 Each truth gives uniform values. The event is that the first two lie in a box, which for most is
 the corner beyond both 95% quantiles. The truths are sampled here, without pyvinecopulib.
@@ -106,7 +106,7 @@ TRUTHS = {
     "gumbel 0.25": Truth(partial(gumbel, 0.25)),
     "gumbel 0.5": Truth(partial(gumbel, 0.5)),
     "clayton 0.5": Truth(partial(clayton, 0.5), box=((0, 0.05), (0, 0.05))),
-    "clayton 0.5, light corner": Truth(partial(clayton, 0.5)),
+    "light corner, clayton 0.5": Truth(partial(clayton, 0.5)),
     "dry gumbel 0.5": Truth(partial(gumbel, 0.5), dry),
     "both dry gaussian 0.5": Truth(partial(gaussian, 0.5), all_dry),
     "counts gumbel 0.5": Truth(partial(gumbel, 0.5), counts),
@@ -161,6 +161,6 @@ def speed(truth: Truth, sets: int) -> Iterator[str]:
 if __name__ == "__main__":
     measure = {each.__name__: each for each in (bias, test, coverage, speed)}[sys.argv[1]]
     for name, truth in TRUTHS.items():
-        if "".join(sys.argv[3:]) in name:
+        if name.startswith("".join(sys.argv[3:])):
             cells = measure(truth, int(sys.argv[2]) if sys.argv[2:] else 200)
             print(f"{name:26}", *cells, sep=" | ", flush=True)

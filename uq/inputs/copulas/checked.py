@@ -54,7 +54,7 @@ def checked_vine(ranks: Ranks, families: Sequence[str] | None, names: Sequence[s
         warnings,
         is_complete=True,
         doubts=doubts,
-        fit=CopulaFit(len(ranks), partial(draw_copulas, fit)),
+        fit=CopulaFit(len(ranks), partial(draw_copulas, fit, nonparametric or families is None)),
         p_value=misfit.p_value,
     )
 

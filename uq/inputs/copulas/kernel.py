@@ -12,6 +12,13 @@ from uq.inputs.copulas.pair import NonparametricPair, Pair
 # this it is 2% to 10% too low.
 KERNEL_CONTROLS: dict[str, Any] = {"nonparametric_method": "quadratic"}
 _IMPUTATIONS = 8
+# Resampling does not show the bias of smoothing. A narrower kernel trades that bias for spread.
+_BOOTSTRAP_BANDWIDTH = 0.35
+
+
+def kernel_pair(sample: PairSample, start: Pair, rng: np.random.Generator) -> NonparametricPair:
+    """The estimate from all rows. The latent values of tied ones are drawn under `start`."""
+    return _fitted(sample.impute(start.bicop(), np.arange(sample.size), rng), start, rng)
 
 
 def with_ties_imputed(sample: PairSample, pair: NonparametricPair) -> NonparametricPair:
@@ -19,22 +26,27 @@ def with_ties_imputed(sample: PairSample, pair: NonparametricPair) -> Nonparamet
 
     Stochastic EM restores it: draw their latent values from the estimate, and fit again.
     """
-    rng, rows = np.random.default_rng(0), np.arange(sample.size)
+    rng = np.random.default_rng(0)
     for _ in range(_IMPUTATIONS):
-        pair = _fitted(sample.impute(pair.bicop(), rows, rng), pair, rng)
+        pair = kernel_pair(sample, pair, rng)
     return pair
 
 
 def bootstrap(sample: PairSample, pair: Pair, count: int, rng: np.random.Generator) -> list[Pair]:
     """Fits to rows drawn with replacement, and ranked anew."""
     bicop, resamples = pair.bicop(), rng.integers(sample.size, size=(count, sample.size))
-    return [_fitted(sample.impute(bicop, rows, rng), pair, rng) for rows in resamples]
+    return [
+        _fitted(sample.impute(bicop, rows, rng), pair, rng, _BOOTSTRAP_BANDWIDTH)
+        for rows in resamples
+    ]
 
 
-def _fitted(u: Floats, like: Pair, rng: np.random.Generator) -> NonparametricPair:
+def _fitted(
+    u: Floats, like: Pair, rng: np.random.Generator, bandwidth: float = 1
+) -> NonparametricPair:
     import pyvinecopulib as pv
 
     ranks = pv.to_pseudo_obs(np.asfortranarray(u), "random", seeds=[int(rng.integers(2**31))])
     bicop = pv.Bicop.from_family(pv.BicopFamily.tll)
-    bicop.fit(ranks, pv.FitControlsBicop(**KERNEL_CONTROLS))
+    bicop.fit(ranks, pv.FitControlsBicop(nonparametric_mult=bandwidth, **KERNEL_CONTROLS))
     return NonparametricPair.of(like.inputs, like.given, bicop, len(u))

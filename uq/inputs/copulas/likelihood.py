@@ -50,14 +50,17 @@ class Profile:
         return self.peak[1] / inflation - per_parameter * (1 if self.dof is None else 2)
 
     def quantiles(self, levels: Floats, inflation: float) -> Floats:
-        """Of tau's posterior: a flat prior times the likelihood to the power 1 / `inflation`."""
+        """Of tau's posterior: the likelihood to the power 1 / `inflation`, over √(1 - tau²).
+
+        A flat prior would pull a strong dependence towards 0 in a short table.
+        """
         from scipy.integrate import cumulative_trapezoid
         from scipy.interpolate import PchipInterpolator
 
         knots = np.linspace(self._end(-1, inflation), self._end(1, inflation), 15)
         curve = PchipInterpolator(knots, [self._log_likelihood(z) for z in knots])
         z = np.linspace(knots[0], knots[-1], 200)
-        density = np.exp((curve(z) - curve(z).max()) / inflation) / np.cosh(z) ** 2
+        density = np.exp((curve(z) - curve(z).max()) / inflation) / np.cosh(z)
         below = cumulative_trapezoid(density, initial=0)
         return np.array([self._tau(each) for each in np.interp(levels * below[-1], below, z)])
 
