@@ -1,8 +1,8 @@
 """Intervals that allow for the error of fitted laws, and that span the bounds on their numbers.
 
 A run under the wide law is reweighted to each law that the data allow. The interval holds the
-central 95% of those answers, and is widened by the runs' own errors. With bounds, that is done at
-each place where a further run has confirmed an extreme.
+central 95% of those answers for each plausible family, and is widened by the runs' own errors.
+With bounds, that is done at each place where a further run has confirmed an extreme.
 """
 
 from collections.abc import Mapping, Sequence
@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from uq.arrays import Floats
+from uq.arrays import Floats, Ints
 from uq.estimation.intervals import TAIL
 from uq.imprecision.pool import Finding, Pool
 from uq.imprecision.search import Search
@@ -20,6 +20,8 @@ from uq.inputs import JointLaw
 from uq.inputs.imprecise import ImpreciseLaw, Place
 
 _SIDES = np.array([[-1.0], [1.0]])
+_ENDS: Any = (-1, TAIL, "lower"), (1, 1 - TAIL, "higher")
+_NOTABLE_SHARE = 0.2  # Of the largest. The families of a lesser input would only add their noise.
 _FEWEST_EFFECTIVE = 10  # With fewer points, a reweighted answer may be off by half.
 _DRAWS_FOR_SHARES = 160  # They give a share within about a fifth of itself.
 
@@ -62,6 +64,27 @@ def spread(
         )
 
 
+def envelope(draws: Floats, families: Ints | None = None) -> Floats:
+    """The ends of the central 95% of `draws`, in any of their `families`. NaN may be anything.
+
+    An average over the families would be shorter. But it misses too often where the true family
+    has the heaviest tail of all: in 15% of the data sets for a Gumbel law.
+    """
+    strata = [draws] if families is None else [draws[families == rank] for rank in set(families)]
+    ends = [
+        [
+            np.quantile(np.where(np.isnan(each), side * np.inf, each), level, 0, method=method)
+            for side, level, method in _ENDS
+        ]
+        for each in strata
+    ]
+    return _hull(ends)
+
+
+def _hull(intervals: Sequence[Any]) -> Floats:
+    return np.array([np.min(intervals, axis=0)[0], np.max(intervals, axis=0)[1]])
+
+
 class _Spreading:
     def __init__(self, imprecise: ImpreciseLaw, statistics: Statistics, wide: Finding) -> None:
         self._imprecise, self._statistics, self._wide = imprecise, statistics, wide
@@ -71,32 +94,25 @@ class _Spreading:
         imprecise, statistics = self._imprecise, self._statistics
         values = np.array([statistics.scaled(each.estimates[0]) for each in findings.values()])
         worst = list(findings)[int(np.nan_to_num(values[:, 0], nan=-np.inf).argmax())]
-        ends = [statistics.scaled(each.estimates[1:]) for each in findings.values()]
-        draws, shares, is_supported = (
-            None,
-            {},
-            self._has_support([imprecise.at(worst)] * bool(search)),
-        )
+        ends = {place: statistics.scaled(each.estimates[1:]) for place, each in findings.items()}
+        draws, shares = None, dict[str, Floats]()
+        is_supported = _has_support(self._pool, [imprecise.at(worst) if search else imprecise.wide])
         if imprecise.sizes and not self._pool.is_empty:
-            ends = []
-            for place in (
-                p for p in findings if len(findings) == 1 or p != imprecise.middle or p == worst
-            ):
-                pool, laws = (
-                    Pool(imprecise, statistics, [findings[place], self._wide]),
+            # The middle lies between the extremes, under any fit.
+            for place in dict.fromkeys([worst, *(p for p in findings if p != imprecise.middle)]):
+                pool = Pool(imprecise, statistics, [findings[place], self._wide])
+                laws, shares = (
                     imprecise.draws(place, imprecise.sizes),
+                    shares or self._shares(pool, place),
                 )
-                own, interval = self._with_fit_error(pool, findings[place], laws)
-                ends.append(interval)
+                own, ends[place] = self._with_fit_error(pool, findings[place], laws, shares)
                 if place == worst:
-                    draws, shares = statistics.unscaled(own), self._shares(pool, place)
-                    rows = np.argsort(own[:, 0])[-round(3 * TAIL * len(own)) :: 5]
-                    is_supported = is_supported and self._has_support(
-                        [laws[row] for row in rows], pool
-                    )
-        interval = np.array([np.min(ends, axis=0)[0], np.max(ends, axis=0)[1]])
+                    draws, rows = statistics.unscaled(own), np.argsort(own[:, 0])
+                    outer = rows[-round(3 * TAIL * len(own)) :: 5]
+                    is_supported &= _has_support(pool, [laws[row] for row in outer])
+        interval = _hull(list(ends.values()))
         if search and search.lowest:
-            interval += _SIDES * _unconfirmed(search, list(findings))
+            interval += _SIDES * search.unconfirmed(list(findings))
         interval = statistics.unscaled(np.where(np.isnan(interval), _SIDES * np.inf, interval))
         bounds = statistics.unscaled(np.array([values.min(axis=0), values.max(axis=0)]))
         doubts = []
@@ -109,7 +125,7 @@ class _Spreading:
         return Spread(interval, doubts, bounds if imprecise.ranges else None, draws, shares)
 
     def _with_fit_error(
-        self, pool: Pool, own: Finding, laws: Sequence[JointLaw]
+        self, pool: Pool, own: Finding, laws: Sequence[JointLaw], shares: Mapping[str, Floats]
     ) -> tuple[Floats, Floats]:
         """The values under `laws`, and their interval. `own` is the run under the best fits."""
         scaled = self._statistics.scaled
@@ -120,10 +136,12 @@ class _Spreading:
         draws = np.array([scaled(pool.values(law)) for law in laws]) + np.where(
             is_anchored, shift, 0
         )
-        low = np.quantile(np.where(np.isnan(draws), -np.inf, draws), [TAIL, 0.5], 0, method="lower")
-        high = np.quantile(np.where(np.isnan(draws), np.inf, draws), 1 - TAIL, 0, method="higher")
-        ends = np.array([low[0], high])
-        reach = np.nan_to_num(np.abs(ends - low[1]), nan=np.inf, posinf=np.inf)
+        ends, least = envelope(draws), _NOTABLE_SHARE * np.max([*shares.values()], axis=0)
+        for name in self._imprecise.fits:
+            by_family = _hull([ends, envelope(draws, self._imprecise.families(name))])
+            ends = np.where(shares[name] >= least, by_family, ends)
+        median = np.quantile(draws, 0.5, 0, method="nearest")
+        reach = np.nan_to_num(np.abs(ends - median), nan=np.inf, posinf=np.inf)
         own_noise, wide_noise = (
             np.nan_to_num(np.abs(each[1:] - each[0]), nan=np.inf, posinf=np.inf)
             for each in (estimates, wide)
@@ -142,7 +160,7 @@ class _Spreading:
         # A run that has met no part of the event bounds nothing, and the wide one replaces it.
         is_blind = self._statistics.is_probability & ~np.isfinite(estimates[0])
         own_ends = np.where(is_blind, estimates[0], estimates[1:])
-        return draws, np.array([np.minimum(ends[0], own_ends[0]), np.maximum(ends[1], own_ends[1])])
+        return draws, _hull([ends, own_ends])
 
     def _shares(self, pool: Pool, place: Place) -> dict[str, Floats]:
         """Each source varies alone. Its share is that of the squared range of the answers."""
@@ -158,27 +176,17 @@ class _Spreading:
             squares.append(np.nan_to_num(np.minimum(high - low, 1e100)) ** 2 + 1e-300)
         return dict(zip(sources, np.array(squares) / np.sum(squares, axis=0), strict=True))
 
-    def _has_support(self, laws: Sequence[JointLaw], pool: Pool | None = None) -> bool:
-        pool = pool or self._pool
-        sizes = [] if pool.is_empty else [pool.support(law) for law in laws or [self._wide.law]]
-        return bool(sizes and np.median(sizes) >= _FEWEST_EFFECTIVE)
-
     def _without_support(self, interval: Floats) -> Floats:
         """The wide law's probability is the others' mean, so Markov's inequality bounds them."""
         if not self._statistics.is_probability:
             return np.full(interval.shape, _SIDES * np.inf)
-        laws = len(self._imprecise.spanning_places()) / (TAIL if self._imprecise.sizes else 1)
+        imprecise = self._imprecise
+        families = max((len(set(imprecise.families(name))) for name in imprecise.fits), default=1)
+        laws = len(imprecise.spanning_places()) * (families / TAIL if imprecise.sizes else 1)
         return np.array(
             [[0.0], np.minimum(np.maximum(laws * self._wide.estimates[2], interval[1]), 1)]
         )
 
 
-def _unconfirmed(search: Search, confirmed: Sequence[Place]) -> Floats:
-    """By how much each extreme that the search has found exceeds those that runs have confirmed."""
-    found = [
-        [search.values(place)[statistic] for statistic, place in enumerate(places)]
-        for places in (search.lowest, search.highest)
-    ]
-    known = np.array([search.values(place) for place in confirmed])
-    gaps = _SIDES * (found - np.array([known.min(axis=0), known.max(axis=0)]))
-    return np.asarray(np.maximum(np.nan_to_num(gaps, posinf=np.inf), 0))
+def _has_support(pool: Pool, laws: Sequence[JointLaw]) -> bool:
+    return not pool.is_empty and bool(np.median([*map(pool.support, laws)]) >= _FEWEST_EFFECTIVE)

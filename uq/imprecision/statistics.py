@@ -42,13 +42,20 @@ class Statistics(ABC):
         return np.asarray(ndtr(values)) if self.is_probability else values
 
 
+@dataclass(frozen=True)
 class Probability(Statistics):
     """That of a margin at most 0. Its errors add in the reliability index."""
 
     is_probability = True
+    is_searched: bool = False
+    """A search tries few laws, and can afford the points that tell close ones apart."""
 
     def thinned(self, points: WeightedPoints) -> WeightedPoints:
-        return _thinned(points, points.weight * (points.y[:, 0] <= 0), _EVENT_POINTS)
+        return _thinned(
+            points,
+            points.weight * (points.y[:, 0] <= 0),
+            _EVENT_POINTS * (4 if self.is_searched else 1),
+        )
 
     def __call__(self, y: Floats, order: Ints, weight: Floats) -> Floats:
         return np.array([weight.sum()])

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from uq.arrays import Floats
+from uq.arrays import Floats, Ints
 from uq.inputs.catalogue import build_marginal
 from uq.inputs.discrete import Discrete
 from uq.inputs.estimators import ESTIMATORS
@@ -28,8 +28,10 @@ _QQ_POINTS = 150
 # other value. Rounded values of a falling density tie at most about twice as often at the end.
 _ATOM_SHARE, _ATOM_EXCESS = 0.05, 4
 _KERNEL_CELLS, _KERNEL_SCORES = 24, np.linspace(-8, 8, 321)
-# The weights of the families are exp(-BIC / 2) to this power: see benchmarks/fit_error.py.
-_TEMPERING = 1.0
+# A family is plausible up to this much behind the best in BIC. The true one is further behind in
+# under 2% of the data sets of benchmarks/fit_error.py.
+_PLAUSIBLE = 8.0
+_NEVER = 1e-9  # A law with less probability below 0 has given its model only positive values.
 
 
 class Atom(NamedTuple):
@@ -37,6 +39,16 @@ class Atom(NamedTuple):
 
     value: float
     weight: float
+
+
+class Draws(NamedTuple):
+    """Laws that the data allow, in random order. Each plausible family has as many."""
+
+    laws: Sequence[Marginal]
+    family: Ints
+    """The rank of each one's candidate."""
+    weight: Floats
+    """With these, a mean over the laws is one over the posterior."""
 
 
 def split_atom(observed: Observed) -> tuple[Atom | None, Observed]:
@@ -83,22 +95,24 @@ class Fit:
 
     @property
     def weights(self) -> Floats:
-        """Each candidate's share of the laws that the data allow."""
+        """Each candidate's posterior probability by BIC. It is 0 for one that is not plausible."""
         behind = np.array([(each.bic or 0) - (self.best.bic or 0) for each in self.candidates])
-        weights = np.exp(-_TEMPERING * behind / 2)
+        weights = np.exp(-behind / 2) * (behind < _PLAUSIBLE)
         return np.asarray(weights / weights.sum())
 
-    def draws(self, count: int, rng: np.random.Generator) -> list[Marginal]:
-        """Equally likely laws, in random order."""
-        counts = np.diff(np.round(count * np.cumsum(self.weights)), prepend=0).astype(int)
+    def draws(self, count: int, rng: np.random.Generator) -> Draws:
+        plausible = np.count_nonzero(self.weights)
+        family = np.arange(count) * plausible // count
         laws = [
             law
-            for candidate, own in zip(self.candidates, counts.tolist(), strict=True)
-            for law in (self._draws_of(candidate, own, rng) if own else ())
+            for candidate, own in zip(self.candidates, np.bincount(family).tolist(), strict=False)
+            for law in self._draws_of(candidate, own, rng)
         ]
         on_it = self.atom.weight if self.atom else 0
         shares = rng.beta(on_it + 0.5, self.size - on_it + 0.5, count)  # by Jeffreys' prior
-        return [self._with_atom(laws[row], shares[row]) for row in rng.permutation(count)]
+        rows = rng.permutation(count)
+        laws = [self._with_atom(laws[row], shares[row]) for row in rows]
+        return Draws(laws, family[rows], plausible * self.weights[family[rows]])
 
     def quantile_pairs(self, rank: int) -> tuple[Floats, Floats]:
         """The points of a Q-Q plot for the candidate of this rank, thinned only in the middle."""
@@ -181,11 +195,9 @@ class Fit:
         drawn = posterior_draws(name, candidate.parameters, observed, count, rng)
         laws = [build_marginal(name, each) for each in drawn]
         # A model that gets only positive values from the best law may fail on others.
-        if (
-            ESTIMATORS[name].lowest < -1 < ESTIMATORS[self.best.distribution].lowest
-            and observed.values[0] > 0
-        ):
-            return [KeptPositive(law, observed.values[0] / 10) for law in laws]
+        is_positive = observed.values[0] > 0 and self.best.law.tails(np.zeros(1))[0][0] < _NEVER
+        if is_positive and ESTIMATORS[name].lowest == -math.inf:
+            return [KeptPositive(law, observed.values[0] / 20) for law in laws]
         return laws
 
     def _with_atom(self, law: Marginal, share: float) -> Marginal:

@@ -1,6 +1,6 @@
 """The laws that a study's inputs may have, where some are fitted to data or given by bounds."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from uq.arrays import Floats
+from uq.arrays import Floats, Ints
 from uq.errors import SpecError
 from uq.inputs.blend import blend
 from uq.inputs.copulas.copula import Copula
@@ -33,7 +33,8 @@ Place = tuple[float, ...]
 _DRAWS, _DRAWS_WITH_COPULA = 1000, 400
 _BLENDED = 200  # So the wide law reaches the rarest 0.5% of the draws, and no wilder ones.
 _MOST_CORNERS = 64
-_SMEAR = 1 / 32  # Of its range: half the distance between two nodes.
+# Of its range, for one, two and more constants. A few percent of the points then serve a corner.
+_SMEARS = 1 / 32, 1 / 8, 1 / 4
 _SLAB_NODES = 8
 
 
@@ -45,7 +46,7 @@ class ImpreciseLaw:
     fits: Mapping[str, Fit]
     """Those whose error counts."""
     copula_fit: CopulaFit | None = None
-    _drawn: dict[str, Sequence[Any]] = field(default_factory=dict)
+    _drawn: dict[str, Any] = field(default_factory=dict)
 
     @cached_property
     def ranges(self) -> list[Range]:
@@ -89,17 +90,27 @@ class ImpreciseLaw:
         return self.law.replaced(self.inputs.factors(self._bounded, self.values(place)))
 
     def draws(self, place: Place, sources: Collection[str], most: int = _DRAWS) -> list[JointLaw]:
-        """Equally likely laws, in which only the fits of some `sources` vary."""
+        """Laws that the data allow, in which only the fits of some `sources` vary."""
         law, values, found = self.at(place), self.values(place), []
         names = [name for name in self.fits if name in sources]
         for row in range(min(most, self._count)):
-            own = {name: self._draws_of(name)[row] for name in names}
+            own = {name: self._draws_of(name).laws[row] for name in names}
             copulas = self._draws_of(COPULA)[row] if COPULA in sources else None
             try:
                 found.append(law.replaced(self.inputs.factors(names, values, own), copulas))
             except SpecError:  # It has no mass where the study truncates it.
-                continue
+                found.append(law)
         return found
+
+    def families(self, name: str) -> Ints:
+        """The rank of an input's family in each of the draws."""
+        return np.asarray(self._draws_of(name).family)
+
+    @property
+    def weights(self) -> Floats:
+        """With these, a mean over the draws is one over the posterior."""
+        own = [self._draws_of(name).weight for name in self.fits]
+        return np.asarray(np.prod([np.ones(self._count), *own], axis=0))
 
     @cached_property
     def wide(self) -> JointLaw:
@@ -137,7 +148,10 @@ class ImpreciseLaw:
 
         No point hits the value of a constant with bounds, so that is smeared over its range.
         """
-        smeared = {each.input: _smeared(law.factors[each.input], each) for each in self._constants}
+        width = _SMEARS[min(len(self._constants), len(_SMEARS)) - 1]
+        smeared = {
+            each.input: _smeared(law.factors[each.input], each, width) for each in self._constants
+        }
         law, varying = law.replaced(smeared), set(self.varying)
         total = law.log_factors(x, varying)
         for copula in law.copulas:
@@ -168,7 +182,7 @@ class ImpreciseLaw:
         is_joined = any(name in self.fits for each in self.law.copulas for name in each.names)
         return _DRAWS_WITH_COPULA if self.copula_fit or is_joined else _DRAWS
 
-    def _draws_of(self, source: str) -> Sequence[Any]:
+    def _draws_of(self, source: str) -> Any:
         """They depend on the data alone, so all analyses and variants of a study have the same."""
         if source not in self._drawn:
             rng = np.random.default_rng(list(source.encode()))
@@ -181,11 +195,11 @@ class ImpreciseLaw:
         return self._drawn[source]
 
 
-def _smeared(factor: Factor, bounds: Range) -> Factor:
+def _smeared(factor: Factor, bounds: Range, share: float) -> Factor:
     """The tails are heavy, so that a search still sees a slope far from the points."""
     if not isinstance(factor, Marginal) or not len(factor.atoms[0]):
         return factor
-    width = _SMEAR * (bounds.high - bounds.low)
+    width = share * (bounds.high - bounds.low)
     return Truncated(scipy_law("t", 3, factor.atoms[0][0], width), bounds.low, bounds.high)
 
 

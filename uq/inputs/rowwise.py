@@ -161,4 +161,9 @@ class RowMixture(Marginal):
         return x
 
     def density(self, x: Floats) -> Floats:
-        return np.asarray(np.sum([weight * law.density(x) for law, weight in self._parts], axis=0))
+        """On an atom, its probability."""
+        step = 1e-11 * (np.abs(x) + 1e-290)
+        densities = np.array([weight * law.density(x) for law, weight in self._parts])
+        jumps = [w * (law.tails(x + step)[0] - law.tails(x - step)[0]) for law, w in self._parts]
+        masses = (densities * (jumps > densities / 2)).sum(axis=0)
+        return np.asarray(np.where(masses > 0, masses, densities.sum(axis=0)))

@@ -23,6 +23,7 @@ from uq.reliability.emulated import PosedEvent, RareEvent, Wishes
 EXTREMES = 2
 # The wide law's run aims at this c.o.v., which adds under 1% to an interval from 100 measurements.
 _WIDE_COV = 0.1
+_SEARCHED_COV = 0.02  # A sample that guides a search then has a few thousand points in the event.
 # The outer end of a quantile's interval lies where the wide law has about this share of its tail.
 _WIDE_TAIL = 1 / 8
 _RESERVED = 45  # For each extreme: 34 validation calls give a c.o.v. of 5%, and the others teach.
@@ -44,7 +45,8 @@ def run_in_turn(
         return result
 
     middle = under(imprecise.law, asked, replace(goal, is_binding=not imprecise.ranges))
-    loose = Goal(0, _WIDE_COV if goal.target_cov else _WIDE_COV / 2, is_binding=False)
+    usual = _WIDE_COV if goal.target_cov else _WIDE_COV / 2
+    loose = Goal(0, _SEARCHED_COV if imprecise.ranges else usual, is_binding=False)
     combining = _Combining(
         imprecise, asked, under(imprecise.wide, _further(asked), loose, True), rng
     )
@@ -123,7 +125,9 @@ class _Combining:
         self, imprecise: ImpreciseLaw, asked: RareEvent, wide: Result, rng: np.random.Generator
     ) -> None:
         self._imprecise, self._rng, self._wide_result = imprecise, rng, wide
-        self._statistics: Statistics = TailQuantile(asked.tail) if asked.tail else Probability()
+        self._statistics: Statistics = (
+            TailQuantile(asked.tail) if asked.tail else Probability(not imprecise.sizes)
+        )
         self._sign = 1.0 if asked.event or asked.level > 0.5 else -1.0
         self._wide = self._finding(imprecise.wide, wide)
         self._search = Search(imprecise, self._statistics, self._wide) if imprecise.ranges else None
@@ -156,7 +160,7 @@ class _Combining:
         if found.draws is not None:
             tables["plausible"] = {"value": self._sign * found.draws[:, 0]}
             if self._statistics.is_probability:
-                details["predictive"] = found.draws.mean()
+                details["predictive"] = np.average(found.draws[:, 0], weights=imprecise.weights)
         runs = {f"At {imprecise.describe(place)}": each for place, each in extremes.items()}
         runs |= {"Under the laws that the data allow": wide} if imprecise.sizes else {}
         doubts = [

@@ -28,6 +28,7 @@ Constants = Mapping[str, Any]
 
 _NUMBER = {"type": ["number", "string"]}
 _BETWEEN = {
+    "title": "Between",
     "type": "object",
     "properties": {"between": {"type": "array", "items": _NUMBER, "minItems": 2, "maxItems": 2}},
     "required": ["between"],

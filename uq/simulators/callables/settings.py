@@ -35,7 +35,8 @@ class _HiddenState(NamedTuple):
 
 def _resource_map(ot: Any) -> dict[str, Any]:
     resources = ot.ResourceMap
-    kinds = {"Scalar", "UnsignedInteger", "Bool", "String"}
+    # In a fixed order, since OpenTURNS 1.25 has one key under two kinds.
+    kinds = ("Scalar", "UnsignedInteger", "Bool", "String")
     return {
         key: getattr(resources, f"GetAs{kind}")(key)
         for kind in kinds
