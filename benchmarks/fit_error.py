@@ -45,7 +45,8 @@ def by_laws(given, truth, size, is_chosen, seed):
     draws = laws.draws(1000, np.random.default_rng(0))
     tails = np.array([np.diag(each.tails(levels)) for each in draws.laws])
     found = envelope(tails, draws.family).T
-    return found, _width_ratio(found[0], data, levels[0]) if truth == "normal" else np.nan
+    has_exact = truth == "normal" and not is_chosen
+    return found, _width_ratio(found[0], data, levels[0]) if has_exact else np.nan
 
 
 def by_runs(given, truth, size, is_chosen, seed):
@@ -61,7 +62,8 @@ def by_runs(given, truth, size, is_chosen, seed):
         "s": {"distribution": "normal", "mean": load, "std": spread},
     }
     interval = _answer({"r": data}, inputs, "r - s", given.method, seed)["interval"]
-    return [interval], _width_ratio(interval, data, load) if truth == "normal" else np.nan
+    has_exact = truth == "normal" and not is_chosen
+    return [interval], _width_ratio(interval, data, load) if has_exact else np.nan
 
 
 def _answer(columns, inputs, formula, method, seed):

@@ -43,14 +43,18 @@ def test_the_worst_law_may_lie_inside_the_bounds(answer, std):
     assert_bounds(found, [np.ptp(stats.norm.cdf([-0.1, 0.1], mean, std)) for mean in (2, 0)])
 
 
-@pytest.mark.parametrize("method", ["auto", "cross-entropy"])
-def test_constants_may_have_bounds(answer, method):
+@pytest.mark.parametrize(("method", "seeds"), [("auto", 1), ("cross-entropy", 8)])
+def test_constants_may_have_bounds(answer, method, seeds):
     constant = {"distribution": "constant", "value": between(1, 2)}
     inputs = {"x": NORMAL, "a": constant, "b": constant}
-    found = answer(
-        study("3 + (a - 1.3)**2 - b / 2 - x", probability("y < 0", method), inputs=inputs)
-    )
-    assert_bounds(found, stats.norm.sf([2.99, 2]))
+    formula, exact = "3 + (a - 1.3)**2 - b / 2 - x", stats.norm.sf([2.99, 2])
+    runs = [
+        answer(study(formula, probability("y < 0", method), inputs=inputs, seed=seed))
+        for seed in range(seeds)
+    ]
+    assert np.median([each["bounds"] for each in runs], axis=0) == pytest.approx(exact, rel=0.15)
+    covering = [all(covers(each["interval"], end) for end in exact) for each in runs]
+    assert sum(covering) >= 0.85 * seeds
 
 
 @pytest.mark.parametrize(

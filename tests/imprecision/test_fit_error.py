@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import uq
 from tests.support import NORMAL, covers, monte_carlo, reliability, study, write
@@ -134,6 +134,18 @@ def test_a_best_law_that_rules_the_event_out_does_not_decide_it(answer):
     assert found["probability"] == 0
     assert 5e-3 < found["interval"][1] < 0.2
     assert found["verdict"] == "undecided"
+
+
+def test_a_few_counted_events_still_bound_the_other_laws(answer):
+    measure(r=standardised(200))
+    found = answer(fitted(monte_carlo("y < 65", 3000, require={"below": 0.02})))
+    # By the noncentral t, if the threshold lay where the count's own interval ends.
+    seen = index(found["sampling_interval"][1]) * 200**0.5
+    exact = stats.norm.sf(
+        optimize.brentq(lambda b: stats.nct.cdf(seen, 199, b * 200**0.5) - 0.975, 1, 4)
+    )
+    assert exact < found["interval"][1] < 2 * exact
+    assert (found["verdict"], found["converged"]) == ("met", False)
 
 
 def test_a_fitted_copula_has_an_error_too(answer):

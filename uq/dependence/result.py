@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from uq.dependence.laws import ScoreLaw
 from uq.dependence.searches import Greedy, Grid, Record, Tried
 from uq.estimation.contract import Result, Samples, Table
 from uq.inputs import JointLaw
-from uq.inputs.copulas.pair import Pair
+from uq.inputs.copulas.pair import Family, Pair
 from uq.inputs.summary import kendall_taus
 
 _BEYOND_VINES = 1e-8  # Below this probability, only Gaussian pairs are computed accurately.
@@ -57,6 +57,7 @@ def conclude(
     winner, tried = found.winner, list(found.record.tried.values())
     opened = winner.pairs[len(search.space.known) :]
     copula = {"pairs": [_written(pair) for pair in winner.pairs]}
+    can_be_written = all(pair.family in get_args(Family) for pair in winner.pairs)
     asked: dict[str, Any] = (
         {"event": found.baseline.event}
         if criterion.event
@@ -79,7 +80,8 @@ def conclude(
         "explanation": [
             f"{count:,} copulas were compared {_EVALUATION_PHRASES[found.evaluation]}. "
             + _confirmation(found),
-            f"To study it, write copula: {json.dumps(copula, ensure_ascii=False)}",
+            *[f"To study it, write copula: {json.dumps(copula, ensure_ascii=False)}"]
+            * can_be_written,
         ],
     }
     doubts = _doubts(criterion, found)

@@ -18,6 +18,7 @@ from uq.emulation.emulator import Emulator
 from uq.emulation.event.limit_state import LimitStateSurrogate, fit_near_event
 from uq.emulation.loop import State, Strategy, learn
 from uq.emulation.settings import Errors
+from uq.emulation.space import LearningSpace
 from uq.emulation.training_set import Batch, TrainingSet
 from uq.inputs import JointLaw
 from uq.reliability import Response
@@ -77,7 +78,9 @@ class OnSurrogate:
         self._simulate, domain = model.as_outputs()
         forms = SearchSpace(trend=trend_for(model.law))
         self._surrogate = partial(fit_flexible, forms, trusts_ties=trusts_ties)
-        self._training = TrainingSet.of([Batch(known, "start")], self._simulate)
+        self._training = TrainingSet.of(
+            [Batch(known, "start")], self._simulate, LearningSpace().categories(model.law)
+        )
         emulator = fit_near_event(self._training, self._surrogate, domain, start[1], _BETA, None)
         self._limit_state = LimitStateSurrogate(emulator, domain, start[1])
         points = POINTS_PER_ROUND * min(rounds, 8)

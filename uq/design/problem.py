@@ -12,6 +12,7 @@ from uq.design.section import Constraint, Objective
 from uq.estimation.contract import Context, Outputs
 from uq.inputs import JointLaw
 from uq.inputs.imprecise import ImpreciseLaw
+from uq.inputs.marginal import Marginal
 
 
 class LawAt(Protocol):
@@ -87,8 +88,20 @@ class Problem:
 
 
 def means(law: JointLaw) -> Floats:
-    """As one point. An input without a mean is at its median."""
-    found = [(each.moments()[0], each) for each in law.marginals.values()]
+    """As one point. A count is at the nearest whole number, and a category is the likeliest."""
     return np.array(
-        [[m if math.isfinite(m) else each.from_standard(np.zeros(1))[0] for m, each in found]]
+        [
+            [
+                _typical(each, name in law.categories, name in law.integers)
+                for name, each in law.marginals.items()
+            ]
+        ]
     )
+
+
+def _typical(marginal: Marginal, is_categorical: bool, is_integer: bool) -> float:
+    """An input without a mean is at its median."""
+    (values, masses), mean = marginal.atoms, marginal.moments()[0]
+    if is_categorical or is_integer:
+        return float(values[masses.argmax() if is_categorical else np.abs(values - mean).argmin()])
+    return mean if math.isfinite(mean) else float(marginal.from_standard(np.zeros(1))[0])

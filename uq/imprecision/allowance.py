@@ -29,6 +29,10 @@ class Allowance:
     def suffices(self, calls: int) -> bool:
         return calls >= _FEWEST_CALLS * sum(self.shares)
 
+    def keep_for(self, runs: int) -> None:
+        """The search has shown how many extremes are left to confirm."""
+        self.shares = [1] * runs
+
     def next_run(self, left: int) -> int:
         """Its part of the calls that are left."""
         calls = int(left * self.shares[0] / sum(self.shares))

@@ -61,6 +61,13 @@ class Pool:
         """The effective number of points behind them."""
         return self._statistics.support(self._y, self._weights(law))
 
+    def error_of_ratio(self, law: JointLaw, other: JointLaw) -> float:
+        """The relative standard error of the ratio of two laws' probabilities, or 0 without one."""
+        first, second = self._weights(law), self._weights(other)
+        if not (first.any() and second.any()):
+            return 0.0
+        return float(np.linalg.norm(first / first.sum() - second / second.sum()))
+
     @property
     def has_failed_calls(self) -> bool:
         return bool((self._y == -np.inf).any())

@@ -16,6 +16,7 @@ from uq.estimation.intervals import TAIL
 from uq.imprecision.pool import Finding, Pool
 from uq.imprecision.search import Search
 from uq.imprecision.statistics import Statistics
+from uq.imprecision.unseen import largest_probabilities
 from uq.inputs import JointLaw
 from uq.inputs.imprecise import ImpreciseLaw, Place
 
@@ -117,11 +118,12 @@ class _Spreading:
         bounds = statistics.unscaled(np.array([values.min(axis=0), values.max(axis=0)]))
         doubts = []
         if not is_supported:
-            interval = self._without_support(interval)
+            interval = self._without_support(interval, findings[imprecise.middle])
             doubts.append(
                 "Too few calls tell what the other laws that the inputs may have would give, so "
                 "the interval is widened. Raise max_calls."
             )
+            shares = {}  # The calls limit this answer, and more data would not help.
         return Spread(interval, doubts, bounds if imprecise.ranges else None, draws, shares)
 
     def _with_fit_error(
@@ -176,15 +178,29 @@ class _Spreading:
             squares.append(np.nan_to_num(np.minimum(high - low, 1e100)) ** 2 + 1e-300)
         return dict(zip(sources, np.array(squares) / np.sum(squares, axis=0), strict=True))
 
-    def _without_support(self, interval: Floats) -> Floats:
+    def _without_support(self, interval: Floats, middle: Finding) -> Floats:
         """The wide law's probability is the others' mean, so Markov's inequality bounds them."""
         if not self._statistics.is_probability:
             return np.full(interval.shape, _SIDES * np.inf)
         imprecise = self._imprecise
-        families = max((len(set(imprecise.families(name))) for name in imprecise.fits), default=1)
-        laws = len(imprecise.spanning_places()) * (families / TAIL if imprecise.sizes else 1)
+        families = [imprecise.families(name) for name in imprecise.fits]
+        most = max((len(set(each)) for each in families), default=1)
+        laws = len(imprecise.spanning_places()) * (most / TAIL if imprecise.sizes else 1)
+        upper = laws * self._wide.estimates[2, 0]
+        if not imprecise.ranges:
+            largest = largest_probabilities(imprecise, middle.estimates[2, 0])
+            ends = [envelope(largest), *(envelope(largest, each) for each in families)]
+            upper = min(upper, _hull(ends)[1])
         return np.array(
-            [[0.0], np.minimum(np.maximum(laws * self._wide.estimates[2], interval[1]), 1)]
+            [
+                [0.0],
+                [
+                    min(
+                        max(upper, interval[1, 0] if imprecise.ranges else middle.estimates[2, 0]),
+                        1,
+                    )
+                ],
+            ]
         )
 
 

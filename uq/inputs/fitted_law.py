@@ -91,7 +91,8 @@ class Fit:
 
     @cached_property
     def law(self) -> Marginal:
-        return self._with_atom(self.best.law, self.atom.weight / self.size if self.atom else 0)
+        law = self._kept_positive(self.best.distribution, self.best.law)
+        return self._with_atom(law, self.atom.weight / self.size if self.atom else 0)
 
     @property
     def weights(self) -> Floats:
@@ -193,12 +194,21 @@ class Fit:
         if name == KERNEL:
             return _reweighted(candidate.law, observed.size, count, rng)
         drawn = posterior_draws(name, candidate.parameters, observed, count, rng)
-        laws = [build_marginal(name, each) for each in drawn]
-        # A model that gets only positive values from the best law may fail on others.
-        is_positive = observed.values[0] > 0 and self.best.law.tails(np.zeros(1))[0][0] < _NEVER
-        if is_positive and ESTIMATORS[name].lowest == -math.inf:
-            return [KeptPositive(law, observed.values[0] / 20) for law in laws]
-        return laws
+        return [self._kept_positive(name, build_marginal(name, each)) for each in drawn]
+
+    def _kept_positive(self, distribution: str, law: Marginal) -> Marginal:
+        """A model that gets only positive values from the best law may fail on others."""
+        is_needed = (
+            self._is_positive
+            and distribution != KERNEL
+            and ESTIMATORS[distribution].lowest == -math.inf
+        )
+        return KeptPositive(law, self.best.observed.values[0] / 20) if is_needed else law
+
+    @cached_property
+    def _is_positive(self) -> bool:
+        is_rare = self.best.law.tails(np.zeros(1))[0][0] < _NEVER
+        return bool(is_rare and self.best.observed.values[0] > 0 and not self.is_exact)
 
     def _with_atom(self, law: Marginal, share: float) -> Marginal:
         if not self.atom:

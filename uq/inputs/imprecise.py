@@ -33,8 +33,9 @@ Place = tuple[float, ...]
 _DRAWS, _DRAWS_WITH_COPULA = 1000, 400
 _BLENDED = 200  # So the wide law reaches the rarest 0.5% of the draws, and no wilder ones.
 _MOST_CORNERS = 64
-# Of its range, for one, two and more constants. A few percent of the points then serve a corner.
-_SMEARS = 1 / 32, 1 / 8, 1 / 4
+# Of its range, for one, two and more constants. Wider smears hid a peak near a corner, and with
+# narrower ones, fewer than 1% of the points serve a corner.
+_SMEARS = 1 / 32, 1 / 16, 1 / 8
 _SLAB_NODES = 8
 
 

@@ -34,10 +34,13 @@ class JointLaw:
         factors: Mapping[str, Factor],
         copulas: Sequence[Copula] = (),
         categories: Mapping[str, Sequence[str]] | None = None,
+        integers: Collection[str] = (),
     ) -> None:
         self.factors, self.copulas = dict(factors), tuple(copulas)
         self.categories = dict(categories or {})
         """The texts of each categorical input. A point holds the place of one in that list."""
+        self.integers = integers
+        """The inputs that the model takes only as whole numbers."""
         self.names = tuple(factors)
         self.dimension = len(self.names)
         self._blocks = [(c, [self.names.index(name) for name in c.names]) for c in copulas]
@@ -51,7 +54,9 @@ class JointLaw:
     ) -> "JointLaw":
         """The same law, but for some of its factors, or for its copulas."""
         copulas = self.copulas if copulas is None else copulas
-        return JointLaw({**self.factors, **(factors or {})}, copulas, self.categories)
+        return JointLaw(
+            {**self.factors, **(factors or {})}, copulas, self.categories, self.integers
+        )
 
     @cached_property
     def marginals(self) -> dict[str, Marginal]:

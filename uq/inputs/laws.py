@@ -202,18 +202,30 @@ class KeptPositive(Marginal):
     law: Marginal
     knee: float
 
-    def _unsqueezed(self, x: Floats) -> Floats:
-        return np.where(x < self.knee, self.knee * (2 - self._squeeze(x)), x)
+    def _squeezed(self, x: Floats) -> Floats:
+        return np.where(x < self.knee, self.knee / (2 - np.minimum(x / self.knee, 1)), x)
 
-    def _squeeze(self, x: Floats) -> Floats:
+    def _unsqueezed(self, x: Floats) -> Floats:
+        return np.where(x < self.knee, self.knee * (2 - self._ratio(x)), x)
+
+    def _ratio(self, x: Floats) -> Floats:
         return np.asarray(self.knee / np.clip(x, 1e-30 * self.knee, self.knee))
 
     def tails(self, x: Floats) -> tuple[Floats, Floats]:
         return self.law.tails(self._unsqueezed(x))
 
     def quantile(self, below: Floats, above: Floats) -> Floats:
-        x = self.law.quantile(below, above)
-        return np.where(x < self.knee, self.knee / (2 - np.minimum(x / self.knee, 1)), x)
+        return self._squeezed(self.law.quantile(below, above))
+
+    def from_standard(self, u: Floats) -> Floats:
+        return self._squeezed(self.law.from_standard(u))
+
+    def to_standard(self, x: Floats) -> Floats:
+        return self.law.to_standard(self._unsqueezed(x))
+
+    def moments(self) -> tuple[float, float]:
+        """Those of the law itself. The two differ only in its far tail."""
+        return self.law.moments()
 
     def density(self, x: Floats) -> Floats:
-        return self.law.density(self._unsqueezed(x)) * self._squeeze(x) ** 2
+        return self.law.density(self._unsqueezed(x)) * self._ratio(x) ** 2

@@ -67,9 +67,7 @@ def under_all_laws(
     own = finding(imprecise.law, middle)
     widest = finding(imprecise.wide, wide)._replace(points=statistics.thinned(wide.points(rng)))
     search = Search(imprecise, statistics, widest) if imprecise.ranges else None
-    places = (
-        [each for each in search.places(EXTREMES) if each != imprecise.middle] if search else []
-    )
+    places = search.places(EXTREMES)[:EXTREMES] if search else []
     runs = {place: run(imprecise.at(place)) for place in places}
     extremes = {place: finding(imprecise.at(place), each) for place, each in runs.items()}
     found = spread(imprecise, statistics, own, widest, extremes, search)

@@ -50,7 +50,8 @@ def run_in_turn(
     combining = _Combining(
         imprecise, asked, under(imprecise.wide, _further(asked), loose, True), rng
     )
-    extremes = {place: under(imprecise.at(place), asked, goal) for place in combining.places()}
+    allowance.keep_for(len(places := combining.places()))
+    extremes = {place: under(imprecise.at(place), asked, goal) for place in places}
     return replace(combining.result(middle, extremes), calls=goal.max_calls - left)
 
 
@@ -133,8 +134,7 @@ class _Combining:
         self._search = Search(imprecise, self._statistics, self._wide) if imprecise.ranges else None
 
     def places(self) -> list[Place]:
-        places = self._search.places(EXTREMES) if self._search else []
-        return [place for place in places if place != self._imprecise.middle]
+        return self._search.places(EXTREMES) if self._search else []
 
     def result(self, middle: Any, extremes: Mapping[Place, Result]) -> Result:
         imprecise, wide = self._imprecise, self._wide_result

@@ -194,7 +194,9 @@ def pair_plots(copula: dict[str, Any], dataset: Dataset) -> list[Plot]:
 
 
 def _strongest(copula: dict[str, Any]) -> list[dict[str, Any]]:
-    return sorted(copula["kendall"], key=lambda pair: -abs(pair["tau"]))
+    """A nonparametric pair comes first, since its tau may hide its dependence."""
+    free = [set(pair["inputs"]) for pair in copula["pairs"] if pair["family"] == "nonparametric"]
+    return sorted(copula["kendall"], key=lambda p: (set(p["inputs"]) not in free, -abs(p["tau"])))
 
 
 def _scatter(a: str, b: str, draws: dict[str, Floats], axes: "Axes") -> None:

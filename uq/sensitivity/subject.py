@@ -17,7 +17,7 @@ from uq.sampling.weights import pareto_shape
 from uq.sections import Section
 from uq.sensitivity.index import FOLDS, IndexEstimate, Undefined
 from uq.sensitivity.noise import REPEATED_SHARE, noise_of_repeats
-from uq.text import describe_point
+from uq.text import describe_point, with_texts
 
 FEWEST_DRAWS = 4 * FOLDS
 _REPEAT = "repeat"
@@ -258,6 +258,7 @@ class Subject:
         values = Formula(text)({**self.constants, **self.law.columns(x), **outputs})
         if (undefined := np.flatnonzero(~np.isfinite(values) & ~failed)).size:
             point = dict(zip(self.law.names, x[undefined[0]].tolist(), strict=True))
+            point = with_texts(point, self.law.categories)
             raise SimulationError(f"{text!r} is not defined at {describe_point(point)}", point)
         return np.where(failed, np.nan, values)
 

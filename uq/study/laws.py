@@ -57,7 +57,8 @@ def _joined(spec: StudyFile, inputs: InputSections, factors: Mapping[str, Factor
                 why = "has no order" if name in categories else "has a conditional law already"
                 raise SpecError(f"{name} {why}, so a copula cannot join it")
             dependence = spec.copula.build(free, {name: spec.inputs[name] for name in free})
-    law = JointLaw({**factors, **dependence.factors}, dependence.copulas, categories)
+    integers = [name for name, each in spec.inputs.items() if each.is_integer]
+    law = JointLaw({**factors, **dependence.factors}, dependence.copulas, categories, integers)
     law.marginals  # noqa: B018  This tries each conditional law at many points.
     fits = {name: each.fit for name, each in spec.inputs.items() if isinstance(each, FittedInput)}
     counted = {

@@ -68,7 +68,6 @@ class Study:
 
         mentioned = {name for section in spec.inputs.values() for name in section.names()}
         mentioned.update(name for analysis in spec.analyses.values() for name in analysis.names())
-        integers = [name for name, law in spec.inputs.items() if law.is_integer]
         self._surroundings = Surroundings(
             document.folder,
             self.law.names,
@@ -76,7 +75,7 @@ class Study:
             mentioned,
             document.path,
             categories,
-            integers,
+            self.law.integers,
             whole=[
                 name
                 for name, law in spec.inputs.items()

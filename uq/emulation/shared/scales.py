@@ -39,6 +39,12 @@ class Scales(NamedTuple):
         is_positive = np.vstack([*values, called]).min(axis=0) > 0
         logs = np.log(np.where(is_positive, values, 1))
         is_log = _skew(values) > np.abs(_skew(logs)) + _NOTABLE_SKEW
+        # So does a fitted one that some plausible law brings near 0, where models have poles.
+        imprecise = settings[0].context.imprecise
+        is_fitted = np.isin(law.names, list(imprecise.fits) if imprecise else [])
+        is_log[:inputs] |= (
+            is_fitted & (logs[:, 2] - logs[:, 0] > np.log(_WIDE_RATIO)).any(axis=0)[:inputs]
+        )
         is_log[inputs:] = np.ptp(logs, axis=(0, 1))[inputs:] > np.log(_WIDE_RATIO)
         mapped = np.where(is_log & is_positive, logs, values)
         # An input that nearly always has one value has no usual range.
