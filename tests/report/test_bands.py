@@ -7,6 +7,7 @@
 | Return levels, shape, χ, χ-bar, a region's edge | `extremes/test_bands.py` |
 | The confirmed worst dependence | `dependence/test_confirmation.py` |
 | Sensitivity indices | `sensitivity/` |
+| The band of distribution functions under bounds | `imprecision/test_bounds.py` |
 | A sweep's bars, which are its variants' intervals | the tests of their analyses |
 """
 
