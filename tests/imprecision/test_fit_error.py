@@ -127,11 +127,16 @@ def test_the_choice_of_family_widens_the_interval(answer):
     assert covers(chosen["interval"], 1e-3)
 
 
-def test_a_best_law_that_rules_the_event_out_does_not_decide_it(answer):
+@pytest.mark.parametrize(("method", "most_calls"), [("monte-carlo", 30_000), ("auto", 400)])
+def test_a_best_law_that_rules_the_event_out_does_not_decide_it(answer, method, most_calls):
     measure(r=np.linspace(80, 120, 15))
     inputs = {"r": {"data": "tests.csv", "candidates": ["uniform", "normal"]}}
-    found = answer(fitted(monte_carlo("y < 70", 30_000, require={"below": 1e-3}), inputs=inputs))
-    assert found["probability"] == 0
+    analysis = reliability(
+        "y < 70", 30_000, method=method, target_cov=0.05, require={"below": 1e-3}
+    )
+    found = answer(fitted(analysis, inputs=inputs))
+    assert (found["probability"], found["converged"]) == (0, True)
+    assert found["calls"] <= most_calls
     assert 5e-3 < found["interval"][1] < 0.2
     assert found["verdict"] == "undecided"
 

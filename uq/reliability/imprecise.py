@@ -27,6 +27,10 @@ _SEARCHED_COV = 0.02  # A sample that guides a search then has a few thousand po
 # The outer end of a quantile's interval lies where the wide law has about this share of its tail.
 _WIDE_TAIL = 1 / 8
 _RESERVED = 45  # For each extreme: 34 validation calls give a c.o.v. of 5%, and the others teach.
+_RULED_OUT = (
+    "No part of the event was found under the best fits. Other laws that the data allow reach it, "
+    "and the interval rests on those."
+)
 
 RunUnder = Callable[[JointLaw, RareEvent, Goal, bool], Result]
 """Its last argument asks for a run that can be reweighted."""
@@ -91,6 +95,9 @@ class PosedUnderLaws(Question):
         return EXTREMES * _RESERVED * (self._extremes is None)
 
     def follow_up(self) -> None:
+        if self._wide.question.has_event and not self._middle.question.has_event:
+            # The wide law holds the best one too, so a long search under that would tell nothing.
+            self._middle.question.may_sample = False
         if self._extremes is None:
             places, at = self._combining().places(), self._imprecise.at
             self._extremes = {
@@ -169,6 +176,9 @@ class _Combining:
             if not each.converged
             for warning in each.warnings
         ]
+        is_ruled_out = self._statistics.is_probability and not _value_of(middle)
+        if is_ruled_out and imprecise.sizes and wide.converged and not imprecise.ranges:
+            middle = replace(middle, converged=True, warnings=(_RULED_OUT,))
         shares = [each.answers().get("extrapolated") for each in (middle, wide, *extremes.values())]
         if unchecked := [share for share in shares if share is not None]:
             details["extrapolated"] = max(unchecked)

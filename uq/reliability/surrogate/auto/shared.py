@@ -54,6 +54,8 @@ class Brief(NamedTuple):
 
 class SharedEvent(Question):
     weight = Sharing.event_weight
+    may_sample = True
+    """Whether it turns to sampling where its surrogate cannot serve."""
 
     def __init__(self, inquiry: Inquiry, setting: Setting, brief: Brief) -> None:
         self._inquiry, self._brief, self._rng = inquiry, brief, inquiry.rng
@@ -202,6 +204,10 @@ class SharedEvent(Question):
         return np.pad(self._view.rows, (0, len(self._inquiry.calls) - len(self._view.rows)))
 
     @property
+    def has_event(self) -> bool:
+        return bool(self.state and self.state.answer.has_event)
+
+    @property
     def has_ties(self) -> bool:
         return self._view.has_ties
 
@@ -312,5 +318,6 @@ class SharedEvent(Question):
         return self._brief.seeks_decision and is_on_target and wanted > ValidationSize.finest_cov
 
     def _turn_to_sampling(self, reason: str, room: int) -> None:
-        if (room := int(min(room, self.max_calls - self.spent))) >= Shared.fewest_sampled:
+        room = int(min(room, self.max_calls - self.spent))
+        if self.may_sample and room >= Shared.fewest_sampled:
             self._sampling_reason, self._claim = reason, room
