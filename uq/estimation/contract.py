@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from pydantic import PrivateAttr, model_validator
 
 from uq.arrays import Floats
+from uq.axes import Axis
 from uq.errors import SpecError
 from uq.estimation.fit_error import FitError
 from uq.estimation.points import Points
@@ -23,7 +24,8 @@ from uq.sections import Count, Number, Section
 
 Outputs = Mapping[str, Floats]
 Evaluator = Callable[[Floats], Outputs]
-"""Points of shape (n, inputs) to outputs of shape (n,). A failed call is NaN in every output."""
+"""Points of shape (n, inputs) to outputs of shape (n,). A failed call is NaN in every output.
+Those that an analysis asks for in `Analysis.curves` have the shape (n, points)."""
 
 Interval = tuple[float, float]
 Table = Mapping[str, NDArray[Any]]
@@ -97,6 +99,8 @@ class Context:
     be mistaken for an input's effect. It returns how many calls to reserve for checking that."""
     imprecise: ImpreciseLaw | None = None
     """The other laws that the inputs may have, if some are fitted or given by bounds."""
+    over: Mapping[str, Axis] = field(default_factory=dict)
+    """The axis of each name that a formula takes as a curve: outputs, fields and axes."""
 
     def under(self, law: JointLaw) -> "Context":
         """With a law that is taken as exact."""
@@ -202,6 +206,7 @@ class Analysis(Section):
     require: Requirement | None = None
 
     _is_emulated: bool = PrivateAttr(False)
+    _curves: tuple[str, ...] = PrivateAttr(())
     _imprecise: ImpreciseLaw | None = PrivateAttr(None)
 
     @property
@@ -247,6 +252,21 @@ class Analysis(Section):
     @abstractmethod
     def names(self) -> Collection[str]:
         """The inputs, parameters and outputs that this analysis mentions."""
+
+    def choose_curves(self, context: Context, outputs: Collection[str]) -> None:
+        """Tell it of the study's curves. `outputs` are the model's."""
+        self._curves = tuple(self._wanted_curves(context, outputs)) if context.over else ()
+
+    @property
+    def curves(self) -> tuple[str, ...]:
+        """Formulas whose whole curves it gets from each call.
+
+        Any other curve may stand only inside a reduction, which it then gets as an output.
+        """
+        return self._curves
+
+    def _wanted_curves(self, context: Context, outputs: Collection[str]) -> Collection[str]:
+        return ()
 
     def check_inputs(self, law: JointLaw) -> None:
         """Raise `SpecError` if this analysis cannot serve these inputs."""

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from uq.arrays import Floats, Ints, Mask
+from uq.arrays import Floats, Ints
 from uq.execution.journal import Points
 from uq.execution.simulator import Fault
 
@@ -27,34 +27,34 @@ class Batch:
         """Those of the attempts that count against `retries`."""
         self.losses: Counter[int] = Counter()
         self.first_row: dict[bytes, int] = {}
-        self._twins: dict[int, int] = {}
+        self.twins: dict[int, int] = {}
+        """For each repeated point, the row of its first occurrence."""
         for row, key in enumerate(points.keys if points else ()):
             if (first := self.first_row.setdefault(key, row)) != row:
-                self._twins[row] = first
+                self.twins[row] = first
 
     def put(self, rows: int | Ints | slice, outputs: Mapping[str, Any]) -> None:
         for name, values in outputs.items():
             if name not in self.values:
-                self.values[name] = np.full(len(self.x), np.nan)
+                along = np.shape(values)[0 if isinstance(rows, int) else 1 :]
+                self.values[name] = np.full((len(self.x), *along), np.nan)
             self.values[name][rows] = values
+
+    def column(self, name: str, shape: tuple[int, ...] = ()) -> Floats:
+        """It is NaN if no call gave this output. `shape` is that of one call's value."""
+        return self.values[name] if name in self.values else np.full((len(self.x), *shape), np.nan)
 
     def copy_to_twins(self) -> None:
         """Give each repeated point the outcome of its first occurrence."""
-        for row, first in self._twins.items():
+        for row, first in self.twins.items():
             self.put(row, {name: values[first] for name, values in self.values.items()})
             if first in self.failed:
                 self.failed[row] = self.failed[first]
 
 
-def not_finite(outputs: Mapping[str, Floats], size: int) -> Mask:
-    bad = np.zeros(size, dtype=bool)
-    for values in outputs.values():
-        bad |= ~np.isfinite(values)
-    return bad
-
-
-def value_fault(outputs: Mapping[str, float]) -> Fault | None:
+def value_fault(outputs: Mapping[str, Any]) -> Fault | None:
+    """That of a number. A curve is checked as it is put on its axis."""
     for name, value in outputs.items():
-        if not math.isfinite(value):
+        if not isinstance(value, np.ndarray) and not math.isfinite(value):
             return Fault("error", f"output {name} is {'NaN' if math.isnan(value) else value}")
     return None

@@ -1,6 +1,6 @@
 """The batch evaluator that a stage's method is given: journal first, then the model."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,7 +8,8 @@ import numpy as np
 
 from uq.arrays import Floats, Ints
 from uq.errors import SimulationError
-from uq.execution.batch import Batch, not_finite
+from uq.execution.batch import Batch
+from uq.execution.curves import CurveRequest, CurveTaker, not_finite
 from uq.execution.dispatch import Dispatcher, Rows
 from uq.execution.failures import Failures
 from uq.execution.journal import Entry, Journal, Points
@@ -22,7 +23,8 @@ from uq.text import tail
 
 # Past this many calls of a stage, a vectorised model that is faster than the journal bypasses it.
 ALWAYS_JOURNALED = 4096
-_JOURNAL_SECONDS_PER_CALL = 2e-5
+_JOURNAL_SECONDS_PER_CALL, _JOURNAL_SECONDS_PER_VALUE = 2e-5, 3e-8
+_ALWAYS_JOURNALED_VALUES = 2**24  # With long curves, 128 MB take the place of that count.
 _MOST_LOSSES = 3
 # A paired design makes this many calls before one is repeated. They show the outputs' spread.
 _BEFORE_A_REPEAT = 16
@@ -48,7 +50,8 @@ class StageEvaluator:
     """Maps points to outputs, and counts the calls. A failed call is NaN in every output.
 
     `needed` and `check_outputs` are for its `OutputReader`. `stream` is the stage's own number,
-    from which the calls of a stochastic model get their seeds.
+    from which the calls of a stochastic model get their seeds. Of the model's curves, it gives
+    only what `request` names.
     """
 
     def __init__(
@@ -61,6 +64,7 @@ class StageEvaluator:
         check_outputs: Callable[[Sequence[str]], None] = lambda names: None,
         progress: Callable[[int], None] = lambda done: None,
         forbids_calls: bool = False,
+        request: CurveRequest | None = None,
     ) -> None:
         self._forbids_calls = forbids_calls
         self.calls = self.new_calls = self._done = 0
@@ -69,6 +73,9 @@ class StageEvaluator:
         self.failures = Failures(self._simulator, self._columns, backend.failure_folders)
         self._max_calls, self._stream, self._progress = max_calls, stream, progress
         self._reader = OutputReader(self._simulator, needed, check_outputs)
+        self._curves = CurveTaker(
+            self._simulator, self._columns, request or CurveRequest(), max_calls
+        )
         self._stop = StopRule(backend.policy, max_calls)
         is_repeatable = self._simulator.in_driver  # a formula, or a table
         self._repeat = RepeatCheck(needed=not (is_repeatable or self._simulator.stochastic))
@@ -82,15 +89,21 @@ class StageEvaluator:
         if self._simulator.stochastic:
             x = np.column_stack([x, self.seeds(self._asked + np.arange(len(x)))])
         if self._simulator.batch_size:
-            early = max(0, ALWAYS_JOURNALED - self._asked)
+            most = _ALWAYS_JOURNALED_VALUES // (self._simulator.curve_values or 1)
+            early = max(0, min(ALWAYS_JOURNALED, most) - self._asked)
         else:
             early = _BEFORE_A_REPEAT if self._repeat.is_open and self._repeat.for_pairs else len(x)
         parts = [self._evaluate(x[:early], journaled=True)]
         parts.append(self._evaluate(x[early:], journaled=not self._bypasses_journal()))
+        shapes = {name: () for name in self._reader.names if name not in self._simulator.over}
         return {
-            name: np.concatenate([p.values.get(name, np.full(len(p.x), np.nan)) for p in parts])
-            for name in self._reader.names
+            name: np.concatenate([part.column(name, shape) for part in parts])
+            for name, shape in (shapes | self._curves.shapes).items()
         }
+
+    def kept_curves(self) -> dict[str, Floats]:
+        """Those of the first calls, for each input and output that is a curve."""
+        return self._curves.kept(self._asked)
 
     def seeds(self, calls: Ints) -> Ints:
         return call_seeds(self._simulator, self._stream, calls)
@@ -114,7 +127,8 @@ class StageEvaluator:
     def _bypasses_journal(self) -> bool:
         if not self._simulator.batch_size or not self._simulator.follows_seed:
             return False
-        journal_seconds = _JOURNAL_SECONDS_PER_CALL * self._vector_points
+        per_call = _JOURNAL_SECONDS_PER_VALUE * self._simulator.curve_values
+        journal_seconds = (_JOURNAL_SECONDS_PER_CALL + per_call) * self._vector_points
         return self._simulator.in_driver or self._vector_seconds < journal_seconds
 
     def _evaluate(self, x: Floats, journaled: bool) -> Batch:
@@ -152,14 +166,17 @@ class StageEvaluator:
         # Otherwise it takes the place of a repeated point, which was counted but not run.
         self.calls += self._repeat.for_pairs
         point = self.failures.point(x[0])
-        require_same(point, batch, row, again.values, self._reader.needed or self._reader.names)
+        used = [*(self._reader.needed or self._reader.names), *self._curves.shapes]
+        require_same(point, batch, row, again.values, used)
 
     def _run_in_driver(self, batch: Batch, rows: Rows) -> None:
-        while rows:
-            x = batch.x if len(rows) == len(batch.x) else batch.x[rows]
-            point = dict(zip(self._columns, x.T, strict=True))
-            again = self._receive(batch, rows, [self._simulator.runner.run(point, None)])
-            rows = [row for group in again for row in group]
+        size = self._simulator.batch_size or len(rows)
+        for block in (rows[start : start + size] for start in range(0, len(rows), size)):
+            while block:
+                x = batch.x if len(block) == len(batch.x) else batch.x[block]
+                point = dict(zip(self._columns, x.T, strict=True))
+                again = self._receive(batch, block, [self._simulator.runner.run(point, None)])
+                block = [row for group in again for row in group]
 
     def _recall(self, batch: Batch) -> list[int]:
         """Take from the journal what it has, and return the rows that must be run."""
@@ -225,18 +242,34 @@ class StageEvaluator:
         texts = {name: text for name, text in whole.outputs.items() if isinstance(text, str)}
         columns = {name: values for name, values in whole.outputs.items() if name not in texts}
         seconds = whole.seconds / len(rows)
-        if batch.points is None:
+        if batch.points is None and self._are_on_axes(columns):
             outputs = self._reader.read_columns(whole)
             contiguous = isinstance(rows, range)
-            batch.put(slice(rows[0], rows[-1] + 1) if contiguous else np.array(rows), outputs)
+            place = slice(rows[0], rows[-1] + 1) if contiguous else np.array(rows)
+            batch.put(place, self._taken(batch, place, outputs))
             suspect = np.flatnonzero(not_finite(outputs, len(rows)))
             self._done += len(rows) - len(suspect)
             rows = [rows[index] for index in suspect.tolist()]
             columns = {name: values[suspect] for name, values in columns.items()}
-        table = zip(*(values.tolist() for values in columns.values()), strict=True)
+        lists = (each.tolist() if each.ndim == 1 else each for each in columns.values())
+        table = zip(*lists, strict=True)
         return rows, [
             Call(dict(zip(columns, line, strict=True)) | texts, seconds=seconds) for line in table
         ]
+
+    def _are_on_axes(self, columns: Mapping[str, Floats]) -> bool:
+        return all(
+            name in columns and columns[name].shape[1:] == (len(axis),)
+            for name, axis in self._simulator.over.items()
+        )
+
+    def _taken(
+        self, batch: Batch, rows: Ints | slice, outputs: dict[str, Floats]
+    ) -> dict[str, Floats]:
+        if self._curves.is_idle:
+            return outputs
+        calls = np.arange(*rows.indices(len(batch.x))) if isinstance(rows, slice) else rows
+        return self._curves.take(batch.x[rows], batch.first_call + calls, outputs)
 
     def _record(self, batch: Batch, calls: dict[int, Call]) -> None:
         if batch.points and calls:
@@ -252,7 +285,11 @@ class StageEvaluator:
         """Put a call's outputs in the batch, or say why it has none."""
         if isinstance(outcome := self._reader.read(call), Fault):
             return outcome
-        batch.put(row, outcome)
+        if self._curves.is_idle:
+            batch.put(row, outcome)
+        else:
+            rows, stacked = slice(row, row + 1), {n: np.array([v]) for n, v in outcome.items()}
+            batch.put(rows, self._taken(batch, rows, stacked))
         return None
 
     def _fail(self, batch: Batch, row: int, call: Call, fault: Fault, *, fresh: bool) -> None:
@@ -264,10 +301,12 @@ class StageEvaluator:
 
     def _finish(self, batch: Batch) -> None:
         batch.copy_to_twins()
+        for row, first in batch.twins.items():
+            self._curves.copy(batch.first_call + row, batch.first_call + first)
         # A stage that uses every output needs each of them from every call.
         reader = self._reader
         for name in () if reader.needed or not reader.has_result else reader.names:
-            absent = np.isnan(batch.values.get(name, np.full(len(batch.x), np.nan)))
+            absent = np.isnan(batch.column(name)) & (name not in self._simulator.over)
             for row in set(np.flatnonzero(absent).tolist()) - batch.failed.keys():
                 fault = Fault("error", f"it gave no number for output {name}")
                 self._fail(batch, row, Call(), fault, fresh=False)

@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import json
+import math
 import os
 import shutil
 import sqlite3
@@ -11,7 +12,7 @@ import time
 import uuid
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,7 +25,7 @@ CREATE TABLE IF NOT EXISTS calls (
     key BLOB NOT NULL UNIQUE,  -- hash of the model's fingerprint and the point
     model TEXT NOT NULL,       -- start of the model's fingerprint
     point BLOB NOT NULL,       -- little-endian float64, in the order of the inputs' sorted names
-    outputs TEXT NOT NULL,     -- JSON object
+    outputs TEXT NOT NULL,     -- JSON object, or with curves a blob: see `_packed`
     fault TEXT,                -- JSON [kind, message, log], or null if the call ran to its end
     seconds REAL NOT NULL,
     attempts INTEGER NOT NULL,
@@ -72,6 +73,26 @@ def _key(fingerprint: str, packed: bytes) -> bytes:
     return hashlib.sha256(fingerprint.encode() + packed).digest()[:16]
 
 
+def _packed(outputs: Mapping[str, Any]) -> str | bytes:
+    """With curves: JSON in which each has its shape, a zero byte, and their float64 values."""
+    curves = {name: each for name, each in outputs.items() if isinstance(each, np.ndarray)}
+    text = json.dumps({**outputs, **{name: each.shape for name, each in curves.items()}})
+    values = [each.astype("<f8").tobytes() for each in curves.values()]
+    return b"".join([text.encode(), b"\0", *values]) if curves else text
+
+
+def _unpacked(stored: str | bytes) -> dict[str, Any]:
+    if isinstance(stored, str):
+        return dict(json.loads(stored))
+    text, _, rest = stored.partition(b"\0")
+    outputs, values = dict(json.loads(text)), np.frombuffer(rest, "<f8")
+    for name, shape in outputs.items():
+        if isinstance(shape, list):
+            own, values = np.split(values, [math.prod(shape)])
+            outputs[name] = own.reshape(shape)
+    return outputs
+
+
 class Journal:
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -97,7 +118,7 @@ class Journal:
             with self._turn, self._explained():
                 for key, outputs, fault, archive, seconds, *rest in self._db.execute(query, part):
                     fault = Fault(*json.loads(fault)) if fault else None
-                    yield key, Entry(Call(json.loads(outputs), fault, archive, seconds), *rest)
+                    yield key, Entry(Call(_unpacked(outputs), fault, archive, seconds), *rest)
 
     def record(self, points: Points, entries: Mapping[int, Entry]) -> None:
         """Commit the entries of some rows of a batch."""
@@ -106,7 +127,7 @@ class Journal:
                 points.keys[row],
                 points.model,
                 points.packed[row],
-                json.dumps(call.outputs),
+                _packed(call.outputs),
                 json.dumps(call.fault) if call.fault else None,
                 call.seconds,
                 *rest,

@@ -3,6 +3,9 @@
 from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
+import numpy as np
+
+from uq.axes.history import BadCurve, lost_range, onto_axis
 from uq.errors import SimulationError
 from uq.execution.batch import value_fault
 from uq.execution.signs import Signs
@@ -21,7 +24,7 @@ class OutputReader:
     ) -> None:
         self.needed, self.has_result = needed, False
         self._simulator, self._check = simulator, check
-        self._required = simulator.outputs or needed
+        self._required = simulator.outputs or [*needed, *simulator.over]
         self.names: dict[str, None] = dict.fromkeys(self._required)
         self._signs = Signs()
 
@@ -37,10 +40,18 @@ class OutputReader:
             return unreadable.fault
         if fault := value_fault(reading.outputs):
             return fault
-        outputs = self._numbers(reading)
+        outputs = dict(self._numbers(reading))
+        for name, axis in self._simulator.over.items():
+            if name in outputs:
+                returned = np.asarray(outputs[name])
+                try:
+                    outputs[name] = onto_axis(returned, axis)
+                except BadCurve as cause:
+                    return Fault("error", f"output {name} {cause}")
+                self._signs.add_lost_range(name, lost_range(returned, outputs[name], axis))
         missing = [name for name in self._required if name not in outputs]
         # A call that lacks a declared output is no sign that the model works.
-        if not (missing and self._simulator.outputs):
+        if not (missing and self._simulator.outputs) and outputs.keys() >= {*self._simulator.over}:
             self._learn(outputs)
         return Fault("error", f"it gave no number for output {missing[0]}") if missing else outputs
 

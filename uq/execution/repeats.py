@@ -58,8 +58,12 @@ def require_same(
 ) -> None:
     """Stop if the second call of `row` differs materially, for the spread of its batch."""
     for name in (name for name in outputs if name in first.values and name in second):
-        before, after = first.values[name][row], second[name][0]
-        spread = float(np.ptp(np.nanquantile(first.values[name], [0.16, 0.84]))) / 2
+        values, again = first.values[name], second[name]
+        if values.ndim > 1:  # A curve is judged where it differs most.
+            place = np.abs(again[0] - values[row]).argmax()
+            values, again = values[:, place], again[:, place]
+        before, after = values[row], again[0]
+        spread = float(np.ptp(np.nanquantile(values, [0.16, 0.84]))) / 2
         if abs(after - before) > (_SPREAD_TOLERANCE * spread or _SINGLE_PRECISION * abs(before)):
             raise SimulationError(
                 f"the model gave {name} = {before:.9g} and then {after:.9g} at the same point, "

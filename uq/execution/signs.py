@@ -11,6 +11,7 @@ from uq.execution.simulator import Reading
 # iterations vary by themselves, and only half the usual length is.
 _SHORT_IF_FIXED, _SHORT_IF_ADAPTIVE = 0.8, 0.5
 _FEWEST_ROWS = 3
+_NOTABLE_LOSS = 0.02  # Of a history's range. A sine loses this much with 16 points to a period.
 
 
 class Signs:
@@ -21,6 +22,10 @@ class Signs:
         """What the model returned besides numbers, with the reason why each is no output."""
         self._lengths: defaultdict[str, Counter[int]] = defaultdict(Counter)
         self._never_written: set[str] | None = None
+        self._lost_ranges: dict[str, float] = {}
+
+    def add_lost_range(self, name: str, share: float) -> None:
+        self._lost_ranges[name] = max(share, self._lost_ranges.get(name, 0))
 
     def add(self, reading: Reading) -> None:
         for name, reason in reading.left_out.items():
@@ -41,6 +46,12 @@ class Signs:
         for name, lengths in sorted(self._lengths.items()):
             if not used or name in used:
                 found += _short_histories(name, lengths)
+        found += [
+            f"The axis of {name} is too coarse for its history: up to {share:.0%} of its range "
+            "lies between the axis's points, so its extremes are understated. Give it more points."
+            for name, share in sorted(self._lost_ranges.items())
+            if share > _NOTABLE_LOSS and (not used or name in used)
+        ]
         return found + [
             f"No call that ended well wrote the file {name}, which fail_if names."
             for name in sorted(self._never_written or ())

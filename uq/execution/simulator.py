@@ -5,9 +5,12 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from uq.execution.input_types import InputTypes
+
+if TYPE_CHECKING:  # A sandbox imports this module before it forks, and NumPy starts threads.
+    from uq.axes import Axis, RandomField
 
 
 class Fault(NamedTuple):
@@ -41,7 +44,8 @@ class Call:
     """The raw outcome of running a model once. For a vectorised model, `outputs` holds arrays."""
 
     outputs: dict[str, Any] = field(default_factory=dict)
-    """Where the model returned something else than a number, this holds text that says what."""
+    """A curve is an array, as `onto_axis` takes it. Where the model returned something else than
+    a number, this holds text that says what."""
     fault: Fault | None = None
     archive: bytes | None = None
     """The files that a solver wrote, zipped."""
@@ -95,6 +99,10 @@ class Simulator:
     """A runner in a sandbox gets the inputs as these. One in the driver gets the floats."""
     outputs: tuple[str, ...] | None = None
     """The names of the outputs, where they are known before any call."""
+    over: Mapping[str, "Axis"] = field(default_factory=dict)
+    """The axis of each output that is a curve."""
+    fields: Mapping[str, "RandomField"] = field(default_factory=dict)
+    """The inputs that are curves. A point holds their coordinates, and the runner gets arrays."""
     batch_size: int | None = None
     """The most points in one call, for a vectorised model."""
     in_driver: bool = False
@@ -113,6 +121,12 @@ class Simulator:
     """The name under which release db4539d stored this model's calls, if that differs."""
     outline: str | None = None
     """A hash of a callable without the state of the objects that it holds."""
+
+    @property
+    def curve_values(self) -> int:
+        """The number of values in all the curves of one call."""
+        axes = [*self.over.values(), *(each.axis for each in self.fields.values())]
+        return sum(map(len, axes))
 
     def read(self, call: Call) -> Reading:
         """Raises `CallFailed` or `NotKept`."""

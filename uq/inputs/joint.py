@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from uq.arrays import Floats
+from uq.axes import RandomField
 from uq.inputs.conditional import Conditional, marginal_of
 from uq.inputs.copulas.copula import Copula
 from uq.inputs.marginal import Marginal
@@ -35,12 +36,15 @@ class JointLaw:
         copulas: Sequence[Copula] = (),
         categories: Mapping[str, Sequence[str]] | None = None,
         integers: Collection[str] = (),
+        fields: Mapping[str, RandomField] | None = None,
     ) -> None:
         self.factors, self.copulas = dict(factors), tuple(copulas)
         self.categories = dict(categories or {})
         """The texts of each categorical input. A point holds the place of one in that list."""
         self.integers = integers
         """The inputs that the model takes only as whole numbers."""
+        self.fields = dict(fields or {})
+        """The inputs that are curves. Their coordinates are among the `names`, and they are not."""
         self.names = tuple(factors)
         self.dimension = len(self.names)
         self._blocks = [(c, [self.names.index(name) for name in c.names]) for c in copulas]
@@ -55,7 +59,11 @@ class JointLaw:
         """The same law, but for some of its factors, or for its copulas."""
         copulas = self.copulas if copulas is None else copulas
         return JointLaw(
-            {**self.factors, **(factors or {})}, copulas, self.categories, self.integers
+            {**self.factors, **(factors or {})},
+            copulas,
+            self.categories,
+            self.integers,
+            self.fields,
         )
 
     @cached_property
@@ -66,6 +74,15 @@ class JointLaw:
             name: each if isinstance(each, Marginal) else marginal_of(x[:, index], weights)
             for index, (name, each) in enumerate(self.factors.items())
         }
+
+    @cached_property
+    def inputs(self) -> dict[str, list[int]]:
+        """The columns of each input as the study names it. Only a field has several."""
+        owners = {column: name for name, each in self.fields.items() for column in each.coordinates}
+        found: dict[str, list[int]] = {}
+        for index, name in enumerate(self.names):
+            found.setdefault(owners.get(name, name), []).append(index)
+        return found
 
     @property
     def is_independent(self) -> bool:

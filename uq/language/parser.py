@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from typing import NamedTuple
 from uq.errors import SpecError, unknown
 from uq.language.categories import code_name
 from uq.language.functions import FUNCTIONS
+from uq.language.reductions import REDUCTIONS
 
 MAX_NESTING = 40
 
@@ -28,6 +29,17 @@ class Variable:
 @dataclass(frozen=True)
 class Category(Variable):
     """A text, as the constant that holds its code. It is the right side of a comparison."""
+
+
+@dataclass(frozen=True)
+class Reduction(Variable):
+    """A number that is taken from a curve. Its `name` is its own text, such as `max(sway)`.
+
+    A method sees it as an output of that name, and so need know nothing of curves.
+    """
+
+    function: str
+    arguments: tuple["Node", ...]
 
 
 @dataclass(frozen=True)
@@ -63,6 +75,7 @@ Condition = Comparison | Junction
 Node = Constant | Variable | Call | Chain | Condition
 
 _OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
+_BEFORE_A_SIGN = {*_OPPOSITE, *"+-*/(,", "**", "and", "or", "not"}
 # A text has no escapes, so that a Windows path can be written as it is.
 QUOTED = r"""'[^']*'|"[^"]*"|[‘’‚][^‘’']*[‘’']|[“”„][^“”"]*[“”"]|«[^»]*»"""
 _TOKEN = re.compile(
@@ -97,7 +110,10 @@ class _Token(NamedTuple):
 class Parsed(NamedTuple):
     tree: Node
     names: tuple[str, ...]
-    """All that it uses, in order of appearance. Those of its texts' constants are among them."""
+    """All that it uses, in order of appearance. Those of its texts' constants are among them.
+    A reduction's name stands for all that is inside it."""
+    variables: tuple[str, ...]
+    """The same, with the names inside each reduction in its place."""
     numbers: tuple[str, ...]
     """The names that it uses otherwise than in a comparison with a text."""
 
@@ -107,7 +123,37 @@ def parse(text: str) -> Parsed:
     tree = parser.disjunction()
     if parser.next.kind != "end":
         raise parser.unexpected()
-    return Parsed(tree, tuple(parser.uses), tuple(+parser.uses))
+    return Parsed(tree, tuple(dict.fromkeys(_names(tree))), tuple(parser.uses), tuple(+parser.uses))
+
+
+def parts(node: Node) -> tuple[Node, ...]:
+    match node:
+        case Call(_, arguments) | Reduction(_, _, arguments) | Junction(_, arguments):
+            return arguments
+        case Chain(first, rest):
+            return first, *(operand for _, operand in rest)
+        case Comparison(left, _, right):
+            return left, right
+    return ()
+
+
+def _names(node: Node) -> Iterator[str]:
+    if isinstance(node, Variable):
+        yield node.name
+    else:
+        for part in parts(node):
+            yield from _names(part)
+
+
+def _spelled(tokens: Sequence[str]) -> str:
+    """With the usual spaces, so that a reduction has one name however it is typed."""
+    text = ""
+    for before, last, token in zip(["", "", *tokens], ["", *tokens], tokens, strict=False):
+        is_sign = last in ("+", "-") and before in _BEFORE_A_SIGN
+        is_call = token == "(" and last not in _BEFORE_A_SIGN
+        is_tight = is_sign or is_call or last in ("", "(", "**") or token in (")", ",", "**")
+        text += token if is_tight else f" {token}"
+    return text
 
 
 def require_condition(node: Node, where: str) -> Condition:
@@ -140,6 +186,7 @@ class _Parser:
         )
         self._end = _Token("end", "", len(text) + 1)
         self._depth = 0
+        self._taken: list[str] = []
         self.next = next(self._tokens, self._end)
 
     def unexpected(self, wanted: str = "") -> SpecError:
@@ -156,6 +203,7 @@ class _Parser:
 
     def _take(self) -> str:
         text, self.next = self.next.text, next(self._tokens, self._end)
+        self._taken.append(text)
         return text
 
     def _accept(self, *symbols: str) -> str | None:
@@ -264,12 +312,18 @@ class _Parser:
         raise self.unexpected("expected a number, a name or '('")
 
     def _call(self, name: str) -> Node:
-        if name not in FUNCTIONS:
-            raise SpecError(unknown("function", name, FUNCTIONS))
+        if name not in FUNCTIONS and name not in REDUCTIONS:
+            raise SpecError(unknown("function", name, FUNCTIONS | REDUCTIONS))
+        start = len(self._taken) - 2
         arguments = [self.disjunction()]
         while self._accept(","):
             arguments.append(self.disjunction())
         self._close()
+        if name in REDUCTIONS and (len(arguments) == 1 or name not in FUNCTIONS):
+            if (len(arguments) > 1) != (name == "at"):
+                usage = "a curve and a place, as in at(y, 2.5)" if name == "at" else "one curve"
+                raise SpecError(f"{name}() takes {usage}")
+            return Reduction(_spelled(self._taken[start:]), name, tuple(arguments))
         wanted = FUNCTIONS[name].arguments
         if wanted not in (None, len(arguments)):
             raise SpecError(f"{name}() takes {wanted} argument(s), not {len(arguments)}")

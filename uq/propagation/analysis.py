@@ -6,7 +6,14 @@ from functools import partial
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, PrivateAttr, ValidationInfo, WithJsonSchema, model_validator
+from pydantic import (
+    BeforeValidator,
+    PrivateAttr,
+    ValidationInfo,
+    WithJsonSchema,
+    field_validator,
+    model_validator,
+)
 
 from uq.arrays import Floats
 from uq.emulation.shared.inquiry import Inquiry, Posed
@@ -16,6 +23,7 @@ from uq.estimation.contract import Analysis, Context, Evaluator, Evidence, Requi
 from uq.estimation.fit_error import FitError
 from uq.imprecision.allowance import Allowance
 from uq.inputs import JointLaw
+from uq.language import reduction_named
 from uq.propagation.emulated import EmulatedPropagation
 from uq.propagation.given import propagate_given
 from uq.propagation.imprecise import EXTREMES, under_all_laws, wide_points
@@ -61,11 +69,16 @@ class Propagation(Analysis):
     quantiles: tuple[Share, ...] = DEFAULT_LEVELS
     """The levels p of the quantiles, P(Y <= quantile) = p."""
     output: str | None = None
-    """Summarise this output only."""
+    """Summarise this output only. It may be a reduction of a curve, such as `max(sway)`."""
     require: StatisticRequirement | None = None
 
     _dimension: int = PrivateAttr(0)
     _given: Columns | None = PrivateAttr(None)
+
+    @field_validator("output")
+    @classmethod
+    def _name_reduction(cls, output: str) -> str:
+        return formula.names[0] if (formula := reduction_named(output)) else output
 
     @model_validator(mode="after")
     def _uses_its_keys(self) -> Self:

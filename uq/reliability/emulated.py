@@ -11,7 +11,7 @@ from uq.emulation.shared.setting import Setting
 from uq.estimation.contract import Context, Evaluator, Result, Verdict
 from uq.estimation.goal import Goal
 from uq.hashing import hash_value
-from uq.language import Formula
+from uq.language import Formula, variables_of
 from uq.reliability.limit_state import LimitState, Response
 from uq.reliability.probability import probability_by
 from uq.reliability.quantile import Tail, quantile_by
@@ -28,7 +28,8 @@ class RareEvent(NamedTuple):
 
     @property
     def names(self) -> tuple[str, ...]:
-        return tuple(Formula(text).names) if (text := self.event or self.output) else ()
+        names = Formula(text).names if (text := self.event or self.output) else ()
+        return tuple(dict.fromkeys([*names, *variables_of(names)]))
 
     @property
     def tail(self) -> float | None:

@@ -31,7 +31,7 @@ class PythonModel(Model):
         str | Callable[..., Any], PlainValidator(_check_target), WithJsonSchema({"type": "string"})
     ]
     """`file.py:function`. It takes inputs and parameters as keyword arguments, and returns a
-    number (the output `y`) or a dict of numbers."""
+    number (the output `y`) or a dict of numbers, and an array for each output under `over`."""
     vectorized: StrictBool = False
     """Pass each input as an array of many points."""
     batch_size: Count | None = None
@@ -66,11 +66,15 @@ class PythonModel(Model):
                 captured = callables.capture(self.python, stochastic=self.stochastic)
                 definition, runner = captured.digest, CallableRunner(captured)
             parameters = _parameters_taken(signature, study, self.stochastic)
+        axes = {n: a for n, a in study.axis_names.items() if signature and n in signature.names}
+        for name in (name for name in self.over if name not in (self.outputs or self.over)):
+            raise SpecError(unknown("output", name, self.outputs or ()), "over", name)
         named = {os.path.relpath(path, study.folder): content for path, content in files.items()}
         runner.prepare(
             Path(study.folder),
             named,
-            parameters,
+            parameters | {name: a.columns.get(name, a.values) for name, a in axes.items()},
+            over=self.over,
             whole=[name for name in study.whole if name not in study.integers],
             outputs=self.outputs,
             vectorized=self.vectorized,
@@ -82,7 +86,9 @@ class PythonModel(Model):
         }
 
         def fingerprint(definition: object) -> str:
-            return self.fingerprint(study, {"python": definition}, parameters, hashed)
+            # An array is journaled only if its output is known to be a curve.
+            own = {"python": definition, **({"over": self.over} if self.over else {})}
+            return self.fingerprint(study, own, parameters, hashed, axes.values())
 
         released = captured and captured.released_digest
         outline = captured and captured.outline
@@ -113,7 +119,7 @@ def _parameters_taken(
         if name == SEED and name not in offered:
             if not stochastic:
                 raise SpecError(f"the function takes a {SEED}: set stochastic: true to give it one")
-        elif name not in offered:
+        elif name not in offered and name not in study.axis_names:
             raise SpecError(f"the function takes an {unknown('input or parameter', name, offered)}")
     for name in offered:
         optional = name in study.parameters and name in study.used_elsewhere

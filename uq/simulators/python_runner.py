@@ -9,6 +9,7 @@ import sys
 import types
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Mapping
+from copy import copy
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -16,10 +17,10 @@ import numpy as np
 
 from uq.execution.seeds import SEED
 from uq.execution.simulator import Call, CallFailed, Fault, Runner
-from uq.sections import Parameters
 from uq.simulators.callables import Captured, settings
 from uq.simulators.files import write_file
 from uq.simulators.generators import generators_of, reseed
+from uq.simulators.python_curves import as_floats, returned_curve
 from uq.simulators.whole_numbers import WholeNumbers
 from uq.text import decode
 
@@ -53,8 +54,9 @@ class PythonRunner(Runner):
         self,
         folder: Path,
         files: Mapping[str, bytes],
-        parameters: Parameters,
+        parameters: Mapping[str, Any],
         *,
+        over: Mapping[str, str],
         whole: Collection[str],
         outputs: Collection[str] | None,
         vectorized: bool,
@@ -62,7 +64,7 @@ class PythonRunner(Runner):
     ) -> None:
         self._folder, self._files, self._parameters = folder, dict(files), dict(parameters)
         self._outputs, self._vectorized, self._stochastic = outputs, vectorized, stochastic
-        self._whole_numbers = WholeNumbers(whole)
+        self._whole_numbers, self._over = WholeNumbers(whole), dict(over)
 
     @abstractmethod
     def _load(self, folder: Path) -> Callable[..., Any]: ...
@@ -90,19 +92,25 @@ class PythonRunner(Runner):
         if self._stochastic:
             reseed(self._generators, point[SEED])
             point = {name: v for name, v in point.items() if name != SEED or self._takes_seed}
-        return self._function(**point, **self._parameters)
+        # A function that changes an axis in place must not change it for later calls.
+        fixed = {name: copy(value) for name, value in self._parameters.items()}
+        return self._function(**point, **fixed)
 
     def run(self, point: Mapping[str, Any], timeout: float | None) -> Call:
         returned = self._whole_numbers.call(self._call, point)
         if isinstance(returned, tuple) and hasattr(returned, "_asdict"):
             returned = returned._asdict()
-        named = returned if isinstance(returned, Mapping) else {"y": returned}
-        shape = np.shape(next(iter(point.values()))) if self._vectorized else ()
+        alone = next(iter(self._over)) if len(self._over) == 1 else "y"
+        named = returned if isinstance(returned, Mapping) else {alone: returned}
+        shape = np.shape(next(iter(point.values())))[:1] if self._vectorized else ()
         outputs = {
             str(name): _as_numbers(value, shape)
             for name, value in named.items()
-            if not isinstance(value, str)  # a remark, such as a status
+            # Text is a remark, such as a status.
+            if not isinstance(value, str) and name not in (*self._over, *self._over.values())
         }
+        for name, axis in self._over.items():
+            outputs[name] = returned_curve(named, name, axis, shape)
         for name, value in outputs.items():
             if value is _NONE and name in (self._outputs or outputs):
                 raise CallFailed(Fault("error", f"output {name} is None"))
@@ -127,12 +135,8 @@ def _as_numbers(value: Any, shape: tuple[int, ...]) -> Any:
         # One number for many points is more often a sum over the wrong axis than a constant.
         if array.size != size:
             wanted = f"one number for each of the {size} points" if shape else "one number"
-            return f"has shape {array.shape}, but must hold {wanted}"
-        if array.dtype.kind == "c":  # such as a negative number to a fractional power
-            array = np.where(array.imag == 0, array.real, np.nan)
-        if np.ma.is_masked(value):
-            array = np.where(np.ma.getmaskarray(value), np.nan, array)
-        floats = array.astype(float).reshape(shape)
+            return f"has shape {array.shape}, but must hold {wanted}, or be listed under 'over'"
+        floats = as_floats(value).reshape(shape)
     except (TypeError, ValueError):
         return f"is a {type(value).__name__}, and no number"
     return floats if shape else float(floats)

@@ -64,7 +64,10 @@ class Template:
             position = match.end()
         self._parts.append(text[position:])
         self.names = {
-            name for part in self._parts if not isinstance(part, str) for name in part.formula.names
+            name
+            for part in self._parts
+            if not isinstance(part, str)
+            for name in part.formula.variables
         }
 
     def fill(self, values: Mapping[str, Parameter]) -> str:
@@ -76,18 +79,20 @@ def _read(
 ) -> _Placeholder:
     expression = _EXPRESSION.findall(inside)[0]
     formula, spec = Formula(expression.strip()), inside[len(expression) + 1 :].strip()
-    categories = {name: texts for name, texts in types.categories.items() if name in formula.names}
+    categories = {
+        name: texts for name, texts in types.categories.items() if name in formula.variables
+    }
     if formula.text in categories:
         if not _TEXT_FORMAT.fullmatch(spec):
             raise SpecError(f"{formula.text} is text, so its format can only be a width, as in >12")
         return _Placeholder(formula, spec, categories, is_count=False)
-    if SEED in formula.names and SEED not in (*inputs, *parameters):
+    if SEED in formula.variables and SEED not in (*inputs, *parameters):
         raise SpecError(f"set stochastic: true to give each call a {SEED}")
     if formula.text not in parameters:
         known = [*inputs, *numeric(parameters), *category_codes(types.categories)]
         formula.check_names(known, "input or parameter")
-    others = {*formula.names} - {*types.integers, *categories, *category_codes(categories)}
-    is_count = any(name in types.integers for name in formula.names) and all(
+    others = {*formula.variables} - {*types.integers, *categories, *category_codes(categories)}
+    is_count = any(name in types.integers for name in formula.variables) and all(
         isinstance(parameters.get(name), int) for name in others
     )
     try:

@@ -17,6 +17,7 @@ def labels_of(study: Study) -> Labels:
     groups = {
         "inputs": written.get("inputs") or {},
         "parameters": written.get("parameters") or {},
+        "axes": written.get("axes") or {},
         "outputs": {name: label.model_dump() for name, label in study.spec.outputs.items()},
     }
     found = {
@@ -45,4 +46,6 @@ def with_labels(dataset: "xarray.Dataset", labels: Labels) -> "xarray.Dataset":
             texts = [along[dimension].get(n, {}).get(key, "") for n in dataset[dimension].values]
             if any(texts):
                 dataset = dataset.assign_coords({f"{dimension}_{key}": (dimension, texts)})
+    for name in labels.get("axes", {}).keys() & dataset.coords.keys():
+        dataset[name].attrs.update(labels["axes"][name])
     return dataset

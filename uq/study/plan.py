@@ -12,6 +12,7 @@ from uq.design.analysis import DesignSearch
 from uq.estimation.contract import Analysis
 from uq.execution.simulator import Simulator
 from uq.hashing import hash_source, hash_value, own_source
+from uq.language import variables_of
 from uq.study.budget.allocation import starts_from_emulator
 from uq.study.budget.sharing import Sharing, share_emulators
 from uq.study.study import Study
@@ -29,6 +30,7 @@ _AROUND_EVERY_METHOD = (
     "study/stages",
     "study/contents",
     "study/cautions",
+    "study/curves",
     "study/variables",
     "study/inheritance",
 )
@@ -125,8 +127,11 @@ def _emulator_identity(sharing: Sharing) -> Mapping[str, Any]:
 
 
 def _section(study: Study, analysis: Analysis) -> dict[str, Any]:
-    parameters = {n: study.constants[n] for n in analysis.names() if n in study.constants}
-    return {**analysis.model_dump(mode="json"), "parameters": parameters}
+    names, over = variables_of(analysis.names()), study.context.over
+    parameters = {name: study.constants[name] for name in names if name in study.constants}
+    axes = {name: over[name].weighted_digest for name in names if name in over}
+    section = {**analysis.model_dump(mode="json"), "parameters": parameters}
+    return section | ({"axes": axes} if axes else {})
 
 
 def _model(study: Study, simulator: Simulator) -> dict[str, Any]:

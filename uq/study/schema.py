@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
+from uq.axes.section import AxisSection
 from uq.errors import Key, SpecError, unknown
 from uq.estimation.contract import Analysis
 from uq.execution.section import Compute
@@ -48,6 +49,8 @@ class StudyFile(Section, title="uq-pipeline study"):
     seed: Whole = 0
     parameters: dict[Name, AnyParameter] = Field(default_factory=dict)
     """Fixed values, passed to the model like inputs."""
+    axes: dict[Name, AxisSection] = Field(default_factory=dict)
+    """The times, positions or nodes along which inputs and outputs may be curves."""
     inputs: Annotated[dict[Name, AnyInput], Field(min_length=1), BeforeValidator(name_columns)] = (
         Field(default_factory=dict)
     )

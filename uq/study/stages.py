@@ -9,12 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from uq.estimation.contract import Earlier, Result, Samples, Start
+from uq.estimation.contract import Analysis, Earlier, Result, Samples, Start
 from uq.execution.evaluator import Backend, StageEvaluator
 from uq.execution.failures import FailedCall
 from uq.execution.seeds import SEED
 from uq.hashing import hash_bytes, hash_value
 from uq.inputs.summary import kendall_taus, summarise
+from uq.language import variables_of
+from uq.store.curves import curve_variables
 from uq.store.datasets import Variable
 from uq.study.cautions import event_warnings, left_out, reach_doubts
 from uq.study.contents import category_variables, law_variables, result_variables
@@ -49,9 +51,11 @@ def stage_evaluator(
     backend: Backend,
     progress: Callable[[int], None],
     max_calls: int,
-    needed: Collection[str],
+    analyses: Collection[Analysis],
     inherited: Inheritance,
 ) -> StageEvaluator:
+    names = variables_of(name for each in analyses for name in each.names())
+    needed = study.outputs_among(names) if all(each.names() for each in analyses) else []
     return StageEvaluator(
         backend,
         max_calls=max_calls,
@@ -61,6 +65,7 @@ def stage_evaluator(
         check_outputs=lambda outputs: _check_analyses(study, outputs),
         progress=progress,
         forbids_calls=inherited.forbids_calls,
+        request=study.curve_request(analyses),
     )
 
 
@@ -90,9 +95,8 @@ def compute_analysis(
     inherited: Inheritance,
 ) -> Computed:
     analysis, free = study.spec.analyses[name], len(inherited.points) - inherited.charged
-    needed = study.outputs_among(analysis.names())
     evaluate = stage_evaluator(
-        study, name, backend, progress, analysis.budget + free, needed, inherited
+        study, name, backend, progress, analysis.budget + free, [analysis], inherited
     )
     context = replace(study.context, earlier=earlier, expect_pairs=evaluate.expect_pairs)
     if len(x := inherited.points):
@@ -113,6 +117,7 @@ def compute_analysis(
     variables |= category_variables(study.law) if analysis.needs_model else {}
     if study.context.stochastic and evaluate.calls and not study.runs and "call" in variables:
         variables[SEED] = Variable(("sample",), evaluate.seeds(result.samples.columns["call"]))
+    variables |= curve_variables(evaluate.kept_curves(), study.context.over, variables)
     new_calls = 0 if study.runs else evaluate.new_calls
     return Computed(fields, variables, new_calls, result.samples.note)
 

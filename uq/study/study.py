@@ -13,17 +13,20 @@ from uq.dependence.analysis import WorstDependence
 from uq.design.analysis import DesignSearch
 from uq.errors import SpecError, StudyError, under, unknown
 from uq.estimation.contract import Analysis, Context
+from uq.execution.curves import CurveRequest
 from uq.execution.seeds import SEED
 from uq.execution.simulator import Simulator
 from uq.inputs.modelling import InputSections
-from uq.language import category_codes, numeric, without_codes
+from uq.language import category_codes, numeric, variables_of, without_codes
 from uq.propagation.analysis import Propagation
 from uq.sensitivity.analysis import Sensitivity
+from uq.simulators.curved import build_simulator
 from uq.simulators.runs import RunsModel
 from uq.simulators.section import Surroundings
 from uq.study.budget import allocation
 from uq.study.budget.tables import GivenRuns, read_runs
 from uq.study.cautions import sum_warnings
+from uq.study.curves import build_axes, check_curves, reductions_among
 from uq.study.document import Document
 from uq.study.laws import model_inputs
 from uq.study.schema import StudyFile, problems_of
@@ -55,6 +58,8 @@ class Study:
         self.name = spec.name or (document.path.stem if document.path else "study")
         categories = {name: law.categories for name, law in spec.inputs.items() if law.categories}
         self.constants = numeric(spec.parameters) | category_codes(categories)
+        with self.locating():
+            self.axes = build_axes(spec)
         self.inputs = InputSections(spec.inputs, self.constants)
         self.law, self.dependence, self.fits, imprecise = model_inputs(spec, self.inputs, document)
         self.runs = spec.model if isinstance(spec.model, RunsModel) else None
@@ -67,10 +72,10 @@ class Study:
         )
 
         mentioned = {name for section in spec.inputs.values() for name in section.names()}
-        mentioned.update(name for analysis in spec.analyses.values() for name in analysis.names())
+        mentioned.update(variables_of(n for each in spec.analyses.values() for n in each.names()))
         self._surroundings = Surroundings(
             document.folder,
-            self.law.names,
+            tuple(self.law.inputs),
             spec.parameters,
             mentioned,
             document.path,
@@ -79,20 +84,31 @@ class Study:
             whole=[
                 name
                 for name, law in spec.inputs.items()
-                if law.has_whole_values(self.law.marginals[name])
+                if name in self.law.names and law.has_whole_values(self.law.marginals[name])
             ],
+            axes=self.axes,
+            fields=self.law.fields,
         )
         with self.locating("model"):
             if spec.model.stochastic and SEED in (*spec.inputs, *spec.parameters):
                 problem = f"each call is given its own {SEED}, so rename the input or parameter"
                 raise SpecError(problem, "stochastic")
-            self.simulator = spec.model.build(self._surroundings)
+            self.simulator = build_simulator(spec.model, self._surroundings)
+        self._axis_curves = {
+            name: each
+            for name, each in self._surroundings.axis_curves.items()
+            if name in self.axes or name not in (self.simulator.outputs or self.simulator.over)
+        }
+        over = {name: each.axis for name, each in (self._axis_curves | self.law.fields).items()}
+        self.context = replace(self.context, over={**over, **self.simulator.over})
         self._models: dict[str, Model] = {}
         self._refuse_misspelt_overrides(mentioned.union(self.simulator.parameters))
         self.budget_notes: dict[str, str] = {}
         """By analysis: what it cannot do of all that the budget asks."""
-        for analysis in spec.analyses.values():
+        for name, analysis in spec.analyses.items():
             analysis.allow_for(imprecise)
+            with self.locating("analyses", name):
+                analysis.choose_curves(self.context, self.simulator.over)
         self._choose_emulated()
         self._prepare_analyses()
         if spec.budget and not self.runs:
@@ -103,11 +119,11 @@ class Study:
             with self.locating("budget"):
                 self.given_runs()
         for name, analysis in spec.analyses.items():
-            written = without_codes(analysis.names())
+            written = without_codes(used := variables_of(analysis.names()))
             if self.simulator.outputs is not None:
                 self.check_analysis(name, self.simulator.outputs)
-            elif categories.keys() & written or len(written) < len(analysis.names()):
-                # A misspelt category must not wait for the call that shows the outputs.
+            elif {*categories, *self.context.over} & {*written} or len(written) < len(used):
+                # A misspelt category or a curve must not wait for the call that shows the outputs.
                 self.check_analysis(name, self.outputs_among(written))
 
     def __repr__(self) -> str:
@@ -153,18 +169,31 @@ class Study:
         return sum(each.budget for each in self.spec.analyses.values() if not each.is_emulated)
 
     @property
+    def emulator_users(self) -> list[Analysis]:
+        analyses = self.spec.analyses.values()
+        return [a for a in analyses if a.is_emulated or allocation.starts_from_emulator(a)]
+
+    @property
     def emulated_outputs(self) -> list[str]:
         """Those that the emulator must learn. None are listed if it needs all."""
-        analyses = self.spec.analyses.values()
-        users = [
-            each for each in analyses if each.is_emulated or allocation.starts_from_emulator(each)
-        ]
+        users = self.emulator_users
         needs_all = not all(each.names() for each in users)
         return [] if needs_all else self.outputs_among(n for each in users for n in each.names())
 
     def outputs_among(self, names: Iterable[str]) -> list[str]:
-        given = {*self.law.names, *self.constants}
-        return [name for name in dict.fromkeys(names) if name not in given]
+        """The outputs as a method sees them, for which each reduction of a curve is one."""
+        given = {*self.law.inputs, *self.constants, *self._axis_curves}
+        reduced = reductions_among(names := list(names), self.context.over)
+        found = (n for name in names for n in ([name] if name in reduced else variables_of([name])))
+        return [name for name in dict.fromkeys(found) if name not in given]
+
+    def curve_request(self, analyses: Collection[Analysis]) -> CurveRequest:
+        names = dict.fromkeys(name for each in analyses for name in each.names())
+        return CurveRequest(
+            reductions_among(names, self.context.over),
+            list(dict.fromkeys(text for each in analyses for text in each.curves)),
+            {**self.constants, **self._axis_curves},
+        )
 
     def given_runs(self, swept: Sequence[str] = ()) -> list[GivenRuns]:
         """The tables that the emulator starts from. `swept` parameters follow the inputs."""
@@ -211,8 +240,12 @@ class Study:
         return list(dict.fromkeys(found))
 
     def check_analysis(self, name: str, outputs: Collection[str]) -> None:
+        analysis, over = self.spec.analyses[name], self.context.over
+        own = [each for each in outputs if not reductions_among([each], over)]
         with self.locating("analyses", name):
-            self.spec.analyses[name].check(self.context, outputs)
+            if analysis.needs_model:
+                check_curves(analysis, self.context, own)
+            analysis.check(self.context, [*own, *reductions_among(analysis.names(), over)])
 
     def check_this_machine(self) -> None:
         """Refuse a study whose solver or batch system is not installed where it is needed."""
@@ -231,6 +264,12 @@ class Study:
             self.budget_notes = {n: note for n, each in analyses.items() if each.can_be_emulated}
         else:
             allocation.mark_emulated(analyses)
+            note = "This analysis of whole curves makes calls of its own, within the budget."
+            self.budget_notes = {
+                name: note
+                for name, each in analyses.items()
+                if each.curves and not each.is_emulated
+            }
         if self.spec.budget and self.spec.budget.start_from and not self.has_emulator:
             for name in analyses:
                 notes = self.budget_notes.get(name), "Only an emulator can use start_from."
@@ -284,9 +323,15 @@ class Study:
         law_at = moving_law(analysis, self.inputs, self.context, taken)
         if passed := [variable for variable in analysis.variables if variable in taken]:
             fixed = {key: value for key, value in spec.parameters.items() if key not in passed}
-            arguments = (*self.law.names, *passed)
-            wider = replace(self._surroundings, inputs=arguments, parameters=fixed)
-            self._models[name] = Model(spec.model.build(wider), arguments)
+            inputs, arguments = (*self.law.inputs, *passed), (*self.law.names, *passed)
+            wider = replace(self._surroundings, inputs=inputs, parameters=fixed)
+            self._models[name] = Model(build_simulator(spec.model, wider), arguments)
+        inside = variables_of(reductions_among(analysis.names(), self.context.over))
+        for variable in {*analysis.variables} & {*inside} - {*passed, *self.law.names}:
+            problem = (
+                "it stands inside a reduction, but the model does not take it: move it outside"
+            )
+            raise SpecError(problem, "variables", variable)
         analysis.prepare(self.context, passed, law_at)
 
     def _refuse_misspelt_overrides(self, used: Collection[str]) -> None:

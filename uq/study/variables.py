@@ -9,7 +9,7 @@ from uq.estimation.contract import Context
 from uq.inputs import JointLaw
 from uq.inputs.imprecise import ImpreciseLaw
 from uq.inputs.modelling import InputSections
-from uq.language import without_codes
+from uq.language import variables_of, without_codes
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,8 @@ def moving_law(
 ) -> MovingLaw:
     """Check the variables, also at their bounds. `taken` are the parameters of the model."""
     inputs, constants = sections.sections, sections.constants
-    used = {*taken, *analysis.names(), *(n for each in inputs.values() for n in each.names())}
+    used = {*taken, *variables_of(analysis.names())}
+    used.update(name for each in inputs.values() for name in each.names())
     for name in analysis.variables:
         with under("variables", name):
             if name in inputs and getattr(inputs[name], "mean", None) is None:

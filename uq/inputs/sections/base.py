@@ -183,7 +183,7 @@ def value_of(text: str, constants: Constants, *key: str | int) -> Any:
 
 def _names_in(text: str) -> tuple[str, ...]:
     try:
-        return Formula(text).names
+        return Formula(text).variables
     except SpecError:  # `value_of` reports it, under its key.
         return ()
 

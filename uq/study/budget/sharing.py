@@ -8,6 +8,7 @@ from typing import Any
 
 from uq.emulation.shared.setting import Setting
 from uq.hashing import hash_value
+from uq.language import variables_of
 from uq.study.budget.section import Budget
 from uq.study.study import Study
 
@@ -85,4 +86,10 @@ def _likeness(study: Study) -> Any:
     taken = {name: parameters[name] for name in study.simulator.parameters}
     texts = {name: value if isinstance(value, str) else None for name, value in taken.items()}
     model = study.spec.model.model_dump(mode="json", fallback=repr)
-    return study.spec.seed, study.law.names, hash_value([model, texts])
+    # A reduction is one output of the emulator, so it must mean the same in all its studies.
+    reductions = study.curve_request(study.emulator_users).reductions
+    inside = {name: study.constants.get(name) for name in variables_of(reductions)}
+    curves = {name: axis.weighted_digest for name, axis in study.context.over.items()}
+    curves |= {name: each.digest for name, each in study.law.fields.items()}
+    likeness = [model, texts, reductions, inside, curves]
+    return study.spec.seed, study.law.names, hash_value(likeness)

@@ -61,7 +61,7 @@ def compute_emulator(
             backend_of(study),
             partial(advance, key),
             most,
-            study.emulated_outputs,
+            study.emulator_users,
             inherited,
         )
         for key, study in sharing.models.items()

@@ -1,0 +1,1 @@
+"""Max-stable processes: the extremes of whole curves."""

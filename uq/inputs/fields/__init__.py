@@ -1,0 +1,1 @@
+"""Random processes and fields: inputs that are curves."""

@@ -1,0 +1,1 @@
+"""Events on curves: first passage along an axis."""
