@@ -61,14 +61,21 @@ class Plot(NamedTuple):
 class _Name(str):
     """A user's name. By its type, an input `density` is told from our own word on an axis."""
 
+    unit_of: str | None = None
+
     def __str__(self) -> str:
         return self
 
 
-def label(text: str) -> str:
-    """A name that fits a plot, and holds nothing that XML forbids."""
+def label(text: str, unit_of: str | None = None) -> str:
+    """A name that fits a plot, and holds nothing that XML forbids.
+
+    On an axis it gets its own unit, or that of the name `unit_of`.
+    """
     text = "".join(character if character.isprintable() else " " for character in text)
-    return _Name(text if len(text) <= 50 else f"{text[:49]}…")
+    name = _Name(text if len(text) <= 50 else f"{text[:49]}…")
+    name.unit_of = unit_of and label(unit_of)
+    return name
 
 
 def plots_with_units(plots: Iterable[Plot], units: Mapping[str, str]) -> list[Plot]:
@@ -79,12 +86,14 @@ def plots_with_units(plots: Iterable[Plot], units: Mapping[str, str]) -> list[Pl
 
 def _draw_with_units(plot: Plot, units: Mapping[str, str], axes: "Axes") -> None:
     plot.draw(axes)
-    for text in (axes.xaxis.label, axes.yaxis.label):
+    # A map has a colour bar, and a solid has a third axis.
+    sides = (getattr(each, f"{side}axis", None) for each in axes.figure.axes for side in "xyz")
+    for text in (side.label for side in sides if side):
         words = text.get_text()
         found = _BEFORE_A_NAME.fullmatch(words)
         if words == "t" and not isinstance(words, _Name):
             found = _TAIL.fullmatch(axes.get_ylabel())
-        name = found[1] if found else words if isinstance(words, _Name) else ""
+        name = found[1] if found else words.unit_of or words if isinstance(words, _Name) else ""
         text.set_text(with_unit(words, units.get(name)))
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 _IN_OWN_UNIT = (
     r"(?:mean|std|[\d.e-]+% quantile|(?:highest|lowest) value|feasible range|weighted mean and std)"
     r" of (?:the (?:highest|lowest) )?(.+?)(?: in a block of [\d,]+|, at worst|, baseline)?",
+    r"(?:mean|std|[\d.e-]+% (?:quantile|band)) of (.+?), (?:[a-z ]+, )?at \S+ = .+",
     r"(.+) at the worst point found",
     r"(.+), with the inputs at their means",
     r"(?:best|nearest) (.+)",
