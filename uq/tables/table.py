@@ -20,7 +20,7 @@ from uq.tables.labels import Labels, as_text
 from uq.tables.numbers import Mark, is_ambiguous, is_missing, is_number, proven_mark, read_cell
 from uq.tables.sheet import MOST_BYTES, Cell, Row, Sheet, left_out, too_large
 
-_SUMMARY = re.compile(
+SUMMARY = re.compile(
     r"((grand |sub-?)?totals?|sum|mean|average|median|std|st\.? ?dev|min|max|count|summe|gesamt"
     r"|mittelwert|somme|moyenne)\W*",
     re.IGNORECASE,
@@ -28,6 +28,7 @@ _SUMMARY = re.compile(
 _RULE = re.compile(r"[-=:+_` ]{3,}|")
 _SPOILT = re.compile(r"(^|\s)[-+<>~]?\d(?!/)|^[-+]?inf|^#[A-Z]", re.IGNORECASE)  # meant as a value
 _EMPTY = math.nan  # no label can be mistaken for it, as one could for "NA"
+_SAMPLED_ROWS = 30  # They tell a column of numbers from one of text.
 _SET_DECIMAL = "set decimal: ',' or decimal: '.'"
 
 
@@ -39,6 +40,16 @@ class Columns:
     """Where each row stands in the file."""
     notes: tuple[str, ...]
     """What was left out, for the user to see."""
+
+
+@dataclass(frozen=True)
+class Grid(Columns):
+    """All columns of numbers. A header of nothing but numbers is still its first row."""
+
+    headings: Sequence[str]
+    """One for each column of `values`, or none."""
+    labels: Sequence[Sequence[str]]
+    """The columns of text, such as names or dates."""
 
 
 @dataclass(frozen=True)
@@ -170,6 +181,50 @@ class Table:
         notes = tuple(left_out(self.name, lines, why) for why, lines in skipped.items())
         return Columns(np.column_stack(values), np.array([row.line for row in rows]), notes)
 
+    def grid(self, beside: Sequence[str] = (), *, missing: Collection[Code] = ()) -> Grid:
+        """The whole table, with one decimal mark. An empty cell or a code is NaN."""
+        with _naming(self.name):
+            named = beside if len(self.sheets) == 1 or self._has(beside) else ()
+            sheet, header = self._locate(named)
+            codes = Codes(missing)
+            if header is None:
+                sheet = _without_titles(sheet)
+            places = _mostly_numbers(sheet, header, codes)
+            if header is None and _has_word(sheet.rows[0], places, codes):
+                header = sheet.rows[0]
+            headings = headings_of(header, sheet) if header else []
+            if codes:
+                sheet = _without_codes(sheet, header, places, codes, {})
+            rows, skipped = _body(sheet, header, headings, places, {})
+            if not rows or not places:
+                raise SpecError("there are no rows of numbers")
+            cells = [_cell(row, place) for row in rows for place in places]
+            repeated = [row for row in rows for _ in places]
+            marked = replace(self, decimal=self.decimal or _decimal_mark(sheet, repeated, cells))
+            names = [headings[p] if p < len(headings) else "" for p in places]
+            values = [
+                marked._numbers(sheet, rows, place, name or place + 1, True, codes)
+                for place, name in zip(places, names, strict=True)
+            ]
+        others = sorted(set(range(max(row.width for row in rows))).difference(places))
+        labels = [[as_text(_cell(row, place)) for row in rows] for place in others]
+        return Grid(
+            np.column_stack(values),
+            np.array([row.line for row in rows]),
+            tuple(left_out(self.name, lines, why) for why, lines in skipped.items()),
+            names if header else [],
+            [texts for texts in labels if any(texts)],
+        )
+
+    def _has(self, names: Sequence[str]) -> bool:
+        headers = ((sheet, find_header(sheet, names)) for sheet in self.sheets)
+        return any(
+            matches(name, headings_of(header, sheet))
+            for sheet, header in headers
+            if header
+            for name in names
+        )
+
     def _locate(self, columns: Sequence[Column]) -> tuple[Sheet, Row | None]:
         names = [column for column in columns if isinstance(column, str)]
         located = [(sheet, find_header(sheet, names)) for sheet in self.sheets]
@@ -287,6 +342,42 @@ def _cell(row: Row, place: int) -> Cell:
     return row.cells[place] if place < len(row.cells) else ""
 
 
+def _without_titles(sheet: Sheet) -> Sheet:
+    """From the first row that is mostly numbers, or has as many as most rows."""
+    counts = [sum(map(is_number, row.cells)) for row in sheet.rows[:_SAMPLED_ROWS]]
+    usual = np.median([count for count in counts if count] or [0])
+    start = next(
+        index
+        for index, (row, count) in enumerate(zip(sheet.rows, counts, strict=False))
+        if count >= usual or 2 * count > row.width
+    )
+    return replace(sheet, rows=sheet.rows[start:])
+
+
+def _mostly_numbers(sheet: Sheet, header: Row | None, codes: Codes) -> list[int]:
+    """The places of the columns in which numbers outnumber words, or that are named but empty."""
+    rows = [row for row in sheet.rows if header is None or row.line > header.line]
+    rows = [row for row in rows[:_SAMPLED_ROWS] if any(map(is_number, row.cells))]
+    places = []
+    for place in range(max((row.width for row in rows), default=0)):
+        cells = [_cell(row, place) for row in rows]
+        filled = [cell for cell in cells if not (is_missing(cell) or (codes and cell in codes))]
+        if 2 * sum(map(is_number, filled)) > len(filled) or (
+            not filled and any(cell != "" for cell in [*cells, _cell(header or rows[0], place)])
+        ):
+            places.append(place)
+    return places
+
+
+def _has_word(row: Row, places: Sequence[int], codes: Codes) -> bool:
+    """Whether a column of numbers starts with a heading, as `id` does in `id, 0, 0.1`."""
+    cells = (_cell(row, place) for place in places)
+    return any(
+        not (is_number(cell) or is_missing(cell) or cell in codes or _SPOILT.match(str(cell)))
+        for cell in cells
+    )
+
+
 def _has_label(row: Row, texts: Mapping[int, Labels]) -> bool:
     return any(labels.place(_cell(row, place)) is not None for place, labels in texts.items())
 
@@ -344,7 +435,7 @@ def _body(
     def is_labelled(row: Row) -> bool:
         # With no numbers to go by, a full row is data, so that a misspelt label is an error.
         is_full = len(texts) == len(places) and row.width >= len(headings)
-        return _has_label(row, texts) or (is_full and not _SUMMARY.fullmatch(str(row.cells[0])))
+        return _has_label(row, texts) or (is_full and not SUMMARY.fullmatch(str(row.cells[0])))
 
     end = len(below)
     while end and _is_footer(below[end - 1], sheet) and not is_labelled(below[end - 1]):
@@ -389,7 +480,7 @@ def _is_comment(first: str, row: Row, sheet: Sheet, places: Sequence[int]) -> bo
 
 def _is_footer(row: Row, sheet: Sheet) -> bool:
     filled = [cell for cell in row.cells if cell != ""]
-    if isinstance(filled[0], str) and _SUMMARY.fullmatch(filled[0]):
+    if isinstance(filled[0], str) and SUMMARY.fullmatch(filled[0]):
         return True
     is_prose = len(filled) == 1 or sheet.separator in (" ", ",")
     has_letters = isinstance(filled[0], str) and filled[0].lstrip("*( ")[:1].isalpha()
