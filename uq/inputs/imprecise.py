@@ -51,7 +51,7 @@ class ImpreciseLaw:
 
     @cached_property
     def ranges(self) -> list[Range]:
-        found = (each for name in self.law.names for each in self.inputs.ranges(name))
+        found = (each for name in self.law.inputs for each in self.inputs.ranges(name))
         return [each for each in found if each.low < each.high]
 
     @property

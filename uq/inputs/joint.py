@@ -11,10 +11,14 @@ from uq.arrays import Floats
 from uq.axes import RandomField
 from uq.inputs.conditional import Conditional, marginal_of
 from uq.inputs.copulas.copula import Copula
+from uq.inputs.laws import Normal
 from uq.inputs.marginal import Marginal
 
 Factor = Marginal | Conditional
 _Map = Callable[[Marginal, Floats], Floats]
+
+STANDARD = Normal(0.0, 1.0)
+"""The law of a field's coordinates. Their columns are mapped all at once."""
 
 _SMALLEST_MASS = 2.0**-54
 _FARTHEST_SCORE = 38.0  # the last whose tail a float can hold
@@ -171,10 +175,24 @@ class JointLaw:
     def _by_column(self, apply: _Map, points: Floats) -> Floats:
         """It leaves the columns of conditional laws to be filled."""
         mapped = np.empty(points.shape, order="F")  # models read it column by column
-        for index, factor in enumerate(self.factors.values()):
-            if isinstance(factor, Marginal):
-                mapped[:, index] = apply(factor, points[:, index])
+        for columns, law in self._runs:
+            mapped[:, columns] = apply(law, points[:, columns])
         return mapped
+
+    @cached_property
+    def _runs(self) -> list[tuple[int | slice, Marginal]]:
+        """Each column with its law, but one slice for a run of coordinates."""
+        runs: list[tuple[int | slice, Marginal]] = []
+        for index, factor in enumerate(self.factors.values()):
+            if factor is STANDARD:
+                last = runs[-1][0] if runs else None
+                if isinstance(last, slice) and last.stop == index:
+                    runs[-1] = slice(last.start, index + 1), STANDARD
+                else:
+                    runs.append((slice(index, index + 1), STANDARD))
+            elif isinstance(factor, Marginal):
+                runs.append((index, factor))
+        return runs
 
     def _given_parents(
         self, name: str, apply: _Map, points: Floats, x: Floats, u: Floats

@@ -4,13 +4,20 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import partial
 from graphlib import CycleError, TopologicalSorter
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
+from uq.axes import Axis
 from uq.errors import SpecError, under
 from uq.inputs.conditional import Columns, Conditional, fractions
+from uq.inputs.fields.field import Field
+from uq.inputs.fields.gaussian import MOST_COORDINATES
+from uq.inputs.fields.section import FieldInput
 from uq.inputs.joint import Factor
 from uq.inputs.marginal import Marginal
 from uq.inputs.sections import FractionInput, Input
+from uq.sections import choose
+
+_IN_THE_MODEL = ": combine the two in the model"
 
 
 class Range(NamedTuple):
@@ -68,12 +75,32 @@ class InputSections:
             if isinstance(section, FractionInput):
                 found |= self._fractions(name, section, values)
             elif parents := self.parents(name):
+                for field in (p for p in parents if isinstance(self.sections[p], FieldInput)):
+                    problem = f"{field} is a field, on which no law can depend{_IN_THE_MODEL}"
+                    raise SpecError(problem, "inputs", name)
                 build = partial(_given, section, constants, (laws or {}).get(name))
                 found[name] = Conditional(name, parents, build)
             else:
                 with under("inputs", name):
                     found[name] = section.build(constants, (laws or {}).get(name))
         return found
+
+    def field(self, name: str, axes: Mapping[str, Axis], before: int = 0) -> Field:
+        """`before` is the number of coordinates that a point has already."""
+        section = cast(FieldInput, self.sections[name])
+        with under("inputs", name):
+            if not axes:
+                raise SpecError("the study has no 'axes': add this one there", "over")
+            axis = choose("axis", section.over, axes, "over")
+            for parent in self.parents(name):
+                raise SpecError(f"a field's law cannot depend on the input {parent}{_IN_THE_MODEL}")
+            field = section.field(name, axis, self.constants)
+            if (count := before + field.gaussian.size) > MOST_COORDINATES:
+                raise SpecError(
+                    f"with this field the inputs have {count:,} random coordinates, and the limit "
+                    f"is {MOST_COORDINATES:,}: give the axis {axis.name} fewer points"
+                )
+        return field
 
     def _constants(self, name: str, values: Mapping[Range, float] | None) -> dict[str, float]:
         chosen = {

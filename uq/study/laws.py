@@ -3,15 +3,19 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from uq.axes import Axis
 from uq.errors import SpecError, under
 from uq.inputs import JointLaw
 from uq.inputs.copulas.section import Dependence
+from uq.inputs.fields.field import Field
+from uq.inputs.fields.section import FieldInput
 from uq.inputs.fitted_law import Fit
 from uq.inputs.imprecise import ImpreciseLaw
-from uq.inputs.joint import Factor
+from uq.inputs.joint import STANDARD, Factor
 from uq.inputs.marginal import Marginal
 from uq.inputs.modelling import InputSections
 from uq.inputs.sections import FittedInput
+from uq.study.curves import build_axes
 from uq.study.document import Document
 from uq.study.schema import StudyFile
 
@@ -23,42 +27,62 @@ class Modelled(NamedTuple):
     imprecise: ImpreciseLaw | None
 
 
-def model_inputs(spec: StudyFile, inputs: InputSections, document: Document) -> Modelled:
+def model_inputs(
+    spec: StudyFile,
+    inputs: InputSections,
+    document: Document,
+    axes: Mapping[str, Axis] | None = None,
+) -> Modelled:
     """It raises the document's error, with every input that is not valid."""
     factors: dict[str, Factor] = {}
+    fields: dict[str, Field] = {}
+    axes = build_axes(spec) if axes is None else axes
     problems = []
     for name in spec.inputs:
         try:
             if name in spec.parameters:
                 raise SpecError("this name is also that of a parameter", "inputs", name)
-            factors[name] = inputs.factors([name])[name]
+            if isinstance(inputs.sections[name], FieldInput):
+                fields[name] = inputs.field(name, axes, len(factors))
+                factors |= dict.fromkeys(fields[name].coordinates, STANDARD)
+            else:
+                factors[name] = inputs.factors([name])[name]
         except SpecError as error:
             problems.append(error)
     try:
         inputs.refuse_cycles()
         if not problems:
-            return _joined(spec, inputs, factors)
+            return _joined(spec, inputs, factors, fields)
     except SpecError as error:
         problems.append(error)
     raise document.error(problems)
 
 
-def _joined(spec: StudyFile, inputs: InputSections, factors: Mapping[str, Factor]) -> Modelled:
+def _joined(
+    spec: StudyFile,
+    inputs: InputSections,
+    factors: Mapping[str, Factor],
+    fields: Mapping[str, Field],
+) -> Modelled:
     categories = {name: each.categories for name, each in spec.inputs.items() if each.categories}
     free = {
         name: each
         for name, each in factors.items()
-        if isinstance(each, Marginal) and name not in categories
+        if isinstance(each, Marginal) and name in spec.inputs and name not in categories
     }
     dependence = Dependence()
     if spec.copula:
         with under("copula"):
+            for name in (n for n in spec.copula.names() if n in fields):
+                raise SpecError(f"{name} is a field, and a copula joins only single numbers")
             for name in (n for n in spec.copula.names() if n in factors and n not in free):
                 why = "has no order" if name in categories else "has a conditional law already"
                 raise SpecError(f"{name} {why}, so a copula cannot join it")
             dependence = spec.copula.build(free, {name: spec.inputs[name] for name in free})
     integers = [name for name, each in spec.inputs.items() if each.is_integer]
-    law = JointLaw({**factors, **dependence.factors}, dependence.copulas, categories, integers)
+    law = JointLaw(
+        {**factors, **dependence.factors}, dependence.copulas, categories, integers, fields
+    )
     law.marginals  # noqa: B018  This tries each conditional law at many points.
     fits = {name: each.fit for name, each in spec.inputs.items() if isinstance(each, FittedInput)}
     counted = {

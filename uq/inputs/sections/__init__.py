@@ -2,7 +2,8 @@
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from difflib import get_close_matches
-from typing import Annotated, Any, Literal
+from importlib import import_module
+from typing import Annotated, Any, Literal, cast
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo, WithJsonSchema
@@ -31,13 +32,17 @@ from uq.sections import one_of, tagged
 __all__ = ["INPUTS", "AnyInput", "FittedInput", "FractionInput", "Input", "name_columns"]
 
 
+def marginal_section(given: Mapping[str, Any], info: ValidationInfo) -> Input:
+    return INPUTS[_pick_law(given)].model_validate(given, context=info.context)
+
+
 def _component(given: Any, info: ValidationInfo) -> Input:
     given = _wrap_object(given)
     if not isinstance(given, Mapping):
         raise SpecError("expected a law, such as {distribution: normal, mean: 0, std: 1}")
     if "data" in given:
         raise SpecError("a component cannot be fitted: give its parameters", "data")
-    component = INPUTS[_pick(given)].model_validate(given, context=info.context)
+    component = marginal_section(given, info)
     if component.categories:
         raise SpecError("a component must be a law of numbers", "distribution")
     return component
@@ -77,6 +82,9 @@ _OTHER_SECTIONS: dict[str, type[Input]] = {
     "object": ObjectInput,
     "openturns": OpenturnsInput,
 }
+_FIELDS = {
+    "correlated field": ("correlated", "CorrelatedField"),
+}
 
 
 class _Sections(Mapping[str, type[Input]]):
@@ -85,13 +93,16 @@ class _Sections(Mapping[str, type[Input]]):
     def __getitem__(self, name: str) -> type[Input]:
         if name.startswith("openturns."):
             return openturns_section(name.removeprefix("openturns."))
+        if name in _FIELDS:
+            module, section = _FIELDS[name]
+            return cast(type[Input], getattr(import_module(f"uq.inputs.fields.{module}"), section))
         return _OTHER_SECTIONS.get(name) or section_of(name)
 
     def __iter__(self) -> Iterator[str]:
-        return iter([*DISTRIBUTIONS, *_OTHER_SECTIONS])
+        return iter([*DISTRIBUTIONS, *_OTHER_SECTIONS, *_FIELDS])
 
     def __len__(self) -> int:
-        return len(DISTRIBUTIONS) + len(_OTHER_SECTIONS)
+        return len(DISTRIBUTIONS) + len(_OTHER_SECTIONS) + len(_FIELDS)
 
 
 INPUTS = _Sections()
@@ -102,6 +113,14 @@ def _wrap_object(given: Any) -> Any:
 
 
 def _pick(given: Mapping[str, Any]) -> str:
+    if given.get("over") is None:
+        for key in sorted(given.keys() & {"correlation", "spectrum"}):
+            raise SpecError("only a field takes this key: name its axis under 'over'", key)
+        return _pick_law(given)
+    return "correlated field"
+
+
+def _pick_law(given: Mapping[str, Any]) -> str:
     distribution = given.get("distribution")
     if "data" in given:
         return "data"
@@ -156,7 +175,10 @@ def name_columns(inputs: Any) -> Any:
         return inputs
     return {
         name: {**law, "column": name}
-        if isinstance(law, Mapping) and "data" in law and law.get("column") is None
+        if isinstance(law, Mapping)
+        and "data" in law
+        and law.get("column") is None
+        and (law.get("over") is None or "correlation" in law)
         else law
         for name, law in inputs.items()
     }
