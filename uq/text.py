@@ -4,10 +4,12 @@ import codecs
 import json
 import re
 import unicodedata
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 UNDECODABLE = "\ufffd"
+_NAMED_COORDINATES = 2
 
 # UTF-32 first: its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -63,10 +65,30 @@ def with_texts(
     }
 
 
+def field_of(column: str) -> str | None:
+    """The field that has this coordinate, such as `wind` for `wind[3]`."""
+    return column.partition("[")[0] if column.endswith("]") else None
+
+
+def abridged(point: Mapping[str, Any], most: int = 12) -> dict[str, Any]:
+    """The point with only the `most` largest coordinates of each field."""
+    fields = defaultdict[str, list[str]](list)
+    for name in point:
+        if field := field_of(name):
+            fields[field].append(name)
+    ranked = (sorted(names, key=lambda name: -abs(point[name])) for names in fields.values())
+    left_out = {name for names in ranked for name in names[most:]}
+    return {name: value for name, value in point.items() if name not in left_out}
+
+
 def describe_point(point: Mapping[str, float | str]) -> str:
-    """A point with all its digits, so that the call can be repeated."""
-    values = {name: v if isinstance(v, int | str) else float(v) for name, v in point.items()}
-    return ", ".join(f"{name}={value!r}" for name, value in values.items())
+    """A point with all its digits, so that the call can be repeated. A field is cut short."""
+    kept = abridged(point, _NAMED_COORDINATES)
+    values = {name: v if isinstance(v, int | str) else float(v) for name, v in kept.items()}
+    others = Counter(field_of(name) for name in point if name not in kept)
+    return ", ".join(f"{name}={value!r}" for name, value in values.items()) + "".join(
+        f", and {count:,} smaller coordinates of {field}" for field, count in others.items()
+    )
 
 
 def shown(value: object) -> str:

@@ -102,7 +102,7 @@ class Space:
             fixed = {frozenset(two) for c in law.copulas for two in combinations(c.names, 2)}
         varying = [
             name
-            for name, each in law.marginals.items()
+            for name, each in law.scalars.marginals.items()
             if len(each.atoms[0]) != 1 and name not in law.categories
         ]
         _check_reach(usual.ends, usual.families if asked is None else ())
@@ -111,7 +111,9 @@ class Space:
         for index, pair in enumerate(asked or [OpenPair(inputs=two) for two in every]):
             ends, families = pair.tau or usual.ends, pair.families or usual.families
             with under("pairs", index):
-                _check_inputs(pair.inputs, law.names, varying, fixed, pair_ranges)
+                for name in (name for name in pair.inputs if name in law.fields):
+                    raise SpecError(f"{name} is a field, and a copula joins only single numbers")
+                _check_inputs(pair.inputs, law.scalars.names, varying, fixed, pair_ranges)
             with under(*(("pairs", index) if pair.tau or pair.families else ())):
                 _check_reach(ends, families)
             pair_ranges[frozenset(pair.inputs)] = PairRange(pair.inputs, ends, families, usual.dof)

@@ -13,7 +13,7 @@ from uq.estimation.samples import SampleKeeper
 from uq.inputs import JointLaw
 from uq.inputs.marginal import Marginal
 from uq.language import Formula
-from uq.text import describe_point, with_texts
+from uq.text import abridged, describe_point, with_texts
 
 Worse = Literal["higher", "lower"]
 ONLY_FOUND = "This is the worst value found. It has no interval: a worse one may exist."
@@ -26,6 +26,11 @@ def ends(marginal: Marginal) -> Floats:
 
 
 def refuse_unbounded(law: JointLaw) -> None:
+    for name in law.fields:
+        raise SpecError(
+            f"a worst case is searched in a box, but {name!r} is a random field, whose "
+            "coordinates have no bounds: ask for a far quantile instead"
+        )
     for name in law.conditionals:
         raise SpecError(
             f"a worst case is searched in a box, but the range of {name!r} depends on other "
@@ -120,7 +125,7 @@ class Severity:
             output=self.output,
             worse=self.worse,
             value=value + 0.0,
-            point=self._named(self._point),
+            point=abridged(self._named(self._point)),
             calls=self.calls,
             converged=not doubts,
             warnings=(*doubts, ONLY_FOUND),

@@ -73,6 +73,9 @@ class JointLaw:
     @cached_property
     def marginals(self) -> dict[str, Marginal]:
         """For a conditional law it is approximate, and serves only to describe the input."""
+        if self.fields:
+            own = self.scalars.marginals
+            return {name: own.get(name, STANDARD) for name in self.names}
         x, weights = self._survey() if self.conditionals else (np.empty(0), np.empty(0))
         return {
             name: each if isinstance(each, Marginal) else marginal_of(x[:, index], weights)
@@ -87,6 +90,14 @@ class JointLaw:
         for index, name in enumerate(self.names):
             found.setdefault(owners.get(name, name), []).append(index)
         return found
+
+    @cached_property
+    def scalars(self) -> "JointLaw":
+        """The law of the inputs that are not fields."""
+        if not self.fields:
+            return self
+        factors = {name: self.factors[name] for name in self.inputs if name not in self.fields}
+        return JointLaw(factors, self.copulas, self.categories, self.integers)
 
     @property
     def is_independent(self) -> bool:

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uq.arrays import Floats
+from uq.inputs.fields.field import fields_of
+from uq.inputs.fields.summary import summarise_field
 from uq.inputs.fitted_law import Fit
 from uq.inputs.imprecise import ImpreciseLaw
 from uq.inputs.joint import JointLaw
@@ -17,7 +19,7 @@ _LEVELS = np.array([0.001, 0.05, 0.5, 0.95, 0.999])
 
 def summarise(law: JointLaw, fits: Mapping[str, Fit]) -> dict[str, dict[str, Any]]:
     summary: dict[str, dict[str, Any]] = {}
-    for name, marginal in law.marginals.items():
+    for name, marginal in law.scalars.marginals.items():
         mean, std = marginal.moments()
         values = marginal.quantile(_LEVELS, 1 - _LEVELS)
         quantiles = {f"{level:g}": float(x) for level, x in zip(_LEVELS, values, strict=True)}
@@ -29,7 +31,8 @@ def summarise(law: JointLaw, fits: Mapping[str, Fit]) -> dict[str, dict[str, Any
             summary[name]["given"] = list(law.conditionals[name].parents)
         if name in fits:
             summary[name]["fit"] = fits[name].summary()
-    return summary
+    summary |= {name: summarise_field(each, _LEVELS) for name, each in fields_of(law).items()}
+    return {name: summary[name] for name in law.inputs}
 
 
 def kendall_taus(law: JointLaw) -> list[dict[str, Any]]:
@@ -60,7 +63,8 @@ def density_curves(law: JointLaw, points: int = 120) -> tuple[Floats, Floats]:
         low, high = max(low, first - 3 * (last - first)), min(high, last + 3 * (last - first))
         values.append(np.linspace(low, high, points))
         densities.append(marginal.density(values[-1]))
-    return np.column_stack(values), np.column_stack(densities)
+    none = np.empty((points, 0))
+    return np.column_stack([none, *values]), np.column_stack([none, *densities])
 
 
 def distribution_bands(imprecise: ImpreciseLaw, points: int = 120) -> dict[str, NDArray[Any]]:
@@ -72,7 +76,7 @@ def distribution_bands(imprecise: ImpreciseLaw, points: int = 120) -> dict[str, 
         margin = 0.05 * np.ptp(ends)
         values = np.linspace(ends.min() - margin, ends.max() + margin, points)
         curves = np.array([each.tails(values)[0] for each in own])
-        place = np.full(points, imprecise.law.names.index(name))
+        place = np.full(points, imprecise.law.scalars.names.index(name))
         parts.append((place, values, curves.min(axis=0), curves.max(axis=0)))
     columns = map(np.concatenate, zip(*parts, strict=True))
     return dict(zip(("input", "value", "low", "high"), columns, strict=True))

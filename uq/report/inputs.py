@@ -7,8 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from uq.arrays import Floats
+from uq.axes import Axis
+from uq.axes.described import described_axis
+from uq.report import curves
 from uq.report.figures import BLUE, GREY, RED, Plot, label
 from uq.report.numbers import number
+from uq.store.curves import stored_curves
 from uq.store.datasets import Dataset
 from uq.store.runs import Labels
 from uq.text import shown
@@ -19,10 +23,12 @@ if TYPE_CHECKING:
 Rows = list[list[str]]
 _MOST_PLOTS = 12
 _MOST_BARS = 8
+_MOST_SMOOTH_MODES = 200
+_ROUNDING = 1e-9
 
 
 def table(result: dict[str, Any], labels: Labels) -> Rows:
-    """A heading, then one row for each input that is a number."""
+    """A heading, then one row for each input that is a number or a field."""
     inputs = result["inputs"]
     levels = next(iter(inputs.values()))["quantiles"]
     rows = [["input", "mean", "std", *(f"{float(level) * 100:g}%" for level in levels)]]
@@ -30,11 +36,21 @@ def table(result: dict[str, Any], labels: Labels) -> Rows:
         if law.get("categories"):
             continue
         # A narrow law far from zero needs more digits.
-        ratio = abs(law["mean"]) / law["std"] if law["mean"] and law["std"] else 1
+        mean, std = (np.abs(curves.floats(law[key])).max() for key in ("mean", "std"))
+        ratio = mean / std if mean > 0 and std > 0 else 1
         digits = int(np.clip(np.log10(ratio) + 3, 4, 12))
-        quantiles = (number(value, digits) for value in law["quantiles"].values())
-        rows.append([name, number(law["mean"], digits), number(law["std"]), *quantiles])
+        quantiles = (_cell(value, digits) for value in law["quantiles"].values())
+        rows.append([name, _cell(law["mean"], digits), _cell(law["std"], 4), *quantiles])
     return _labelled(rows, labels.get("inputs", {}))
+
+
+def _cell(value: Any, digits: int) -> str:
+    """A number, or the range of a field's along its axis."""
+    if not isinstance(value, list):
+        return number(value, digits)
+    if None in value:
+        return number(None)
+    return " to ".join(dict.fromkeys(number(end, digits) for end in (min(value), max(value))))
 
 
 def category_table(result: dict[str, Any], labels: Labels) -> Rows:
@@ -54,6 +70,8 @@ def notes(result: dict[str, Any]) -> list[str]:
     """What a row of the table does not say of its input."""
     found = []
     for name, law in result["inputs"].items():
+        if "expansion" in law:
+            found.append(_field_note(name, law))
         if parents := law.get("given"):
             found.append(
                 f"The law of {name} depends on {', '.join(parents)}. Its marginal law is shown."
@@ -66,6 +84,19 @@ def notes(result: dict[str, Any]) -> list[str]:
                 f"{name} has {', '.join(ranges)}. Its row is for the middle of the bounds."
             )
     return found
+
+
+def _field_note(name: str, law: Mapping[str, Any]) -> str:
+    axis, expansion = law["axis"], law["expansion"]
+    note = f"{name} is a random field on the {len(axis['values']):,} points of {axis['name']}. "
+    note += f"It has {expansion['modes']:,} modes ({expansion['method']}), "
+    if (dropped := expansion["dropped_variance"]) > _ROUNDING:
+        note += f"which drop at most {number(100 * dropped, 2)}% of the variance at a point."
+    else:
+        note += "and no variance is dropped."
+    if (error := expansion["correlation_error"]) > _ROUNDING:
+        note += f" Its correlations are within about {number(error, 1)} of those asked for."
+    return note
 
 
 def fixed_tables(parameters: Mapping[str, Any], labels: Labels) -> list[Rows]:
@@ -102,16 +133,45 @@ def plots(result: dict[str, Any], dataset: Dataset) -> list[Plot]:
             found.append(Plot(f"Categories of {name}", partial(_bars, name, shares), small=True))
         else:
             found.append(Plot(f"Density of {name}", partial(_density, name, *curve), small=True))
-    return found[:_MOST_PLOTS]
+    return found[:_MOST_PLOTS] + _field_plots(result, dataset)[:_MOST_PLOTS]
+
+
+def _field_plots(result: dict[str, Any], dataset: Dataset) -> list[Plot]:
+    found = []
+    for name, law in result["inputs"].items():
+        if "expansion" not in law:
+            continue
+        axis, draws = described_axis(law["axis"]), stored_curves(dataset)[name]
+        if axis.is_line:
+            found.append(Plot(f"The field {name}", partial(_process, name, law, axis, draws)))
+            continue
+        maps = {"One draw": draws[0], "The mean": curves.floats(law["mean"])}
+        for what, values in maps.items():
+            if what == "One draw" or np.ptp(values) > _ROUNDING * np.abs(values).max():
+                draw = partial(curves.mesh_map, axis=axis, values=values, title=label(name))
+                found.append(Plot(f"{what} of the field {name}", draw))
+    return found
+
+
+def _process(name: str, law: Mapping[str, Any], axis: Axis, draws: Floats, axes: "Axes") -> None:
+    low, high = law["quantiles"]["0.05"], law["quantiles"]["0.95"]
+    curves.band(axes, axis, low, high, label="90% of the values at each point")
+    # Rough draws on a long axis would hide each other.
+    is_rough = law["expansion"]["modes"] > _MOST_SMOOTH_MODES
+    curves.lines(axes, axis, draws[:1] if is_rough else draws, label="a draw")
+    curves.line(axes, axis, law["mean"], label="mean")
+    axes.set_ylabel(label(name))
+    axes.margins(y=0.15)
+    axes.legend(loc="upper left", ncols=3, borderaxespad=0)
 
 
 def band_plots(dataset: Dataset) -> list[Plot]:
     band, found = dataset.table("band"), []
     for place in np.unique(band.get("input", ()))[:_MOST_PLOTS]:
         name, own = dataset["input"][int(place)], band["input"] == place
-        curves = (band[key][own] for key in ("value", "low", "high"))
+        lines = (band[key][own] for key in ("value", "low", "high"))
         caption = f"The distribution function of {name} lies within this band"
-        found.append(Plot(caption, partial(_band, name, *curves)))
+        found.append(Plot(caption, partial(_band, name, *lines)))
     return found
 
 
@@ -154,14 +214,14 @@ def copula_note(copula: dict[str, Any]) -> str:
 def fit_plots(name: str, fit: dict[str, Any], dataset: Dataset) -> list[Plot]:
     qq = dataset.table("qq")
     own = qq["input"] == list(dataset["input"]).index(name)
-    curves = {
+    pairs = {
         found["distribution"]: [
             qq[key][own & (qq["candidate"] == rank)] for key in ("expected", "observed")
         ]
         for rank, found in enumerate(fit["candidates"][:3])
     }
     return [
-        Plot(f"Q-Q plot of {name}: a law that fits follows the line", partial(_qq, name, curves))
+        Plot(f"Q-Q plot of {name}: a law that fits follows the line", partial(_qq, name, pairs))
     ]
 
 
@@ -204,9 +264,9 @@ def _scatter(a: str, b: str, draws: dict[str, Floats], axes: "Axes") -> None:
     axes.set(xlabel=label(a), ylabel=label(b))
 
 
-def _qq(name: str, curves: dict[str, list[Floats]], axes: "Axes") -> None:
+def _qq(name: str, pairs: dict[str, list[Floats]], axes: "Axes") -> None:
     styles = [(BLUE, "o"), (RED, "+"), (GREY, "x")]
-    for rank, (law, (expected, observed)) in enumerate(curves.items()):
+    for rank, (law, (expected, observed)) in enumerate(pairs.items()):
         colour, marker = styles[rank]
         axes.plot(
             expected, observed, marker, color=colour, markersize=3, label=law, zorder=5 - rank

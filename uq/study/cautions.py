@@ -12,6 +12,7 @@ from uq.estimation.contract import Context, Result, Samples
 from uq.inputs import JointLaw
 from uq.inputs.copulas.section import Dependence
 from uq.inputs.copulas.sums import constant_sums
+from uq.inputs.fields.field import fields_of
 from uq.inputs.fitted_law import Fit
 from uq.inputs.fitting import FEWEST_VALUES, KERNEL
 from uq.inputs.sections import FittedInput, Input
@@ -89,7 +90,7 @@ def left_out(result: Result, context: Context, fits: Mapping[str, Fit]) -> list[
     carried = imprecise.fits if imprecise else {}
     if fractions := [name for name, fit in fits.items() if not (fit.is_exact or name in carried)]:
         found.append(f"the error of the fitted fractions {', '.join(fractions)}")
-    return found
+    return found + [text for each in fields_of(context.law).values() for text in each.left_out]
 
 
 def sum_warnings(inputs: Mapping[str, Input], dependence: Dependence) -> list[str]:

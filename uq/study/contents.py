@@ -1,16 +1,21 @@
 """What a stage's dataset holds. Users' names are labels in it, never names of variables."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from uq.estimation.contract import Earlier, Samples, Table
 from uq.execution.failures import FailedCall
 from uq.inputs import JointLaw
+from uq.inputs.fields.field import fields_of
+from uq.inputs.fields.summary import some_draws
 from uq.inputs.fitted_law import Fit
 from uq.inputs.imprecise import ImpreciseLaw
 from uq.inputs.summary import density_curves, distribution_bands
+from uq.store.curves import curve_variables
 from uq.store.datasets import Dataset, Variable
+from uq.text import abridged
 
 _DRAWS = 500
 
@@ -18,6 +23,8 @@ _DRAWS = 500
 def law_variables(
     law: JointLaw, fits: Mapping[str, Fit], imprecise: ImpreciseLaw | None
 ) -> dict[str, Variable]:
+    """Only the inputs that are numbers lie along `input`. Each field has a few draws."""
+    fields, law = fields_of(law), law.scalars
     values, densities = density_curves(law)
     variables = {
         "input": text_variable("input", law.names),
@@ -40,7 +47,10 @@ def law_variables(
         variables |= _table("qq", dict(zip(keys, columns, strict=True)))
     if imprecise and imprecise.ranges:
         variables |= _table("band", distribution_bands(imprecise))
-    return variables | category_variables(law)
+    variables |= category_variables(law)
+    draws = {name: some_draws(each) for name, each in fields.items()}
+    over = {name: each.axis for name, each in fields.items()}
+    return variables | curve_variables(draws, over, variables)
 
 
 def category_variables(law: JointLaw) -> dict[str, Variable]:
@@ -82,6 +92,22 @@ def result_variables(
             "failure_folder": text_variable("failure", folders),
         }
     return variables
+
+
+def abridged_places(answers: Mapping[str, Any]) -> dict[str, Any]:
+    """The regions and the design points of a result, each with a field's largest coordinates."""
+
+    def shortened(place: Mapping[str, Any]) -> dict[str, Any]:
+        whole, kept = place["point"].keys(), abridged(place["point"])
+        return {
+            key: {n: each[n] for n in kept}
+            if isinstance(each, dict) and each.keys() == whole
+            else each
+            for key, each in place.items()
+        }
+
+    keys = [key for key in ("regions", "design_points") if answers.get(key)]
+    return {key: [shortened(place) for place in answers[key]] for key in keys}
 
 
 def read_back(dataset: Dataset) -> Earlier:

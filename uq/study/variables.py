@@ -53,6 +53,11 @@ def moving_law(
     used.update(name for each in inputs.values() for name in each.names())
     for name in analysis.variables:
         with under("variables", name):
+            for field in (f for f in context.law.fields if name in (f, *inputs[f].names())):
+                raise SpecError(
+                    f"it changes the field {field}, whose law is fixed within a study: give the "
+                    "model a parameter that shifts or scales the field, and name that here"
+                )
             if name in inputs and getattr(inputs[name], "mean", None) is None:
                 raise SpecError(
                     f"the input {name} is not given by its 'mean': write its law with a "

@@ -12,7 +12,7 @@ from uq.axes import Axis
 from uq.errors import SpecError
 from uq.inputs.fields.gaussian import MOST_COORDINATES, Gaussian, scatter
 from uq.inputs.fields.kernels import Kernel
-from uq.inputs.fields.modes import Truncation, expand, untied
+from uq.inputs.fields.modes import Modes, Truncation, expand, untied
 from uq.inputs.fields.neighbours import from_neighbours
 
 MOST_MODES = 2000
@@ -43,17 +43,28 @@ def most_modes(points: int) -> int:
 
 
 def decompose(kernel: Kernel, axis: Axis, truncation: Truncation) -> Gaussian:
-    """Nyström's method: the field is interpolated from evenly spread nodes, or from all.
+    """A field that has too many modes is not truncated, but drawn node by node."""
+    if modes := by_modes(kernel, axis, truncation):
+        return modes
+    if len(axis) > MOST_COORDINATES:
+        raise SpecError(
+            f"this field needs more than {most_modes(len(axis)):,} modes, and such a field can "
+            f"have at most {MOST_COORDINATES:,} points, not {len(axis):,}: take fewer points, a "
+            "longer or smoother correlation, or truncate it with 'modes'",
+            "correlation",
+        )
+    order = _farthest_first(axis.nodes / kernel.lengths, len(axis))
+    return from_neighbours(kernel, axis.nodes, order)
 
-    A field that is too rough for that is not truncated, but drawn node by node.
-    """
+
+def by_modes(kernel: Kernel, axis: Axis, truncation: Truncation) -> Modes | None:
+    """Nyström's method, from all nodes or from evenly spread ones. None if those are too few."""
     from scipy.linalg import solve_triangular
 
     nodes, most = axis.nodes, most_modes(len(axis))
     if truncation.modes and min(truncation.modes, len(axis)) > most:
         raise SpecError(f"on {len(axis):,} points, a field has at most {most:,} modes", "modes")
-    scaled = nodes / kernel.lengths
-    order = _farthest_first(scaled, most + _TRIED)
+    order = _farthest_first(nodes / kernel.lengths, most + _TRIED)
     chosen, triangle = pivoted_cholesky(kernel(nodes[order[:most]], nodes[order[:most]]))
 
     def factor(at: Floats) -> Floats:
@@ -62,19 +73,12 @@ def decompose(kernel: Kernel, axis: Axis, truncation: Truncation) -> Gaussian:
 
     # The next nodes are the farthest from those, so they are the worst served.
     lacking = 1 - (factor(nodes[order[most:]]) ** 2).sum(axis=0) if len(axis) > most else 0
-    if truncation.modes or np.max(lacking) <= truncation.dropped / 2:
-        whole = np.empty((len(chosen), len(axis)))
-        for start in range(0, len(axis), MOST_MODES):
-            whole[:, start : start + MOST_MODES] = factor(nodes[start : start + MOST_MODES])
-        return expand(whole, axis.shares, truncation)
-    if len(axis) > MOST_COORDINATES:
-        raise SpecError(
-            f"this field needs more than {most:,} modes, and such a field can have at most "
-            f"{MOST_COORDINATES:,} points, not {len(axis):,}: take fewer points, a longer or "
-            "smoother correlation, or truncate it with 'modes'",
-            "correlation",
-        )
-    return from_neighbours(kernel, nodes, _farthest_first(scaled, len(axis)))
+    if not truncation.modes and np.max(lacking) > truncation.dropped / 2:
+        return None
+    whole = np.empty((len(chosen), len(axis)))
+    for start in range(0, len(axis), MOST_MODES):
+        whole[:, start : start + MOST_MODES] = factor(nodes[start : start + MOST_MODES])
+    return expand(whole, axis.shares, truncation)
 
 
 def pivoted_cholesky(correlation: Floats) -> tuple[Ints, Floats]:

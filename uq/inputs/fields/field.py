@@ -63,10 +63,6 @@ class Field:
         values = self.margins.from_standard(self.gaussian(flat))
         return values.reshape(*np.shape(coordinates)[:-1], len(self.axis))
 
-    def at_score(self, score: float) -> Floats:
-        """The quantile at each point, for the probability Φ(score)."""
-        return self.margins.from_standard(np.full((1, len(self.axis)), score))[0]
-
 
 def fields_of(law: JointLaw) -> dict[str, Field]:
     return {name: each for name, each in law.fields.items() if isinstance(each, Field)}

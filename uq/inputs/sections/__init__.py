@@ -84,6 +84,8 @@ _OTHER_SECTIONS: dict[str, type[Input]] = {
 }
 _FIELDS = {
     "correlated field": ("correlated", "CorrelatedField"),
+    "spectral field": ("spectrum", "SpectralField"),
+    "measured field": ("measured", "MeasuredField"),
 }
 
 
@@ -117,7 +119,12 @@ def _pick(given: Mapping[str, Any]) -> str:
         for key in sorted(given.keys() & {"correlation", "spectrum"}):
             raise SpecError("only a field takes this key: name its axis under 'over'", key)
         return _pick_law(given)
-    return "correlated field"
+    if "spectrum" in given:
+        for key in sorted(given.keys() & {"correlation", "std"}):
+            raise SpecError("the spectrum decides this already: remove this key", key)
+        return "spectral field"
+    is_curves = "data" in given and not given.keys() & {"correlation", "column"}
+    return "measured field" if is_curves else "correlated field"
 
 
 def _pick_law(given: Mapping[str, Any]) -> str:
