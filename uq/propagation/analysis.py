@@ -24,6 +24,7 @@ from uq.estimation.fit_error import FitError
 from uq.imprecision.allowance import Allowance
 from uq.inputs import JointLaw
 from uq.language import reduction_named
+from uq.propagation.curves import DEFAULT_SHARE, Curves
 from uq.propagation.emulated import EmulatedPropagation
 from uq.propagation.given import propagate_given
 from uq.propagation.imprecise import EXTREMES, under_all_laws, wide_points
@@ -69,7 +70,9 @@ class Propagation(Analysis):
     quantiles: tuple[Share, ...] = DEFAULT_LEVELS
     """The levels p of the quantiles, P(Y <= quantile) = p."""
     output: str | None = None
-    """Summarise this output only. It may be a reduction of a curve, such as `max(sway)`."""
+    """Summarise this output only. It may be a curve, or a reduction such as `max(sway)`."""
+    band: Share = DEFAULT_SHARE
+    """The share of whole curves that the band of a curve holds."""
     require: StatisticRequirement | None = None
 
     _dimension: int = PrivateAttr(0)
@@ -90,6 +93,7 @@ class Propagation(Analysis):
     def prepare(self, law: JointLaw, runs: TableSource | None) -> None:
         """Settle the points, which depend on the inputs. `runs` stands in for the model."""
         self._dimension = law.dimension
+        self._check_curves()
         if runs and (self.method == "moments" or "design" in self.model_fields_set):
             key = "method" if self.method == "moments" else "design"
             raise SpecError("the model is a table, whose rows are the only points it has", key)
@@ -104,9 +108,24 @@ class Propagation(Analysis):
                 "max_calls",
             )
 
+    def _check_curves(self) -> None:
+        for name in self.curves[:1]:
+            instead = f"give a number as 'output', such as max({name})"
+            if self.method == "moments":
+                problem = f"the moment method gives no quantiles or band along a curve like {name}"
+                raise SpecError(f"{problem}: use method 'sampling', or {instead}", "method")
+            if self.require:
+                problem = f"a requirement is judged on one number, but {name} is a curve"
+                raise SpecError(f"{problem}: {instead}", "require")
+
     @property
     def can_be_emulated(self) -> bool:
-        return not self.model_fields_set & {"method", "design"}
+        return not (self.curves or self.model_fields_set & {"method", "design"})
+
+    def _wanted_curves(self, context: Context, outputs: Collection[str]) -> Collection[str]:
+        if not self.output:
+            return outputs
+        return [self.output] if self.output in (*outputs, *context.law.fields) else []
 
     def pose(self, inquiry: Inquiry, setting: Setting, name: str) -> Posed:
         outputs = [self.output] if self.output else list(inquiry.outputs.known_outputs())
@@ -145,7 +164,7 @@ class Propagation(Analysis):
         return min(self._allowance().total(self._wanted), self.max_calls or 2**62)
 
     def _allowance(self) -> Allowance:
-        return Allowance.of(None if self._given else self._imprecise, EXTREMES)
+        return Allowance.of(None if self._given or self.curves else self._imprecise, EXTREMES)
 
     def describe(self) -> str:
         way = "the rows of a table" if self._given else f"a {self.design} design"
@@ -161,8 +180,10 @@ class Propagation(Analysis):
             refuse_noise("the moment method", "use method 'sampling'", "method")
 
     def check(self, context: Context, outputs: Collection[str]) -> None:
-        if self.output and self.output not in outputs:
+        if self.output and self.output not in (*outputs, *self.curves):
             raise SpecError(unknown("output", self.output, outputs), "output")
+        if "band" in self.model_fields_set and not self.curves:
+            raise SpecError("only a curve has a band: use 'quantiles' for a number", "band")
         if self.require:
             statistics = dict.fromkeys(["mean", "std", *map(repr, self.quantiles)])
             choose("statistic", self.require.statistic, statistics, "require", "statistic")
@@ -176,6 +197,7 @@ class Propagation(Analysis):
         asked: dict[str, Any] = {"levels": sorted(set(self.quantiles)), "output": self.output}
         if self.method == "moments":
             return propagate_moments(evaluate, law, rng=rng, **asked)
+        asked["curves"] = Curves({name: context.over[name] for name in self.curves}, self.band)
         if self._given:
             result = propagate_given(evaluate, law, self._given.values[:size], **asked)
             notes = list(self._given.notes)

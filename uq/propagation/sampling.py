@@ -6,16 +6,21 @@ from typing import Any, Self
 
 import numpy as np
 
-from uq.arrays import Floats
+from uq.arrays import Floats, Mask
+from uq.axes import Axis
+from uq.axes.described import describe_axis
 from uq.errors import SimulationError
-from uq.estimation.contract import Evaluator, Interval, Result
+from uq.estimation.contract import Evaluator, Interval, Outputs, Result
 from uq.estimation.samples import SampleKeeper
 from uq.inputs import JointLaw
+from uq.propagation.band import Band
+from uq.propagation.curves import NO_CURVES, Curves
 from uq.propagation.statistics import OutputStream, Statistic
 from uq.sampling.designs import DESIGNS
 
 DEFAULT_LEVELS = (0.01, 0.05, 0.5, 0.95, 0.99)
 _FEWEST_POINTS = 30
+_NOTABLE_PART = 0.05  # Of an axis. Its intervals miss at as many points by chance.
 
 
 @dataclass(frozen=True)
@@ -25,9 +30,11 @@ class OutputSummary:
     quantiles: Mapping[float, Statistic]
     further: Mapping[str, Any] = field(default_factory=dict)
     """Other JSON fields, such as the skewness from the moment method."""
+    axis: Axis | None = None
+    band: Band | None = None
 
     def without_intervals(self) -> Self:
-        return self._with_intervals(lambda interval: None)
+        return replace(self._with_intervals(lambda interval: None), band=None)
 
     def widened(self, reach: float) -> Self:
         return self._with_intervals(lambda ends: (ends[0] - reach, ends[1] + reach))
@@ -41,6 +48,7 @@ class OutputSummary:
 
     def fields(self) -> dict[str, Any]:
         quantiles = {repr(level): statistic for level, statistic in self.quantiles.items()}
+        band = self.band and self.band._asdict()
         return {
             "mean": self.mean.value,
             "mean_interval": self.mean.interval,
@@ -49,6 +57,7 @@ class OutputSummary:
             **self.further,
             "quantiles": {level: found.value for level, found in quantiles.items()},
             "quantile_intervals": {level: found.interval for level, found in quantiles.items()},
+            **({"band": band, "axis": describe_axis(self.axis)} if self.axis else {}),
         }
 
 
@@ -70,6 +79,7 @@ def propagate(
     design: str = "sobol",
     levels: Sequence[float] = DEFAULT_LEVELS,
     output: str | None = None,
+    curves: Curves = NO_CURVES,
     rng: np.random.Generator,
 ) -> PropagationResult:
     """The mean, standard deviation and quantiles of `output`, or of every output.
@@ -87,6 +97,7 @@ def propagate(
         independent=independent,
         levels=levels,
         output=output,
+        curves=curves.for_calls(samples),
     )
 
 
@@ -99,17 +110,23 @@ def summarise(
     independent: bool,
     levels: Sequence[float],
     output: str | None,
+    curves: Curves = NO_CURVES,
 ) -> PropagationResult:
     """Evaluate blocks of points, each of shape (n, dimension), and summarise the outputs.
 
     Points that are not `independent` must come in interleaved replicates, as the designs give them.
     """
     streams: dict[str, OutputStream] = {}
-    for x in blocks:
+    bands = curves.bands()
+    for x in curves.cut(blocks):
         outputs = evaluate(x)
-        keeper.add(x, outputs)
+        keeper.add(x, numbers(outputs))
         for name in [output] if output else outputs:
-            streams.setdefault(name, OutputStream()).add(outputs[name])
+            if name not in streams:
+                streams[name] = curves.stream(name)
+            streams[name].add(outputs[name])
+        for name, band in bands.items():
+            band.add(outputs[name])
     samples = keeper.calls
     if not streams or not all(stream.ranks.size for stream in streams.values()):
         raise SimulationError(f"all {samples:,} calls failed, so there is nothing to summarise")
@@ -126,12 +143,17 @@ def summarise(
             )
         quantiles = {level: stream.quantile(level, samples) for level in levels}
         summaries[name] = OutputSummary(mean, std, quantiles)
+        if name in bands:
+            held = bands[name].band()
+            summaries[name] = replace(summaries[name], axis=curves.axes[name], band=held)
+            warnings += [] if held else [f"{name} has no band: {bands[name].why_none()}."]
         if unbounded := [f"{level:g}" for level, found in quantiles.items() if not found.interval]:
             warnings.append(
                 f"Too few values to give an interval for the quantiles at {', '.join(unbounded)}."
             )
         if samples >= _FEWEST_POINTS:
-            doubts += _tail_warnings(name, stream, std)
+            grave, mild = _tail_warnings(name, stream, std)
+            doubts, warnings = doubts + grave, warnings + mild
     if samples < _FEWEST_POINTS:
         doubts.append(f"With fewer than {_FEWEST_POINTS} points, the intervals are rough.")
     return PropagationResult(
@@ -144,17 +166,33 @@ def summarise(
     )
 
 
-def _tail_warnings(name: str, stream: OutputStream, std: Statistic) -> list[str]:
-    size = stream.ranks.size
-    if std.value == 0:
-        return [
-            f"{name} had the same value at all {size:,} points. It may still differ with a "
+def numbers(outputs: Outputs) -> Outputs:
+    """Those that are no curves."""
+    return {name: values for name, values in outputs.items() if values.ndim == 1}
+
+
+def _tail_warnings(name: str, stream: OutputStream, std: Statistic) -> tuple[list[str], list[str]]:
+    """Doubts, and warnings that concern only a part of an axis."""
+    size, doubts, warnings = stream.ranks.size, list[str](), list[str]()
+    is_constant = np.atleast_1d(std.value == 0)
+
+    def where(flags: Mask) -> str:
+        return f" at {flags.sum():,} of its {len(flags):,} points" * (len(flags) > 1)
+
+    # A curve often has a fixed start or end, which needs no word, or a fixed edge.
+    if is_constant.all() or is_constant[1:-1].sum() > _NOTABLE_PART * len(is_constant):
+        calls = f" in all {size:,} calls" if len(is_constant) > 1 else f" at all {size:,} points"
+        (doubts if is_constant.all() else warnings).append(
+            f"{name} had the same value{calls}{where(is_constant)}. It may still differ with a "
             f"probability of up to {3.7 / size:.2g}, which its intervals do not allow for."
-        ]
+        )
     # For a light tail, the farthest value's share of the variance falls like log(n) / n.
-    if (share := stream.largest_share()) > max(0.1, 20 / size):
-        return [
-            f"One value carries {share:.0%} of the variance of {name}. With so heavy a tail, the "
-            "intervals of its mean and standard deviation may be too narrow; its quantiles hold."
-        ]
-    return []
+    shares = np.atleast_1d(stream.largest_share())
+    if (is_heavy := shares > max(0.1, 20 / size)).any():
+        share = f"{'up to ' * (len(shares) > 1)}{shares.max():.0%}"
+        (doubts if is_heavy.mean() > _NOTABLE_PART else warnings).append(
+            f"One value carries {share} of the variance of {name}{where(is_heavy)}. With so heavy "
+            "a tail, the intervals of its mean and standard deviation may be too narrow; its "
+            "quantiles hold."
+        )
+    return doubts, warnings

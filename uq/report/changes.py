@@ -4,7 +4,10 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal
 
-from uq.report.headlines import Headline, headlines
+import numpy as np
+
+from uq.report.curves import place as place_on
+from uq.report.headlines import Headline, curve_headlines, headlines
 from uq.report.imprecision import at_one_law
 from uq.report.numbers import row
 from uq.store import Store
@@ -42,20 +45,42 @@ def compare(store: Store, before: RunRecord, after: RunRecord) -> Json:
             {h.field: h for h in headlines(at_one_law(each[key]) if is_shared else each[key])}
             for each in (old, new)
         ]
+        pairs = [(was[f], now[f], change(judged[0][f], judged[1][f])) for f in now if f in was]
         found["quantities"] += [
             {
                 **place,
-                "quantity": field,
-                "before": _side(was[field], old[key]),
-                "after": _side(now[field], new[key]),
-                "change": change(judged[0][field], judged[1][field]),
+                "quantity": second.field,
+                "before": _side(first, old[key]),
+                "after": _side(second, new[key]),
+                "change": moved,
             }
-            for field in now
-            if field in was
+            for first, second, moved in (*pairs, *_curve_changes(old[key], new[key], is_shared))
         ]
         if (first := old[key].get("verdict")) != (second := new[key].get("verdict")):
             found["verdicts"].append({**place, "before": first, "after": second})
     return found
+
+
+def _curve_changes(
+    before: Json, after: Json, is_shared: bool
+) -> Iterator[tuple[Headline, Headline, Change]]:
+    """Each curve at the point where it moved most for its noise, if its axis is the same."""
+    shown = [{h.field: h for h in curve_headlines(each)} for each in (before, after)]
+    judged = [
+        {h.field: h.for_all_points() for h in curve_headlines(at_one_law(r) if is_shared else r)}
+        for r in (before, after)
+    ]
+    for field, now in judged[1].items():
+        if (was := judged[0].get(field)) and was.axis.digest == now.axis.digest:
+            gap = now.values - was.values
+            facing = np.where(gap > 0, [was.high, now.low], [was.low, now.high])
+            noise = np.hypot(*(facing - [was.values, now.values]))
+            with np.errstate(all="ignore"):
+                moved = np.abs(gap) / (1 if np.isnan(noise).all() else noise)
+            index = int(np.nan_to_num(moved, nan=-1).argmax())
+            name = f"{field} at {place_on(now.axis, index)}"
+            first, second = (each[field].at(index)._replace(field=name) for each in shown)
+            yield first, second, change(was.at(index), now.at(index))
 
 
 def change(before: Headline, after: Headline) -> Change:

@@ -1,5 +1,6 @@
 """Curves as people see them: lines along an axis, maps of a mesh, and a few words for a table.
 
+An interval is None, or holds the list of its lows and that of its highs.
 Values may be arrays, or lists from a result's JSON in which None stands for a missing number.
 """
 
@@ -36,8 +37,9 @@ def peak(values: ArrayLike) -> int:
 
 
 def row_at(quantity: str, axis: Axis, index: int, values: Any, intervals: Any = None) -> Row:
-    """A table's row for one point of a curve. `intervals` has a (low, high) or None for each."""
-    interval = None if intervals is None else intervals[index]
+    """A table's row for one point of a curve. `intervals` is None, or the lows and the highs."""
+    ends = [None] if intervals is None else [each[index] for each in intervals]
+    interval = None if all(end is None for end in ends) else ends
     return row(f"{quantity}, at {place(axis, index)}", values[index], interval)
 
 
@@ -53,9 +55,8 @@ def summary(axis: Axis, values: ArrayLike) -> str:
 
 
 def interval_ends(intervals: Any) -> tuple[Floats, Floats]:
-    """The lower and the upper curve, from a (low, high) or None for each point."""
-    ends = floats([(None, None) if each is None else each for each in intervals])
-    return ends[:, 0], ends[:, 1]
+    low, high = floats(intervals)
+    return low, high
 
 
 def line(axes: "Axes", axis: Axis, values: ArrayLike, **style: Any) -> None:
@@ -96,12 +97,13 @@ def mesh_map(axes: "Axes", axis: Axis, values: ArrayLike, title: str, **style: A
     style = {"cmap": "viridis", "rasterized": True, **style}
     if len(columns) == 3:
         axes.set_axis_off()
-        axes = figure.add_axes((0, 0.05, 0.78, 0.95), projection="3d")
+        solid: Any = figure.add_axes((0, 0.05, 0.78, 0.95), projection="3d")
         size = np.clip(12_000 / len(axis), 2, 40)
-        drawn: Any = axes.scatter(*columns.values(), c=found, s=size, linewidths=0, **style)
+        axes, drawn = solid, solid.scatter(*columns.values(), c=found, s=size, lw=0, **style)
     else:
         axes.set_position(_MAP_BOX)
-        drawn = _plane(axes, *columns.values(), found, style)
+        x, y = columns.values()
+        drawn = _plane(axes, x, y, found, style)
     names = zip("xyz", columns, strict=False)
     axes.set(**{f"{side}label": label(name, unit_of=axis.name) for side, name in names})
     figure.colorbar(drawn, cax=figure.add_axes(_BAR_BOX)).set_label(title)

@@ -4,16 +4,20 @@ import csv
 import json
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Any, TextIO
 
 import numpy as np
 
+from uq.arrays import Floats
+from uq.axes import Axis
 from uq.execution.input_types import InputTypes, stored_categories
+from uq.store.curves import Along, has_axis, results_along, stored_axis, stored_curves
 from uq.store.datasets import Dataset
 from uq.store.files import writing
 from uq.store.runs import RunRecord, StageRecord
-from uq.text import shown, slug
+from uq.text import shown, slug, variant_label
 
 # A spreadsheet that splits at semicolons or tabs does not see our quotes. For it, a cell also
 # starts after each of those and after each line break.
@@ -23,7 +27,10 @@ _FORMULA_START = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@＝＋－＠])
 def export(
     run: RunRecord, datasets: Mapping[str, Dataset], folder: Path, suffix: str
 ) -> list[Path]:
-    """Write `results.csv`, and the samples of each analysis as `.csv` or `.nc`."""
+    """Write `results.csv`, and the samples of each analysis as `.csv` or `.nc`.
+
+    A netCDF file holds curves and results along an axis too. As CSV, each has a file of its own.
+    """
     if run.sweep:
         return _export_sweep(run.sweep, datasets[run.sweep.dataset], folder, suffix)
     written = [folder / "results.csv"]
@@ -32,7 +39,7 @@ def export(
         rows = [
             [name, field, value]
             for name, stage in run.analyses.items()
-            for field, value in _flatten(stage.result, "")
+            for field, value in _numbers(stage.result)
         ]
         _write_csv(written[0], [["analysis", "field", "value"], *rows])
         for position, stage in enumerate(run.analyses.values(), 1):
@@ -41,6 +48,47 @@ def export(
                 _write_netcdf(written[-1], stage, datasets[stage.dataset])
             else:
                 _write_csv(written[-1], _sample_rows(datasets[stage.dataset]))
+                written += _write_curves(written[-1], stage, datasets[stage.dataset])
+    return written
+
+
+def _write_curves(samples: Path, stage: StageRecord, dataset: Dataset) -> list[Path]:
+    """Each file has a row for each point of its axis."""
+    tables = [(f"{e.name}-statistics", e.axis, e.columns) for e in results_along(stage.result)]
+    for name, curves in stored_curves(dataset).items():
+        by_call = {f"call {call}": values for call, values in enumerate(curves)}
+        tables.append((f"{name}-curves", stored_axis(dataset, name), by_call))
+    written: list[Path] = []
+    for name, axis, columns in (table for table in tables if table[2]):
+        path = samples.with_stem(f"{samples.stem}-{slug(name)}")
+        written.append(path.with_stem(f"{path.stem}-{len(written)}") if path in written else path)
+        _write_csv(written[-1], [[*axis.columns, *columns]], _point_rows(axis, columns))
+    return written
+
+
+def _point_rows(axis: Axis, columns: Mapping[str, Floats]) -> Iterator[list[float]]:
+    return (row.tolist() for row in np.column_stack([axis.nodes, *columns.values()]))
+
+
+def _write_sweep_curves(folder: Path, variants: Sequence[Mapping[str, Any]]) -> list[Path]:
+    """A file for each curve of each analysis, with a row for each variant and point."""
+    found: dict[tuple[str, str], list[tuple[str, Along]]] = {}
+    for variant in variants:
+        for analysis, result in variant["analyses"].items():
+            for each in results_along(result):
+                label = variant_label(variant["name"], variant["values"])
+                found.setdefault((analysis, each.name), []).append((label, each))
+    written = []
+    for position, (names, parts) in enumerate(found.items(), 1):
+        tables = [(label, {**each.axis.columns, **each.columns}) for label, each in parts]
+        heading = list(dict.fromkeys(key for _, table in tables for key in table))
+        rows = (
+            [label, *row]
+            for label, table in tables
+            for row in zip(*(table.get(key, repeat(None)) for key in heading), strict=False)
+        )
+        written.append(folder / f"{position}-{'-'.join(map(slug, names))}-statistics.csv")
+        _write_csv(written[-1], [["variant", *heading]], rows)
     return written
 
 
@@ -54,7 +102,7 @@ def _export_sweep(stage: StageRecord, dataset: Dataset, folder: Path, suffix: st
                 key: shown(v) if isinstance(v, dict | list) else v
                 for key, v in each["values"].items()
             },
-            **{k: v for k, v in _flatten(each["analyses"], "") if not k.endswith("warnings")},
+            **{k: v for k, v in _numbers(each["analyses"]) if not k.endswith("warnings")},
             **{f"{n}.warnings": " ".join(r["warnings"]) for n, r in each["analyses"].items()},
         }
         for each in variants
@@ -69,7 +117,25 @@ def _export_sweep(stage: StageRecord, dataset: Dataset, folder: Path, suffix: st
         if suffix == ".nc":
             written.append(folder / "sweep.nc")
             _write_netcdf(written[-1], stage, dataset)
+        written += _write_sweep_curves(folder, variants)
     return written
+
+
+def _numbers(result: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """All fields but the lists along an axis, which would give thousands of rows."""
+    lists = {".".join([*e.path, key]) for e in results_along(result) for key in e.columns}
+
+    def kept(value: Any, path: str) -> Any:
+        if not isinstance(value, dict):
+            return value
+        fields = {**value, "axis": value["axis"]["name"]} if has_axis(value) else value
+        return {
+            key: kept(item, f"{path}{key}.")
+            for key, item in fields.items()
+            if isinstance(item, dict) or lists.isdisjoint([f"{path}{key}", f"{path}{key}.low"])
+        }
+
+    return _flatten(kept(result, ""), "")
 
 
 def _flatten(value: Any, path: str) -> Iterator[tuple[str, Any]]:
@@ -109,9 +175,9 @@ def _cell(value: Any) -> Any:
     return "" if value != value else value
 
 
-def _write_csv(path: Path, rows: Iterable[Sequence[Any]]) -> None:
+def _write_csv(path: Path, *parts: Iterable[Sequence[Any]]) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
-        write_rows(file, rows)
+        write_rows(file, chain(*parts))
 
 
 def write_rows(file: TextIO, rows: Iterable[Sequence[Any]]) -> None:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 # The wordings of a quantity that has the unit of the name in it.
 _IN_OWN_UNIT = (
+    r"(?:highest |lowest )?(?:mean|std|[\d.e-]+% quantile|edge of the band) of (.+?), at \w+ = .+",
     r"(?:mean|std|[\d.e-]+% quantile|(?:highest|lowest) value|feasible range|weighted mean and std)"
     r" of (?:the (?:highest|lowest) )?(.+?)(?: in a block of [\d,]+|, at worst|, baseline)?",
-    r"(?:mean|std|[\d.e-]+% (?:quantile|band)) of (.+?), (?:[a-z ]+, )?at \S+ = .+",
     r"(.+) at the worst point found",
     r"(.+), with the inputs at their means",
     r"(?:best|nearest) (.+)",
@@ -55,7 +55,12 @@ def rows_with_units(rows: Iterable[Row], units: Mapping[str, str]) -> list[Row]:
         found = (re.fullmatch(wording, quantity) for wording in _IN_OWN_UNIT)
         return next((units[match[1]] for match in found if match and match[1] in units), None)
 
-    return [each._replace(quantity=with_unit(each[0], unit_of(each[0]))) for each in rows]
+    def named(quantity: str) -> str:
+        """The unit goes before a place on an axis, or it would be read as that axis's."""
+        what, *place = re.split(r"(?=, at \w+ = )", quantity, maxsplit=1)
+        return "".join([with_unit(what, unit_of(quantity)), *place])
+
+    return [each._replace(quantity=named(each.quantity)) for each in rows]
 
 
 def size_in_bytes(size: int) -> str:

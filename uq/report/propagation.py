@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from uq.arrays import Floats
-from uq.report import imprecision
+from uq.report import curve_statistics, imprecision
 from uq.report.figures import BLUE, GREY, Plot, histogram, label
 from uq.report.numbers import Row, row
 from uq.store.datasets import Dataset
@@ -21,6 +21,9 @@ _MOST_PLOTS = 8
 def rows(stage: StageRecord) -> list[Row]:
     found = []
     for name, output in stage.result["outputs"].items():
+        if "axis" in output:
+            found += curve_statistics.rows(name, output)
+            continue
         found.append(row(f"mean of {name}", output["mean"], output["mean_interval"]))
         found += imprecision.bounds_row(f"mean of {name}", output.get("mean_bounds"))
         found.append(row(f"std of {name}", output["std"], output["std_interval"]))
@@ -43,10 +46,14 @@ def plots(stage: StageRecord, dataset: Dataset) -> list[Plot]:
     if drawn := dataset.table("emulated"):  # The emulator's calls are no sample either.
         names = enumerate(stage.result["outputs"])
         columns = {name: drawn["value"][drawn["output"] == place] for place, name in names}
-    return [
-        Plot(f"Distribution of {name}", partial(_distribution, name, columns[name], summary))
-        for name, summary in list(stage.result["outputs"].items())[:_MOST_PLOTS]
-    ]
+    found = []
+    for name, summary in list(stage.result["outputs"].items())[:_MOST_PLOTS]:
+        if "axis" in summary:
+            found += curve_statistics.plots(name, summary, dataset)
+        else:
+            draw = partial(_distribution, name, columns[name], summary)
+            found.append(Plot(f"Distribution of {name}", draw))
+    return found
 
 
 def _distribution(name: str, values: Floats, summary: dict[str, Any], axes: "Axes") -> None:

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from uq.report import curves
 from uq.report.figures import BLUE, GREY, RED, Plot, label, logarithmic
-from uq.report.headlines import Headline, headlines
+from uq.report.headlines import CurveHeadline, Headline, curve_headlines, headlines
 from uq.report.numbers import number, row
 from uq.text import shown, variant_label
 
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Json = Mapping[str, Any]
-_MOST_QUANTITIES = 4
+_MOST_QUANTITIES, _MOST_CURVES = 4, 2
 _COLOURS = (BLUE, "#d68910", "#1e8449", "#7d3c98", "#17a2b8", GREY)
 _MOST_TICKS, _MOST_WRITTEN_CELLS = 15, 80
 
@@ -122,7 +123,32 @@ def plots(sweep: Json, analysis: str) -> list[Plot]:
             caption = f"{quantity.field} over both keys"
             caption += ". A frame marks those that meet the requirement" * bool(quantity.limits)
             found.append(Plot(caption, partial(_heat_map, sweep, quantity)))
-    return found
+    return found + _curve_plots(sweep, analysis)
+
+
+def _curve_plots(sweep: Json, analysis: str) -> list[Plot]:
+    """Maps cannot be laid over each other, and are left to the variants' own reports."""
+    by_field: dict[str, dict[str, CurveHeadline]] = {}
+    for variant in (each for each in sweep["variants"] if analysis in each["analyses"]):
+        for found in curve_headlines(variant["analyses"][analysis]):
+            if found.axis.is_line:
+                by_field.setdefault(found.field, {})[name_of(variant)] = found
+    return [
+        Plot(f"{field} of each variant, along its axis", partial(_curves, by_variant))
+        for field, by_variant in list(by_field.items())[:_MOST_CURVES]
+    ]
+
+
+def _curves(by_variant: Mapping[str, CurveHeadline], axes: "Axes") -> None:
+    is_few = len(by_variant) <= len(_COLOURS)
+    for (name, each), colour in zip(by_variant.items(), cycle(_COLOURS), strict=False):
+        curves.line(axes, each.axis, each.values, color=colour, label=label(name).lstrip("_"))
+        if is_few:
+            curves.band(axes, each.axis, each.low, each.high, color=colour)
+        axes.set_ylabel(label(each.field))
+    axes.autoscale(axis="x", tight=True)  # The axis itself may be swept.
+    if is_few:
+        axes.legend()
 
 
 def _values(sweep: Json, quantity: Quantity) -> Any:

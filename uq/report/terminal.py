@@ -10,6 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from uq.report import inputs, sweep
+from uq.report.headlines import curve_headlines
 from uq.report.numbers import rows_with_units, with_unit
 from uq.report.views import answer_rows, effort, requirement
 from uq.store import Store
@@ -99,7 +100,10 @@ def sweep_units(result: Mapping[str, Any], units: Mapping[str, str]) -> dict[str
         for answer in variant["analyses"].values():
             for name in answer["outputs"].keys() & units if answer["kind"] == "propagation" else ():
                 statistics = ("mean", "std", *answer["outputs"][name]["quantiles"])
-                found |= {f"{name}.{statistic}": units[name] for statistic in statistics}
+                ends = ("", ".highest", ".lowest")
+                found |= {f"{name}.{key}{end}": units[name] for key in statistics for end in ends}
+            for axis in (each.axis for each in curve_headlines(answer)):
+                found |= {axis.name: units[axis.name]} if axis.name in units else {}
     return found
 
 

@@ -95,8 +95,10 @@ def compute_analysis(
     inherited: Inheritance,
 ) -> Computed:
     analysis, free = study.spec.analyses[name], len(inherited.points) - inherited.charged
+    # One that makes no calls may ask for its source's points again, for curves that were not kept.
+    again = len(earlier.samples.inputs) if earlier and not analysis.budget else 0
     evaluate = stage_evaluator(
-        study, name, backend, progress, analysis.budget + free, [analysis], inherited
+        study, name, backend, progress, analysis.budget + free + again, [analysis], inherited
     )
     context = replace(study.context, earlier=earlier, expect_pairs=evaluate.expect_pairs)
     if len(x := inherited.points):
@@ -110,14 +112,14 @@ def compute_analysis(
     failures = evaluate.failures
     warnings = failure_warning(failures.kept, failures.count, evaluate.calls)
     warnings += evaluate.warnings() if analysis.needs_model else []
-    effort = {"calls": evaluate.calls - free, "failed_calls": failures.count}
+    effort = {"calls": max(evaluate.calls - free - again, 0), "failed_calls": failures.count}
     fields = result_fields(study, name, result, effort, warnings)
     arguments = backend.names if analysis.needs_model else ()
     variables = result_variables(result.samples, result.tables, arguments, failures.kept)
     variables |= category_variables(study.law) if analysis.needs_model else {}
     if study.context.stochastic and evaluate.calls and not study.runs and "call" in variables:
         variables[SEED] = Variable(("sample",), evaluate.seeds(result.samples.columns["call"]))
-    variables |= curve_variables(evaluate.kept_curves(), study.context.over, variables)
+    variables |= curve_variables(evaluate.kept_curves(), study.context.over, variables, fields)
     new_calls = 0 if study.runs else evaluate.new_calls
     return Computed(fields, variables, new_calls, result.samples.note)
 
