@@ -73,7 +73,7 @@ def plan(study: Study, sharing: Sharing | None = None) -> list[Stage]:
     inputs = Stage(
         name="inputs",
         kind="inputs",
-        description=f"the joint law of {study.law.dimension} input(s)",
+        description=f"the joint law of {len(study.law.inputs)} input(s)",
         identity=identity,
     )
     sharing = sharing or share_emulators([study])[0]

@@ -71,8 +71,9 @@ class Run:
         """The calls are paid for by now, so a misspelt name under `outputs` ends no run."""
         if not self._knows_outputs and "output" in dataset.variables:
             self._knows_outputs = True
+            study = self._runner.study
             try:
-                check_labelled_outputs(self._runner.study, dataset["output"].tolist())
+                check_labelled_outputs(study, [*dataset["output"].tolist(), *study.simulator.over])
             except StudyError as error:
                 logger.warning("%s", error)
 
