@@ -16,6 +16,7 @@ from uq.estimation.contract import Analysis, Context
 from uq.execution.curves import CurveRequest
 from uq.execution.seeds import SEED
 from uq.execution.simulator import Simulator
+from uq.inputs.fields.field import fields_of
 from uq.inputs.modelling import InputSections
 from uq.language import category_codes, numeric, variables_of, without_codes
 from uq.propagation.analysis import Propagation
@@ -61,7 +62,9 @@ class Study:
         with self.locating():
             self.axes = build_axes(spec)
         self.inputs = InputSections(spec.inputs, self.constants)
-        self.law, self.dependence, self.fits, imprecise = model_inputs(spec, self.inputs, document)
+        self.law, self.dependence, self.fits, imprecise = model_inputs(
+            spec, self.inputs, document, self.axes
+        )
         self.runs = spec.model if isinstance(spec.model, RunsModel) else None
         self.context = Context(
             self.law,
@@ -148,7 +151,9 @@ class Study:
         spec = self.spec
         resolved = [[name, law.resolve(self.constants)] for name, law in spec.inputs.items()]
         copula = {"copula": spec.copula.model_dump(mode="json")} if spec.copula else {}
-        return {"section": resolved, "data_files": data_files(spec.inputs, spec.copula), **copula}
+        fields = {n: [f.digest, f.axis.weighted_digest] for n, f in self.law.fields.items()}
+        found = {"section": resolved, "data_files": data_files(spec.inputs, spec.copula), **copula}
+        return found | ({"fields": fields} if fields else {})
 
     @property
     def emulated(self) -> dict[str, Analysis]:
@@ -223,11 +228,13 @@ class Study:
     def modelling_doubts(self) -> list[str]:
         """Evidence against the law of the inputs, which no interval allows for."""
         found = [doubt for name, fit in self.fits.items() for doubt in fit.doubts(name)]
+        found += [doubt for each in fields_of(self.law).values() for doubt in each.doubts]
         return [*found, *self.dependence.doubts]
 
     def modelling_warnings(self) -> list[str]:
         """All that is said of the inputs' law. The first call tests the fits, which takes time."""
         found = [warning for name, fit in self.fits.items() for warning in fit.warnings(name)]
+        found += [warning for each in fields_of(self.law).values() for warning in each.warnings]
         found += self.dependence.warnings
         found += sum_warnings(self.spec.inputs, self.dependence)
         found += self.modelling_doubts
