@@ -23,6 +23,16 @@ SERVER = """
             time.sleep(config["slow"] if a > 1 else config.get("delay", 0))
             return [[a + config["k"] * b, a * b + config.get("seed", 0)]]
 
+    class Vectors(umbridge.Model):
+        # An output vector is a list of [place, shift]: that input value plus the shift.
+        def get_input_sizes(self, config): return config["takes"]
+        def get_output_sizes(self, config): return [*map(len, config["gives"])]
+        def supports_evaluate(self): return True
+
+        def __call__(self, vectors, config):
+            given = [*sum(vectors, []), 0]
+            return [[given[at] + float(shift) for at, shift in each] for each in config["gives"]]
+
     @web.middleware
     async def gateway(request, handler):
         # outages.json has a status, or null, for each of the next calls.
@@ -39,15 +49,16 @@ SERVER = """
         run(app, sock=socket.socket(fileno=int(sys.argv[1])))
 
     web.run_app = run_app
-    umbridge.serve_models([Beam("beam")], max_workers=int(sys.argv[2]))
+    model = {"beam": Beam, "vectors": Vectors}[sys.argv[3]](sys.argv[3])
+    umbridge.serve_models([model], max_workers=int(sys.argv[2]))
 """
 
 
 @contextmanager
-def serving(threads=1):
+def serving(threads=1, model="beam"):
     with socket.create_server(("127.0.0.1", 0)) as listener:
         command = [sys.executable, write("server.py", SERVER), str(listener.fileno()), str(threads)]
-        process = subprocess.Popen(command, pass_fds=[listener.fileno()])
+        process = subprocess.Popen([*command, model], pass_fds=[listener.fileno()])
         process.url = f"http://127.0.0.1:{listener.getsockname()[1]}"
     try:
         yield process

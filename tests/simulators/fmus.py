@@ -1,12 +1,13 @@
 """FMUs, compiled from the sources beside this file."""
 
+import re
 import subprocess
 import zipfile
 from pathlib import Path
 
 import fmpy
 
-from tests.support import program
+from tests.support import program, write
 
 SOURCES = Path(__file__).parent
 
@@ -22,6 +23,14 @@ def build(name, *flags, edits=(), binaries=fmpy.platform):
         fmu.writestr("modelDescription.xml", description)
         fmu.write(library, f"binaries/{binaries}/{library}")
     return {"fmu": f"{name}.fmu", "on_failure": "bound"}
+
+
+def build_fmi3(name):
+    known = re.findall(r"fmi3\w+", (SOURCES / name / f"{name}.c").read_text())
+    header = Path(fmpy.__file__).with_name("c-code") / "fmi3Functions.h"
+    idle = set(re.findall(r"FMI3_Export \w+ +(fmi3\w+);", header.read_text())) - set(known)
+    source = write("idle.c", "\n".join(f"int {each}() {{ return 0; }}" for each in idle))
+    return build(name, source, binaries=fmpy.platform_tuple)
 
 
 def decay(*flags, edits=()):

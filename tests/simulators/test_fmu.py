@@ -1,12 +1,9 @@
-import re
-from pathlib import Path
 
-import fmpy
 import numpy as np
 import pytest
 
 import uq
-from tests.simulators.fmus import ONCE, SOURCES, build, decay
+from tests.simulators.fmus import ONCE, build_fmi3, decay
 from tests.support import propagation, study, write
 
 
@@ -73,11 +70,7 @@ def test_an_error_does_not_fail_the_later_calls_of_a_single_instance_fmu(answer)
 
 @pytest.fixture
 def arrays():
-    known = re.findall(r"fmi3\w+", (SOURCES / "arrays/arrays.c").read_text())
-    header = Path(fmpy.__file__).with_name("c-code") / "fmi3Functions.h"
-    idle = set(re.findall(r"FMI3_Export \w+ +(fmi3\w+);", header.read_text())) - set(known)
-    source = write("idle.c", "\n".join(f"int {name}() {{ return 0; }}" for name in idle))
-    return build("arrays", source, binaries=fmpy.platform_tuple)
+    return build_fmi3("arrays")
 
 
 @pytest.mark.parametrize("keys", [{}, {"outputs": ["twice"]}])

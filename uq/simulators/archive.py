@@ -9,10 +9,13 @@ from pathlib import Path
 
 from uq.execution.sandbox import LOG_TAIL
 from uq.execution.simulator import NotKept
+from uq.simulators.columns import Tables
 from uq.simulators.files import write_file
 from uq.text import decode
 
 STDOUT, STDERR = "uq-stdout.log", "uq-stderr.log"
+GIVEN = "uq-given.json"
+"""The values of a call that has curves. The files that hold them are made again from these."""
 _LEFT_OUT = "uq-left-out.json"
 _SHORTEST_LOG = 2**16
 
@@ -43,6 +46,7 @@ class Archive:
         self.names = [name for name in self._zip.namelist() if name != _LEFT_OUT]
         has_more = len(self.names) < len(self._zip.namelist())
         self._left_out = json.loads(self._zip.read(_LEFT_OUT)) if has_more else []
+        self._tables: dict[str, Tables] = {}
 
     def text(self, name: str) -> str | None:
         """A whole file, or None if the solver did not write it."""
@@ -50,8 +54,18 @@ class Archive:
             raise NotKept(name)
         return decode(self._zip.read(name)) if name in self.names else None
 
-    def last_line(self) -> str:
-        return decode(self._zip.read(STDOUT)).strip().rpartition("\n")[2]
+    def tables(self, name: str) -> Tables:
+        """Those of a file. It is parsed once, however many readers take a column from it."""
+        if name not in self._tables:
+            self._tables[name] = Tables(self.text(name) or "")
+        return self._tables[name]
+
+    def last_line(self, whole: bool = False) -> str:
+        """With `whole`, it raises `NotKept` if the line's start may have been cut off."""
+        _, newline, line = decode(self._zip.read(STDOUT)).strip().rpartition("\n")
+        if whole and not newline and STDOUT in self._left_out:
+            raise NotKept(STDOUT)
+        return line
 
     def log(self) -> str:
         return join_logs(self._zip.read(name) for name in (STDOUT, STDERR))

@@ -8,13 +8,13 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby
+from itertools import chain, groupby
 
 from uq.errors import unknown
 from uq.simulators.fields import split_at_separator, with_decimal_points
 from uq.simulators.rows import Line, lines_of
 from uq.simulators.unreadable import Unreadable
-from uq.tables.headings import matches
+from uq.tables.headings import matches, plain_name
 
 # A heading with the unit that follows it, as in `stress (MPa)`.
 _HEADING = re.compile(r"\S+(?:\s+(?:\([^()]*\)|\[[^][]*\])(?=\s|$))?")
@@ -45,18 +45,46 @@ class _Block:
         return self.fullest.width == row.width
 
 
+class Tables:
+    """The tables in a text. A column is given by its heading, or by its position from 1."""
+
+    def __init__(self, text: str) -> None:
+        self._lines = lines_of(with_decimal_points(text))
+        self._blocks = list(_blocks(self._lines))
+
+    def column(self, column: int | str) -> list[float]:
+        found = [value for rows, at in self._rows(column) for value in _values(rows, at, column)]
+        if not found and isinstance(column, str):
+            _explain_missing(column, self._lines, self._blocks)
+        return found
+
+    def heading(self, name: str) -> str | None:
+        """As it is written, with its unit. The case of a single letter counts: T is not t."""
+        for block in self._blocks:
+            for word in chain(*block.headers, *map(_words, block.above[-2:])):
+                plain = plain_name(word)
+                if plain == name or (len(name) > 1 and plain.casefold() == name.casefold()):
+                    return word
+        return None
+
+    def beside(self, column: int | str, other: int | str | None) -> list[float]:
+        """The numbers of `other` in the rows that have `column`: none if it is no such column."""
+        if other is None:
+            return []
+        own = {rows[0].number for rows, _ in self._rows(column)}
+        shared = [(rows, at) for rows, at in self._rows(other) if rows[0].number in own]
+        if isinstance(other, int) and any(row.is_labelled for rows, _ in shared for row in rows):
+            return []
+        return [value for rows, at in shared for value in _values(rows, at, other)]
+
+    def _rows(self, column: int | str) -> Iterator[tuple[list[Line], int]]:
+        if isinstance(column, int):
+            return ((each.rows, column - 1) for each in self._blocks)
+        return _by_heading(self._blocks, column)
+
+
 def read_column(text: str, column: int | str) -> list[float]:
-    """The numbers in a column, given by its heading or by its position from 1."""
-    lines = lines_of(with_decimal_points(text))
-    blocks = list(_blocks(lines))
-    if isinstance(column, int):
-        return [value for each in blocks for value in _values(each.rows, column - 1, column)]
-    found = [
-        value for rows, at in _by_heading(blocks, column) for value in _values(rows, at, column)
-    ]
-    if not found:
-        _explain_missing(column, lines, blocks)
-    return found
+    return Tables(text).column(column)
 
 
 def _blocks(lines: Sequence[Line]) -> Iterator[_Block]:

@@ -1,6 +1,7 @@
 """Running a solver once, in a fresh folder."""
 
 import errno
+import json
 import os
 import shutil
 import subprocess
@@ -16,7 +17,7 @@ from uq.execution.child import adopt_orphans, kill_descendants, kill_group
 from uq.execution.endings import crash_fault, outside_kill, timeout_fault
 from uq.execution.simulator import Call, CallFailed, Fault, Runner
 from uq.sections import Parameter
-from uq.simulators.archive import STDERR, STDOUT, Archive, pack
+from uq.simulators.archive import GIVEN, STDERR, STDOUT, Archive, pack
 from uq.simulators.files import write_file
 from uq.simulators.template import Template
 
@@ -56,26 +57,37 @@ class CommandRunner(Runner):
         hint = f". {self.install_hint}" if self.install_hint else ""
         return f"the program {program!r} was not found{hint}"
 
-    def _run_in(self, home: Path, values: dict[str, Parameter], timeout: float | None) -> Call:
+    def write_templates(self, folder: Path, values: Mapping[str, Any]) -> None:
+        for name, template in self.templates.items():
+            content = template.fill(values).encode(errors="surrogateescape")
+            write_file(folder / name, content, name in self.executables)
+
+    def _run_in(self, home: Path, values: dict[str, Any], timeout: float | None) -> Call:
         folder = home / "call"
         folder.mkdir()
         for name, content in self.files.items():
             write_file(folder / name, content, name in self.executables)
+        self.write_templates(folder, values)
+        # A file with curves can be long, and would crowd the solver's own files out of `keep_mb`.
+        remade = {name for name, each in self.templates.items() if each.axes} - self.wanted
+        given = {*self.files, *remade}
+        for name in given:
             os.utime(folder / name, (1e9, 1e9))  # so that any change by the solver shows
-        for name, template in self.templates.items():
-            content = template.fill(values).encode(errors="surrogateescape")
-            write_file(folder / name, content, name in self.executables)
         fault = self._execute([part.fill(values) for part in self.arguments], home, timeout)
 
         # A copied file that the solver left alone is no result, even if a reader names it.
         written = {STDOUT: home / STDOUT, STDERR: home / STDERR}
         for path in folder.rglob("*"):
             name = str(path.relative_to(folder))
-            if path.is_file() and (name not in self.files or path.stat().st_mtime != 1e9):
+            if path.is_file() and (name not in given or path.stat().st_mtime != 1e9):
                 written.setdefault(name, path)
+        if remade:
+            written[GIVEN] = home / GIVEN
+            written[GIVEN].write_text(json.dumps(values, default=lambda array: array.tolist()))
         if shutil.disk_usage(folder).free < _NEARLY_FULL:  # its results may be cut short
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(folder))
-        archive = pack(written, self.wanted, _KEPT_OF_A_FAILURE if fault else self.kept_bytes)
+        limit = _KEPT_OF_A_FAILURE if fault else self.kept_bytes
+        archive = pack(written, {*self.wanted, GIVEN}, limit)
         return Call(fault=fault and fault._replace(log=Archive(archive).log()), archive=archive)
 
     def _execute(self, arguments: list[str], home: Path, timeout: float | None) -> Fault | None:

@@ -3,11 +3,14 @@
 import io
 import math
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from uq.arrays import Floats
 from uq.errors import SpecError
 from uq.execution.simulator import Call, CallFailed, Fault, Runner
 from uq.sections import Parameter
@@ -16,6 +19,7 @@ from uq.simulators.readers import Reduction, reduce_values
 _ALL_REDUCTIONS: tuple[Reduction, ...] = ("last", "first", "max", "min", "mean")
 _FMPY_STEPS = 1000  # FMPy doubles its step until there are no more than this
 _MOST_STEPS = 10**7  # FMPy holds each as a Python tuple
+TIME = "time"
 _FATAL = 4  # the status after which no function of the FMU may be called
 
 
@@ -34,13 +38,43 @@ class Experiment(NamedTuple):
     """None where FMPy's own choice is at least as fine as the step that the FMU declares."""
 
 
+def declared(holder: Any, name: str) -> float | None:
+    return None if (value := getattr(holder, name, None)) is None else float(value)
+
+
+def start_time(description: Any) -> float:
+    return declared(description.defaultExperiment, "startTime") or 0.0
+
+
+def experiment_along(
+    description: Any, stop: float | None, step: float | None, times: Collection[Floats]
+) -> Experiment:
+    """Where the study leaves them open, it is as long and as fine as these axes need."""
+    from fmpy.util import auto_interval
+
+    start, last = start_time(description), max(float(each[-1]) for each in times)
+    if stop is None and last > experiment_of(description, None, 1.0).stop:
+        stop = last
+    own = experiment_of(description, stop, step)
+    if step or own.stop <= start:
+        return own
+    internal = declared(description.coSimulation, "fixedInternalStepSize")
+    usual = declared(description.defaultExperiment, "stepSize") or internal
+    # Rounding keeps the last digits of an even axis from deciding anything.
+    finest = max(float(f"{min(np.diff(each).min() for each in times):.9g}"), internal or 0)
+    if finest >= (usual or auto_interval(own.stop - start)):
+        return own
+    if (own.stop - start) / finest > _MOST_STEPS:
+        problem = f"the axis's finest step, {finest:g}, would take over {_MOST_STEPS:,} steps"
+        raise SpecError(f"{problem}: give one", "step")
+    if internal:
+        finest = internal * math.floor(finest / internal + 1e-6)
+    return Experiment(own.stop, finest)
+
+
 def experiment_of(description: Any, stop: float | None, step: float | None) -> Experiment:
     """The study's times, or else the FMU's own."""
-
-    def declared(holder: Any, name: str) -> float | None:
-        return None if (value := getattr(holder, name, None)) is None else float(value)
-
-    start = declared(description.defaultExperiment, "startTime") or 0.0
+    start = start_time(description)
     stop = declared(description.defaultExperiment, "stopTime") if stop is None else stop
     stop = start + 1 if stop is None else stop
     if stop <= start or step:
@@ -70,6 +104,10 @@ class FmuRunner(Runner):
     parameters: dict[str, Parameter]
     recorded: list[str]
     experiment: Experiment
+    signals: dict[str, Floats]
+    """The times of each field that is an input's trajectory. Other fields fill arrays."""
+    curves: list[str]
+    """The variables that are kept whole: a history, or an array at the stop time."""
 
     def start(self, scratch: Path) -> None:
         import fmpy
@@ -107,7 +145,7 @@ class FmuRunner(Runner):
             instance.freeInstance()
         return call
 
-    def _simulate(self, instance: Any, values: Mapping[str, Any]) -> dict[str, float]:
+    def _simulate(self, instance: Any, values: Mapping[str, Any]) -> dict[str, Any]:
         import fmpy
 
         stop, step = self.experiment
@@ -115,8 +153,9 @@ class FmuRunner(Runner):
             self._folder,
             model_description=self._description,
             fmu_instance=instance,
-            start_values={target: values[name] for name, target in self.targets.items()},
-            output=self.recorded,
+            start_values={v: values[n] for n, v in self.targets.items() if n not in self.signals},
+            input=self._input_table(values) if self.signals else None,
+            output=[*self.recorded, *self.curves],
             stop_time=stop,
             output_interval=step,
         )
@@ -124,8 +163,19 @@ class FmuRunner(Runner):
         if (reached := float(history["time"][-1])) < stop - 1e-6 * abs(stop):
             raise CallFailed(Fault("error", f"the FMU stopped at time {reached:g} of {stop:g}"))
         histories = {name: history[name].astype(float).tolist() for name in self.recorded}
-        return {
+        outputs: dict[str, Any] = {
             f"{how} {name}": reduce_values(values, how)
             for name, values in histories.items()
             for how in _ALL_REDUCTIONS
         }
+        for name in (TIME, *self.curves) if self.curves else ():
+            whole = np.array(history[name], dtype=float)
+            outputs[f"whole {name}"] = whole if whole.ndim == 1 else whole[-1].ravel()
+        return outputs
+
+    def _input_table(self, values: Mapping[str, Any]) -> Any:
+        """FMPy takes one column of times. Those of all the axes lose nothing of any field."""
+        times = np.unique(np.concatenate([*self.signals.values()]))
+        names = [TIME, *(self.targets[name] for name in self.signals)]
+        columns = [np.interp(times, own, values[name]) for name, own in self.signals.items()]
+        return np.rec.fromarrays([times, *columns], dtype=[(name, float) for name in names])

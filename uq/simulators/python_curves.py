@@ -31,10 +31,17 @@ def returned_curve(
     value, steps = named[name], named.get(axis)
     if isinstance(value, tuple) and len(value) == 2 and np.ndim(value[1]) > len(calls):
         steps, value = value
-    elif axis in getattr(value, "coords", ()):  # an array of xarray
-        steps, value = value.coords[axis], value.transpose(..., axis)
-    elif hasattr(value, "iloc") and value.ndim == 1 and value.index.dtype.kind == "f":
-        steps = value.index  # a series of pandas
+    elif hasattr(value, "coords") and value.ndim:  # an array of xarray
+        along = axis if axis in value.dims else value.dims[-1]
+        value = value.transpose(..., along)
+        if axis in value.coords or (along in value.coords and value[along].dtype.kind == "f"):
+            steps = value[axis if axis in value.coords else along]
+    elif hasattr(value, "iloc") and value.ndim == 1:  # a series of pandas
+        is_steps = value.index.name == axis or (steps is None and value.index.dtype.kind == "f")
+        steps = value.index if is_steps else steps
+    elif hasattr(value, "getMesh") and hasattr(value, "getValues"):  # a field of OpenTURNS
+        mesh, value = value.getMesh(), value.getValues()
+        steps = np.ravel(mesh.getVertices()) if mesh.getDimension() == 1 else None
     try:
         values, steps = as_floats(value), None if steps is None else as_floats(steps)
     except (TypeError, ValueError):

@@ -100,6 +100,8 @@ class PythonRunner(Runner):
         returned = self._whole_numbers.call(self._call, point)
         if isinstance(returned, tuple) and hasattr(returned, "_asdict"):
             returned = returned._asdict()
+        if self._over and hasattr(returned, "columns") and self._over.keys() <= {*returned.columns}:
+            returned = dict(returned.items())  # a data frame of pandas
         alone = next(iter(self._over)) if len(self._over) == 1 else "y"
         named = returned if isinstance(returned, Mapping) else {alone: returned}
         shape = np.shape(next(iter(point.values())))[:1] if self._vectorized else ()

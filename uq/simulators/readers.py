@@ -3,16 +3,23 @@
 import json
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import PurePosixPath
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, StrictInt, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    StrictInt,
+    ValidationError,
+    model_validator,
+)
 
 from uq.errors import SpecError, unknown
 from uq.sections import Section
 from uq.simulators.archive import STDERR, STDOUT, Archive
-from uq.simulators.columns import read_column
 from uq.simulators.patterns import read_matches
 from uq.simulators.unreadable import Unreadable
 from uq.tables.numbers import read_number
@@ -45,23 +52,32 @@ def read_json(text: str) -> Any:
     return json.loads(_JSON_TOKEN.sub(respell, text))
 
 
-def read_last_line(archive: Archive) -> dict[str, float]:
-    """The outputs of a solver that has no readers: a JSON object, or one number for `y`."""
-    line = archive.last_line()
+def last_line_json(archive: Archive, whole: bool = False) -> Any:
+    """None if that line is not JSON."""
     try:
-        found = read_json(line)
+        return read_json(archive.last_line(whole))
     except (ValueError, RecursionError):
-        found = None
-    named = found if isinstance(found, dict) else {"y": found} if found is not None else {}
-    outputs = {
+        return None
+
+
+def numbers_in(named: Mapping[str, Any]) -> dict[str, float]:
+    return {
         name: math.nan if value is None else float(value)
         for name, value in named.items()
         if isinstance(value, float | bool | None)
     }
-    if not outputs:
+
+
+def read_last_line(archive: Archive) -> dict[str, float]:
+    """The outputs of a solver that has no readers: a JSON object, or one number for `y`."""
+    found = last_line_json(archive)
+    named = found if isinstance(found, dict) else {"y": found} if found is not None else {}
+    if not (outputs := numbers_in(named)):
+        has_lists = any(isinstance(value, list) for value in named.values())
+        cure = "Name each curve's axis under model.over" if has_lists else "Print one"
         raise Unreadable(
-            f"the last line of standard output is not a JSON object of numbers: {line[:200]!r}. "
-            "Print one, or give readers under model.outputs"
+            "the last line of standard output is not a JSON object of numbers: "
+            f"{archive.last_line()[:200]!r}. {cure}, or give readers under model.outputs"
         )
     return outputs
 
@@ -90,8 +106,8 @@ class InFile(Section):
         return {"stdout": STDOUT, "stderr": STDERR}.get(self.file, self.file)
 
 
-class Reader(InFile):
-    """How to find one output: give one of `regex`, `json` and `column`."""
+class Numbers(InFile):
+    """Where some numbers are: give one of `regex`, `json` and `column`."""
 
     regex: str | None = None
     """A regular expression whose one group is the number."""
@@ -99,8 +115,6 @@ class Reader(InFile):
     """A key of a JSON document. Dots lead into objects and lists: `modes.0.frequency`."""
     column: Annotated[StrictInt, Field(ge=1)] | str | None = None
     """A column of a table, by its heading or by its position from 1."""
-    reduce: Reduction = "last"
-    """Which number to take where there are several."""
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
@@ -112,37 +126,99 @@ class Reader(InFile):
             raise SpecError("must have one group, the number; write others as (?:...)", "regex")
         return self
 
-    def history(self, archive: Archive) -> list[float]:
-        """All the numbers that it finds, of which there is at least one."""
-        text = archive.text(self.source)
-        if text is None:
+    def text(self, archive: Archive) -> str:
+        if (text := archive.text(self.source)) is None:
             raise Unreadable(f"the solver wrote no {unknown('file', self.file, archive.names)[8:]}")
+        return text
+
+    def history(self, archive: Archive, nulls: bool = False) -> list[float]:
+        """All the numbers that it finds, of which there is at least one."""
+        text = self.text(archive)
         if self.regex is not None:
             values = read_matches(text, self.regex)
         elif self.json_key is not None:
-            values = _by_key(text, self.json_key)
+            values = json_numbers(json_document(text), self.json_key, nulls)
         else:
-            values = read_column(text, self.column or 1)
+            values = archive.tables(self.source).column(self.column or 1)
         if not values:
             way = self.regex or self.json_key or f"column {self.column}"
             raise Unreadable(f"'{way}' finds nothing in {self.file}")
         return values
 
 
-def _by_key(text: str, path: str) -> list[float]:
+def _check_steps(given: Any) -> Any:
+    if isinstance(given, Mapping):
+        return Numbers.model_validate(given)
+    if given is True or not isinstance(given, int | str):
+        raise SpecError(f"expected a column, a regex, a JSON key or false, not {given!r:.60}")
+    return given
+
+
+_StepForms = Numbers | Literal[False] | int | str
+_Steps = Annotated[
+    _StepForms,
+    PlainValidator(_check_steps, json_schema_input_type=_StepForms),
+    PlainSerializer(lambda steps: steps),
+]
+
+
+class Reader(Numbers):
+    """How to find one output: give one of `regex`, `json` and `column`."""
+
+    reduce: Reduction = "last"
+    """Which number to take where there are several."""
+    steps: _Steps | None = None
+    """For a curve, the solver's own steps: another column, regex or JSON key, or a reader of its
+    own. `false` means one value for each point of the axis. By default they are looked for."""
+
+    @model_validator(mode="after")
+    def _has_valid_steps(self) -> Self:
+        try:
+            _ = self.steps_source
+        except ValidationError as error:
+            raise SpecError(
+                error.errors()[0]["msg"].removeprefix("Value error, "), "steps"
+            ) from None
+        return self
+
+    @property
+    def steps_source(self) -> Numbers | None:
+        """They are in the reader's own file, and found in its own way, unless `steps` differs."""
+        if self.steps is None or self.steps is False:
+            return None
+        if isinstance(self.steps, Numbers):
+            given = self.steps.model_dump(by_alias=True, exclude_unset=True)
+        else:
+            way = "regex" if self.regex else "json" if self.json_key else "column"
+            given = {way: self.steps}
+        return Numbers.model_validate({"file": self.file, **given})
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        """A reader of a number has the identity that it had before there were curves."""
+        return self.model_dump(exclude={"steps"} if self.steps is None else None)
+
+
+def json_document(text: str) -> Any:
     try:
         try:
-            node = read_json(text)
+            return read_json(text)
         except ValueError:
-            node = read_json(text.strip().rpartition("\n")[2])  # a log that ends in JSON
+            return read_json(text.strip().rpartition("\n")[2])  # a log that ends in JSON
     except (ValueError, RecursionError) as error:
         raise Unreadable(f"the text is not JSON: {error}") from error
+
+
+def json_numbers(node: Any, path: str, nulls: bool = False) -> list[float]:
+    """With `nulls`, a null in a list is the NaN for which many writers of JSON put it."""
     for key in [path] if isinstance(node, dict) and path in node else path.split("."):
         if isinstance(node, list):
             node = {str(index): item for index, item in enumerate(node)}
         if not isinstance(node, dict) or key not in node:
             raise Unreadable(unknown("JSON key", key, node if isinstance(node, dict) else ()))
         node = node[key]
+    if isinstance(node, list) and len(node) > 1 and nulls:
+        node = [math.nan if value is None else value for value in node]
     values = [read_number(str(v)) if isinstance(v, str) else v for v in _listed(node)]
     if not all(isinstance(value, float | bool) for value in values):
         raise Unreadable(f"the JSON key {path!r} holds {node!r:.60}, which is not a number")

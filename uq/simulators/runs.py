@@ -25,6 +25,15 @@ class RunsModel(TableSource, Model):
     def build(self, study: Surroundings) -> Simulator:
         for key in sorted({"timeout", "retries"} & self.model_fields_set):
             raise SpecError("a table is not run, so this would be ignored", key)
+        for name in self.over:
+            raise SpecError(
+                "a table of runs holds only numbers: give each point of the curve that matters, or "
+                "its maximum, a column as an output of its own",
+                "over",
+                name,
+            )
+        for name in study.fields:
+            raise SpecError(f"a table of runs holds only numbers, but {name} is a field", "data")
         with under("data"):
             self.table.read(study.inputs, labels=dict(study.categories.items()))
             outputs, read = self.read(study)

@@ -10,6 +10,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from uq.arrays import Floats
 from uq.errors import unknown
 from uq.execution.seeds import SEED
 from uq.execution.simulator import Call, CallFailed, Fault, Runner
@@ -31,6 +34,12 @@ class UmbridgeRunner(Runner):
     arguments: tuple[str, ...]
     parameters: dict[str, Parameter]
     stochastic: bool
+    coordinates: dict[str, Floats]
+    """Of the axes among the arguments."""
+    widths: dict[str, int]
+    """The number of values of each argument that is a curve."""
+    keeps_vectors: bool
+    """A call's outputs are the server's vectors, and not each of their values."""
 
     shares_a_server = True
 
@@ -62,15 +71,22 @@ class UmbridgeRunner(Runner):
             raise LookupError(f"set umbridge.name: {unknown('model', name, served)}")
         self._name = name
         self._sizes = umbridge.HTTPModel(self.url, name).get_input_sizes(self._config)
-        if sum(self._sizes) != len(self.arguments):
+        if sum(self._sizes) != sum(self.widths.get(name, 1) for name in self.arguments):
+            given = (
+                f"{self.widths[n]:,} of {n}" if n in self.widths else n for n in self.arguments
+            )
             raise ValueError(
                 f"the server takes {sum(self._sizes)} values, but is given "
-                f"{', '.join(self.arguments)}: set umbridge.arguments"
+                f"{', '.join(given)}: set umbridge.arguments"
             )
 
     def run(self, point: Mapping[str, Any], timeout: float | None) -> Call:
-        named = {**self.parameters, **point}
-        values = iter(named[name] for name in self.arguments)
+        named = {**self.parameters, **self.coordinates, **point}
+        values = (
+            value
+            for name in self.arguments
+            for value in (named[name].tolist() if name in self.widths else [named[name]])
+        )
         seed = {SEED: point[SEED]} if self.stochastic and SEED not in self.arguments else {}
         request = {
             "name": self._name,
@@ -94,7 +110,7 @@ class UmbridgeRunner(Runner):
             return self._after_no_answer(error)
         if (response := sent.result()).status_code in _OUTAGES:
             return f"HTTP {response.status_code} {response.reason}"
-        call = _read(response)
+        call = _read(response, self.keeps_vectors)
         self._answered = self._answered if call.fault else request
         return call
 
@@ -153,14 +169,17 @@ class UmbridgeRunner(Runner):
         return Fault("setup", message, cause)
 
 
-def _read(response: Any) -> Call:
+def _read(response: Any, keeps_vectors: bool) -> Call:
     try:
         # Python's server writes a NaN as Python does, which JSON does not have.
         answer = json.loads(response.text.replace("nan", "NaN").replace("inf", "Infinity"))
-        flat = [float("nan" if v is None else v) for part in answer["output"] for v in part]
+        vectors = [[float("nan" if v is None else v) for v in part] for part in answer["output"]]
     except (ValueError, KeyError, TypeError):
         message = f"the server's model failed, with HTTP {response.status_code}"
         return Call(fault=Fault("error", message, response.text[:2000]))
+    if keeps_vectors:
+        return Call({f"v{index}": np.array(each) for index, each in enumerate(vectors, 1)})
+    flat = [value for each in vectors for value in each]
     if len(flat) == 1:
         return Call({"y": flat[0]})
     return Call({f"y{index}": value for index, value in enumerate(flat, 1)})
