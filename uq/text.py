@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 UNDECODABLE = "\ufffd"
-_NAMED_COORDINATES = 2
+_NAMED_COORDINATES = 12
 
 # UTF-32 first: its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -65,30 +65,33 @@ def with_texts(
     }
 
 
-def field_of(column: str) -> str | None:
+def _field_of(column: str) -> str | None:
     """The field that has this coordinate, such as `wind` for `wind[3]`."""
     return column.partition("[")[0] if column.endswith("]") else None
 
 
-def abridged(point: Mapping[str, Any], most: int = 12) -> dict[str, Any]:
-    """The point with only the `most` largest coordinates of each field."""
+def abridged(point: Mapping[str, Any]) -> dict[str, Any]:
+    """The point with only the largest coordinates of each field."""
     fields = defaultdict[str, list[str]](list)
     for name in point:
-        if field := field_of(name):
+        if field := _field_of(name):
             fields[field].append(name)
     ranked = (sorted(names, key=lambda name: -abs(point[name])) for names in fields.values())
-    left_out = {name for names in ranked for name in names[most:]}
+    left_out = {name for names in ranked for name in names[_NAMED_COORDINATES:]}
     return {name: value for name, value in point.items() if name not in left_out}
 
 
-def describe_point(point: Mapping[str, float | str]) -> str:
-    """A point with all its digits, so that the call can be repeated. A field is cut short."""
-    kept = abridged(point, _NAMED_COORDINATES)
-    values = {name: v if isinstance(v, int | str) else float(v) for name, v in kept.items()}
-    others = Counter(field_of(name) for name in point if name not in kept)
-    return ", ".join(f"{name}={value!r}" for name, value in values.items()) + "".join(
-        f", and {count:,} smaller coordinates of {field}" for field, count in others.items()
-    )
+def describe_point(point: Mapping[str, Any]) -> str:
+    """A point with all its digits, so that the call can be repeated. A field is only outlined."""
+    counts, texts = Counter(map(_field_of, point)), {}
+    for name, value in point.items():
+        if field := _field_of(name):
+            texts[field] = f"(a field of {counts[field]:,} modes)"
+        elif isinstance(value, list):
+            texts[name] = f"({len(value):,} values from {min(value):.6g} to {max(value):.6g})"
+        else:
+            texts[name] = repr(value if isinstance(value, int | str) else float(value))
+    return ", ".join(f"{name}={text}" for name, text in texts.items())
 
 
 def shown(value: object) -> str:

@@ -72,4 +72,6 @@ class Failures:
     def point(self, x: Floats) -> dict[str, Any]:
         """As the model is given it."""
         point = self._simulator.input_types.point(dict(zip(self._names, x.tolist(), strict=True)))
+        for name, field in self._simulator.fields.items():
+            point[name] = field(np.array([point.pop(each) for each in field.coordinates])).tolist()
         return point | {SEED: int(x[-1])} if self._simulator.stochastic else point

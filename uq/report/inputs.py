@@ -91,7 +91,7 @@ def _field_note(name: str, law: Mapping[str, Any]) -> str:
     note = f"{name} is a random field on the {len(axis['values']):,} points of {axis['name']}. "
     note += f"It has {expansion['modes']:,} modes ({expansion['method']}), "
     if (dropped := expansion["dropped_variance"]) > _ROUNDING:
-        note += f"which drop at most {number(100 * dropped, 2)}% of the variance at a point."
+        note += f"which drop a share of at most {number(dropped, 2)} of the variance at a point."
     else:
         note += "and no variance is dropped."
     if (error := expansion["correlation_error"]) > _ROUNDING:

@@ -15,7 +15,6 @@ from uq.inputs.joint import STANDARD, Factor
 from uq.inputs.marginal import Marginal
 from uq.inputs.modelling import InputSections
 from uq.inputs.sections import FittedInput
-from uq.study.curves import build_axes
 from uq.study.document import Document
 from uq.study.schema import StudyFile
 
@@ -28,15 +27,11 @@ class Modelled(NamedTuple):
 
 
 def model_inputs(
-    spec: StudyFile,
-    inputs: InputSections,
-    document: Document,
-    axes: Mapping[str, Axis] | None = None,
+    spec: StudyFile, inputs: InputSections, document: Document, axes: Mapping[str, Axis]
 ) -> Modelled:
     """It raises the document's error, with every input that is not valid."""
     factors: dict[str, Factor] = {}
     fields: dict[str, Field] = {}
-    axes = build_axes(spec) if axes is None else axes
     problems = []
     for name in spec.inputs:
         try:

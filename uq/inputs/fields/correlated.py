@@ -104,5 +104,7 @@ class CorrelatedField(FieldInput, title="Random field"):
             warnings, doubts = [*warnings, *fit.warnings(name)], [*doubts, *fit.doubts(name)]
             left_out = [] if fit.is_exact else [f"the error of the fit of {name}"]
         numbers = kernel and [kernel.name, kernel.lengths, kernel.smoothness]
-        identity = [self._marginal.resolve(constants), data_files(self._marginal), numbers]
+        # A new version of the library must not orphan the calls.
+        law = {key: x for key, x in self._marginal.resolve(constants).items() if key != "openturns"}
+        identity = [law, data_files(self._marginal), numbers]
         return Field(name, axis, gaussian, margins, identity, warnings, doubts, left_out)

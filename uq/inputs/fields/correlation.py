@@ -89,7 +89,9 @@ def kernel_of_object(model: Any, axis: Axis) -> Kernel:
     with np.errstate(all="ignore"):
         values = ObjectKernel("", lengths, given=model)(some, axis.nodes)
     if not (np.abs(values) <= 1 + 1e-9).all():
-        raise SpecError("this model gives no valid correlations on the axis")
+        raise SpecError(
+            "this model needs a variance above 0 at each point, and correlations up to 1"
+        )
     name = hash_value([f"{each:.7g}" for each in (values**2).sum(axis=1)])
     return ObjectKernel(name, lengths, given=model)
 

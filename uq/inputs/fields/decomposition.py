@@ -19,8 +19,11 @@ MOST_MODES = 2000
 """Their eigenproblem takes 2 s."""
 _MOST_VALUES = 20_000_000  # Modes times points: 160 MB, of which each worker has a copy.
 _FACTOR_ERROR = 1e-10  # A variance so far below any truncation that it does not turn the modes.
+# Where the default truncation needs too many modes, one up to this is still better than a
+# coordinate for each node. It costs 2% of a probability at most: `benchmarks/fields.py truncation`.
+_LOOSEST = 5e-4
 _TRIED = 50
-_REMEMBERED = 4
+_REMEMBERED = 8
 
 _recent: OrderedDict[Hashable, Gaussian] = OrderedDict()
 _turn = threading.Lock()
@@ -73,6 +76,8 @@ def by_modes(kernel: Kernel, axis: Axis, truncation: Truncation) -> Modes | None
 
     # The next nodes are the farthest from those, so they are the worst served.
     lacking = 1 - (factor(nodes[order[most:]]) ** 2).sum(axis=0) if len(axis) > most else 0
+    if truncation == Truncation() and np.max(lacking) <= _LOOSEST / 2:
+        truncation = Truncation(max(truncation.dropped, 2 * float(np.max(lacking))))
     if not truncation.modes and np.max(lacking) > truncation.dropped / 2:
         return None
     whole = np.empty((len(chosen), len(axis)))

@@ -1,5 +1,6 @@
 """A random field: its marginal law, applied to a Gaussian field."""
 
+import pickle
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -23,6 +24,12 @@ class Margins:
     rows: int | None = None
     """If it varies, its parameters are arrays that hold the whole axis so many times."""
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """It travels to the workers with the model, and some laws hold closures."""
+        import cloudpickle
+
+        return _unpickled, (cloudpickle.dumps(self.law), self.rows)
+
     def from_standard(self, z: Floats) -> Floats:
         """Of shape (n, points)."""
         if self.rows is None:
@@ -31,6 +38,16 @@ class Margins:
         for block in padded.reshape(-1, self.rows * z.shape[1]):
             block[:] = self.law.from_standard(block)
         return padded[: len(z)]
+
+    def signature(self, points: int) -> list[str]:
+        """A few digits of the law. Another release may fit other numbers to the same data."""
+        scores = np.repeat([[-3.0], [0.0], [3.0]], points, axis=1)
+        low, middle, high = self.from_standard(scores).mean(axis=1)
+        return [f"{high - low:.5g}", f"{round(middle / (high - low or 1), 4) + 0.0:.5g}"]
+
+
+def _unpickled(law: bytes, rows: int | None) -> Margins:
+    return Margins(pickle.loads(law), rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +73,8 @@ class Field:
     @cached_property
     def digest(self) -> str:
         gaussian = [self.gaussian.method, self.gaussian.size, self.gaussian.signature()]
-        return hash_value([self.identity, self.axis.digest, gaussian])
+        margins = self.margins.signature(len(self.axis))
+        return hash_value([self.identity, self.axis.digest, gaussian, margins])
 
     def __call__(self, coordinates: Floats) -> Floats:
         flat = np.reshape(coordinates, (-1, self.gaussian.size))

@@ -107,7 +107,7 @@ def _unseen_warnings(name: str, values: Floats, axis: Axis) -> list[str]:
     if len(values) > 1.2 * len(axis):
         return []
     centred = (values - values.mean(axis=0)) * np.sqrt(axis.shares)
-    own, unseen = np.linalg.qr(centred.T, mode="r"), 0.0
+    own, unseen = np.asarray(np.linalg.qr(centred.T, mode="r")), 0.0
     for fold in range(min(_FOLDS, len(values))):
         is_held = np.arange(len(values)) % _FOLDS == fold
         middle = own[:, ~is_held].mean(axis=1, keepdims=True)

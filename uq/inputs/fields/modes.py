@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from uq.arrays import Floats
+from uq.errors import SpecError
 from uq.inputs.fields.gaussian import Gaussian, rounded, scatter
 from uq.inputs.foreign import openturns
 
@@ -16,6 +17,7 @@ DROPPED = 1e-5
 # them. Weights that differ by this share set them apart. Any weights give the same covariance.
 _TIE_BREAK = 0.01
 _NEGLIGIBLE = 1e-12  # Of the largest eigenvalue. Smaller ones are rounding errors.
+_MOST_DROPPED = 0.999  # Scaling up what is left would only magnify rounding errors.
 _MOST_WORK_FOR_OPENTURNS = 5e7  # Points times columns squared, or 0.2 s.
 
 
@@ -57,13 +59,17 @@ def expand(factor: Floats, shares: Floats, truncation: Truncation) -> Modes:
     up to that variance, so each point has exactly its marginal law.
     """
     modes = _decompose(factor, untied(shares))
-    lacking, count = np.ones(modes.shape[1]), 0
-    for count, mode in enumerate(modes[: truncation.modes], 1):  # noqa: B007
-        lacking -= mode**2
+    lacking, count = np.ones(len(shares)), 0
+    while count < len(modes[: truncation.modes]):
+        lacking -= modes[count] ** 2
+        count += 1
         if truncation.modes is None and lacking.max() <= truncation.dropped:
             break
     kept = modes[:count] * np.where(modes[:count] @ scatter(len(shares), 3) < 0, -1, 1)[:, None]
-    kept /= np.maximum(np.sqrt(np.einsum("ij,ij->j", kept, kept)), 1e-300)
+    if lacking.max() > _MOST_DROPPED:
+        problem = f"some points would have next to no variance from {count:,} modes: keep more"
+        raise SpecError(problem, "modes" if truncation.modes else "keep")
+    kept /= np.sqrt(np.einsum("ij,ij->j", kept, kept))
     return Modes(kept, float(max(lacking.max(), 0)))
 
 

@@ -10,16 +10,15 @@ from uq.axes import Axis
 from uq.errors import SpecError
 from uq.inputs.fields.field import Field, Margins
 from uq.inputs.fields.gaussian import Gaussian
-from uq.inputs.fields.modes import Truncation
+from uq.inputs.fields.modes import DROPPED, Truncation
 from uq.inputs.marginal import Marginal
 from uq.inputs.rowwise import InvalidRows
 from uq.inputs.sections.base import Constants, Input
 from uq.sections import Count, Share
 
-# Dropping this much of the exponential process's variance lowers its probability of passing
-# 4 sigma by about 1%. See `benchmarks/fields.py truncation`.
-_NOTABLE_DROP = 1e-3
-_NOTABLE_ERROR = 0.02  # Of a correlation. That of 2,500 measurements is as large.
+# Dropping this much variance lowers the probability of passing 4 sigma by up to 3%. A correlation
+# that is off by so much comes with a variance that is off by 0.5%. See `benchmarks/fields.py`.
+_NOTABLE_DROP, _NOTABLE_ERROR = 1e-3, 0.025
 _BLOCK = 4096  # So many values share the fixed cost of one call to a law.
 
 
@@ -61,8 +60,8 @@ class FieldInput(Input):
     def _build(self, constants: Constants) -> Marginal:
         raise SpecError("a field cannot be a part of another law", "over")
 
-    def _truncation(self, default: Truncation = Truncation()) -> Truncation:  # noqa: B008
-        return Truncation(1 - self.keep if self.keep else default.dropped, self.modes)
+    def _truncation(self) -> Truncation:
+        return Truncation(1 - self.keep if self.keep else DROPPED, self.modes)
 
     def _refuse(self, reason: str, *keys: str) -> None:
         for key in (key for key in keys if key in self.model_fields_set):
@@ -71,10 +70,11 @@ class FieldInput(Input):
 
 def margins_of(section: Input, axis: Axis, constants: Constants) -> Margins:
     """A law that names the axis is built like a conditional one, with a value for each point."""
-    if not section.names() & axis.columns.keys():
+    columns = {name: each for name, each in axis.columns.items() if name not in constants}
+    if not section.names() & columns.keys():
         return Margins(section.build(constants))
     rows = max(_BLOCK // len(axis), 1)
-    tiled = {name: np.tile(column, rows) for name, column in axis.columns.items()}
+    tiled = {name: np.tile(column, rows) for name, column in columns.items()}
     try:
         with np.errstate(all="ignore"):
             margins = Margins(section.build({**constants, **tiled}), rows)

@@ -49,7 +49,7 @@ class SpectrumTable(TableSource, title="Table of a spectrum"):
                 raise SpecError(f"line {line} is below 0: give a one-sided spectrum, not in dB")
             for line in read.lines[1:][np.diff(frequencies) <= 0]:
                 raise SpecError(f"the frequencies must rise, but that on line {line} does not")
-        return partial(np.interp, xp=frequencies, fp=densities, left=0, right=0)
+        return lambda f: np.interp(f, frequencies, densities, left=0, right=0)
 
 
 def _spectrum(given: Any, info: ValidationInfo) -> Any:
@@ -85,7 +85,8 @@ class SpectralField(FieldInput, title="Load from a spectrum"):
         )
 
     def names(self) -> set[str]:
-        return super().names() - {_FREQUENCY}
+        others = self.model_copy(update={"spectrum": None})._mentioned()
+        return others | (super().names() - {_FREQUENCY})
 
     def field(self, name: str, axis: Axis, constants: Constants) -> Field:
         step = _even_step(axis)

@@ -40,7 +40,7 @@ def some_draws(field: Field) -> Floats:
 def _at_score(field: Field, score: float) -> Floats:
     if field.margins.rows is None:
         return np.full(len(field.axis), field.margins.law.from_standard(np.array([score]))[0])
-    return field.margins.from_standard(np.full((1, len(field.axis)), score))[0]
+    return field.margins.from_standard(np.full((1, len(field.axis)), score)).ravel()
 
 
 def _moments(field: Field) -> Floats:

@@ -200,9 +200,9 @@ def _value(argument: Any, constants: Constants, *key: str | int, builds: bool = 
             return (argument._instance if builds else argument._resolve)(constants)
     if np.ndim(value := value_of(argument, constants, *key)):
         raise SpecError(
-            "a law of OpenTURNS cannot depend on another input, as it has one value of each "
-            "parameter for all points: take a law of the catalogue, or combine the inputs in "
-            "the model",
+            "a law of OpenTURNS cannot depend on another input or on an axis, as it has one value "
+            "of each parameter for all points: take a law of the catalogue, or combine the inputs "
+            "in the model",
             *key,
         )
     return value
