@@ -6,10 +6,13 @@ from typing import Any
 
 from uq.errors import SpecError, under
 from uq.inputs.foreign import is_on_whole_numbers, is_openturns, openturns
+from uq.simulators.openturns_curves import OpenturnsCurves
 from uq.study.openturns_model import OpenturnsModel
 
 _LAWS = ("Distribution", "DistributionImplementation")
-_FUNCTIONS = ("Function", "FunctionImplementation", "OpenTURNSPythonFunction")
+_FIELD_FUNCTIONS = ("PointToFieldFunction", "FieldFunction", "FieldToPointFunction")
+_FORMS = ("{}", "{}Implementation", "OpenTURNSPython{}")
+_ALL_FUNCTIONS = [form.format(kind) for kind in ("Function", *_FIELD_FUNCTIONS) for form in _FORMS]
 
 
 def translate_objects(study: dict[str, Any]) -> None:
@@ -19,12 +22,14 @@ def translate_objects(study: dict[str, Any]) -> None:
     if (copula := study.get("copula")) is not None:
         study["copula"] = _copula(copula)
     model = study.get("model")
-    if is_openturns(model, *_FUNCTIONS):
+    if is_openturns(model, *_ALL_FUNCTIONS):
         model = {"python": model}
-    if isinstance(model, Mapping) and is_openturns(model.get("python"), *_FUNCTIONS):
+    if isinstance(model, Mapping) and is_openturns(model.get("python"), *_ALL_FUNCTIONS):
         inputs, parameters = (study.get(key) for key in ("inputs", "parameters"))
+        laws = [inputs[name] for name in _keys(inputs)]
+        takes_fields = any("over" in _keys(law) for law in laws)
         with under("model"):
-            study["model"] = _model(model, _keys(inputs), _keys(parameters))
+            study["model"] = _model(model, _keys(inputs), _keys(parameters), takes_fields)
 
 
 def _keys(section: Any) -> list[str]:
@@ -74,14 +79,29 @@ def _copula(given: Any) -> Any:
     return given
 
 
-def _model(given: Mapping[str, Any], inputs: list[str], parameters: list[str]) -> dict[str, Any]:
-    function = openturns().Function(given["python"])
-    arguments = _arguments(list(function.getInputDescription()), inputs, parameters)
+def _model(
+    given: Mapping[str, Any], inputs: list[str], parameters: list[str], takes_fields: bool
+) -> dict[str, Any]:
+    kinds = (
+        k for k in _FIELD_FUNCTIONS if is_openturns(given["python"], *(f.format(k) for f in _FORMS))
+    )
+    kind = next(kinds, "Function")
+    function = getattr(openturns(), kind)(given["python"])
+    described = list(function.getInputDescription())
+    # A field fills many of the places of a point, so only the order can tell which.
+    is_flat = takes_fields and not hasattr(function, "getInputMesh")
+    arguments = inputs if is_flat else _arguments(described, inputs, parameters)
     outputs = _valid_names(function.getOutputDescription(), "y")
     listed = given.get("outputs")
     if isinstance(listed, list) and len(listed) == len(outputs) and {*outputs}.isdisjoint(listed):
         outputs = listed
     ignored = [name for name in inputs if name not in arguments]
+    if takes_fields or given.get("over") or kind != "Function":
+        if given.get("vectorized"):
+            raise SpecError("a function with curves is called point by point", "vectorized")
+        over = given["over"] if isinstance(given.get("over"), Mapping) else {}
+        curves = OpenturnsCurves(function, arguments, ignored, outputs, over)
+        return {"outputs": curves.outputs, **given, "python": curves}
     # Python code may be costly, so its calls are spread over the workers and stored one by one.
     is_compiled = "PythonEvaluation" not in repr(function.getEvaluation())
     return {
