@@ -2,9 +2,10 @@
 
 from collections.abc import Collection, Iterable, Mapping
 
-from uq.axes import Axis
+from uq.axes import Axis, Curve
 from uq.errors import SpecError, under
 from uq.estimation.contract import Analysis, Context
+from uq.execution.simulator import Simulator
 from uq.language import Formula, reduction_named
 from uq.study.schema import StudyFile
 
@@ -17,6 +18,29 @@ def build_axes(spec: StudyFile) -> dict[str, Axis]:
                 raise SpecError("this name is also that of an input or a parameter")
             axes[name] = section.build(name)
     return axes
+
+
+def usable_axes(
+    along: Mapping[str, Curve], simulator: Simulator, analyses: Iterable[Analysis]
+) -> dict[str, Curve]:
+    """The lines and mesh columns that the analyses may name. An output hides such a column.
+
+    Where only a call can show the outputs, a column counts only if a reduction names it.
+    """
+    reduced = (reduction_named(name) for analysis in analyses for name in analysis.names())
+    inside = {name for each in reduced if each for name in each.variables}
+    free = (along.keys() if simulator.outputs else inside) - {
+        *(simulator.outputs or simulator.over)
+    }
+    return {name: each for name, each in along.items() if each.axis.is_line or name in free}
+
+
+def refuse_hidden_outputs(outputs: Collection[str], along: Mapping[str, Curve]) -> None:
+    for name in (name for name in outputs if name in along):
+        raise SpecError(
+            f"{name} is both an output of the model and a coordinate of the axis "
+            f"{along[name].axis.name}: rename one of them"
+        )
 
 
 def reductions_among(names: Iterable[str], over: Mapping[str, Axis]) -> list[str]:
