@@ -35,8 +35,9 @@ class CurveTaker:
     ) -> None:
         self._simulator, self._columns, self._constants = simulator, columns, request.constants
         self._formulas = {text: Formula(text) for text in (*request.reductions, *request.curves)}
+        places = {name: place for place, name in enumerate(columns)}
         self._fields = {
-            name: (each, [columns.index(column) for column in each.coordinates])
+            name: (each, np.array([places[column] for column in each.coordinates], dtype=int))
             for name, each in simulator.fields.items()
         }
         axes = {**simulator.over, **{name: each.axis for name, each in simulator.fields.items()}}

@@ -21,6 +21,7 @@ Receiver = Callable[[Rows, list[Call]], list[Rows]]
 _GROUPED_BELOW_SECONDS = 1e-3
 _GROUP_SECONDS = 0.1
 _LARGEST_GROUP = 1000
+_MOST_GROUP_VALUES = 2**19  # The curves in flight then take at most 8 MB for each worker.
 # For longer calls the round trip is nothing, and a call queued behind one would wait too long.
 _QUEUED_BELOW_SECONDS = 5.0
 _SHORTEST_GRACE_SECONDS = 3.0
@@ -78,7 +79,8 @@ class Dispatcher:
         if not self._typical_seconds or self._typical_seconds > _GROUPED_BELOW_SECONDS:
             return 1
         share = -(-left // self._pool.slots())
-        return max(1, min(int(_GROUP_SECONDS / self._typical_seconds), _LARGEST_GROUP, share))
+        largest = min(_LARGEST_GROUP, _MOST_GROUP_VALUES // self._pool.values_per_call)
+        return max(1, min(int(_GROUP_SECONDS / self._typical_seconds), largest, share))
 
     def _time(self, calls: list[Call]) -> None:
         for call in calls:

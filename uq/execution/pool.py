@@ -102,6 +102,7 @@ class Pool:
             halt_on_fault=policy.on_failure == "stop",
         )
         self.shares_a_server = simulator.runner.shares_a_server
+        self.values_per_call = sum(map(len, simulator.over.values())) or 1
         self._pending: set[Future[Any]] = set()
         self._lost_workers = 0
 

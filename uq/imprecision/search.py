@@ -26,6 +26,11 @@ class Search:
         self._pool = pool = Pool(imprecise, statistics, [wide])
         self._imprecise, self._statistics = imprecise, statistics
         self.values = cache(lambda place: statistics.scaled(pool.values(imprecise.at(place))))
+        self._finite = cache(
+            lambda place, sign: np.nan_to_num(
+                sign * self.values(place), nan=-1e300, posinf=1e300, neginf=-1e300
+            )
+        )
         self.lowest: list[Place] = []
         self.highest: list[Place] = []
         """For each statistic. Both are empty if the run has seen nothing to go by."""
@@ -75,11 +80,7 @@ class Search:
         """From the best start, it moves one number at a time, and last between the nodes."""
 
         def height(place: Place) -> float:
-            return float(
-                np.nan_to_num(
-                    sign * self.values(place)[statistic], nan=-1e300, posinf=1e300, neginf=-1e300
-                )
-            )
+            return float(self._finite(place, sign)[statistic])
 
         def moved(place: Place, axis: int, shares: Floats) -> Place:
             return max([place, *_along(place, axis, shares)], key=height)

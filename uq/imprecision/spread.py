@@ -39,8 +39,8 @@ class Spread:
     shares: Mapping[str, Floats] = field(default_factory=dict)
     """For each source of error, its share in that of each statistic."""
 
-    def shares_of(self, statistic: int) -> dict[str, float]:
-        return {name: round(float(each[statistic]), 3) for name, each in self.shares.items()}
+    def shares_of(self, statistic: int | Ints) -> dict[str, Any]:
+        return {name: each[statistic].round(3).tolist() for name, each in self.shares.items()}
 
     def fit_error(self, imprecise: ImpreciseLaw) -> dict[str, Any]:
         """The JSON field, for the first statistic."""

@@ -75,7 +75,7 @@ class TailQuantile(Statistics):
         return _thinned(points, points.weight / np.maximum(below, self.tail / 100), BULK_POINTS)
 
     def __call__(self, y: Floats, order: Ints, weight: Floats) -> Floats:
-        return -_lower_quantiles(y[order[:, 0], 0], weight[order[:, 0]], np.array([self.tail]))
+        return -_lower_quantiles(*_in_order(y[:, :1], order[:, :1], weight), [self.tail]).ravel()
 
     def deciding(self, y: Floats, weight: Floats) -> Mask:
         order, found = np.argsort(y[:, 0], kind="stable"), np.empty(len(y), dtype=bool)
@@ -97,17 +97,15 @@ class Summaries(Statistics):
         )
 
     def __call__(self, y: Floats, order: Ints, weight: Floats) -> Floats:
-        levels, weight, found = np.array(self.levels), weight / weight.sum(), list[float]()
-        for values, rows in zip(y.T, order.T, strict=True):
-            mean, ordered, shares = weight @ values, values[rows], weight[rows]
-            lower = _lower_quantiles(ordered, shares, levels)
-            upper = -_lower_quantiles(-ordered[::-1], shares[::-1], 1 - levels)
-            found += [
-                mean,
-                np.sqrt(weight @ (values - mean) ** 2),
-                *np.where(levels < 0.5, lower, upper),
-            ]
-        return np.array(found)
+        levels, weight = np.array(self.levels), weight / weight.sum()
+        mean, is_low = np.vecdot(weight, y.T), levels < 0.5
+        squares = np.subtract(y.T, mean[:, None], order="C") ** 2
+        ordered, shares = _in_order(y, order, weight)
+        quantiles = np.empty((len(mean), len(levels)))
+        quantiles[:, is_low] = _lower_quantiles(ordered, shares, levels[is_low])
+        mirrored = -ordered[:, ::-1], shares[:, ::-1], 1 - levels[~is_low]
+        quantiles[:, ~is_low] = -_lower_quantiles(*mirrored)
+        return np.column_stack([mean, np.sqrt(np.vecdot(weight, squares)), quantiles]).ravel()
 
 
 @dataclass(frozen=True)
@@ -124,14 +122,22 @@ class Distribution(Summaries):
         return np.asarray(np.concatenate(found) / weight.sum())
 
 
-def _lower_quantiles(ordered: Floats, weight: Floats, levels: Floats) -> Floats:
-    """An infinite one lies beyond what the points can tell."""
-    ordered, weight = ordered[weight > 0], weight[weight > 0]
-    if not len(ordered):
-        return np.full(len(levels), np.nan)
-    values = np.interp(levels, np.cumsum(weight) - weight / 2, ordered, right=np.inf)
+def _in_order(y: Floats, order: Ints, weight: Floats) -> tuple[Floats, Floats]:
+    """A row for each column of `y`: its sorted values that have any weight, and their weights."""
+    rows = order.T if (weight > 0).all() else order.T[weight[order.T] > 0].reshape(y.shape[1], -1)
+    return np.take_along_axis(y.T, rows, axis=1), weight[rows]
+
+
+def _lower_quantiles(ordered: Floats, weight: Floats, levels: Sequence[float] | Floats) -> Floats:
+    """Of each row, with shape (rows, levels). An infinite one lies beyond what the points tell."""
+    if not ordered.size:
+        return np.full((len(ordered), len(levels)), np.nan)
+    rows = zip(np.cumsum(weight, axis=1) - weight / 2, ordered, strict=True)
+    values = np.array([np.interp(levels, below, own, right=np.inf) for below, own in rows])
+    if ordered.shape[1] <= _FEWEST_BEYOND:
+        return np.full(values.shape, -np.inf)
     # Many equal values at the end show that it is the end of the law.
-    return np.where(ordered.searchsorted(values, "right") <= _FEWEST_BEYOND, -np.inf, values)
+    return np.where(values < ordered[:, [_FEWEST_BEYOND]], -np.inf, values)
 
 
 def _thinned(points: WeightedPoints, importance: Floats, size: int) -> WeightedPoints:

@@ -27,7 +27,7 @@ from uq.language import reduction_named
 from uq.propagation.curves import DEFAULT_SHARE, Curves
 from uq.propagation.emulated import EmulatedPropagation
 from uq.propagation.given import propagate_given
-from uq.propagation.imprecise import EXTREMES, under_all_laws, wide_points
+from uq.propagation.imprecise import EXTREMES, MOST_POINTS, under_all_laws, wide_points
 from uq.propagation.moments import calls_needed, propagate_moments
 from uq.propagation.sampling import DEFAULT_LEVELS, PropagationResult, propagate
 from uq.sampling.designs import DESIGNS
@@ -76,6 +76,8 @@ class Propagation(Analysis):
     require: StatisticRequirement | None = None
 
     _dimension: int = PrivateAttr(0)
+    _is_too_long: bool = PrivateAttr(False)
+    """Its curves have too many points to be reweighted to other laws."""
     _given: Columns | None = PrivateAttr(None)
 
     @field_validator("output")
@@ -122,6 +124,10 @@ class Propagation(Analysis):
     def can_be_emulated(self) -> bool:
         return not (self.curves or self.model_fields_set & {"method", "design"})
 
+    def choose_curves(self, context: Context, outputs: Collection[str]) -> None:
+        super().choose_curves(context, outputs)
+        self._is_too_long = sum(len(context.over[name]) for name in self.curves) > MOST_POINTS
+
     def _wanted_curves(self, context: Context, outputs: Collection[str]) -> Collection[str]:
         if not self.output:
             return outputs
@@ -164,7 +170,7 @@ class Propagation(Analysis):
         return min(self._allowance().total(self._wanted), self.max_calls or 2**62)
 
     def _allowance(self) -> Allowance:
-        return Allowance.of(None if self._given or self.curves else self._imprecise, EXTREMES)
+        return Allowance.of(None if self._given or self._is_too_long else self._imprecise, EXTREMES)
 
     def describe(self) -> str:
         way = "the rows of a table" if self._given else f"a {self.design} design"
@@ -229,10 +235,16 @@ class Propagation(Analysis):
             return propagate(evaluate, law, samples=size, design=str(self.design), rng=rng, **asked)
 
         middle = run(context.law)
+        if context.imprecise and self._is_too_long:
+            note = (
+                f"The error of fits and bounds is carried along at most {MOST_POINTS:,} points: "
+                "take a coarser axis, or a reduction as 'output'."
+            )
+            return replace(middle, warnings=(*middle.warnings, note))
         if not (context.imprecise and allowance.shares):
             return middle
         points = wide_points(
-            evaluate, context.imprecise, list(middle.outputs), allowance.next_run(left), rng
+            evaluate, context.imprecise, middle.outputs, allowance.next_run(left), rng
         )
         left -= len(points.x)
         wide = replace(middle, points=lambda rng: points)

@@ -6,7 +6,9 @@ score of rank ⌈share (n + 1)⌉ gives a band that holds it with at least that 
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import betaincinv
@@ -22,36 +24,63 @@ _FEWEST_IN_TAIL = 10  # The mean of fewer values is noisier than a tail further 
 # A point where the first curves hardly varied would ask for any factor. So beyond this one, the
 # band grows by the same amount everywhere. Normal curves need less from 100 calls on.
 _LARGEST_FACTOR = 1.5
+_STRETCH = 1024  # So many points are sorted at once, which spares a copy of all the curves.
 _ROUNDING = 1e-12  # Many curves may lie on the band's very edge, such as those that saturate.
 
 
-class Band(NamedTuple):
+@dataclass(frozen=True)
+class Band:
     share: float
-    share_interval: Interval | None
+    share_interval: Interval
     """Of the share of new curves that this very band holds."""
-    low: Floats
-    high: Floats
+    shape: "Shape"
+    score: float
+
+    @property
+    def ends(self) -> tuple[Floats, Floats]:
+        return self.shape.ends(self.score)
+
+    def fields(self) -> dict[str, Any]:
+        low, high = self.ends
+        return {
+            "share": self.share,
+            "share_interval": self.share_interval,
+            "low": low,
+            "high": high,
+        }
 
 
-class _Shape:
+def share_interval(rank: float, size: float) -> Interval:
+    """The share of a law below the value of this rank in a sample has a Beta distribution."""
+    low, high = betaincinv(rank, size + 1 - rank, [TAIL, 1 - TAIL])
+    return float(low), float(high)
+
+
+class Shape:
     """The median, and a reach to each side that follows the mean of that tail."""
 
-    def __init__(self, curves: Floats, share: float) -> None:
-        size, ordered = len(curves), np.sort(curves, axis=0)
+    def __init__(self, blocks: Sequence[Floats], share: float) -> None:
+        size, points = sum(map(len, blocks)), blocks[0].shape[1]
         tail = max(round((1 - share) * size), min(_FEWEST_IN_TAIL, size // 4), 1)
-        self._centre = ordered[size // 2].copy()
-        ends = ordered[:tail], ordered[-tail:]
-        self._reaches = np.array([np.abs(each - self._centre).mean(axis=0) for each in ends])
+        self._centre = np.empty(points)
+        self._reaches: Floats = np.empty((2, points))
+        for start in range(0, points, _STRETCH):
+            part = slice(start, start + _STRETCH)
+            ordered = np.sort(np.concatenate([block[:, part] for block in blocks]), axis=0)
+            self._centre[part] = centre = ordered[size // 2]
+            ends = np.array([ordered[:tail], ordered[-tail:]])
+            self._reaches[:, part] = np.abs(ends - centre).mean(axis=1)
         self._unit = float(self._reaches.max()) or float(np.abs(self._centre).max()) or 1.0
         # The two sides are to be crossed equally often, also if one tail is much the longer.
         for side, reach in zip((-1, 1), self._reaches, strict=True):
-            factors = _largest_ratio(side * (curves - self._centre), reach)
+            gaps = (side * (block - self._centre) for block in blocks)
+            factors = np.concatenate([_largest_ratio(each, reach) for each in gaps])
             reach *= np.quantile(factors, (1 + share) / 2, method="higher") or 1
 
     def scores(self, curves: Floats) -> Floats:
         """The least score at which `ends` holds each curve."""
         gaps = curves - self._centre
-        reach = np.where(gaps < 0, *self._reaches)
+        reach = np.where(gaps < 0, self._reaches[0], self._reaches[1])
         gaps = np.abs(gaps, out=gaps)
         beyond = (gaps - _LARGEST_FACTOR * reach).max(axis=1) / self._unit
         return np.where(beyond > 0, _LARGEST_FACTOR + beyond, _largest_ratio(gaps, reach))
@@ -78,7 +107,7 @@ class BandStream:
         self._share, self._room = share, min(room, 2 * _MOST_FOR_SHAPE)
         self._calls = 0
         self._waiting: tuple[list[Floats], list[Floats]] = [], []
-        self._shape: _Shape | None = None
+        self._shape: Shape | None = None
         self._scores = RankCounter()
 
     def add(self, curves: Floats) -> None:
@@ -96,12 +125,11 @@ class BandStream:
         self._score()
         if not self._shape or (rank := self._rank) > self._scores.size:
             return None
-        # The share is Beta distributed. It is higher if the failed calls' curves lie inside.
+        # The share is higher if the failed calls' curves lie inside.
         scored, failed = self._calls // 2, self._calls // 2 - self._scores.size
-        low = betaincinv(rank, scored + 1 - rank, TAIL)
-        high = betaincinv(rank + failed, scored + 1 - rank - failed, 1 - TAIL)
-        ends = self._shape.ends(self._scores.bracket(rank)[1])
-        return Band(self._share, (float(low), float(high)), *ends)
+        interval = share_interval(rank, scored)[0], share_interval(rank + failed, scored)[1]
+        score = self._scores.bracket(rank)[1]
+        return Band(self._share, interval, self._shape, score)
 
     def why_none(self) -> str:
         wanted = f"{self._share * 100:.10g}% of whole curves"
@@ -117,8 +145,7 @@ class BandStream:
     def _score(self) -> None:
         for_shape, for_scores = self._waiting
         if not self._shape and any(map(len, for_shape)):
-            curves = np.concatenate(for_shape)
+            self._shape = Shape(for_shape, self._share)
             for_shape.clear()
-            self._shape = _Shape(curves, self._share)
         while self._shape and for_scores:
             self._scores.add(self._shape.scores(for_scores.pop(0)))

@@ -20,6 +20,7 @@ from uq.sampling.designs import DESIGNS
 
 DEFAULT_LEVELS = (0.01, 0.05, 0.5, 0.95, 0.99)
 _FEWEST_POINTS = 30
+_MOST_SOBOL_INPUTS = 21_201  # Joe and Kuo's direction numbers end here.
 _NOTABLE_PART = 0.05  # Of an axis. Its intervals miss at as many points by chance.
 
 
@@ -32,6 +33,11 @@ class OutputSummary:
     """Other JSON fields, such as the skewness from the moment method."""
     axis: Axis | None = None
     band: Band | None = None
+
+    @property
+    def width(self) -> int:
+        """How many values the output has in one call."""
+        return len(self.axis) if self.axis else 1
 
     def without_intervals(self) -> Self:
         return replace(self._with_intervals(lambda interval: None), band=None)
@@ -48,7 +54,7 @@ class OutputSummary:
 
     def fields(self) -> dict[str, Any]:
         quantiles = {repr(level): statistic for level, statistic in self.quantiles.items()}
-        band = self.band and self.band._asdict()
+        band = self.band and self.band.fields()
         return {
             "mean": self.mean.value,
             "mean_interval": self.mean.interval,
@@ -87,6 +93,8 @@ def propagate(
     The `samples` points of the design are mapped from the unit cube by Rosenblatt's inverse
     transform. `OutputStream` gives the estimators and their 95% intervals.
     """
+    if design == "sobol" and law.dimension > _MOST_SOBOL_INPUTS:  # Several long fields have more.
+        design = "random"
     blocks = map(law.from_uniform, DESIGNS[design](samples, law.dimension, rng))
     keeper, independent = SampleKeeper(law.dimension), design == "random"
     return summarise(

@@ -11,6 +11,7 @@ from uq.arrays import Floats
 from uq.axes import Axis
 from uq.axes.described import described_axis
 from uq.estimation.intervals import TAIL
+from uq.report.imprecision import at_one_law
 from uq.sampling.designs import REPLICATES
 
 _Number = tuple[str, Any, Sequence[Any] | None]
@@ -35,11 +36,14 @@ class CurveHeadline(NamedTuple):
     values: Floats
     low: Floats
     high: Floats
+    noise: Floats
+    """How far below and above the values the sampling alone reaches, of shape (2, points)."""
 
     @classmethod
-    def of(cls, field: str, axis: Axis, values: Any, interval: Any) -> Self:
-        rows = (np.nan if each is None else each for each in (values, *(interval or [None] * 2)))
-        return cls(field, axis, *(np.full(len(axis), np.array(each, float)) for each in rows))
+    def of(cls, field: str, axis: Axis, values: Any, interval: Any, sampling: Any) -> Self:
+        rows = values, *(interval or [None] * 2), *(sampling or [None] * 2)
+        value, low, high, *ends = (np.full(len(axis), np.array(each, float)) for each in rows)
+        return cls(field, axis, value, low, high, np.array(ends) - value)
 
     def at(self, index: int) -> Headline:
         found = (float(each[index]) for each in (self.values, self.low, self.high))
@@ -52,7 +56,7 @@ class CurveHeadline(NamedTuple):
         interval does not allow for. The errors are taken to be those of a design's replicates.
         """
         own, shared = stdtrit(REPLICATES - 1, [TAIL, TAIL / len(self.axis)])
-        low, high = self.values + (np.array([self.low, self.high]) - self.values) * shared / own
+        low, high = np.array([self.low, self.high]) + self.noise * (shared / own - 1)
         return self._replace(low=low, high=high)
 
     def extreme(self, side: str) -> tuple[int, Headline]:
@@ -87,10 +91,14 @@ def curve_headlines(result: Mapping[str, Any]) -> list[CurveHeadline]:
     if result["kind"] not in ("propagation", "sensitivity"):
         return []
     numbers, found = _statistics if result["kind"] == "propagation" else _indices, []
-    for name, fields in (result.get("outputs") or {"": result}).items():
-        if "axis" in fields:
-            axis = described_axis(fields["axis"])
-            found += [CurveHeadline.of(key, axis, *rest) for key, *rest in numbers({name: fields})]
+    own, exact = (each.get("outputs") or {"": each} for each in (result, at_one_law(result)))
+    for name in (name for name, fields in own.items() if "axis" in fields):
+        axis = described_axis(own[name]["axis"])
+        pairs = zip(numbers({name: own[name]}), numbers({name: exact[name]}), strict=True)
+        found += [
+            CurveHeadline.of(field, axis, values, interval, sampling)
+            for (field, values, interval), (*_, sampling) in pairs
+        ]
     return found
 
 

@@ -66,6 +66,8 @@ def plots(stage: StageRecord, dataset: Dataset) -> list[Plot]:
         found.append(Plot(caption, partial(_plausible, stage, plausible["value"])))
     if result["kind"] == "propagation" and (band := dataset.table("band")):
         for place, (name, own) in enumerate(list(result["outputs"].items())[:_MOST_PLOTS]):
+            if "axis" in own:
+                continue
             laws = (
                 "all laws within the bounds"
                 if "mean_bounds" in own

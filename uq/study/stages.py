@@ -19,7 +19,7 @@ from uq.language import variables_of
 from uq.store.curves import curve_variables
 from uq.store.datasets import Variable
 from uq.study.cautions import event_warnings, left_out, reach_doubts
-from uq.study.contents import category_variables, law_variables, result_variables
+from uq.study.contents import abridged_places, category_variables, law_variables, result_variables
 from uq.study.inheritance import Inheritance
 from uq.study.study import Study
 from uq.text import with_texts
@@ -145,6 +145,7 @@ def result_fields(
     head = {"kind": analysis.kind, "method": result.method, **result.answers()}
     if leaves_out := [*head.get("leaves_out", ()), *leaves_out]:
         head["leaves_out"] = leaves_out
+    head |= abridged_places(head)
     if "regions" in head:
         texts = study.law.categories
         head["regions"] = [{**r, "point": with_texts(r["point"], texts)} for r in head["regions"]]
