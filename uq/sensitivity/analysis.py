@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from uq.arrays import Floats
+from uq.axes import Axis
 from uq.emulation.shared.inquiry import Inquiry, Posed
 from uq.emulation.shared.setting import Setting
 from uq.errors import Key, SpecError, under, unknown
@@ -23,19 +24,21 @@ from uq.estimation.contract import (
     refuse_noise,
 )
 from uq.inputs import JointLaw
-from uq.language import Event, Formula
+from uq.language import Event, Formula, reduction_named
 from uq.propagation import Propagation
 from uq.reliability import CLIMBING, Reliability, Wishes
 from uq.sampling.designs import DESIGNS
 from uq.sampling.goodness_of_fit import not_a_sample
 from uq.sampling.shared_rows import Layout, shared_coordinates
 from uq.sections import choose
+from uq.sensitivity.curves import MOST_INDICES
 from uq.sensitivity.emulated import pose_indices, shortfall
 from uq.sensitivity.emulated_failure import pose_failure
+from uq.sensitivity.fields import WAYS_FOR_FIELDS
 from uq.sensitivity.index import SensitivityResult
 from uq.sensitivity.methods import METHODS, measure
 from uq.sensitivity.paths import dependent_inputs, joined_by_copulas, obstacle_to_paths
-from uq.sensitivity.several import joined, on_same_calls
+from uq.sensitivity.several import MOST_SHARED_VALUES, joined, on_same_calls
 from uq.sensitivity.subject import FEWEST_DRAWS, Given, Needs, Subject
 from uq.tables import Columns, TableSource
 
@@ -62,6 +65,9 @@ class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_me
     _rows: Columns | None = PrivateAttr(None)
     _replicated: bool = PrivateAttr(False)
     _layout: Layout | None = PrivateAttr(None)
+    _axes: Mapping[str, Axis] = PrivateAttr({})
+    _reductions: tuple[str, ...] = PrivateAttr(())
+    _stochastic: bool = PrivateAttr(False)
 
     @field_validator("event")
     @classmethod
@@ -107,7 +113,27 @@ class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_me
     @property
     def can_be_emulated(self) -> bool:
         names_a_way = self.options.model_fields_set & {"estimator", "sampler"}
-        return self.method in ("sobol", "shapley", "delta", "failure") and not names_a_way
+        is_served = self.method in ("sobol", "shapley", "delta", "failure")
+        return is_served and not names_a_way and not self.curves
+
+    def _wanted_curves(self, context: Context, outputs: Collection[str]) -> Collection[str]:
+        over, self._stochastic = context.over, context.stochastic
+        reduced = {name: reduction_named(name) for name in self.names()}
+        self._reductions = tuple(n for n, f in reduced.items() if f and over.keys() & f.variables)
+        self._axes = axes = {} if self._formulas else {name: over[name] for name in outputs}
+        for key, formula in self._formulas.items():
+            if key[0] in ("output", "outputs") and over.keys() & formula.names:
+                with under(*key):
+                    axes |= {formula.text: axis} if (axis := formula.axis(over)) else {}
+        for text, axis in axes.items():
+            if self.method != "sobol" or self.options.estimator == "ranks":
+                instead = "method 'sobol'" if self.method != "sobol" else "the default estimator"
+                raise SpecError(
+                    f"{text} is a curve along {axis.name}, but {self._method_label} needs a "
+                    f"number: reduce it, as in max({text}) or mean({text}), or use {instead}",
+                    "method",
+                )
+        return list(axes)
 
     def pose(self, inquiry: Inquiry, setting: Setting, name: str) -> Posed:
         if self.method == "failure":
@@ -130,7 +156,15 @@ class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_me
         self, law: JointLaw, runs: TableSource | None, earlier: Mapping[str, Analysis]
     ) -> None:
         """Settle where the points come from. `runs` stands in for the model."""
-        needs: Needs = self.options.needs(law.dimension)
+        needs: Needs = self.options.needs(len(law.inputs))
+        if (
+            self.curves and self._stochastic
+        ):  # Only pick-freeze serves, with a repeat in each group.
+            needs = needs._replace(
+                fewest_calls=FEWEST_DRAWS * self.options.group_size(len(law.inputs))
+            )
+        if runs and law.fields:
+            raise SpecError(f"a table of runs cannot hold the field {next(iter(law.fields))}")
         if (runs or self.samples_from) and needs.own_points:
             raise SpecError(
                 f"{self._method_label} needs points of its own, and cannot use "
@@ -142,7 +176,13 @@ class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_me
                 raise SpecError("this needs new calls, and none are made", "options", key)
         if self.samples_from:
             with under("samples_from"):
-                self._check_source(choose("earlier analysis", self.samples_from, earlier), law)
+                source = choose("earlier analysis", self.samples_from, earlier)
+                self._check_source(source, law)
+                if self._stochastic and (lacking := {*self._reductions} - {*source.names()}):
+                    raise SpecError(
+                        f"{self.samples_from!r} does not keep {min(lacking)}, and a stochastic "
+                        "model's calls cannot be read again: name it there too, or remove this key"
+                    )
         elif runs:
             self._rows = runs.table.read(law.names)
             self._calls = min(len(self._rows.values), self.max_calls or len(self._rows.values))
@@ -152,6 +192,22 @@ class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_me
             if self._calls < needs.fewest_calls:
                 problem = f"{self._method_label} needs at least {needs.fewest_calls:,} calls here"
                 raise SpecError(problem, "max_calls")
+        if self.curves:
+            self._check_size(law, source.budget if self.samples_from else self._calls)
+
+    def _check_size(self, law: JointLaw, calls: int) -> None:
+        points = sum(map(len, self._axes.values()))
+        if (count := points * len(self.options.effects(law).combination)) > MOST_INDICES:
+            raise SpecError(
+                f"this asks for {count:,} indices along the axis, and the limit is "
+                f"{MOST_INDICES:,}: take fewer points, groups or pairs, or reduce the curve"
+            )
+        if self.outputs and points * calls > MOST_SHARED_VALUES:
+            raise SpecError(
+                f"to share their calls, these curves would take {8 * points * calls / 1e6:,.0f} "
+                "MB of memory: lower max_calls, or give each as the 'output' of its own analysis",
+                "outputs",
+            )
 
     @property
     def _method_label(self) -> str:
@@ -159,7 +215,13 @@ class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_me
         return f"estimator {self.options.estimator!r}" if chosen else f"method {self.method!r}"
 
     def check_inputs(self, law: JointLaw) -> None:
-        needs: Needs = self.options.needs(law.dimension)
+        needs: Needs = self.options.needs(len(law.inputs))
+        if needs.numbers and law.fields:
+            raise SpecError(
+                f"{self._method_label} takes one number at a time, and cannot treat the field "
+                f"{next(iter(law.fields))} as one input: {WAYS_FOR_FIELDS}",
+                "method",
+            )
         if needs.independence and dependent_inputs(law):
             what = (
                 "Sobol' indices need" if self.method == "sobol" else f"{self._method_label} needs"
@@ -167,7 +229,7 @@ class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_me
             other = "delta" if law.conditionals and obstacle_to_paths(law) else "shapley"
             raise SpecError(
                 f"{what} independent inputs, but {_dependence(law)}: use method {other!r}, which "
-                "holds for dependent ones",
+                f"holds for dependent ones{', on a reduction of the curve' * bool(self.curves)}",
                 "method",
             )
         if needs.order and law.categories:
@@ -185,12 +247,18 @@ class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_me
             raise SpecError(f"{obstacle}: use method 'delta', without groups", "method")
         for group, members in getattr(self.options, "groups", {}).items():
             for name in members:
-                if name not in law.names:
-                    raise SpecError(unknown("input", name, law.names), "options", "groups", group)
+                if name not in law.inputs:
+                    raise SpecError(unknown("input", name, law.inputs), "options", "groups", group)
+                if name in law.fields and self.method == "delta":
+                    problem = f"a vine cannot hold the field {name}: use method 'sobol'"
+                    raise SpecError(problem, "options", "groups", group)
                 if members.count(name) > 1:
                     raise SpecError(f"{name} is listed twice", "options", "groups", group)
 
     def check_noise(self) -> None:
+        if self.curves and (self.samples_from or self.options.estimator == "chaos"):
+            key = ("samples_from",) if self.samples_from else ("options", "estimator")
+            refuse_noise("a chaos of a curve", "use the default estimator, on new calls", *key)
         if self.options.needs(1).determinism:
             refuse_noise(self._method_label, "use method 'sobol', 'shapley' or 'delta'", "method")
 
@@ -201,7 +269,7 @@ class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_me
                 "of the inputs. Give it a sampling 'method', or remove this key"
             )
         if isinstance(source, Sensitivity) and source.method != "failure":
-            needs = source.options.needs(law.dimension)
+            needs = source.options.needs(len(law.inputs))
             mixed = source.method == "shapley" or getattr(source.options, "estimator", "") == "auto"
             if source.samples_from or source._rows or not (needs.own_points or mixed):
                 self._layout = source._layout
@@ -250,7 +318,7 @@ class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_me
     def check(self, context: Context, outputs: Collection[str]) -> None:
         for key, formula in self._formulas.items():
             with under(*key):
-                known = [*outputs, *context.law.names, *context.constants]
+                known = [*outputs, *context.law.inputs, *context.constants, *context.over]
                 formula.check_names(known, "output" if key[0] in ("output", "outputs") else "name")
         if not self._formulas and len(outputs) > 1:
             raise SpecError(f"say which 'output' is meant: {', '.join(outputs)}")
@@ -264,7 +332,13 @@ class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_me
             evaluate: Evaluator, context: Context, output: str | None, rng: np.random.Generator
         ) -> SensitivityResult:
             subject = Subject(
-                evaluate, context, self.budget, output=output, event=self.event, given=given
+                evaluate,
+                context,
+                self.budget,
+                output=output or next(iter(self.curves), None),
+                event=self.event,
+                given=given,
+                curves=self._axes,
             )
             return measure(self.method, subject, self.options, rng)
 
@@ -288,13 +362,17 @@ class Sensitivity(OneOutput, MethodChoice, json_schema_extra=partial(describe_me
     def _given(self, evaluate: Evaluator, context: Context) -> Given | None:
         if self._rows:
             x = self._rows.values[: self.budget]
+            outputs = {} if self.curves else evaluate(x)
             return Given(
-                Samples(x, evaluate(x), {"call": np.arange(len(x))}, None), layout=self._layout
+                Samples(x, outputs, {"call": np.arange(len(x))}, None), layout=self._layout
             )
         if not context.earlier:
             return None
         samples, result = context.earlier
-        self.check(context, samples.outputs)  # no call will show the outputs' names
+        if not self.curves:  # Otherwise the subject asks for the calls again.
+            if {*self._reductions} - {*samples.outputs}:
+                samples = replace(samples, outputs={**samples.outputs, **evaluate(samples.inputs)})
+            self.check(context, samples.outputs)  # no call will show the outputs' names
         same = result["kind"] == "reliability" and self._is_about(result["event"])
         return Given(samples, self._replicated, result if same else None, self._layout)
 

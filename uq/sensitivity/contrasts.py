@@ -84,7 +84,7 @@ class QuantileOptions(Options):
 
     def needs(self, dimension: int) -> Needs:
         fewest = round(8 * _TAIL_POINTS / min(self.level, 1 - self.level))
-        return Needs(max(5000, 4 * fewest), fewest)
+        return Needs(max(5000, 4 * fewest), fewest, numbers=True)
 
 
 def quantile_contrast(

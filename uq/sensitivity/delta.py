@@ -43,11 +43,12 @@ class DeltaOptions(Options):
                 continuity=True,
                 order=True,
                 determinism=True,
+                numbers=True,
             )
         if self.estimator == "double-loop":
             budgets = 16384 * (dimension + 1), 512 * (dimension + 1)
             return Needs(*budgets, own_points=True, conditioning=True)
-        return Needs(conditioning=bool(self.groups))
+        return Needs(conditioning=bool(self.groups), numbers=True)
 
 
 def delta(subject: Subject, options: DeltaOptions, rng: np.random.Generator) -> Findings:
@@ -67,7 +68,7 @@ def delta(subject: Subject, options: DeltaOptions, rng: np.random.Generator) -> 
     doubts, notes = [], []
     if options.estimator == "double-loop":
         estimate, draws = double_loop.on_the_model(subject, rng)
-        found = estimate.indices(law.names)
+        found = estimate.indices(law.inputs)
     else:
         draws = subject.draws(rng)
         ranks = rank_transformed(draws, rng)

@@ -37,13 +37,15 @@ def delta_shapley(
     surrogate = fit_surrogate(law, draws, rng)
     if len(surrogate.chaos.terms) == 1:
         raise Undefined(f"No polynomial follows {subject.name}. Method 'delta' needs none.")
-    size = law.dimension
+    size, columns = len(law.inputs), law.dimension
     count = 2 ** max(6, round(math.log2(4 * surrogate_points(law) / INNER_POINTS / (size + 1))))
     # Sobol' points spread both the starts and the orders evenly.
-    cube = np.vstack(list(sobol(count, 2 * size, rng)))
+    cube = np.vstack(list(sobol(count, columns + size, rng)))
     gains, fold = [], np.arange(count) % FOLDS
-    for block in np.array_split(cube, count * INNER_POINTS * size**2 // _AT_ONCE + 1):
-        x, place = law.from_uniform(block[:, :size]), block[:, size:].argsort().argsort()
+    for block in np.array_split(
+        cube, min(count * INNER_POINTS * size * columns // _AT_ONCE + 1, count)
+    ):
+        x, place = law.from_uniform(block[:, :columns]), block[:, columns:].argsort().argsort()
         along = surrogate.shifts(inner_points(law, x, place, INNER_POINTS, rng), rng)
         gains.append(np.stack([increments(each, place) for each in along.transpose(2, 0, 1)], 1))
     found = of_means(lambda mean: mean / mean.sum(axis=1, keepdims=True), np.vstack(gains), fold)
@@ -63,4 +65,4 @@ def delta_shapley(
             f"{tied:.0%} of the values of {subject.name} are tied: no polynomial follows that."
         )
     fields = {"surrogate_error": surrogate.error}
-    return Findings({"delta_shapley": shares.indices(law.names)}, doubts, fields=fields)
+    return Findings({"delta_shapley": shares.indices(law.inputs)}, doubts, fields=fields)

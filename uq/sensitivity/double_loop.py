@@ -1,7 +1,7 @@
 """Delta by its definition: hold some inputs, draw the others, and see how far the output moves."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -16,6 +16,7 @@ from uq.surrogates.chaos.sparse import Chaos, fit_chaos
 
 _WIDEST_GAP = 9  # A gap of more than this many mean gaps is taken as empty space.
 _REFERENCE_POINTS = 2**15
+_MOST_VALUES = 2**21
 INNER_POINTS = 256
 
 
@@ -79,13 +80,18 @@ def on_the_model(subject: Subject, rng: np.random.Generator) -> tuple[IndexEstim
     section 3.4.1.
     """
     law = subject.law
-    calls = subject.max_calls // (law.dimension + 1)
+    calls = subject.max_calls // (len(law.inputs) + 1)
     draws, outer = subject.draws(rng, calls), max(FOLDS, round(calls**0.5 / 2))
     reference, found = np.sort(draws.y), []
-    for index, name in enumerate(law.names):
-        place = holding([index], law.dimension, outer)
-        y = subject.at(
-            inner_points(law, law.sample(outer, rng), place, calls // outer, rng, [1])[:, 0]
+    for index, name in enumerate(law.inputs):
+        x, place = law.sample(outer, rng), holding([index], len(law.inputs), outer)
+        # The loops of a field with many coordinates do not fit in memory all at once.
+        blocks = min(calls * law.dimension // _MOST_VALUES + 1, outer) if law.fields else 1
+        y = np.vstack(
+            [
+                subject.at(inner_points(law, x[rows], place[rows], calls // outer, rng, [1])[:, 0])
+                for rows in np.array_split(np.arange(outer), blocks)
+            ]
         )
         found.append(
             delta_from_shifts(shifts(y[subject.complete(y, f"loops for {name}")], reference))
@@ -123,7 +129,7 @@ def fit_surrogate(law: JointLaw, draws: Draws, rng: np.random.Generator) -> Chao
         bulk = min(1.0, float(np.ptp(np.quantile(y, [0.16, 0.84])) / 2) ** 2) or 1.0
         fits.append((float(np.mean(residual**2)) / bulk, bulk, chaos))
     error, bulk, chaos = min(fits, key=lambda fit: fit[0])
-    chaos = Chaos(chaos.families, chaos.terms, chaos.coefficients / bulk**0.5)
-    return ChaosSurrogate(
-        chaos, min(error, 1.0), np.sort(chaos(law.sample(_REFERENCE_POINTS, rng)))
-    )
+    chaos = replace(chaos, coefficients=chaos.coefficients / bulk**0.5)
+    blocks = np.array_split(np.arange(_REFERENCE_POINTS), law.dimension // 256 + 1)
+    reference = np.concatenate([chaos(law.sample(len(rows), rng)) for rows in blocks])
+    return ChaosSurrogate(chaos, min(error, 1.0), np.sort(reference))

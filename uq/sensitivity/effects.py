@@ -4,11 +4,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
 from uq.arrays import Floats, Mask
+from uq.inputs import JointLaw
+from uq.sensitivity.fields import owners
 from uq.sensitivity.index import SHARE, Index, IndexEstimate
+from uq.surrogates.chaos.sparse import Chaos
 
 
 @dataclass(frozen=True)
@@ -19,9 +23,13 @@ class Effects:
     the second-order one of each pair. That is the pair's closed variance less those of its inputs.
     """
 
-    names: Sequence[str]
+    law: JointLaw
     groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
     second_order: bool = False
+
+    @cached_property
+    def names(self) -> list[str]:
+        return list(self.law.inputs)
 
     @cached_property
     def pairs(self) -> list[tuple[str, str]]:
@@ -29,6 +37,11 @@ class Effects:
 
     @cached_property
     def sets(self) -> Mask:
+        """Of shape (sets, columns). A field's columns are all in a set, or none is."""
+        return self._members[:, owners(self.law)]
+
+    @cached_property
+    def _members(self) -> Mask:
         """Of shape (sets, inputs): the single inputs, the groups, and the pairs."""
         members = [*([name] for name in self.names), *self.groups.values(), *self.pairs]
         return np.array([[name in each for name in self.names] for each in members])
@@ -38,16 +51,14 @@ class Effects:
         """The indices are this matrix times the closed and then the total shares of the sets."""
         inputs, last_group = len(self.names), len(self.names) + len(self.groups)
         closed, total = np.split(np.eye(2 * len(self.sets)), 2)
-        pairs = closed[last_group:] - self.sets[last_group:] @ closed[:inputs]
+        pairs = closed[last_group:] - self._members[last_group:] @ closed[:inputs]
         groups = slice(inputs, last_group)
         return np.vstack([closed[:inputs], total[:inputs], closed[groups], total[groups], pairs])
 
-    def terms(self, involved: Mask) -> Mask:
-        """The terms of an expansion that count for each set, closed and then total, and last all.
-
-        `involved` has the shape (terms, inputs).
-        """
-        inside, outside = self.sets @ involved.T, ~self.sets @ involved.T
+    def terms(self, chaos: Chaos) -> Mask:
+        """The terms that count for each set, closed and then total, and last all."""
+        involved, sets = chaos.degrees > 0, self.sets[:, chaos.columns]
+        inside, outside = sets @ involved.T, ~sets @ involved.T
         return np.vstack([inside & ~outside, inside, involved.any(axis=1)])
 
     def named(self, shares: IndexEstimate) -> dict[str, dict[str, Index]]:
@@ -58,7 +69,7 @@ class Effects:
         found = {
             kind: IndexEstimate(*part).indices(names)
             for (kind, names), part in zip(
-                labels.items(), np.hsplit(np.array(shares), ends), strict=True
+                labels.items(), np.split(np.array(shares), ends, axis=1), strict=True
             )
             if names
         }
@@ -76,18 +87,21 @@ def _in_order(first: Index, total: Index) -> tuple[Index, Index]:
     Values out of order both become their mean, weighted by 1 / width²: this is isotonic regression.
     Each keeps its own interval, since cutting one by the other would lower its coverage.
     """
-    if first.value is None or total.value is None or first.value <= total.value:
+    lower, upper = (np.asarray(each.value, dtype=float) for each in (first, total))
+    if not (crossed := lower > upper).any():
         return first, total
     weight = width_of(total) ** 2 / (width_of(first) ** 2 + width_of(total) ** 2)
-    value = total.value + weight * (first.value - total.value)
-    return _moved(first, value), _moved(total, value)
+    value = upper + weight * (lower - upper)
+    return _moved(first, value, crossed), _moved(total, value, crossed)
 
 
-def _moved(index: Index, value: float) -> Index:
+def _moved(index: Index, value: Floats, where: Mask) -> Index:
     low, high = index.interval or SHARE
-    return index._replace(value=value, interval=(min(low, value), max(high, value)))
+    moved = value, np.minimum(low, value), np.maximum(high, value)
+    new, low, high = np.where(where, moved, np.array([index.value, low, high])).tolist()
+    return index._replace(value=new, interval=(low, high))
 
 
-def width_of(index: Index) -> float:
+def width_of(index: Index) -> Any:
     low, high = index.interval or SHARE
-    return high - low
+    return np.subtract(high, low)

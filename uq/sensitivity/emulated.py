@@ -86,7 +86,7 @@ def _result(
             )
         found = _METHODS[method](errors, options, rng)
     except Undefined as reason:
-        found = Findings(unknown_indices(method, setting.law.names), [str(reason)])
+        found = Findings(unknown_indices(method, [*setting.law.inputs]), [str(reason)])
     doubts = [*found.doubts, *errors.doubts(inquiry.has_called), *fit_doubts(error, "emulator")]
     if errors.has_failed_calls:
         doubts.append(
@@ -134,7 +134,7 @@ def _corrected(errors: ProcessErrors, own: IndexEstimate, projections: Influence
 
 def _sobol(errors: ProcessErrors, options: SobolOptions, rng: np.random.Generator) -> Findings:
     law, predict = errors.setting.law, _centred(errors, errors.predict)
-    effects = options.effects(law.names)
+    effects = options.effects(law)
     sets, combination = effects.sets, effects.combination
     count = max(2 ** int(math.log2(_OWN_POINTS / (len(sets) + 2))), 16 * FOLDS)
 
@@ -166,14 +166,14 @@ def _shapley(errors: ProcessErrors, options: Options, rng: np.random.Generator) 
     own = of_means(lambda mean: mean / mean.sum(), gains, np.arange(FOLDS))
 
     def projections(x: Floats, predict: Predict) -> Floats:
-        paths = surrogate_points(law) // 4 // (len(x) * (law.dimension + 1))
+        paths = surrogate_points(law) // 4 // (len(x) * (len(law.inputs) + 1))
         found = []
         for _ in range(int(np.clip(paths, 1, _INNER_POINTS[1]))):
-            place = random_orders(len(x), law.dimension, rng)
+            place = random_orders(len(x), len(law.inputs), rng)
             found.append(increments(predict(conditional_paths(law, x, place, rng)), place))
         return np.asarray(np.mean(found, axis=0))
 
-    return Findings({"shapley": _corrected(errors, own, projections).indices(law.names)})
+    return Findings({"shapley": _corrected(errors, own, projections).indices(law.inputs)})
 
 
 def _delta(errors: ProcessErrors, options: DeltaOptions, rng: np.random.Generator) -> Findings:

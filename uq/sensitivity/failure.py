@@ -16,6 +16,7 @@ from uq.sampling.weights import effective_size
 from uq.sensitivity.delta import smoothing_notes
 from uq.sensitivity.divergence import Divergence, from_categories, from_independence, from_normal
 from uq.sensitivity.event_sample import EventSample, Sampler, by_sampling, from_given, limit_state
+from uq.sensitivity.fields import number_columns
 from uq.sensitivity.index import (
     FOLDS,
     POSITIVE,
@@ -106,7 +107,7 @@ def failure(subject: Subject, options: FailureOptions, rng: np.random.Generator)
         )
     weight = _weights(subject, sample, options.weight)
     y = _severity(subject, sample)
-    unknown = dict.fromkeys(subject.law.names, Index(None, None, None))
+    unknown = dict.fromkeys(subject.law.inputs, Index(None, None, None))
     indices = {"target": unknown, "conditional": unknown}
     if not _suffices(weight, sample):
         doubts.append("Too few independent points lie in the event to give any index.")
@@ -117,10 +118,11 @@ def failure(subject: Subject, options: FailureOptions, rng: np.random.Generator)
             "them by more than their intervals may allow for."
         )
     limits = SHARE if options.divergence in ("total-variation", "hellinger") else POSITIVE
-    indices["target"] = stacked(
-        _target(subject.law, name, sample._replace(weight=weight), options.divergence, rng)
-        for name in subject.law.names
-    ).indices(subject.law.names, 0, limits)
+    if numbers := number_columns(subject.law):
+        indices["target"] = unknown | stacked(
+            _target(subject.law, name, sample._replace(weight=weight), options.divergence, rng)
+            for name in numbers
+        ).indices(numbers, 0, limits)
 
     weight = np.where(np.isfinite(y), weight, 0)
     draws, counted = Draws(sample.x, y, sample.fold).take(weight > 0), weight[weight > 0]
@@ -135,7 +137,7 @@ def failure(subject: Subject, options: FailureOptions, rng: np.random.Generator)
             weight=counted,
             limits=limits,
         )
-        indices["conditional"], unbounded = _without_open_intervals(conditional)
+        indices["conditional"], unbounded = _without_open_intervals(unknown | conditional)
         doubts += unbounded
         notes += smoothing_notes(indices["conditional"])
     else:
@@ -145,7 +147,13 @@ def failure(subject: Subject, options: FailureOptions, rng: np.random.Generator)
         if subject.stochastic:
             subject.noise = IndexEstimate(*np.clip(shares, 0, 1)[:, -1].tolist())
         if paths.give_effects:
-            indices["shapley"] = IndexEstimate(*np.array(shares)[:, :-1]).indices(subject.law.names)
+            indices["shapley"] = IndexEstimate(*np.array(shares)[:, :-1]).indices(unknown)
+    if subject.law.fields:
+        (notes if "shapley" in indices else doubts).append(
+            f"The target and conditional indices need one number for an input, so there are none "
+            f"for {', '.join(subject.law.fields)}. A field counts as one input in the event's "
+            "Shapley effects, which take new calls and two or more inputs."
+        )
     return Findings(indices, doubts, notes, fields)
 
 
@@ -168,7 +176,7 @@ def _without_open_intervals(found: Mapping[str, Index]) -> tuple[dict[str, Index
 
 def _plan_paths(subject: Subject, options: FailureOptions) -> tuple[_Paths, list[str]]:
     """The paths that a fifth of the calls can pay for, and why they give no effects, if so."""
-    dimension = subject.law.dimension
+    dimension = len(subject.law.inputs)
     is_wanted = options.shapley and dimension > 1
     obstacles = _obstacles_to_effects(subject) if is_wanted else []
     give_effects = is_wanted and not obstacles
@@ -184,7 +192,7 @@ def _plan_paths(subject: Subject, options: FailureOptions) -> tuple[_Paths, list
 def _obstacles_to_effects(subject: Subject) -> list[str]:
     if obstacle := obstacle_to_paths(subject.law):
         return [f"There are no Shapley effects, as {obstacle}."]
-    fewest_calls = _FEWEST_PATHS * (subject.law.dimension - 1)
+    fewest_calls = _FEWEST_PATHS * (len(subject.law.inputs) - 1)
     if int(_PATH_SHARE * subject.max_calls) < fewest_calls:
         needed = round(fewest_calls / _PATH_SHARE)
         return [f"Shapley effects of the event would need max_calls of {needed:,} or more."]
@@ -260,10 +268,11 @@ def _shapley(
     """
     law, p, count = subject.law, found["probability"], paths.drawn - paths.skipped
     rows = rng.choice(len(sample.x), paths.drawn, p=sample.weight / sample.weight.sum())
-    place = random_orders(paths.drawn, law.dimension, rng)
-    model, stays = limit_state(subject), np.ones((count, law.dimension + 1))
+    inputs = len(law.inputs)
+    place = random_orders(paths.drawn, inputs, rng)
+    model, stays = limit_state(subject), np.ones((count, inputs + 1))
     for block in np.array_split(
-        np.arange(paths.drawn), paths.drawn * law.dimension**2 // 2**21 + 1
+        np.arange(paths.drawn), paths.drawn * inputs * law.dimension // 2**21 + 1
     ):
         x = conditional_paths(law, sample.x[rows[block]], place[block], rng, paths.steps)[
             block < count
@@ -275,5 +284,5 @@ def _shapley(
     stays[:, 0] = p
     terms = np.c_[increments(stays, place[:count]), 1 - stays[:, -1]]
     shares = of_means(lambda mean: mean / (1 - p), terms, sample.fold[rows[:count]])
-    error = np.ptp(found["interval"]) / 2 / (1 - p) / law.dimension + 2 / count
+    error = np.ptp(found["interval"]) / 2 / (1 - p) / inputs + 2 / count
     return shares.widened(error, error)

@@ -13,6 +13,7 @@ from uq.sensitivity.double_loop import (
     holding,
     inner_points,
 )
+from uq.sensitivity.fields import owners
 from uq.sensitivity.index import FOLDS, Index, IndexEstimate, of_means, stacked
 from uq.sensitivity.paths import dependent_inputs, surrogate_points
 from uq.sensitivity.ranks import uniform_ranks
@@ -38,7 +39,7 @@ def group_deltas(
         linked = len(set(members) & set(dependent_inputs(law))) > 1
         unordered = [place for place, member in enumerate(members) if member in law.categories]
         vine = _by_vine(draws._replace(x=draws.x[:, group]), linked, unordered, rng)
-        loop = _by_surrogate(law, surrogate, group, rng)
+        loop = _by_surrogate(law, surrogate, owners(law)[group].tolist(), rng)
         if surrogate.error > _POOR_FIT:
             found.append(vine._replace(high=1.0))
             doubts.append(
@@ -92,7 +93,9 @@ def _log_density(fitting: Floats, points: Floats) -> Floats:
 def _by_surrogate(
     law: JointLaw, surrogate: ChaosSurrogate, group: Sequence[int], rng: np.random.Generator
 ) -> IndexEstimate:
-    place = holding(group, law.dimension, surrogate_points(law) // INNER_POINTS // 4 // FOLDS)
+    place = holding(
+        group, len(law.inputs), surrogate_points(law) // INNER_POINTS // 4 // FOLDS or 1
+    )
     points = (
         inner_points(law, law.sample(len(place), rng), place, INNER_POINTS, rng, [len(group)])
         for _ in range(FOLDS)

@@ -21,7 +21,7 @@ class HsicOptions(Options):
     """This method has no options."""
 
     def needs(self, dimension: int) -> Needs:
-        return Needs(usual_calls=1000)
+        return Needs(usual_calls=1000, numbers=True)
 
 
 def hsic(subject: Subject, options: HsicOptions, rng: np.random.Generator) -> Findings:

@@ -18,6 +18,8 @@ POSITIVE = (0.0, np.inf)
 
 
 class Index(NamedTuple):
+    """For a curve, a list along its axis stands in place of each number, with NaN for none."""
+
     value: float | None
     interval: Interval | None
     noise_floor: float | None
@@ -43,17 +45,11 @@ class IndexEstimate(NamedTuple):
         self, names: Iterable[str], floor: float | Floats = 0.0, limits: Interval = SHARE
     ) -> dict[str, Index]:
         floors = np.maximum(floor, self.value - self.low).tolist()
-        values, lows, highs = np.clip(self, *limits).tolist()
+        values, lows, highs = np.clip(self, *limits)
         # An interval that lies wholly beyond a limit keeps its width.
-        widths = (self.high - self.low).tolist()
-        found = {}
-        for name, value, low, high, width, noise in zip(
-            names, values, lows, highs, widths, floors, strict=True
-        ):
-            if low == high:
-                low, high = max(low - width, limits[0]), min(high + width, limits[1])
-            found[name] = Index(value, (low, high), noise)
-        return found
+        room = np.where(lows == highs, self.high - self.low, 0)
+        intervals = zip(*np.clip([lows - room, highs + room], *limits).tolist(), strict=True)
+        return dict(zip(names, map(Index, values.tolist(), intervals, floors), strict=True))
 
 
 def stacked(brackets: Iterable[IndexEstimate]) -> IndexEstimate:
@@ -78,9 +74,11 @@ def fold_sums(terms: Floats, fold: Ints) -> Floats:
     return np.array([terms[fold == each].sum(axis=0) for each in np.unique(fold)])
 
 
-def of_means(statistic: Callable[[Floats], Any], terms: Floats, fold: Ints) -> IndexEstimate:
-    """A smooth function of the mean of the rows of `terms`."""
-    sums, sizes = fold_sums(terms, fold), np.unique(fold, return_counts=True)[1]
+def of_means(
+    statistic: Callable[[Floats], Any], terms: Floats, fold: Ints, counts: Ints | None = None
+) -> IndexEstimate:
+    """A smooth function of the mean of the rows of `terms`. Each may be a sum of `counts` rows."""
+    sums, sizes = fold_sums(terms, fold), np.bincount(fold, counts)[np.unique(fold)]
     return jackknife(
         lambda used: statistic(sums[used].sum(axis=0) / sizes[used].sum()), np.arange(len(sums))
     )
@@ -99,6 +97,8 @@ class Findings:
     notes: Sequence[str] = ()
     fields: Mapping[str, Any] = field(default_factory=dict)
     """Further JSON fields of the result."""
+    aggregated: Mapping[str, Mapping[str, Index]] | None = None
+    """The indices of a whole curve."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,10 +106,15 @@ class SensitivityResult(Result):
     output: str
     indices: Mapping[str, Mapping[str, Index]]
     fields: Mapping[str, Any]
+    aggregated: Mapping[str, Mapping[str, Index]] | None = None
 
     def answers(self) -> dict[str, Any]:
-        indices = {
-            kind: {name: index._asdict() for name, index in found.items()}
-            for kind, found in self.indices.items()
-        }
-        return {"output": self.output, **self.fields, "indices": indices}
+        whole = {"aggregated": _as_fields(self.aggregated)} if self.aggregated else {}
+        return {"output": self.output, **self.fields, **whole, "indices": _as_fields(self.indices)}
+
+
+def _as_fields(indices: Mapping[str, Mapping[str, Index]]) -> dict[str, Any]:
+    return {
+        kind: {name: index._asdict() for name, index in found.items()}
+        for kind, found in indices.items()
+    }

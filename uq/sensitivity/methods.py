@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from uq.axes.described import describe_axis
 from uq.sensitivity.contrasts import QuantileOptions, cramer_von_mises, quantile_contrast
 from uq.sensitivity.delta import DeltaOptions, delta
 from uq.sensitivity.delta_shapley import DeltaShapleyOptions, delta_shapley
 from uq.sensitivity.failure import FailureOptions, failure
 from uq.sensitivity.hsic import HsicOptions, hsic
-from uq.sensitivity.index import Findings, Index, SensitivityResult, Undefined
+from uq.sensitivity.index import Findings, Index, IndexEstimate, SensitivityResult, Undefined
 from uq.sensitivity.screening import DerivativeOptions, MorrisOptions, dgsm, morris
 from uq.sensitivity.shapley import ShapleyOptions, shapley
 from uq.sensitivity.sobol import SobolOptions, sobol
@@ -50,7 +51,7 @@ def measure(
     try:
         found = METHODS[method].run(subject, options, rng)
     except Undefined as reason:
-        found = Findings(unknown_indices(method, subject.law.names), [str(reason)])
+        found = _nothing(method, subject, str(reason))
     if subject.stochastic:
         found = _with_noise(found, subject)
     doubts = [*found.doubts, *subject.doubts]
@@ -59,12 +60,22 @@ def measure(
         output=subject.name,
         indices=found.indices,
         fields=found.fields,
+        aggregated=found.aggregated,
         calls=subject.keeper.calls,
         converged=not doubts,
         warnings=tuple(dict.fromkeys([*doubts, *found.notes])),
         samples=subject.samples(),
         tables={"scatter": subject.scatter} if subject.scatter else {},
     )
+
+
+def _nothing(method: str, subject: Subject, reason: str) -> Findings:
+    unknown = unknown_indices(method, [*subject.law.inputs])
+    if not subject.axis:
+        return Findings(unknown, [reason])
+    gaps = IndexEstimate(*np.full((3, len(subject.law.inputs), len(subject.axis)), np.nan))
+    along = dict.fromkeys(unknown, gaps.indices(subject.law.inputs))
+    return Findings(along, [reason], (), {"axis": describe_axis(subject.axis)}, unknown)
 
 
 def _with_noise(found: Findings, subject: Subject) -> Findings:

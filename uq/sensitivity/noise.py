@@ -10,10 +10,13 @@ REPEATED_SHARE = 0.2
 _FEWEST_PAIRS = 10
 
 
-def share_of_noise(halves: Floats, y: Floats, fold: Ints) -> IndexEstimate:
+def share_of_noise(
+    halves: Floats, y: Floats, fold: Ints, squares: Floats | None = None
+) -> IndexEstimate:
     """From each point's output `y`, and half the squared change when it was run again, or NaN.
 
-    Squares are skewed, so the interval is found for the logarithm.
+    Squares are skewed, so the interval is found for the logarithm. For a curve, `halves` and the
+    `squares` of its centred values are sums over the axis, and `y` is 0.
     """
     repeated = np.isfinite(halves)
     if not halves[repeated].any():
@@ -23,7 +26,8 @@ def share_of_noise(halves: Floats, y: Floats, fold: Ints) -> IndexEstimate:
         noise, variance = mean[0] / max(mean[1], 1e-300), mean[3] - mean[2] ** 2
         return float(np.log(max(noise, 1e-300) / max(variance, 1e-300)))
 
-    logs = of_means(log_share, np.c_[np.nan_to_num(halves), repeated, y, y**2], fold)
+    squares = y**2 if squares is None else squares
+    logs = of_means(log_share, np.c_[np.nan_to_num(halves), repeated, y, squares], fold)
     return IndexEstimate(*np.exp(np.minimum(logs, 0)).tolist())
 
 

@@ -13,12 +13,14 @@ from uq.arrays import Floats, Ints, Mask
 from uq.inputs import JointLaw
 from uq.inputs.copulas.copula import Copula
 from uq.inputs.copulas.elliptical import GaussianCopula
+from uq.sensitivity.fields import owners
 from uq.sensitivity.lineages import Lineage, lineages
 
 _DEGREES = 4  # The Student proposals must have heavier tails than their target.
 _LEAST_MOVES = 8
 _MOST_MOVES = 200
 _STUCK = 0.002  # The chains stop once at most this share of them has never moved.
+_CHEAP_COLUMNS = 16  # With fields of more coordinates, a surrogate gets as many values in all.
 
 
 def dependent_inputs(law: JointLaw) -> list[str]:
@@ -58,7 +60,10 @@ def obstacle_to_paths(law: JointLaw) -> str | None:
 def surrogate_points(law: JointLaw) -> int:
     """How many points of paths a surrogate can be given in a few seconds."""
     gaussian = all(isinstance(copula, GaussianCopula) for copula in law.copulas)
-    return 2**19 if gaussian and not law.conditionals else 2**16
+    points = 2**19 if gaussian and not law.conditionals else 2**16
+    return (
+        min(points, max(2**19 * _CHEAP_COLUMNS // law.dimension, 2**13)) if law.fields else points
+    )
 
 
 def random_orders(count: int, dimension: int, rng: np.random.Generator) -> Ints:
@@ -78,8 +83,9 @@ def conditional_paths(
     rng: np.random.Generator,
     steps: Sequence[int] | None = None,
 ) -> Floats:
-    """The points of these steps, by default of all, with the shape (n, steps, inputs)."""
-    counts = np.arange(law.dimension + 1) if steps is None else np.array(steps)
+    """The points of these steps, by default of all, with the shape (n, steps, columns)."""
+    counts = np.arange(len(law.inputs) + 1) if steps is None else np.array(steps)
+    place = place[:, owners(law)]
     kept = place[:, None, :] < counts[:, None]
     fresh = law.sample(len(x), rng)
     points = np.where(kept, x[:, None], fresh[:, None])

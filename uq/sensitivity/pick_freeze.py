@@ -4,14 +4,14 @@ Written here because SciPy's gives indices of 0 after a failed call, and because
 like SALib's, takes Sobol' points for independent ones.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from uq.arrays import Floats, Ints, Mask
 from uq.emulation.correction import corrected_terms
 from uq.estimation.samples import row_limit
-from uq.inputs import JointLaw
 from uq.sampling import designs
 from uq.sensitivity.effects import Effects
 from uq.sensitivity.index import FOLDS, IndexEstimate, of_means
@@ -19,24 +19,37 @@ from uq.sensitivity.noise import share_of_noise
 from uq.sensitivity.subject import Subject, standardised
 from uq.sensitivity.surrogate_shares import PARTS
 from uq.sensitivity.unseen_variance import EffectTails
-from uq.surrogates.chaos.sparse import EXACT_FIT, fit_chaos
+from uq.surrogates.chaos.sparse import EXACT_FIT, Chaos, fit_chaos
 
 _USEFUL_FIT = 1e-4  # A chaos with a larger error may diverge where there are no points.
+_MOST_SOBOL_COLUMNS = 10_600  # SciPy has direction numbers for twice as many.
+
+
+class Control(NamedTuple):
+    """A control variate: the terms of a chaos, their exact means, and its error.
+
+    At the points of a curve where the error is not small, they are 0, 0 and 1.
+    """
+
+    predicted: Floats
+    known: Floats
+    error: Any
 
 
 def paired_points(
     count: int, dimension: int, rng: np.random.Generator, sets: int = 0
 ) -> Iterator[Floats]:
     """Two points of the unit cube for each group of calls, in blocks of shape (2, n, inputs)."""
-    most = max(1, row_limit(dimension) // (max(sets, dimension) + 2))
-    for block in designs.sobol(count, 2 * dimension, rng):
+    most = max(1, row_limit(dimension) // ((sets or dimension) + 2))
+    design = designs.sobol if dimension <= _MOST_SOBOL_COLUMNS else designs.random
+    for block in design(count, 2 * dimension, rng):
         for start in range(0, len(block), most):
             yield np.array(np.hsplit(block[start : start + most], 2))
 
 
-def one_at_a_time(base: Floats, other: Floats) -> Floats:
-    """Each base point, and then it with each input in turn taken from `other`."""
-    swapped = np.eye(base.shape[1] + 1, base.shape[1], -1, dtype=bool)
+def one_at_a_time(base: Floats, other: Floats, owners: Ints) -> Floats:
+    """Each base point, and then it with the columns of each input in turn taken from `other`."""
+    swapped = np.arange(-1, owners.max() + 1)[:, None] == owners
     return np.where(swapped, other[:, None], base[:, None])
 
 
@@ -58,46 +71,75 @@ def pick_freeze(subject: Subject, effects: Effects, rng: np.random.Generator) ->
     base point, to measure the noise. The intervals are a jackknife's over the replicates, which
     `EffectTails` widens for heavy tails.
     """
-    law, sets, blocks, pairs = subject.law, effects.sets, [], []
-    count = subject.paired_calls() // (len(sets) + 2 + subject.stochastic)
-    for cubes in paired_points(count, law.dimension, rng, len(sets)):
-        pairs.append(np.stack([law.from_uniform(cube) for cube in cubes[::-1]], axis=1))
-        repeat = pairs[-1][:, 1 : 1 + subject.stochastic]
-        blocks.append(subject.at(np.hstack([_groups(pairs[-1], sets), repeat])))
-    y = np.vstack(blocks)
-    whole = subject.complete(y, "pick-freeze groups", FOLDS)
-    x, y, fold = np.vstack(pairs)[whole], y[whole], np.flatnonzero(whole) % FOLDS
+    x, y, fold, is_whole = call_groups(subject, effects, rng)
     subject.show(x[:, 1], y[:, 1])
     subject.require_variety(y, "pick-freeze groups")
-    y = standardised(y)
-    terms, error = _noisy_terms(y) if subject.stochastic else variance_terms(y), 1.0
-    sampled = terms
+    y, control = standardised(y), None
     if subject.stochastic:
         subject.noise = share_of_noise((y[:, 1] - y[:, -1]) ** 2 / 2, y[:, 1], fold)
-    # A chaos knows nothing of where calls fail, and would fill that part in.
-    if whole.all() and not subject.stochastic and (control := _control(law, effects, x, y, fold)):
-        predicted, known, error = control
-        terms, sampled = corrected_terms(terms, predicted, known), terms - predicted
-    shares = shares_of(effects, terms, fold)
+    elif is_whole:  # A chaos knows nothing of where calls fail, and would fill that part in.
+        control = control_variate(effects, x, y, fold, lambda _, x, y: fit_chaos(subject.law, x, y))
+    terms, sampled, error = group_terms(y, control, stochastic=subject.stochastic)
+    shares, tails = group_shares(effects, terms, sampled, error, fold)
+    if tails:
+        subject.doubt_heavy_tail(y)
+        subject.doubts += tails.doubts(effects.names)
+    return shares
+
+
+def call_groups(
+    subject: Subject, effects: Effects, rng: np.random.Generator
+) -> tuple[Floats, Floats, Ints, bool]:
+    """The two points, the values and the fold of each whole group, and whether all are whole."""
+    law, sets, blocks, done = subject.law, effects.sets, [], 0
+    count = subject.paired_calls() // (len(sets) + 2 + subject.stochastic)
+    x = np.empty((count, 2, law.dimension))
+    for cubes in paired_points(count, law.dimension, rng, len(sets)):
+        pairs, done = x[done : done + cubes.shape[1]], done + cubes.shape[1]
+        pairs[:, 1], pairs[:, 0] = map(law.from_uniform, cubes)
+        repeat = pairs[:, 1 : 1 + subject.stochastic]
+        blocks.append(subject.at(np.hstack([_groups(pairs, sets), repeat])))
+    y = np.vstack(blocks)
+    whole = subject.complete(y, "pick-freeze groups", FOLDS)
+    is_whole = bool(whole.all())
+    return x if is_whole else x[whole], y[whole], np.flatnonzero(whole) % FOLDS, is_whole
+
+
+def group_terms(
+    y: Floats, control: Control | None, *, stochastic: bool
+) -> tuple[Floats, Floats, Any]:
+    """The `variance_terms`, the part of them that is random, and the error of the control, or 1.
+
+    Here and below, the axis of a curve may follow as a last dimension.
+    """
+    terms = _noisy_terms(y) if stochastic else variance_terms(y)
+    if not control:
+        return terms, terms, 1.0
+    corrected = corrected_terms(terms, control.predicted, control.known)
+    return corrected, terms - control.predicted, control.error
+
+
+def group_shares(
+    effects: Effects, terms: Floats, sampled: Floats, error: Any, fold: Ints
+) -> tuple[IndexEstimate, EffectTails | None]:
+    """The indices from `group_terms`, and the tails that have widened them, if any can matter."""
+    shares, sets = shares_of(effects, terms, fold), len(effects.sets)
     # The interval allows for effects too rare for any group to have seen, also with a chaos.
-    if error == 1:
-        shares = shares.widened_if_degenerate(len(y))
-    else:
-        shares = shares.widened(1 / len(y), 1 / len(y))
-    if error <= EXACT_FIT:
-        return shares
-    subject.doubt_heavy_tail(y)
+    plain, room = shares.widened_if_degenerate(len(fold)), 1 / len(fold)
+    shares = IndexEstimate(*np.where(error > _USEFUL_FIT, plain, shares.widened(room, room)))
+    if np.all(error <= EXACT_FIT):
+        return shares, None
     # With a chaos, only the tail of what it misses is unknown.
-    tails = EffectTails.of(np.abs(sampled[:, len(sets) : len(sets) + law.dimension]))
-    subject.doubts += tails.doubts(law.names)
-    return tails.widen(shares)
+    tails = EffectTails.of(np.abs(sampled[:, sets : sets + len(effects.names)]))
+    return tails.widen(shares), tails
 
 
 def shares_of(effects: Effects, terms: Floats, fold: Ints) -> IndexEstimate:
     """The indices, from the `variance_terms` of each group of calls."""
 
     def shares(mean: Floats) -> Floats:
-        return np.asarray(effects.combination @ mean[:-2] / max(mean[-1] - mean[-2] ** 2, 1e-12))
+        variance = np.maximum(mean[-1] - mean[-2] ** 2, 1e-12)
+        return np.asarray(effects.combination @ mean[:-2] / variance)
 
     return of_means(shares, terms, fold)
 
@@ -109,7 +151,8 @@ def _groups(pairs: Floats, sets: Mask) -> Floats:
 def variance_terms(y: Floats) -> Floats:
     """Their means are the first-order variances, the total ones, the mean and the mean square."""
     change = y[:, 2:] - y[:, 1:2]
-    return np.asarray(np.c_[y[:, :1] * change, change**2 / 2, y.mean(axis=1), (y**2).mean(axis=1)])
+    moments = (each.mean(axis=1, keepdims=True) for each in (y, y**2))
+    return np.hstack([y[:, :1] * change, change**2 / 2, *moments])
 
 
 def _noisy_terms(y: Floats) -> Floats:
@@ -118,29 +161,34 @@ def _noisy_terms(y: Floats) -> Floats:
     Half the squared change between any two calls includes the variance of the noise. Between the
     base point's two calls it is nothing else, so that is taken off the total variances.
     """
-    first, second = y[:, :-1], np.c_[y[:, :1], y[:, -1:], y[:, 2:-1]]
+    first, second = y[:, :-1], np.hstack([y[:, :1], y[:, -1:], y[:, 2:-1]])
     terms, inputs = (variance_terms(first) + variance_terms(second)) / 2, y.shape[1] - 3
     terms[:, inputs : 2 * inputs] -= (y[:, 1:2] - y[:, -1:]) ** 2 / 2
     return terms
 
 
-def _control(
-    law: JointLaw, effects: Effects, x: Floats, y: Floats, fold: Ints
-) -> tuple[Floats, Floats, float] | None:
-    """A control variate: the terms of a chaos, their exact means, and its error, if that is small.
+def control_variate(
+    effects: Effects,
+    x: Floats,
+    y: Floats,
+    fold: Ints,
+    fit: Callable[[int, Floats, Floats], Chaos],
+) -> Control | None:
+    """None if the chaos fits nowhere. `fit` is told the part of the groups that its points lack.
 
     A group's chaos is fitted to other groups, so it adds no bias.
     """
-    (predicted, known), errors = np.empty((2, len(y), 2 * len(effects.sets) + 2)), []
+    predicted, known = np.empty((2, len(y), 2 * len(effects.sets) + 2, *y.shape[2:]))
+    error = np.zeros(y.shape[2:])
     for part in range(PARTS):
         own = fold % PARTS == part
-        chaos = fit_chaos(law, x[~own].reshape(-1, law.dimension), y[~own, :2].ravel())
-        errors.append(float(np.mean((chaos(x[own]) - y[own, :2]) ** 2)))
-        if errors[-1] > _USEFUL_FIT:
+        chaos = fit(part, np.concatenate(x[~own]), np.concatenate(y[~own, :2]))
+        error = np.maximum(error, np.mean((chaos(x[own]) - y[own, :2]) ** 2, axis=(0, 1)))
+        if not (is_useful := error <= _USEFUL_FIT).any():
             return None
-        squares, chosen = chaos.coefficients**2, effects.terms(chaos.degrees > 0)
-        known[own] = np.r_[chosen[:-1] @ squares, chaos.coefficients[0], squares.sum()]
-        blocks = own.sum() * (len(effects.sets) + 2) // row_limit(law.dimension) + 1
+        squares, chosen = chaos.coefficients**2, effects.terms(chaos)
+        known[own] = np.r_[chosen[:-1] @ squares, chaos.coefficients[:1], [squares.sum(axis=0)]]
+        blocks = own.sum() * (len(effects.sets) + 2) // row_limit(x.shape[2]) + 1
         for rows in np.array_split(np.flatnonzero(own), blocks):
             predicted[rows] = variance_terms(chaos(_groups(x[rows], effects.sets)))
-    return predicted, known, max(errors)
+    return Control(predicted * is_useful, known * is_useful, np.where(is_useful, error, 1.0))

@@ -8,6 +8,7 @@ import numpy as np
 from uq.arrays import Floats, Ints
 from uq.estimation.contract import Interval
 from uq.inputs import JointLaw
+from uq.sensitivity.fields import number_columns
 from uq.sensitivity.index import FOLDS, SHARE, Index, IndexEstimate, stacked
 from uq.sensitivity.subject import Draws
 
@@ -59,7 +60,12 @@ def each_input(
     weight: Floats | None = None,
     limits: Interval = SHARE,
 ) -> dict[str, Index]:
-    """The noise floor is what the statistic makes of an input that is drawn anew."""
+    """The noise floor is what the statistic makes of an input that is drawn anew.
+
+    Fields have no ranks, and are left out.
+    """
+    if not (columns := number_columns(law)):
+        return {}
     weight = np.ones(len(draws.y)) if weight is None else weight
 
     def of(column: Floats, name: str = "") -> IndexEstimate:
@@ -76,11 +82,11 @@ def each_input(
         chance = stacked(of(unrelated(), categorical) for _ in range(_SHUFFLES)).value
         return float(chance.mean() + _BEYOND_CHANCE * chance.std(ddof=1))
 
-    found = stacked(map(of, draws.x.T, law.names))
-    floors = np.full(law.dimension, by_chance())
+    found = stacked(of(draws.x[:, column], name) for name, column in columns.items())
+    floors = np.full(len(columns), by_chance())
     for name in law.categories:
-        floors[law.names.index(name)] = by_chance(name)
-    return found.indices(law.names, floors, limits)
+        floors[[*columns].index(name)] = by_chance(name)
+    return found.indices(columns, floors, limits)
 
 
 def rank_transformed(draws: Draws, rng: np.random.Generator, weight: Floats | None = None) -> Draws:

@@ -13,11 +13,13 @@ from scipy.special import ndtri
 
 from uq.arrays import Floats, Ints
 from uq.sections import Positive
-from uq.sensitivity.index import FOLDS, POSITIVE, Findings, IndexEstimate, of_means
+from uq.sensitivity.fields import number_columns, owners
+from uq.sensitivity.index import FOLDS, POSITIVE, Findings, Index, IndexEstimate, of_means
 from uq.sensitivity.pick_freeze import one_at_a_time, paired_points
 from uq.sensitivity.subject import Needs, Options, Subject, standardised
 
 _FEW_GROUPS = 30
+_MEAN_STEP = 2 / np.pi**0.5  # E|Z - Z'| for two standard normal values.
 
 
 class MorrisOptions(Options):
@@ -56,15 +58,24 @@ def morris(subject: Subject, options: MorrisOptions, rng: np.random.Generator) -
     An effect is e = std(X_i) Δy / Δx_i, and the effects have shape (groups, inputs). `mu_star` is
     mean |e|, and `sigma` is std(e). Radial steps are used because a grid can miss a periodic
     effect.
+
+    A field is drawn anew as a whole, and its step counts as the mean one of a normal input. So a
+    linear effect has its standard deviation as `mu_star`, as that of a number has. The step has no
+    sign, so a field has no `sigma` (Campolongo, Cariboni and Saltelli, 2007).
     """
     law = subject.law
     steps, y, fold = _steps(subject, lambda a, b: law.from_uniform(b), rng)
+    first, is_field = (
+        [each[0] for each in law.inputs.values()],
+        [n in law.fields for n in law.inputs],
+    )
+    steps = np.where(is_field, _MEAN_STEP, steps)
     # A discrete input may draw the same value twice, which shows nothing.
     moved = steps != 0
-    spreads = np.array([marginal.moments()[1] for marginal in law.marginals.values()])
+    spreads = np.array([law.marginals[law.names[column]].moments()[1] for column in first])
     central = np.ptp(law.from_standard(np.outer([-1, 1], np.ones(law.dimension))), axis=0) / 2
     effects = (y[:, 1:] - y[:, :1]) / np.where(moved, steps, 1)
-    effects *= np.where(np.isfinite(spreads), spreads, central)
+    effects *= np.where(np.isfinite(spreads), spreads, central[first])
     unit = float(np.abs(effects).max()) or 1.0
     effects /= unit
     # Uncentred, the variance of a constant effect would be rounding error with a positive interval.
@@ -77,13 +88,17 @@ def morris(subject: Subject, options: MorrisOptions, rng: np.random.Generator) -
     found = of_means(measures, np.stack([moved, np.abs(effects), centred, centred**2], 1), fold)
     mu_star, sigma = (
         IndexEstimate(*unit * np.array(IndexEstimate(*each).widened_if_degenerate(len(y)))).indices(
-            law.names, 0, POSITIVE
+            law.inputs, 0, POSITIVE
         )
         for each in np.array(found).swapaxes(0, 1)
     )
-    if still := [name for name, column in zip(law.names, moved.T, strict=True) if not column.any()]:
+    if still := [
+        name for name, column in zip(law.inputs, moved.T, strict=True) if not column.any()
+    ]:
         subject.doubts.append(f"No step changed {', '.join(still)}. Raise max_calls.")
-    return Findings({"mu_star": mu_star, "sigma": sigma})
+    sigma |= dict.fromkeys(law.fields, Index(None, None, None))
+    notes = [f"A step in a field has no sign, so {name} has no sigma." for name in law.fields]
+    return Findings({"mu_star": mu_star, "sigma": sigma}, notes=notes)
 
 
 def dgsm(subject: Subject, options: DerivativeOptions, rng: np.random.Generator) -> Findings:
@@ -91,9 +106,17 @@ def dgsm(subject: Subject, options: DerivativeOptions, rng: np.random.Generator)
 
     The derivatives, of shape (groups, inputs), are forward differences in standard normal space. By
     Poincaré's inequality the measure is at least the total Sobol' index, for any input law.
+
+    That of a field is the sum over its coordinates. One step along all of them, each with a random
+    sign, has that sum as its mean square (Hutchinson, 1989).
     """
     law = subject.law
-    _, y, fold = _steps(subject, lambda a, b: law.from_standard(ndtri(a) + options.step), rng)
+    is_number = np.isin(np.arange(law.dimension), [*number_columns(law).values()])
+
+    def ends(a: Floats, b: Floats) -> Floats:
+        return law.from_standard(ndtri(a) + options.step * np.where(is_number | (b > 0.5), 1, -1))
+
+    _, y, fold = _steps(subject, ends, rng)
     subject.require_variance(y[:, 0])
     y = standardised(y)
     terms = np.c_[((y[:, 1:] - y[:, :1]) / options.step) ** 2, y[:, 0], y[:, 0] ** 2]
@@ -108,18 +131,21 @@ def dgsm(subject: Subject, options: DerivativeOptions, rng: np.random.Generator)
             "rounded. Slopes cannot show that: use method 'morris', or a longer 'step'."
         )
     return Findings(
-        {"dgsm": found.widened_if_degenerate(len(y)).indices(law.names, 0, POSITIVE)}, doubts
+        {"dgsm": found.widened_if_degenerate(len(y)).indices(law.inputs, 0, POSITIVE)}, doubts
     )
 
 
 def _steps(
     subject: Subject, ends: Callable[[Floats, Floats], Floats], rng: np.random.Generator
 ) -> tuple[Floats, Floats, Ints]:
-    """Each group's steps, its values before and after each, and its fold."""
+    """Each group's steps in each input's first column, its values, and its fold."""
     law, blocks = subject.law, []
-    for a, b in paired_points(subject.paired_calls() // (law.dimension + 1), law.dimension, rng):
+    first = [columns[0] for columns in law.inputs.values()]
+    count = subject.paired_calls() // (len(first) + 1)
+    for a, b in paired_points(count, law.dimension, rng, len(first)):
         base, end = law.from_uniform(a), ends(a, b)
-        blocks.append((base, end - base, subject.at(one_at_a_time(base, end))))
+        y = subject.at(one_at_a_time(base, end, owners(law)))
+        blocks.append((base, (end - base).take(first, axis=1), y))
     x, steps, y = map(np.vstack, zip(*blocks, strict=True))
     whole = subject.complete(y, "groups of steps")
     subject.show(x[whole], y[whole, 0])

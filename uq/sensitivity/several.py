@@ -12,6 +12,9 @@ from uq.estimation.contract import Context, Evaluator, Outputs
 from uq.hashing import hash_bytes
 from uq.sensitivity.index import SensitivityResult
 
+MOST_SHARED_VALUES = 2**25
+"""Of the curves that several outputs keep in memory for each other, or 268 MB."""
+
 Measure = Callable[[Evaluator, Context, str, np.random.Generator], SensitivityResult]
 
 

@@ -40,19 +40,19 @@ def shapley(subject: Subject, options: ShapleyOptions, rng: np.random.Generator)
     model. The inputs may be dependent.
     """
     law = subject.law
-    paths = 0 if subject.given else subject.max_calls // 2 // (law.dimension + 1)
+    paths = 0 if subject.given else subject.max_calls // 2 // (len(law.inputs) + 1)
     # Along a path, noise would go to the input that comes last.
     paths *= paths >= _FEWEST_PATHS and not subject.stochastic
     calls = subject.paired_calls() if paths else subject.max_calls
-    draws = subject.draws(rng, calls - paths * (law.dimension + 1), whole_groups=True)
+    draws = subject.draws(rng, calls - paths * (len(law.inputs) + 1), whole_groups=True)
     if paths:
         shares = _with_paths(subject, draws, paths, rng)
-        return Findings({"shapley": shares.indices(law.names)}, fields={"estimator": "paths"})
+        return Findings({"shapley": shares.indices(law.inputs)}, fields={"estimator": "paths"})
     shares, error = _from_sample(subject, draws._replace(y=standardised(draws.y)), rng)
     if error > EXACT_FIT or subject.stochastic:
         subject.doubt_heavy_tail(draws.y)
     fields = {"estimator": "chaos", "surrogate_error": error}
-    return Findings({"shapley": shares.indices(law.names)}, fit_doubts(error), fields=fields)
+    return Findings({"shapley": shares.indices(law.inputs)}, fit_doubts(error), fields=fields)
 
 
 def _gains(y: Floats, place: Ints) -> Floats:
@@ -60,18 +60,19 @@ def _gains(y: Floats, place: Ints) -> Floats:
     return increments(-((y - y[:, -1:]) ** 2) / 2, place)
 
 
-def _blocks(count: int, dimension: int) -> list[Ints]:
-    return np.array_split(np.arange(count), count * dimension**2 // _MOST_VALUES + 1)
+def _blocks(count: int, law: JointLaw) -> list[Ints]:
+    values = count * len(law.inputs) * law.dimension
+    return np.array_split(np.arange(count), values // _MOST_VALUES + 1)
 
 
 def surrogate_gains(
     law: JointLaw, surrogate: Callable[[Floats], Floats], points: int, rng: np.random.Generator
 ) -> Floats:
     """The surrogate's own effects, times its variance, once for each fold."""
-    count = max(points // (law.dimension + 1) // FOLDS, 16) * FOLDS
+    count = max(points // (len(law.inputs) + 1) // FOLDS, 16) * FOLDS
     gains = []
-    for rows in _blocks(count, law.dimension):
-        place = random_orders(len(rows), law.dimension, rng)
+    for rows in _blocks(count, law):
+        place = random_orders(len(rows), len(law.inputs), rng)
         gains.append(
             _gains(surrogate(conditional_paths(law, law.sample(len(rows), rng), place, rng)), place)
         )
@@ -86,8 +87,8 @@ def _with_paths(
     unit = np.abs(draws.y - centre).max()
     chaos = fit_chaos(law, draws.x, (draws.y - centre) / unit)
     blocks = []
-    for rows in _blocks(count, law.dimension):
-        place = random_orders(len(rows), law.dimension, rng)
+    for rows in _blocks(count, law):
+        place = random_orders(len(rows), len(law.inputs), rng)
         x = conditional_paths(law, law.sample(len(rows), rng), place, rng)
         blocks.append((_gains((subject.at(x) - centre) / unit, place), _gains(chaos(x), place)))
     true, predicted = map(np.vstack, zip(*blocks, strict=True))
@@ -115,8 +116,8 @@ def _from_sample(
         # Each of the quarter's folds gets a share of the free paths, and so of their error.
         names, which = np.unique(held_out.fold, return_inverse=True)
         free = np.array([part.mean(axis=0) for part in np.array_split(free, len(names))])[which]
-        for rows in _blocks(len(held_out.y), law.dimension):
-            place = random_orders(len(rows), law.dimension, rng)
+        for rows in _blocks(len(held_out.y), law):
+            place = random_orders(len(rows), len(law.inputs), rng)
             along = chaos(conditional_paths(law, held_out.x[rows], place, rng))
             residuals.append(held_out.y[rows] - along[:, -1])
             parts.append(free[rows] + 2 * residuals[-1][:, None] * increments(along, place))

@@ -1,7 +1,6 @@
 """Sobol' indices: of first and second order and total ones, for inputs and for groups of them."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated, Literal, Self
 
@@ -9,9 +8,12 @@ import numpy as np
 from pydantic import Field, StrictBool, model_validator
 
 from uq.errors import SpecError
+from uq.inputs import JointLaw
+from uq.sensitivity import curves
 from uq.sensitivity.contrasts import first_by_ranks
 from uq.sensitivity.effects import Effects, width_of
-from uq.sensitivity.index import Findings
+from uq.sensitivity.fields import suits_a_chaos
+from uq.sensitivity.index import FOLDS, Findings
 from uq.sensitivity.pick_freeze import pick_freeze
 from uq.sensitivity.subject import FEWEST_DRAWS, Draws, Needs, Options, Subject, standardised
 from uq.sensitivity.surrogate_shares import (
@@ -23,6 +25,7 @@ from uq.sensitivity.surrogate_shares import (
 from uq.surrogates.chaos.sparse import EXACT_FIT
 
 _ENOUGH_GROUPS = 512  # With calls for fewer pick-freeze groups, `auto` fits a chaos.
+_FEWEST_GROUPS = 2 * FOLDS  # The same where a field has too many coordinates for a chaos.
 
 
 class SobolOptions(Options):
@@ -40,8 +43,8 @@ class SobolOptions(Options):
             raise SpecError("ranks give only first-order indices of single inputs", "estimator")
         return self
 
-    def effects(self, names: Sequence[str]) -> Effects:
-        return Effects(names, self.groups, self.second_order)
+    def effects(self, law: JointLaw) -> Effects:
+        return Effects(law, self.groups, self.second_order)
 
     def group_size(self, dimension: int) -> int:
         """The calls of one pick-freeze group."""
@@ -52,7 +55,7 @@ class SobolOptions(Options):
         usual = {"chaos": 1000, "ranks": 5000}.get(self.estimator, 1024 * size)
         if self.estimator == "pick-freeze":
             return Needs(usual, FEWEST_DRAWS * size, own_points=True, independence=True)
-        return Needs(usual, independence=True)
+        return Needs(usual, independence=True, numbers=self.estimator == "ranks")
 
 
 def sobol(subject: Subject, options: SobolOptions, rng: np.random.Generator) -> Findings:
@@ -62,17 +65,19 @@ def sobol(subject: Subject, options: SobolOptions, rng: np.random.Generator) -> 
     squared coefficients of the terms in X_i alone, or of all that involve it (Sudret, 2008), and
     corrects them on held-out points: see `corrected_shares`.
     """
-    estimator, effects = options.estimator, options.effects(subject.law.names)
+    estimator, effects = options.estimator, options.effects(subject.law)
     if estimator == "auto" and not subject.given:
-        ample = subject.max_calls >= _ENOUGH_GROUPS * options.group_size(subject.law.dimension)
-        estimator = "pick-freeze" if ample else "chaos"
+        estimator = "pick-freeze" if _suits_pick_freeze(subject, options) else "chaos"
+    if subject.axis:
+        along = curves.by_pick_freeze if estimator == "pick-freeze" else curves.by_chaos
+        return along(subject, effects, rng)
     if estimator == "pick-freeze":
         shares = pick_freeze(subject, effects, rng)
         return Findings(effects.named(shares), fields={"estimator": estimator})
     draws = subject.draws(rng, whole_groups=estimator != "ranks")
     if estimator == "ranks":
         found = _by_ranks(subject, draws, rng)
-    elif estimator == "chaos" or options.groups or options.second_order:
+    elif estimator == "chaos" or options.groups or options.second_order or subject.law.fields:
         found = _by_chaos(subject, effects, draws, rng)
     elif subject.given and subject.given.layout:
         reason = "The estimator is 'chaos', since only a fit can use all rows of a design."
@@ -85,6 +90,13 @@ def sobol(subject: Subject, options: SobolOptions, rng: np.random.Generator) -> 
     return found
 
 
+def _suits_pick_freeze(subject: Subject, options: SobolOptions) -> bool:
+    groups = subject.max_calls // options.group_size(len(subject.law.inputs))
+    if groups >= _ENOUGH_GROUPS or (subject.curves and subject.stochastic):
+        return True
+    return groups >= _FEWEST_GROUPS and not suits_a_chaos(subject.law, subject.max_calls)
+
+
 def _by_ranks(subject: Subject, draws: Draws, rng: np.random.Generator) -> Findings:
     return Findings({"first": first_by_ranks(subject, draws, rng)}, fields={"estimator": "ranks"})
 
@@ -95,7 +107,7 @@ def _by_chaos(
     parts, residuals, folds = [], [], []
     fits = list(cross_fits(subject.law, draws._replace(y=standardised(draws.y))))
     for chaos, held_out in fits:
-        chosen = effects.terms(chaos.degrees > 0)
+        chosen = effects.terms(chaos)
         residuals.append(held_out.y - chaos(held_out.x))
         parts.append(
             chosen @ chaos.coefficients**2 + 2 * (chaos.sums(held_out.x, chosen) * residuals[-1]).T

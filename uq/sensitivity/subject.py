@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from uq.arrays import Floats, Ints, Mask
+from uq.axes import Axis
 from uq.errors import SimulationError
 from uq.estimation.contract import Context, Evaluator, Outputs, Samples, Table
 from uq.estimation.samples import SampleKeeper, row_limit
@@ -15,14 +17,16 @@ from uq.sampling.designs import sobol
 from uq.sampling.shared_rows import Layout
 from uq.sampling.weights import pareto_shape
 from uq.sections import Section
+from uq.sensitivity.fields import number_columns
 from uq.sensitivity.index import FOLDS, IndexEstimate, Undefined
 from uq.sensitivity.noise import REPEATED_SHARE, noise_of_repeats
+from uq.sensitivity.spool import Spool
 from uq.text import describe_point, with_texts
 
 FEWEST_DRAWS = 4 * FOLDS
+FEWEST_EXCEPTIONS = 10
 _REPEAT = "repeat"
 _SHOWN_POINTS = 1000
-_FEWEST_EXCEPTIONS = 10
 _ENOUGH_EXCEPTIONS = 50
 _HARMLESS_SHARE = 0.005
 _POINTS_FOR_A_TAIL = 400
@@ -44,13 +48,16 @@ class Needs(NamedTuple):
     """It draws some inputs given the others."""
     determinism: bool = False
     """It would take the noise of a stochastic model for an effect of the inputs."""
+    numbers: bool = False
+    """It works on one column at a time, so it cannot take a field as one input."""
 
 
 class Options(Section):
     """This method has no options."""
 
     def needs(self, dimension: int) -> Needs:
-        return Needs()
+        """`dimension` is the number of inputs, of which a field is one."""
+        return Needs(numbers=True)
 
 
 class Draws(NamedTuple):
@@ -105,7 +112,11 @@ class Given:
 
 
 class Subject:
-    """`output` is a formula, and by default the only output. An `event` alone counts as 1 or 0."""
+    """`output` is a formula, and by default the only output. An `event` alone counts as 1 or 0.
+
+    `curves` are the formulas that the evaluator gives as curves. If `output` is one of them, its
+    curves go to the `spool`, and a curve's row there stands in place of the quantity's value.
+    """
 
     def __init__(
         self,
@@ -116,7 +127,10 @@ class Subject:
         output: str | None = None,
         event: str | None = None,
         given: Given | None = None,
+        curves: Mapping[str, Axis] | None = None,
     ) -> None:
+        self.curves = curves or {}
+        self.axis = self.curves.get(output or "")
         self.evaluate, self.max_calls, self.given = evaluate, max_calls, given
         self.law, self.constants = context.law, context.constants
         self.output, self.event, self.on_failure = output, event, context.on_failure
@@ -130,6 +144,10 @@ class Subject:
         self.sample: Draws | None = None
         self._expect_pairs = context.expect_pairs
 
+    @cached_property
+    def spool(self) -> Spool:
+        return Spool()
+
     def paired_calls(self) -> int:
         """The calls that are left for a design whose calls share inputs. Ask before making any."""
         return self.max_calls - self._expect_pairs()
@@ -142,11 +160,16 @@ class Subject:
 
     def at(self, x: Floats, **columns: Any) -> Floats:
         """The quantity at points of shape (..., inputs). It is NaN where a call fails."""
-        points, limit = x.reshape(-1, self.law.dimension), row_limit(self.law.dimension)
-        values = []
+        return self._evaluated(x, self.keeper, columns)
+
+    def _evaluated(self, x: Floats, keeper: SampleKeeper | None, columns: Table) -> Floats:
+        points, values = x.reshape(-1, self.law.dimension), []
+        limit = min([row_limit(self.law.dimension), *(a.block for a in self.curves.values())])
         for start in range(0, len(points), limit):
             outputs = self.evaluate(batch := points[start : start + limit])
-            self.keeper.add(batch, outputs, **columns)
+            if keeper:
+                numbers = {name: y for name, y in outputs.items() if name not in self.curves}
+                keeper.add(batch, numbers, None, **columns)
             values.append(self._quantity(batch, outputs))
         return np.concatenate(values).reshape(x.shape[:-1])
 
@@ -162,7 +185,9 @@ class Subject:
             # Repeats show the noise. The later points of an event would overstate the variance.
             fair = samples.columns["call"] == np.arange(len(rows))
             x, rows = samples.inputs[fair], rows[fair]
-            y = self._quantity(x, {name: values[fair] for name, values in samples.outputs.items()})
+            outputs = {name: values[fair] for name, values in samples.outputs.items()}
+            # A sample holds no curves, so its calls are asked for again. The journal has them.
+            y = self._evaluated(x, None, {}) if self.curves else self._quantity(x, outputs)
             sample = Draws(x[rows], y[rows], self.given.folds(rows, rng))
         else:
             size = size or self.max_calls
@@ -175,6 +200,8 @@ class Subject:
                 y = np.append(y, self.at(x[:repeats], **{_REPEAT: 1}))
                 x = np.vstack([x, x[:repeats]])
         sample = sample.take(self.complete(sample.y[:, None], "points", FEWEST_DRAWS // 2))
+        if self.axis:
+            return sample
         self.show(sample.x, sample.y)
         self.require_variety(sample.y, "points")
         self.sample = sample
@@ -207,12 +234,19 @@ class Subject:
         self.require_variance(y)
         usual = np.median(y)
         count = int((y != usual).reshape(len(y), -1).any(axis=1).sum())
-        if count >= min(_ENOUGH_EXCEPTIONS, len(y) / 4):
+        self.require_exceptions(count, len(y), f"{usual:.6g}", what)
+
+    def require_exceptions(self, count: int, size: int, usual: str, what: str) -> None:
+        if count >= min(_ENOUGH_EXCEPTIONS, size / 4):
             return
-        seen = f"{self.name} differs from {usual:.6g} in only {count} of {len(y):,} {what}"
-        if count < _FEWEST_EXCEPTIONS:
+        seen = f"{self.name} differs from {usual} in only {count} of {size:,} {what}"
+        if count < FEWEST_EXCEPTIONS:
             raise Undefined(f"{seen}, too few to give any index.{self._hint}")
         self.doubts.append(f"{seen}, so the intervals may be too narrow.{self._hint}")
+
+    @property
+    def suits_delta(self) -> bool:
+        return not (self.axis or self.law.fields)
 
     @property
     def _hint(self) -> str:
@@ -224,11 +258,14 @@ class Subject:
         A sample that lacks the far values looks the most precise, so the tail's shape is tested
         too.
         """
-        squares = standardised(y).ravel() ** 2
+        self.doubt_heavy_squares(standardised(y).ravel() ** 2)
+
+    def doubt_heavy_squares(self, squares: Floats) -> None:
+        """The same from each call's squared distance from the mean."""
         share = squares.max() / squares.sum()
         # Calls that share inputs repeat their values, and a fit would take those for an end.
         distinct = np.unique(squares)
-        if share > max(0.05, 20 / y.size):
+        if share > max(0.05, 20 / squares.size):
             sign = f"One value carries {share:.0%} of the variance of {self.name}"
         elif (
             share > _HARMLESS_SHARE
@@ -238,7 +275,7 @@ class Subject:
             sign = f"{self.name} has a heavy tail, which may hold variance that no call has seen"
         else:
             return
-        advice = self._hint or " Method 'delta' does not mind a heavy tail."
+        advice = self._hint or " Method 'delta' does not mind a heavy tail." * self.suits_delta
         self.doubts.append(f"{sign}, so the intervals may be too narrow.{advice}")
 
     def show(self, x: Floats, y: Floats) -> None:
@@ -257,12 +294,14 @@ class Subject:
             return np.full(len(x), np.nan)
         values = Formula(text)({**self.constants, **self.law.columns(x), **outputs})
         if (undefined := np.flatnonzero(~np.isfinite(values) & ~failed)).size:
-            point = dict(zip(self.law.names, x[undefined[0]].tolist(), strict=True))
+            point = {n: float(x[undefined[0], k]) for n, k in number_columns(self.law).items()}
             point = with_texts(point, self.law.categories)
             raise SimulationError(f"{text!r} is not defined at {describe_point(point)}", point)
         return np.where(failed, np.nan, values)
 
     def _quantity(self, x: Floats, outputs: Outputs) -> Floats:
+        if self.axis:
+            return self.spool.add(outputs[self.name])
         if text := self.output or self.event:
             values = self.formula(text, x, outputs)
             counts = self.on_failure == "event" and not self.output
@@ -275,7 +314,7 @@ def failed_calls(outputs: Outputs, size: int) -> Mask:
     """A call that merely lacks one of the outputs has not failed."""
     ran = np.zeros(size, dtype=bool)
     for values in outputs.values():
-        ran |= np.isfinite(values)
+        ran |= np.isfinite(values if values.ndim == 1 else values[:, 0])
     return ~ran
 
 

@@ -6,6 +6,7 @@ unknown, but lies between 0 and the variance of r.
 """
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -39,12 +40,18 @@ def extrapolation_variance(
     range of the outputs seen.
     """
     x = law.sample(min(surrogate_points(law) // 16, row_limit(law.dimension)), rng)
-    values, seen = np.array([chaos(x) for chaos, _ in fits]), np.hstack([d.y for _, d in fits])
+    return float(excess_variance(x, fits))
+
+
+def excess_variance(x: Floats, fits: Sequence[tuple[Chaos, Draws]]) -> Floats:
+    """The `extrapolation_variance` on the sample `x`, for each output of the fits."""
+    values, seen = np.array([fit(x) for fit, _ in fits]), np.concatenate([d.y for _, d in fits])
     # Fits share most of their points, so they are further from the model than from each other.
-    apart = PARTS * float(values.var(axis=0, ddof=1).mean())
-    if apart < EXACT_FIT:
-        return apart
-    return apart + float(np.mean(values**2 - np.clip(values, seen.min(), seen.max()) ** 2))
+    apart = PARTS * values.var(axis=0, ddof=1).mean(axis=0)
+    if np.all(apart < EXACT_FIT):
+        return np.asarray(apart)
+    outside = values**2 - np.clip(values, seen.min(axis=0), seen.max(axis=0)) ** 2
+    return np.asarray(apart + (apart >= EXACT_FIT) * outside.mean(axis=(0, 1)))
 
 
 def corrected_shares(
@@ -61,13 +68,29 @@ def corrected_shares(
     the whole variance. `extrapolated` is the `extrapolation_variance` of the fits.
     """
     terms = np.c_[parts, (residual - residual.mean()) ** 2, explained]
-    shares, by_fit = (
-        of_means(lambda mean: mean[:-1] / (max(mean[-1], 0) + mean[-2]), terms, groups)
-        for groups in (fold, fold % PARTS)
-    )
+    shares, error = bounded_shares(subject, terms, fold, extrapolated)
+    return shares, float(error)
+
+
+def bounded_shares(
+    subject: Subject,
+    terms: Floats,
+    fold: Ints,
+    extrapolated: float | Floats,
+    counts: Ints | None = None,
+) -> tuple[IndexEstimate, Any]:
+    """The same from rows of the parts, the squared residual and the explained variance.
+
+    Each row may be the sum of `counts` points. A third dimension is the axis of a curve.
+    """
+
+    def of_variance(mean: Floats) -> Floats:
+        return np.asarray(mean[:-1] / np.maximum(np.maximum(mean[-1], 0) + mean[-2], 1e-300))
+
+    shares, by_fit = (of_means(of_variance, terms, each, counts) for each in (fold, fold % PARTS))
     # The folds that share a surrogate share its flaws too.
     shares = IndexEstimate(shares.value, *np.sort([*shares[1:], *by_fit[1:]], axis=0)[[0, -1]])
-    error, most = min(float(shares.value[-1]), 1), shares.high[-1]
+    error, most = np.minimum(shares.value[-1], 1), shares.high[-1]
     if subject.stochastic:
         subject.noise = noise = noise_within(
             IndexEstimate(error, shares.low[-1], most), subject.noise
@@ -75,8 +98,9 @@ def corrected_shares(
         error, most = max(error - noise.value, 0), max(most - noise.low, 0)
     value, low, high = (values[:-1] for values in shares)
     # The residual is shared out like the rest. The interval also allows for effects not yet seen.
-    value = np.minimum(value / max(1 - error, 0.5), value + error)
-    unseen = max(1 / len(fold), subject.unseen_share) + extrapolated
+    value = np.minimum(value / np.maximum(1 - error, 0.5), value + error)
+    size = len(fold) if counts is None else counts.sum()
+    unseen = max(1 / size, subject.unseen_share) + extrapolated
     return IndexEstimate(value, np.minimum(low, value) - unseen, high + most + unseen), error
 
 

@@ -21,10 +21,11 @@ _LARGEST_TERMS = 8
 _HEAVIEST_TAIL = 0.7
 _HARMLESS_SHARE = 0.01  # A tail whose largest term has less of the variance raises no doubt.
 _FEWEST_TERMS = 25  # `pareto_shape` fits a fifth of the terms, and needs five.
+_ALIKE = 0.99  # Points of a curve whose terms have this cosine share one fit, to save time.
 
 
 class EffectTails(NamedTuple):
-    """The upper tail of each input's squared effects. Both fields have the shape (inputs,)."""
+    """The upper tail of each input's squared effects. The fields have the shape (inputs, ...)."""
 
     shape: Floats
     """The Pareto shape k: 0 for a normal effect, and 1 where the variance becomes infinite."""
@@ -33,8 +34,10 @@ class EffectTails(NamedTuple):
 
     @classmethod
     def of(cls, terms: Floats) -> Self:
-        """`terms` has the shape (groups, inputs), and its means are the total indices."""
-        shapes = [_shape(column) for column in terms.T]
+        """`terms` has the shape (groups, inputs, ...), and its means are the total indices."""
+        shapes = [
+            _shapes(each.T) if each.ndim > 1 else _shape(each) for each in terms.swapaxes(0, 1)
+        ]
         return cls(np.clip(shapes, 0, 1), terms.max(axis=0, initial=0) / len(terms))
 
     def widen(self, shares: IndexEstimate) -> IndexEstimate:
@@ -46,9 +49,10 @@ class EffectTails(NamedTuple):
         all that is unseen, or none of it.
         """
         unseen = _LARGEST_TERMS * self.shape**2 * self.largest
-        further = np.full(len(shares.value) - 2 * len(unseen), unseen.sum())
+        every = unseen.sum(axis=0)
+        further = np.full((len(shares.value) - 2 * len(unseen), *every.shape), every)
         own = np.r_[unseen, unseen, further]
-        others = unseen.sum() - np.r_[0 * unseen, unseen, 0 * further]
+        others = every - np.r_[0 * unseen, unseen, 0 * further]
         value = np.clip(shares.value, 0, 1)
         return shares.widened(value * others / (1 + others), (1 - value) * own / (1 + own))
 
@@ -60,6 +64,18 @@ class EffectTails(NamedTuple):
             "variance that no call has seen, but these calls cannot bound it. Raise max_calls, or "
             "use method 'delta'."
         ] * bool(heavy)
+
+
+def _shapes(along: Floats) -> list[float]:
+    """For each point of a curve, from its row of terms."""
+    directions = np.ascontiguousarray(along / (np.linalg.norm(along, axis=1)[:, None] + 1e-300))
+    found, fitted = list[float](), 0
+    for point, direction in enumerate(directions):
+        if found and (direction @ directions[fitted] > _ALIKE):
+            found.append(found[-1])
+        else:
+            found.append(_shape(along[fitted := point]))
+    return found
 
 
 def _shape(terms: Floats) -> float:

@@ -7,8 +7,9 @@ docs/sensitivity.md has the figures.
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement, groupby, islice, product
+from typing import Any, Self
 
 import numpy as np
 
@@ -26,6 +27,8 @@ Family = Polynomials | Contrasts
 
 EXACT_FIT = 1e-6
 """A chaos that misses less of the variance, on points that it has not seen, knows the tails too."""
+MOST_COORDINATES = 128
+"""Of each field, only so many leading ones enter. No chaos has many more terms than that."""
 
 _HARMLESS = 1e-4  # A residual below this share of the variance needs no linear tails.
 _EDGE_POINTS = 6  # About this many points lie in each linear tail of a polynomial.
@@ -46,39 +49,56 @@ _DECISIVE = 0.3  # A term that explains this share of the residual may enter any
 class Chaos:
     """The expansion y = Σ_k c_k Π_i ψ_i,a(x_i), where a is the degree of input i in term k.
 
-    `coefficients` has shape (terms,). For independent inputs, each Sobol' variance is a sum of
-    squared coefficients (Sudret, 2008).
+    `coefficients` has shape (terms,), or (terms, outputs) where several outputs share the terms.
+    For independent inputs, each Sobol' variance is a sum of squared coefficients (Sudret, 2008).
     """
 
     families: Sequence[Family]
     terms: Sequence[Term]
     coefficients: Floats
+    columns: Ints
+    """Those of a point that the `families` belong to."""
 
     def __call__(self, x: Floats) -> Floats:
-        """The values at points of shape (..., inputs), of shape (...)."""
+        """The values at points of shape (..., inputs), of shape (...) or (..., outputs)."""
+        if self.coefficients.ndim > 1:
+            values = np.vstack([basis.T @ self.coefficients for basis in self._bases(x)])
+            return values.reshape(*x.shape[:-1], -1)
         return self.sums(x, np.ones((1, len(self.terms)), dtype=bool)).reshape(x.shape[:-1])
 
     def sums(self, x: Floats, chosen: Mask) -> Floats:
         """For each row of `chosen`, the sum of those terms at each point."""
+        return np.hstack([(chosen * self.coefficients) @ basis for basis in self._bases(x)])
+
+    def basis(self, x: Floats) -> Floats:
+        """The terms at each point, without their coefficients, of shape (terms, n)."""
+        return np.hstack(list(self._bases(x)))
+
+    def _bases(self, x: Floats) -> Iterator[Floats]:
         points, degrees = x.reshape(-1, x.shape[-1]), self.degrees.max(axis=0)
-        sums = []
         for block in np.array_split(points, len(points) // 4096 + 1):
             tables = [
-                family(np.ascontiguousarray(column), degree)
-                for family, column, degree in zip(self.families, block.T, degrees, strict=True)
+                family(np.ascontiguousarray(block[:, column]), degree)
+                for family, column, degree in zip(self.families, self.columns, degrees, strict=True)
             ]
-            sums.append((chosen * self.coefficients) @ _values(tables, self.terms))
-        return np.hstack(sums)
+            yield _values(tables, self.terms)
+
+    def refitted(self, x: Floats, y: Floats) -> Self:
+        """The same terms, for other outputs. Their selection has left them far from collinear."""
+        basis = self.basis(x[:_MOST_POINTS])
+        found = np.linalg.solve(basis @ basis.T, basis @ y[:_MOST_POINTS])
+        return replace(self, coefficients=np.asarray(found, dtype=float))
 
     @property
     def degrees(self) -> Ints:
-        """Of shape (terms, inputs)."""
+        """Of shape (terms, columns)."""
         return _degrees(self.terms, len(self.families))
 
 
 def fit_chaos(law: JointLaw, x: Floats, y: Floats) -> Chaos:
     """Fit to `x` of shape (n, inputs) and `y` of shape (n,), by forward selection.
 
+    If `y` has the shape (n, outputs), the terms are chosen for the sum of their squared errors.
     Plain polynomials are kept if they fit almost exactly. Otherwise their tails are made linear,
     because polynomials that follow a kink or a plateau can diverge beyond the last point. Most of
     their variance then lies out there, where held-out points do not show it either.
@@ -86,7 +106,7 @@ def fit_chaos(law: JointLaw, x: Floats, y: Floats) -> Chaos:
     x, y = x[:_MOST_POINTS], y[:_MOST_POINTS]
     chaos, residual, sampled = _grow(law, x, y, 0)
     # An error in the terms shows in the residual with at least the share `sampled` of its variance.
-    if residual.var() <= _HARMLESS * sampled * y.var():
+    if residual.var(axis=0).sum() <= _HARMLESS * sampled * y.var(axis=0).sum():
         return chaos
     return _grow(law, x, y, _EDGE_POINTS / len(y))[0]
 
@@ -96,23 +116,20 @@ def _grow(law: JointLaw, x: Floats, y: Floats, linear_share: float) -> tuple[Cha
 
     Each round adds the most promising neighbours of the terms so far, and selects anew.
     """
-    families: list[Family] = [
-        Contrasts(marginal, len(law.categories[name]), column, y)
-        if name in law.categories
-        else Polynomials(marginal, linear_share)
-        for (name, marginal), column in zip(law.marginals.items(), x.T, strict=True)
-    ]
-    tables = [family(column, family.most) for family, column in zip(families, x.T, strict=True)]
+    columns = np.sort(np.concatenate([each[:MOST_COORDINATES] for each in law.inputs.values()]))
+    families = _families(law, columns, x, y.reshape(len(y), -1)[:, 0], linear_share)
+    tables = [family(x[:, k], family.most) for family, k in zip(families, columns, strict=True)]
     # No contrast is rougher than another, so each counts as of the first degree.
     highest = [1 if isinstance(family, Contrasts) else DEGREE for family in families]
     candidates = _lowest_terms(families, min(_CANDIDATES, 2 * len(y)))
-    best, residual = Chaos(families, [()], np.array([y.mean()])), y - y.mean()
+    mean = y.mean(axis=0)
+    best, residual = Chaos(families, [()], np.array([mean]), columns), y - mean
     # The variance of a sum of terms is known only for independent inputs.
     least, strict = math.inf, bool(linear_share) and law.is_independent
     sampled = _SAMPLED_IF_STRICT if strict else _SAMPLED
     sampled = sampled if law.is_independent else _SAMPLED_IF_DEPENDENT
     for _ in range(_ROUNDS):
-        if residual @ residual <= 1e-20 * (y @ y):
+        if np.vdot(residual, residual) <= 1e-20 * np.vdot(y, y):
             break
         # A high term may only stand in for a lower one, which then gets another chance.
         lower = islice(_neighbours(best.terms, families, (-1, -2)), _SHORTLIST)
@@ -123,7 +140,7 @@ def _grow(law: JointLaw, x: Floats, y: Floats, linear_share: float) -> tuple[Cha
         # The penalty is what the best of so many useless terms gains (Foster and George, 1994).
         chosen, cost = _select(
             values,
-            np.minimum(_degrees(basis, law.dimension), highest).max(axis=1),
+            np.minimum(_degrees(basis, len(columns)), highest).max(axis=1),
             y,
             2 * math.log(len(candidates) + len(basis)),
             sampled,
@@ -132,15 +149,36 @@ def _grow(law: JointLaw, x: Floats, y: Floats, linear_share: float) -> tuple[Cha
         if cost > least - 0.02 * len(y):
             break
         coefficients = np.asarray(np.linalg.lstsq(values[chosen].T, y)[0], dtype=float)
-        best, least = Chaos(families, [basis[k] for k in chosen], coefficients), cost
-        residual = y - coefficients @ values[chosen]
-        leading = [best.terms[k] for k in np.argsort(-np.abs(coefficients))]
+        best, least = Chaos(families, [basis[k] for k in chosen], coefficients, columns), cost
+        residual = y - (coefficients.T @ values[chosen]).T
+        leading = [best.terms[k] for k in np.argsort(-_squares(coefficients))]
         # Degrees also rise by two, since a symmetric model has only every other degree.
         fresh = dict.fromkeys(islice(_neighbours(leading, families, (1, 2)), _CANDIDATES))
         fresh |= dict.fromkeys(candidates[: _CANDIDATES // 4])
         candidates = [term for term in fresh if term not in best.terms]
     values = _values(tables, best.terms)
     return best, residual, float(np.linalg.eigvalsh(values @ values.T / len(y))[0])
+
+
+def _families(
+    law: JointLaw, columns: Ints, x: Floats, y: Floats, linear_share: float
+) -> list[Family]:
+    found: list[Family] = []
+    known: dict[int, Polynomials] = {}  # The coordinates of a field share one law.
+    for column in columns:
+        marginal = law.marginals[name := law.names[column]]
+        if name in law.categories:
+            found.append(Contrasts(marginal, len(law.categories[name]), x[:, column], y))
+            continue
+        if id(marginal) not in known:
+            known[id(marginal)] = Polynomials(marginal, linear_share)
+        found.append(known[id(marginal)])
+    return found
+
+
+def _squares(values: Any, dimensions: int = 1) -> Any:
+    """Summed over the outputs, if `values` has one more than these `dimensions`."""
+    return values**2 if values.ndim == dimensions else np.sum(values**2, axis=-1)
 
 
 def _lowest_terms(families: Sequence[Family], count: int) -> list[Term]:
@@ -194,7 +232,7 @@ def _shortlist(tables: Sequence[Floats], terms: Sequence[Term], residual: Floats
         values = _values(tables, terms[start : start + 32])
         squares = np.einsum("ij,ij->i", values, values)
         sampled = squares > _SAMPLED_IF_DEPENDENT * len(residual)
-        gains[start : start + 32] = sampled * (values @ residual) ** 2 / (squares + 1e-300)
+        gains[start : start + 32] = sampled * _squares(values @ residual) / (squares + 1e-300)
     return [terms[k] for k in np.argsort(-gains, kind="stable")[:_SHORTLIST] if gains[k]]
 
 
@@ -202,7 +240,7 @@ def _select(
     values: Floats, degrees: Ints, y: Floats, penalty: float, sampled: float, *, strict: bool
 ) -> tuple[list[int], float]:
     """Forward selection from the constant on, cut where the penalised likelihood is best."""
-    gram, shared, left = values @ values.T, values @ y, float(y @ y)
+    gram, shared, left = values @ values.T, values @ y, float(np.vdot(y, y))
     norms, rounding = np.diag(gram).copy(), 1e-13 * left
     steps = min(_MOST_TERMS, len(y) // 2, len(values))
     factors, order, costs, pick = np.zeros((steps, len(values))), [], [], 0
@@ -211,15 +249,15 @@ def _select(
         factors[step] = (gram[pick] - factors[:step, pick] @ factors[:step]) / np.sqrt(norms[pick])
         gain = shared[pick] / np.sqrt(norms[pick])
         shared, norms, left = (
-            shared - gain * factors[step],
+            shared - np.multiply.outer(factors[step], gain),
             norms - factors[step] ** 2,
-            left - gain**2,
+            left - _squares(gain, 0),
         )
         order.append(pick)
         costs.append(len(y) * math.log(max(left, rounding) / (len(y) - step)) + penalty * step)
         if left <= rounding:
             break
-        gains = np.where(norms > 1e-6 * len(y), shared**2 / np.maximum(norms, 1e-300), 0)
+        gains = np.where(norms > 1e-6 * len(y), _squares(shared) / np.maximum(norms, 1e-300), 0)
         # What a term adds to the others may lie mostly where there are no points. Such terms fit
         # a jump by cancelling each other, and diverge in the tails.
         # Unless the selection is strict, a decisive one may still enter.
