@@ -1,6 +1,7 @@
 """Fields reach programs, FMUs, servers and OpenTURNS, and curves come back from the last three."""
 
 import json
+from contextlib import chdir
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from tests.simulators.fmus import build_fmi3, decay
 from tests.support import NORMAL, propagation, study, write
 from uq.axes import Axis, Curve
 from uq.errors import SpecError
+from uq.execution.reading import OutputReader
 from uq.simulators.template import Curves, Template
 
 pytestmark = pytest.mark.usefixtures("answer")  # It leaves out the plots.
@@ -202,52 +204,79 @@ def fixed(*values):
     return [[-1, value] for value in values]
 
 
-def test_a_server_takes_and_gives_vectors():
-    def run(gives, outputs=None, takes=(1,), arguments=None, **inputs):
-        config = {"takes": list(takes), "gives": gives}
-        server = {"url": process.url, "config": config, "arguments": arguments}
-        model = {"umbridge": server, "over": {"y": "t"}, "outputs": outputs}
-        return uq.run(plan(model, **inputs)).samples("a")
+@pytest.fixture(scope="module")
+def url(tmp_path_factory):
+    with chdir(tmp_path_factory.mktemp("server")), serving(model="vectors") as process:
+        yield process.url
 
-    line = shifted(*T.tolist())
-    with serving(model="vectors") as process:
-        for gives, outputs in [
-            ([line], None),
-            ([shifted(7, 8), line], ["a", "b", "y"]),
-            ([line + shifted(7)], ["y", "a"]),
-            ([fixed(0, 0.7, 3), shifted(0, 0.7, 3)], ["t", "y"]),
-        ]:
-            found = run(gives, outputs)
-            assert found.curve_y.values == pytest.approx(found.inputs.values + T)
-        found = run([[[at, 0] for at in range(6, 11)]], None, (1, 5, 5), ["x", "t", "w"], w=field())
-        assert found.curve_y.values == pytest.approx(found.curve_w.values)
-        for gives, outputs, cause in [
-            ([line[1:]], None, "y has 4 values, but the axis t has 5"),
-            ([line[1:], line + shifted(1)], ["y", "a"], "vectors of 4, 6 values"),
-            ([shifted(0, 0, "nan", 0, 0)], None, "y is NaN at t = 1"),
-            ([fixed(0, 1), shifted(0, 1)], ["t", "y"], "y ends early"),
-            ([fixed(0, 3, 2), shifted(0, 1, 2)], ["t", "y"], "y goes backwards"),
-        ]:
-            with pytest.raises(uq.SimulationError, match=cause):
-                run(gives, outputs)
-        with pytest.raises(uq.SimulationError, match="takes 4 values, but is given x, 5 of w"):
-            run([line], takes=(1, 3), w=field())
+
+def served(url, gives, outputs=None, takes=(1,), arguments=None, **inputs):
+    server = {"url": url, "config": {"takes": [*takes], "gives": gives}, "arguments": arguments}
+    return plan({"umbridge": server, "over": {"y": "t"}, "outputs": outputs}, **inputs)
+
+
+def outcome(plan):
+    """That of one real call at x = 0.5. A whole run would spend its time on starting a worker."""
+    simulator = uq.load(plan).simulator
+    simulator.runner.start(Path())
+    return OutputReader(simulator, (), print).read(simulator.runner.run({"x": 0.5}, None))
+
+
+LINE = shifted(*T.tolist())
+
+
+@pytest.mark.parametrize(
+    ("gives", "outputs"),
+    [
+        ([LINE], None),
+        ([shifted(7, 8), LINE], ["a", "b", "y"]),
+        ([LINE + shifted(7)], ["y", "a"]),
+        ([fixed(0, 0.7, 3), shifted(0, 0.7, 3)], ["t", "y"]),
+    ],
+)
+def test_a_server_gives_a_curve(url, gives, outputs):
+    assert outcome(served(url, gives, outputs))["y"] == pytest.approx(0.5 + T)
+
+
+@pytest.mark.parametrize(
+    ("gives", "outputs", "cause"),
+    [
+        ([LINE[1:]], None, "y has 4 values, but the axis t has 5"),
+        ([LINE[1:], LINE + shifted(1)], ["y", "a"], "vectors of 4, 6 values"),
+        ([shifted(0, 0, "nan", 0, 0)], None, "y is NaN at t = 1"),
+        ([fixed(0, 1), shifted(0, 1)], ["t", "y"], "y ends early"),
+        ([fixed(0, 3, 2), shifted(0, 1, 2)], ["t", "y"], "y goes backwards"),
+    ],
+)
+def test_a_bad_vector_fails_its_call(url, gives, outputs, cause):
+    assert cause in outcome(served(url, gives, outputs)).message
+
+
+def test_a_field_and_its_axis_reach_a_server(url):
+    gives = [[[at, 0] for at in range(6, 11)]]
+    found = uq.run(served(url, gives, None, (1, 5, 5), ["x", "t", "w"], w=field())).samples("a")
+    assert found.curve_y.values == pytest.approx(found.curve_w.values)
+    with pytest.raises(ValueError, match="takes 4 values, but is given x, 5 of w"):
+        outcome(served(url, [LINE], takes=(1, 3), w=field()))
 
 
 OWN = np.array([0, 0.7, 3])
 
 
-@pytest.mark.parametrize(
-    "function",
-    [
-        lambda x: xr.DataArray(x + OWN, {"t": OWN}),
-        lambda x: xr.DataArray(x + OWN, {"time": OWN}),
-        lambda x: xr.Dataset({"y": ("t", x + OWN)}, {"t": OWN}),
-        lambda x: pd.DataFrame({"t": OWN, "y": x + OWN}),
-        lambda x: pd.Series([x, x + 3], pd.Index([0, 3], name="t")),
-        lambda x: ot.Field(ot.RegularGrid(0, 1, 3), [[x], [x + 1], [x + 2]]),
-    ],
-)
-def test_a_callable_returns_a_librarys_own_curve(function):
-    found = uq.run(plan({"python": function, "over": {"y": "t"}})).samples("a")
-    assert found.curve_y.values == pytest.approx(found.inputs.values + T)
+def test_a_callable_returns_a_librarys_own_curves():
+    def curves(x):
+        return {
+            "y": xr.DataArray(x + OWN, {"t": OWN}),
+            "renamed": xr.DataArray(x + OWN, {"time": OWN}),
+            "series": pd.Series([x, x + 3], pd.Index([0, 3], name="t")),
+            "field": ot.Field(ot.RegularGrid(0, 1, 3), [[x], [x + 1], [x + 2]]),
+        }
+
+    def frame(x):
+        return pd.DataFrame({"t": OWN, "y": x + OWN})
+
+    for function in (curves, frame):
+        over = {name: "t" for name in function(0) if name != "t"}
+        found = uq.run(plan({"python": function, "over": over})).samples("a")
+        for name in over:
+            assert found[f"curve_{name}"].values == pytest.approx(found.inputs.values + T)

@@ -1,5 +1,7 @@
 """Curves from programs: their columns, matches and lists."""
 
+import re
+import subprocess
 import sys
 
 import numpy as np
@@ -7,6 +9,9 @@ import pytest
 
 import uq
 from tests.support import monte_carlo, propagation, study, write
+from uq.execution.reading import OutputReader
+from uq.execution.simulator import Call
+from uq.simulators.archive import STDERR, STDOUT, pack
 
 pytestmark = pytest.mark.usefixtures("answer")  # It leaves out the plots.
 
@@ -22,6 +27,14 @@ def program(body, reader, analysis=None, axes=AXES, **keys):
     model = {"command": [sys.executable, "-S", "solve.py", "{{ x }}"], "over": {"y": "t"}}
     model |= {"outputs": {"y": reader} if reader else {}, **keys}
     return study(model, analysis or propagation(2, output="max(y)"), axes=axes)
+
+
+def outcome(plan):
+    """That of one real call at x = 0.5. A whole run would spend its time on starting a worker."""
+    simulator = uq.load(plan).simulator
+    done = subprocess.run([sys.executable, "-S", "solve.py", "0.5"], capture_output=True, text=True)
+    logs = {STDOUT: write("out", done.stdout), STDERR: write("err", done.stderr)}
+    return OutputReader(simulator, (), print).read(Call(archive=pack(logs, logs, 0)))
 
 
 def table(row, heading="", steps=OWN):
@@ -56,8 +69,7 @@ DOCUMENT = f"import json; t = {OWN}; y = [x + each for each in t]; print(json.du
     ],
 )
 def test_a_program_gives_a_curve(body, reader):
-    found = uq.run(program(body, reader)).samples("a")
-    assert found.curve_y.values == pytest.approx(found.inputs.values + T)
+    assert outcome(program(body, reader))["y"] == pytest.approx(0.5 + T)
 
 
 @pytest.mark.parametrize(
@@ -78,13 +90,14 @@ def test_a_program_gives_a_curve(body, reader):
     ],
 )
 def test_a_bad_curve_fails_the_call_with_its_cause(body, reader, cause):
-    with pytest.raises(uq.SimulationError, match=f"(?s){cause}.*kept in"):
-        uq.run(program(body, reader))
+    assert re.search(cause, outcome(program(body, reader)).message)
 
 
 def test_calls_that_end_early_are_counted():
     body = table("t, x + t", steps="[0, 1.5] if x > 0 else [0, 2.5]")
     plan = program(body, {"column": 2, "steps": 1}, monte_carlo("max(y) > 1", 12))
+    with pytest.raises(uq.SimulationError, match=r"(?s)y ends early, at t = 1.5.*kept in"):
+        uq.run(plan)
     result = uq.run(plan, overrides=["model.on_failure=bound"])
     failed = result.samples("a").inputs.values[:, 0] > 0
     assert result.analyses["a"]["failed_calls"] == failed.sum() > 0
@@ -121,8 +134,7 @@ def test_values_at_nodes_are_in_the_order_of_the_mesh_or_have_coordinates(headin
     row = f"{'i' if order > 0 else '*t'}, x + t[0] * t[1] + t[0]"
     axes = {"t": {"data": "nodes.csv", "columns": ["a", "b"]}}
     plan = program(table(row, heading, nodes[::order]), {"column": "u"}, axes=axes)
-    found = uq.run(plan).samples("a")
-    assert found.curve_y.values == pytest.approx(found.inputs.values + np.array([0, 1, 0, 4.5]))
+    assert outcome(plan)["y"] == pytest.approx([0.5, 1.5, 0.5, 5])
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ from tests.support import ROOT, UQ, covers, program
 CONFIGS = ROOT / "configs"
 # Against a reference, here or with the tests of their methods.
 CHECKED = ("flood", "filter", "beam", "fallout", "truss", "container", "dike-heights")
+CHECKED += ("frame", "ripple", "joist")
 
 
 @pytest.mark.parametrize(

@@ -61,7 +61,9 @@ def experiment_along(
     internal = declared(description.coSimulation, "fixedInternalStepSize")
     usual = declared(description.defaultExperiment, "stepSize") or internal
     # Rounding keeps the last digits of an even axis from deciding anything.
-    finest = max(float(f"{min(np.diff(each).min() for each in times):.9g}"), internal or 0)
+    finest = float(f"{min(np.diff(each).min() for each in times):.9g}")
+    if internal and finest <= internal:  # It can take no shorter step.
+        return Experiment(own.stop, internal)
     if finest >= (usual or auto_interval(own.stop - start)):
         return own
     if (own.stop - start) / finest > _MOST_STEPS:
