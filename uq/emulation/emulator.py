@@ -48,17 +48,21 @@ def fit_emulator(
     coordinates: Floats | None = None,
     remoteness: Floats | None = None,
     categories: Categories | None = None,
+    curves: Sequence[Floats | None] = (),
 ) -> Emulator:
     """Fit each output to the calls that gave it a value. A failed call is never a number.
 
     The fits start from those of `previous`. `coordinates` replace the training points, as where
     those are not of the order of 1. `remoteness` is as in `Data`. `categories` are those of the
-    `coordinates`, if they differ from the training points'.
+    `coordinates`, if they differ from the training points'. `curves` has for each output the
+    curves whose extreme it is, or None. They count only if every call that has a value has one.
     """
     u, outputs = training.u if coordinates is None else coordinates, []
     categories = training.categories if categories is None else categories
     for index, (y, focus) in enumerate(zip(training.y, foci, strict=True)):
         data = Data(u, focus.margin(y), remoteness, training.clusters(index), categories)
+        if curves and (own := curves[index]) is not None and np.isfinite(own[~np.isnan(y)]).all():
+            data = data._replace(curves=focus.margin(own))
         data = data.take(~np.isnan(y))
         start = previous.outputs[index].surrogate if previous else None
         outputs.append(OutputModel(focus, fit(data, start) if len(data.y) else Constant(1)))

@@ -101,6 +101,12 @@ class Integration:
     """Of the proposal. The last three guard the fit: the inputs' own law bounds every weight."""
     wide_share = 0.6
     """Of the fit's share, this part is widened to unit variance, for weights with a variance."""
+    half_space_share = 1.0
+    """Added to those for a first passage, so that its half-spaces get half of the points."""
+    plane_points, most_planes = 5, 256
+    """Predictions for each input, which fit the planes. More planes would cost most of the time."""
+    least_softness = 0.1
+    """Of an instant's deviation. Validation needs points on the safe side of the planes too."""
     quantile_cov = 0.15
     """A quantile's level is placed once the probability below it has this error."""
     farthest_event = 8.0

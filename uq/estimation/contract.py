@@ -16,6 +16,7 @@ from pydantic import PrivateAttr, model_validator
 from uq.arrays import Floats
 from uq.axes import Axis
 from uq.errors import SpecError
+from uq.estimation.curve_log import CurveLog
 from uq.estimation.fit_error import FitError
 from uq.estimation.points import Points
 from uq.inputs import JointLaw
@@ -101,6 +102,10 @@ class Context:
     """The other laws that the inputs may have, if some are fitted or given by bounds."""
     over: Mapping[str, Axis] = field(default_factory=dict)
     """The axis of each name that a formula takes as a curve: outputs, fields and axes."""
+    formulas: Mapping[str, str] = field(default_factory=dict)
+    """The outputs of a formula model with curves, so that a maximum inside one can be seen."""
+    curve_log: CurveLog | None = None
+    """The curves of the calls, while an analysis of a first passage runs."""
 
     def under(self, law: JointLaw) -> "Context":
         """With a law that is taken as exact."""

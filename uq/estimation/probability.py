@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol
 
@@ -54,6 +54,8 @@ class TailRun(NamedTuple):
     """The JSON fields that are particular to the method."""
     points: Points | None = None
     """With their margins, where the run can be reweighted to other laws."""
+    course: Callable[[Estimate, np.random.Generator], Mapping[str, Any]] | None = None
+    """Of a first passage on a surrogate: the JSON fields on when and where it happens."""
 
 
 def threshold_of(estimator: TailEstimator, goal: Goal) -> float:

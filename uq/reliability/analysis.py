@@ -23,7 +23,7 @@ from uq.reliability.emulated import RareEvent, Wishes
 from uq.reliability.estimating import estimate, pose
 from uq.reliability.imprecise import EXTREMES
 from uq.reliability.methods import METHODS, QUANTILE_METHODS, Method
-from uq.reliability.surrogate.active.methods import refuse_budget
+from uq.reliability.surrogate.active.methods import OF_CURVES, refuse_budget
 from uq.reliability.surrogate.auto.method import can_learn
 from uq.sections import Share
 
@@ -80,7 +80,24 @@ class _RareEvent(MethodChoice):
     def _asked(self) -> RareEvent: ...
 
     def run(self, evaluate: Evaluator, context: Context, rng: np.random.Generator) -> Result:
-        return estimate(evaluate, context, self._asked, self.method, self.options, self.goal, rng)
+        how = self.method, self.options, self.goal
+        return estimate(evaluate, context, self._asked, *how, rng, curves=bool(self.curves))
+
+    def _wanted_curves(self, context: Context, outputs: Collection[str]) -> Collection[str]:
+        """Those of a first passage, if the method learns them or can tell when it happens."""
+        method, passage = self.methods[self.method], self._asked.passage(context)
+        tells_when = passage and passage.axis and method.wide_law_by == "itself"
+        return list(passage.curves) if passage and (method.learns_curves or tells_when) else ()
+
+    def choose_curves(self, context: Context, outputs: Collection[str]) -> None:
+        super().choose_curves(context, outputs)
+        if self.method == OF_CURVES and not self.curves:
+            raise SpecError(
+                f"method {OF_CURVES!r} needs a first passage, such as max(y) > 3 or min(y) < 0 for "
+                "a curve y, or an upper quantile of a maximum or a lower one of a minimum. This is "
+                "none, as no single point of a curve can decide it: use 'ak-mcs' or 'auto'",
+                "method",
+            )
 
     def pose(self, inquiry: Inquiry, setting: Setting, name: str) -> Posed:
         wishes = Wishes(name, self.target_cov, self.max_calls, self.judge)

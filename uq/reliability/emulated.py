@@ -11,8 +11,9 @@ from uq.emulation.shared.setting import Setting
 from uq.estimation.contract import Context, Evaluator, Result, Verdict
 from uq.estimation.goal import Goal
 from uq.hashing import hash_value
-from uq.language import Formula, variables_of
+from uq.language import Event, Formula, variables_of
 from uq.reliability.limit_state import LimitState, Response
+from uq.reliability.passage.event import FirstPassage
 from uq.reliability.probability import probability_by
 from uq.reliability.quantile import Tail, quantile_by
 from uq.reliability.surrogate.auto.settings import Shared
@@ -38,9 +39,23 @@ class RareEvent(NamedTuple):
     def model(self, evaluate: Evaluator, context: Context) -> Response:
         keys: Any = {"constants": context.constants, "on_failure": context.on_failure}
         keys["stochastic"] = context.stochastic
-        if self.event:
-            return LimitState(evaluate, context.law, self.event, **keys)
-        return Tail(evaluate, context.law, self.output, self.level, **keys)
+        model = (
+            LimitState(evaluate, context.law, self.event, **keys)
+            if self.event
+            else Tail(evaluate, context.law, self.output, self.level, **keys)
+        )
+        model.passage = self.passage(context) if context.curve_log else None
+        return model
+
+    def passage(self, context: Context) -> FirstPassage | None:
+        """None unless some comparison is a first passage."""
+        if not context.over or not (text := self.event or self.output):
+            return None
+        formula = Event(text) if self.event else Formula(text)
+        if context.over.keys() & formula.names:  # A curve outside a reduction is refused later.
+            return None
+        found = FirstPassage(formula, -1.0 if self.level > 0.5 else 1.0, context)
+        return found if found.curves else None
 
 
 class Wishes(NamedTuple):

@@ -1,5 +1,6 @@
 """From a question about a rare event to the runs of a method that answer it."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from uq.emulation.shared.inquiry import Inquiry, Posed
 from uq.emulation.shared.setting import Setting
 from uq.estimation.contract import Context, Evaluator, Result, Start
+from uq.estimation.curve_log import CurveLog
 from uq.estimation.goal import Goal
 from uq.imprecision.allowance import Allowance
 from uq.inputs import JointLaw
@@ -24,9 +26,15 @@ def estimate(
     options: Any,
     goal: Goal,
     rng: np.random.Generator,
+    *,
+    curves: bool = False,
 ) -> Result:
+    """With `curves`, the evaluator also gives those of the question's `passage`."""
     methods = METHODS if asked.event else QUANTILE_METHODS
     method, imprecise = methods[name], context.imprecise
+    if passage := curves and asked.passage(context):
+        log = CurveLog(context.law.names, passage.curves, learns=method.learns_curves)
+        evaluate, context = log.taking(evaluate), _logging(context, log)
     if not method.wide_law_by or not Allowance.of(imprecise, EXTREMES).suffices(goal.max_calls):
         context, imprecise = context.under(context.law), None
     if (
@@ -57,6 +65,14 @@ def estimate(
         if imprecise
         else run(context.law, asked, goal, False)
     )
+
+
+def _logging(context: Context, log: CurveLog) -> Context:
+    """The calls that it starts from have come with their curves."""
+    if (start := context.start) and (samples := start.samples):
+        numbers = log.add(samples.inputs, samples.outputs)
+        start = start._replace(samples=replace(samples, outputs=numbers))
+    return replace(context, curve_log=log, start=start)
 
 
 def pose(inquiry: Inquiry, setting: Setting, asked: RareEvent, wishes: Wishes) -> Posed:

@@ -19,6 +19,7 @@ from uq.imprecision.statistics import Probability, Statistics, TailQuantile
 from uq.inputs import JointLaw
 from uq.inputs.imprecise import ImpreciseLaw, Place
 from uq.reliability.emulated import PosedEvent, RareEvent, Wishes
+from uq.reliability.passage.course import widened
 
 EXTREMES = 2
 # The wide law's run aims at this c.o.v., which adds under 1% to an interval from 100 measurements.
@@ -182,9 +183,12 @@ class _Combining:
         shares = [each.answers().get("extrapolated") for each in (middle, wide, *extremes.values())]
         if unchecked := [share for share in shares if share is not None]:
             details["extrapolated"] = max(unchecked)
+        low, high = sorted(self._sign * found.interval[:, 0] + 0.0)
+        if "passage" in details:
+            details["passage"] = widened(details["passage"], middle.interval, (low, high))
         result: Result = replace(
             middle,
-            interval=tuple(sorted(self._sign * found.interval[:, 0] + 0.0)),
+            interval=(low, high),
             details=details | found.fit_error(imprecise),
             tables=tables,
             converged=middle.converged and not doubts and not found.doubts,

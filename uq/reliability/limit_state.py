@@ -17,6 +17,7 @@ from uq.estimation.points import WeightedPoints
 from uq.estimation.samples import SampleKeeper
 from uq.inputs import JointLaw
 from uq.language import Event, Threshold
+from uq.reliability.passage.event import FirstPassage
 from uq.sampling.margins import Margins
 from uq.text import describe_point, with_texts
 
@@ -27,6 +28,9 @@ class Response(ABC):
     With `on_failure="event"` a failed call belongs to the event; otherwise its side is unknown.
     A `stochastic` model gives a new draw of its margin in each call, also at the same point.
     """
+
+    passage: FirstPassage | None = None
+    """It is set if some comparison is the extreme of a curve, and the calls' curves are logged."""
 
     def __init__(
         self,
@@ -79,6 +83,12 @@ class Response(ABC):
     def as_outputs(self) -> tuple[Simulate, EventDomain]:
         """The outputs that the event compares, and the event on them."""
         return lambda u: self.compared_at(self.law.from_standard(u)), self.domain
+
+    def with_curves(self, domain: EventDomain) -> EventDomain:
+        """The domain of `as_outputs`, for a surrogate that can learn the curves behind those."""
+        if not (passage := self.passage):
+            return domain
+        return domain._replace(curves=lambda u: passage.along(self.law.from_standard(u)))
 
     @abstractmethod
     def compared_at(self, x: Floats) -> Floats:

@@ -58,6 +58,8 @@ class Method(NamedTuple):
     wide_law_by: str | None = "itself"
     """The method whose points are reweighted to the other laws that the inputs may have. With
     None, the result leaves those laws out."""
+    learns_curves: bool = False
+    """It fits a surrogate to the curves of a first passage."""
 
     def evidence(self, result: Mapping[str, Any], outwards: str) -> Evidence:
         """A region that the run missed would move the answer `outwards`: "higher" or "lower"."""
@@ -97,7 +99,9 @@ _SAMPLERS: dict[str, tuple[TailMethod, type[Section]]] = {
 
 def _both_kinds(by: Callable[..., Result]) -> dict[str, Method]:
     found = {
-        name: Method(partial(by, name, sampler), options, takes_noise=True)
+        name: Method(
+            partial(by, name, sampler), options, takes_noise=True, learns_curves=name == "auto"
+        )
         for name, (sampler, options) in _SAMPLERS.items()
     }
     for samplers, options, calls in (
@@ -109,6 +113,7 @@ def _both_kinds(by: Callable[..., Result]) -> dict[str, Method]:
             found[name] = Method(
                 run, options, default_goal=Goal(calls), assumes="surrogate", wide_law_by=None
             )
+    found[active.OF_CURVES] = found[active.OF_CURVES]._replace(learns_curves=True)
     return found
 
 

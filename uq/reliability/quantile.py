@@ -97,7 +97,7 @@ def quantile_by(
     tail probability. Reference: Morio, Pastel and Le Gland.
     """
     goal = replace(goal, tail=model.probability)
-    estimator, history, doubts, tables, details, _ = run = sample(model, goal, options, rng)
+    estimator, history, doubts, tables, details, *_ = run = sample(model, goal, options, rng)
     value = threshold_of(estimator, goal)
     lower, upper = _bounds(estimator, value, model.probability)
     if history[-1].cov is None and doubts:

@@ -20,8 +20,10 @@ from uq.inputs.fields.field import fields_of
 from uq.inputs.modelling import InputSections
 from uq.language import category_codes, numeric, variables_of, without_codes
 from uq.propagation.analysis import Propagation
+from uq.reliability import Quantile, Reliability
 from uq.sensitivity.analysis import Sensitivity
 from uq.simulators.curved import build_simulator
+from uq.simulators.formula import FormulaModel
 from uq.simulators.runs import RunsModel
 from uq.simulators.section import Surroundings
 from uq.study.budget import allocation
@@ -103,7 +105,9 @@ class Study:
             if name in self.axes or name not in (self.simulator.outputs or self.simulator.over)
         }
         over = {name: each.axis for name, each in (self._axis_curves | self.law.fields).items()}
-        self.context = replace(self.context, over={**over, **self.simulator.over})
+        is_open = self.axes and not spec.model.stochastic
+        formulas = spec.model.formula if is_open and isinstance(spec.model, FormulaModel) else {}
+        self.context = replace(self.context, over=over | {**self.simulator.over}, formulas=formulas)
         self._models: dict[str, Model] = {}
         self._refuse_misspelt_overrides(mentioned.union(self.simulator.parameters))
         self.budget_notes: dict[str, str] = {}
@@ -275,7 +279,9 @@ class Study:
             self.budget_notes = {
                 name: note
                 for name, each in analyses.items()
-                if each.curves and not each.is_emulated
+                if each.curves
+                and not each.is_emulated
+                and not isinstance(each, Reliability | Quantile)
             }
         if self.spec.budget and self.spec.budget.start_from and not self.has_emulator:
             for name in analyses:

@@ -16,8 +16,16 @@ class Data(NamedTuple):
     clusters: Mask | None = None
     """Of shape (clusters, points). Each marks a point and some others drawn close around it."""
     categories: Categories = NO_CATEGORIES
+    curves: Floats | None = None
+    """Of shape (points, instants), if `y` is the least value of a curve."""
+
+    @property
+    def targets(self) -> Floats:
+        """What the likelihood of a process is about."""
+        return self.y if self.curves is None else self.curves
 
     def take(self, rows: Mask | Ints) -> Self:
         remoteness = None if self.remoteness is None else self.remoteness[rows]
         clusters = None if self.clusters is None else self.clusters[:, rows]
-        return type(self)(self.u[rows], self.y[rows], remoteness, clusters, self.categories)
+        curves = None if self.curves is None else self.curves[rows]
+        return type(self)(self.u[rows], self.y[rows], remoteness, clusters, self.categories, curves)

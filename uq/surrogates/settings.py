@@ -151,3 +151,18 @@ class Networks:
     """Of the probit model. A batch of 30 calls then has five in each."""
     link_slopes = (0.1, 20.0)
     """The least and the most that the latent value's spread may be, in units of its error."""
+
+
+class Instants:
+    """The surrogate of a curve. These were set on benchmarks/first_passage.py."""
+
+    most_predicted, most_tuned = 1024, 32
+    """A prediction's time grows with the first. The second adds little to that of a fit."""
+    reach = 3.0
+    """Of too many instants, those go that are so many deviations further from 0 than the nearest."""
+    least_component = 1e-6
+    """Of the largest principal component. A smaller one is below the error of any process."""
+    exact_error = 0.01
+    """Of the calls' deviation. If no held-out error is larger, no other surrogate is tried."""
+    scalar_lead = 0.8
+    """The least value's own surrogate must lower the error to this share, as it has more forms."""

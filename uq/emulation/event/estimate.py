@@ -11,11 +11,21 @@ from scipy.special import ndtr, ndtri
 from uq.arrays import Floats
 from uq.emulation.emulator import Emulator
 from uq.emulation.event.design_points import find_design_points
+from uq.emulation.event.instants import half_spaces
 from uq.emulation.event.limit_state import EventDomain, LimitStateSurrogate, fit_near_event
 from uq.emulation.event.population import Population
 from uq.emulation.settings import DesignPoints, Errors, Integration
 from uq.emulation.training_set import TrainingSet
-from uq.sampling.densities import Gaussian, Mixture, defensive, enclosing, squared_norms, standard
+from uq.sampling.densities import (
+    Density,
+    Gaussian,
+    Mixture,
+    defensive,
+    enclosing,
+    squared_norms,
+    standard,
+)
+from uq.sampling.half_spaces import SoftUnion
 from uq.sampling.importance.adaptation import Round, adapt, log_of
 from uq.sampling.mixture_fit import fit_mixture
 from uq.sampling.weights import effective_size
@@ -32,11 +42,17 @@ class EventLocation:
     """The cross-entropy fit to the event."""
     beta: float = 2.0
     """The reliability index -Phi^-1(P) of the last surrogate that had an event."""
+    union: SoftUnion | None = None
+    """For a first passage whose curve is learned: a half-space for each instant."""
 
     @cached_property
-    def density(self) -> Mixture[Gaussian]:
+    def density(self) -> Mixture[Density]:
         """A proposal on the event: the fit, the design points, and the inputs' own law."""
-        groups = [(Mixture([standard(self.design_points.shape[1])], [1]), Integration.plain_share)]
+        groups: list[tuple[Mixture[Density], float]] = [
+            (Mixture([standard(self.design_points.shape[1])], [1]), Integration.plain_share)
+        ]
+        if self.union:
+            groups.append((Mixture([self.union], [1]), Integration.half_space_share))
         if self.fitted:
             groups.append((defensive(self.fitted, Integration.wide_share), Integration.fit_share))
             groups.append((Mixture([enclosing(self.fitted)], [1]), Integration.enclosing_share))
@@ -119,6 +135,7 @@ def _locate(
     if dimension <= DesignPoints.most_inputs:
         found = find_design_points(limit_state, start.design_points, called, start.beta, rng)
         start = replace(start, design_points=found)
+    start = replace(start, union=half_spaces(limit_state, dimension, rng))
     size = Integration.points + Integration.points_per_input * min(dimension, 200)
 
     def draw(location: EventLocation, rounds: Sequence[Round]) -> Round | None:

@@ -31,6 +31,8 @@ class EventDomain(NamedTuple):
     """A failed call always counts as in the event. If true, the interval lets it be safe too."""
     space: LearningSpace = LearningSpace()
     """That of the points at which the outputs are called and predicted."""
+    curves: Callable[[Floats], Sequence[Floats | None]] | None = None
+    """Of a first passage: called points of standard space to the `curves` of `fit_emulator`."""
 
     def margins(self, y: Floats) -> Floats:
         """Each threshold's own margin, from outputs of shape (outputs, n)."""
@@ -115,7 +117,10 @@ def fit_near_event(
     """An emulator that is focused on `margin <= level`, an event at about the distance `beta`."""
     u, foci = domain.space.centred(training.u), [each.moved(level) for each in domain.thresholds]
     remoteness = remoteness_from_event(training, domain, level, beta)
-    return fit_emulator(training, fit, foci, previous, coordinates=u, remoteness=remoteness)
+    curves = domain.curves(domain.space.to_standard(training.u)) if domain.curves else ()
+    return fit_emulator(
+        training, fit, foci, previous, coordinates=u, remoteness=remoteness, curves=curves
+    )
 
 
 def remoteness_from_event(

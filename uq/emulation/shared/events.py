@@ -26,7 +26,8 @@ from uq.sampling.distances import squared_distances
 from uq.sampling.regions import search_radius
 from uq.surrogates.gaussian_process.covariance import TRENDS, Terms
 from uq.surrogates.gaussian_process.selection import SearchSpace
-from uq.surrogates.piecewise.flexible import Flexible, fit_flexible
+from uq.surrogates.piecewise.flexible import Flexible
+from uq.surrogates.piecewise.passage import WithCurve, fit_curve_or_value
 from uq.surrogates.prediction import Composed, Surrogate
 
 _FARTHEST = 12.0  # A call may come so near to a bound that its score is infinite.
@@ -42,6 +43,8 @@ class EventView:
     stream: str
     compared: Callable[[Calls], Floats]
     """The quantities that the event compares, of shape (comparisons, calls)."""
+    curves: Callable[[Floats], Sequence[Floats | None]] | None = None
+    """Of a first passage: the arguments of some calls to the curves behind those quantities."""
     last: EventEstimate | None = None
     fitted: Emulator | None = None
     """In the shared frame. Only the first event of a group has it."""
@@ -116,12 +119,13 @@ class EventSurrogates:
         has_ties = all(calls.shows_ties(each, self._law.dimension) for each in y)
         fitted = fit_emulator(
             trainings[0],
-            partial(fit_flexible, self._forms, trusts_ties=has_ties),
+            partial(fit_curve_or_value, self._forms, trusts_ties=has_ties),
             [each.moved(starts[0][0]) for each in group[0].question.domain.thresholds],
             group[0].fitted,
             coordinates=self._coordinates(calls.arguments[rows]),
             remoteness=np.min(remoteness, axis=0),
             categories=self._scales.categories,
+            curves=group[0].curves(calls.arguments[rows]) if group[0].curves else (),
         )
         group[0].fitted = fitted
         for view, own in zip(group, trainings, strict=True):
@@ -169,6 +173,8 @@ def _of_inputs(terms: Terms, inputs: int, coordinates: Floats) -> Floats:
 
 def _composed(emulator: Emulator, embed: Callable[[Floats], Floats]) -> Emulator:
     def compose(surrogate: Surrogate) -> Surrogate:
+        if isinstance(surrogate, WithCurve):
+            return surrogate.composed(embed)
         if isinstance(surrogate, Flexible):  # It keeps its residuals, which are by call.
             return replace(surrogate, model=Composed(surrogate.model, embed))
         return Composed(surrogate, embed)

@@ -14,6 +14,7 @@ from uq.estimation.goal import Goal
 from uq.estimation.intervals import binomial_bounds
 from uq.estimation.probability import Estimate, binomial_cov, binomial_estimate
 from uq.reliability.limit_state import LimitState
+from uq.reliability.probability import course_of
 from uq.reliability.result import ReliabilityResult, conclude, tail_table
 from uq.reliability.tail_curve import TailCurve
 from uq.sections import Section
@@ -51,7 +52,8 @@ def monte_carlo(
     history.append(binomial_estimate(hits, unknown, model.calls))
     tail = lowest.table(model, history[-1], unknown)
     result = conclude("monte-carlo", model, goal, history, tables={"tail": tail})
-    return replace(result, points=lambda rng: model.kept_points(1 / model.calls))
+    result = replace(result, points=lambda rng: model.kept_points(1 / model.calls))
+    return replace(result, details=course_of(model, history[-1], result.points, rng))
 
 
 def batch_size(calls: int, max_calls: int) -> int:

@@ -87,9 +87,10 @@ def _likeness(study: Study) -> Any:
     texts = {name: value if isinstance(value, str) else None for name, value in taken.items()}
     model = study.spec.model.model_dump(mode="json", fallback=repr)
     # A reduction is one output of the emulator, so it must mean the same in all its studies.
-    reductions = study.curve_request(study.emulator_users).reductions
+    request = study.curve_request(study.emulator_users)
+    reductions = request.reductions
     inside = {name: study.constants.get(name) for name in variables_of(reductions)}
     curves = {name: axis.weighted_digest for name, axis in study.context.over.items()}
     curves |= {name: each.digest for name, each in study.law.fields.items()}
-    likeness = [model, texts, reductions, inside, curves]
+    likeness = [model, texts, reductions, inside, curves, request.curves]
     return study.spec.seed, study.law.names, hash_value(likeness)

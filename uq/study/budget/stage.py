@@ -14,12 +14,17 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from uq.arrays import Floats, Ints
 from uq.emulation.shared.calls import TABLE
 from uq.emulation.shared.inquiry import Emulated, Inquiry, Posed
 from uq.emulation.shared.outputs import Quantity
+from uq.emulation.shared.setting import Setting
 from uq.errors import SimulationError
-from uq.estimation.contract import Earlier, Samples, Table
+from uq.estimation.contract import Earlier, Evaluator, Samples, Table
+from uq.estimation.curve_log import CurveLog
 from uq.execution.evaluator import Backend
+from uq.language import Formula
+from uq.store.curves import curve_variables, stored_curves
 from uq.store.datasets import Dataset, Variable
 from uq.study.budget.models import VariantModels
 from uq.study.budget.sharing import Sharing
@@ -67,14 +72,15 @@ def compute_emulator(
         for key, study in sharing.models.items()
     }
     evaluate = VariantModels(evaluators, first.law.dimension)
+    numbers, settings = _logging_curves(evaluate, sharing)
     with threadpool_limits(1):
         with first.locating("budget"):
-            start, notes = starting_calls(sharing, inherited, evaluate)
+            start, notes = starting_calls(sharing, inherited, numbers)
         if not start.room and not start.samples:
             raise SimulationError("the budget has no calls, and start_from gave none to learn from")
         rng = stage_generator(first.spec.seed, NAME, inherited)
-        inquiry = Inquiry(evaluate, sharing.settings, start, sharing.batch, rng)
-        posed = [_pose(inquiry, sharing, place) for place in range(len(sharing.studies))]
+        inquiry = Inquiry(numbers, settings, start, sharing.batch, rng)
+        posed = [_pose(inquiry, *each) for each in zip(sharing.studies, settings, strict=True)]
         inquiry.run()
         calls = evaluate.calls - len(inherited.points) + inherited.charged
         effort = {"calls": calls, "failed_calls": evaluate.failed_count}
@@ -107,7 +113,16 @@ def read_answer(dataset: Dataset, study: Study, variant: int, name: str) -> Comp
     outputs = {key: values[rows] for key, values in calls.outputs.items()}
     samples = Samples(calls.inputs[rows, : study.law.dimension], outputs, columns, None)
     variables = result_variables(samples, tables, study.law.names, ())
-    return Computed(answer["result"], variables | category_variables(study.law))
+    variables |= category_variables(study.law)
+    # Row by row they belong to the first samples. A row of a table has none.
+    curves = {key: _of_calls(kept, columns["call"]) for key, kept in stored_curves(dataset).items()}
+    variables |= curve_variables(curves, study.context.over, variables, answer["result"])
+    return Computed(answer["result"], variables)
+
+
+def _of_calls(curves: Floats, calls: Ints) -> Floats:
+    calls = calls[np.logical_and.accumulate(calls < len(curves))]
+    return np.vstack([curves, np.full(curves.shape[1], np.nan)])[calls]
 
 
 def calls_for(dataset: Dataset, sharing: Sharing, variant: int) -> Earlier:
@@ -118,12 +133,24 @@ def calls_for(dataset: Dataset, sharing: Sharing, variant: int) -> Earlier:
     return Earlier(Samples(calls.inputs[rows, : setting.law.dimension], outputs, {}, None), result)
 
 
-def _pose(inquiry: Inquiry, sharing: Sharing, place: int) -> dict[str, Posed]:
-    study, posed = sharing.studies[place], {}
+def _logging_curves(evaluate: Evaluator, sharing: Sharing) -> tuple[Evaluator, list[Setting]]:
+    """The emulator's outputs are numbers. A first passage finds its curves in a log."""
+    first = sharing.studies[0]
+    texts = first.curve_request(first.emulator_users).curves
+    axes = {text: axis for text in texts if (axis := Formula(text).axis(first.context.over))}
+    if not axes:
+        return evaluate, sharing.settings
+    log = CurveLog(sharing.arguments, axes, learns=True)
+    settings = [replace(s, context=replace(s.context, curve_log=log)) for s in sharing.settings]
+    return log.taking(evaluate), settings
+
+
+def _pose(inquiry: Inquiry, study: Study, setting: Setting) -> dict[str, Posed]:
+    posed = {}
     for name, analysis in study.emulated.items():
         assert isinstance(analysis, Emulated)
         study.check_analysis(name, inquiry.calls.output_names)
-        posed[name] = analysis.pose(inquiry, sharing.settings[place], name)
+        posed[name] = analysis.pose(inquiry, setting, name)
     return posed
 
 
@@ -193,6 +220,7 @@ def _own_contents(
     variables |= category_variables(sharing.studies[0].law)
     variables["predicted"] = Variable(("call_left_out", "output"), predicted.T)
     variables["process"] = text_variable("output", stored.values())
+    variables |= curve_variables(evaluate.kept_curves(), sharing.studies[0].context.over, variables)
     result = {
         "rounds": len(calls.training.rounds) - bool(len(calls.is_spare)),
         "calls_by_purpose": calls.counted_by("purpose"),

@@ -114,6 +114,15 @@ class Kriging:
         mean, variance = self._in_groups(self._predict_group, u)
         return self._constant + mean, self.scale * np.sqrt(variance)
 
+    def solved(self, y: Floats) -> tuple[Floats, Floats]:
+        """For other outputs at the same points, as columns: the constants, and the weights."""
+        constants, whitener = self.factor.constant @ y, self.factor.whitener
+        return constants, whitener.T @ (whitener @ (y - constants))
+
+    def prior_with(self, u: Floats) -> Floats:
+        """What those weights multiply: a row for each training point, and a column for each u."""
+        return self._with_training(u, self.covariance.features(u))
+
     def covariances(self, a: Floats, b: Floats) -> Floats:
         """Between the errors at two sets of points, in units of `scale` squared."""
         prior = self.covariance

@@ -58,15 +58,20 @@ def log_likelihood(factor: Factor, warp: Warp, y: Floats) -> float:
 
 
 def _output_terms(factor: Factor, warp: Warp, y: Floats) -> tuple[float, Floats, float]:
-    """The likelihood; the points' weights over the process's scale; and that scale."""
+    """The likelihood; the points' weights over the process's scale; and that scale.
+
+    Several outputs, as columns, share that scale, and count as one in the likelihood.
+    """
     values, degrees = warp(y), max(len(y) - 1, 1)
     unit = spread_of(values)
     values = (values - np.median(values)) / unit
     white = factor.whitener @ (values - factor.constant @ values)
-    variance = max(float(white @ white) / degrees, _SMALLEST_VARIANCE)
+    columns = y.size // len(y)
+    variance = max(float(white.ravel() @ white.ravel()) / degrees / columns, _SMALLEST_VARIANCE)
     scale = unit * math.sqrt(variance)
     per_point = float(warp.log_slopes(y).mean()) - math.log(scale) - math.log(2 * math.pi) / 2 - 0.5
-    weights = white @ factor.whitener / math.sqrt(variance)
+    weights = (white.T @ factor.whitener).T / math.sqrt(variance * columns)
+    scale *= math.sqrt(columns)
     return degrees * per_point - factor.log_determinant / 2, weights, scale
 
 
@@ -82,7 +87,7 @@ class Objective:
         self._coordinates, self._owners = prior.turned(data.u, data.u.mean(axis=0)), prior.owners
         self._grams = [(terms := each(data.u)) @ terms.T for each in prior.terms]
         self._remoteness = np.zeros(len(data.y)) if data.remoteness is None else data.remoteness
-        self._edge, least, most = start.warp.limits(data.y)
+        self._edge, least, most = start.warp.limits(data.targets)
         self._count = count = start.ties.shape[1]
         variances = [prior.variance, *prior.trend_variances, prior.nugget, prior.remote_noise]
         reach = (math.log(shortest), math.log(Tuning.longest_length))
@@ -97,7 +102,7 @@ class Objective:
         self.start = np.clip(np.concatenate([lengths[:count], others]), *np.transpose(self.bounds))
 
     def __call__(self, logs: Floats) -> tuple[float, Floats]:
-        ties, y = self._parameters.ties, self._data.y
+        ties, y = self._parameters.ties, self._data.targets
         log_lengths = ties @ logs[: self._count]
         variance, *trend_variances, nugget, remote_noise = np.exp(logs[self._count : -1]).tolist()
         covariance = replace(
@@ -118,7 +123,8 @@ class Objective:
         likelihood, weights, scale = _output_terms(factor, warp, y)
 
         # Twice the derivative of the likelihood by each entry of the matrix.
-        sensitivity = np.outer(weights, weights) - factor.precision
+        sensitivity = np.outer(weights, weights) if y.ndim == 1 else weights @ weights.T
+        sensitivity -= factor.precision
         on_diagonal = sensitivity.diagonal().copy()
         sensitivity[np.diag_indices(len(y))] *= 1 + JITTER
         by_variances = [
@@ -143,7 +149,7 @@ class Objective:
 
         ahead, behind = self._warp(logs[-1] + 1e-4), self._warp(logs[-1] - 1e-4)
         by_warp = (len(y) - 1) * (ahead.log_slopes(y) - behind.log_slopes(y)).mean()
-        by_warp -= weights @ ((ahead(y) - behind(y)) / scale)
+        by_warp -= weights.ravel() @ ((ahead(y) - behind(y)) / scale).ravel()
         if likelihood > self.best.log_likelihood:
             self.best = Hyperparameters(covariance, ties, warp, likelihood)
         gradient = np.concatenate([by_lengths @ ties, np.divide(by_variances, 2), [by_warp / 2e-4]])

@@ -115,7 +115,8 @@ def rows_by_relevance(data: Data) -> Ints:
 
 def _rows(data: Data, rows: Ints) -> Data:
     # The extremes keep a warp's pole clear of all the outputs.
-    return data.take(np.union1d(rows, [data.y.argmin(), data.y.argmax()]))
+    targets = data.targets.reshape(len(data.y), -1)
+    return data.take(np.union1d(rows, [targets.min(axis=1).argmin(), targets.max(axis=1).argmax()]))
 
 
 def _default_start(space: SearchSpace, data: Data, kernel: Kernel, warp: Warp) -> Hyperparameters:
@@ -159,10 +160,11 @@ def _other_warps(
         return
     factor, warps = _condition(best, data).factor, [Warp()]
     for kind in NONLINEAR:
-        edge, least, most = Warp(kind).limits(data.y)
+        edge, least, most = Warp(kind).limits(data.targets)
         warps += [Warp(kind, edge + excess) for excess in np.geomspace(least, most / 100, 8)]
     others = [warp for warp in warps if warp.kind != best.warp.kind]
-    yield best._replace(warp=max(others, key=lambda warp: log_likelihood(factor, warp, data.y)))
+    likeliest = max(others, key=lambda warp: log_likelihood(factor, warp, data.targets))
+    yield best._replace(warp=likeliest)
 
 
 def _learned_axes(

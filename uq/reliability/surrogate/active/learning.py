@@ -24,6 +24,7 @@ from uq.reliability.surrogate.active.assessment import Assessment, Assessor, exp
 from uq.reliability.surrogate.active.settings import Learning
 from uq.sampling.weights import resample
 from uq.surrogates.gaussian_process.additive import Additive
+from uq.surrogates.gaussian_process.curves import CurveProcess
 from uq.surrogates.gaussian_process.kriging import Kriging
 from uq.surrogates.gaussian_process.surrogate import GaussianProcess
 from uq.surrogates.prediction import CERTAIN, FitSurrogate
@@ -134,4 +135,4 @@ def _least_sure(limit_state: LimitStateSurrogate, u: Floats) -> Kriging | None:
         scores = [each.predict(u, level).score for each, level in zip(outputs, levels, strict=True)]
         index = int(np.bincount(np.abs(scores).argmin(axis=0)).argmax())
     surrogate = outputs[index].surrogate
-    return surrogate.fit.kriging if isinstance(surrogate, GaussianProcess) else None
+    return surrogate.fit.kriging if isinstance(surrogate, GaussianProcess | CurveProcess) else None

@@ -20,12 +20,13 @@ from uq.errors import SpecError
 from uq.estimation.goal import Goal
 from uq.estimation.probability import TailRun, threshold_of, with_markov_interval
 from uq.reliability.limit_state import Response
+from uq.reliability.passage.course import learned_course
 from uq.reliability.probability import TailMethod
 from uq.reliability.surrogate.active import diagnostics, populations
 from uq.reliability.surrogate.active.assessment import Assessor
 from uq.reliability.surrogate.active.interactions import with_interactions
 from uq.reliability.surrogate.active.learning import learn_event
-from uq.reliability.surrogate.active.recipe import Recipe, Stop
+from uq.reliability.surrogate.active.recipe import Recipe, Stop, curve_process
 from uq.reliability.surrogate.active.settings import Cuts, Learning
 from uq.reliability.surrogate.tables import learning_tables
 from uq.sampling.regions import ExploringOptions
@@ -45,6 +46,7 @@ if TYPE_CHECKING:
 else:
     CriterionName = Literal[*LEARNING_FUNCTIONS]
 
+OF_CURVES = "t-ak-mcs"
 _AK_MCS = Recipe(populations.plain, keeps_population=True)
 _RECIPES = {
     "ak-mcs": _AK_MCS,
@@ -58,6 +60,9 @@ _RECIPES = {
     "ak-ls": Recipe(populations.lines, criterion="h"),
     "ak-rbis": Recipe(populations.radial),
     "ak-sys": replace(_AK_MCS, per_comparison=True),
+    OF_CURVES: replace(
+        _AK_MCS, surrogate=curve_process, rare_population=populations.adapted, per_comparison=True
+    ),
     "sur": Recipe(populations.adapted, criterion="sur-entropy"),
     # With many inputs the bounds close slowly, and long after the estimate has settled.
     "ak-pca": replace(_AK_MCS, surrogate=fit_principal, first_batch=5, default_cov=0.08),
@@ -88,6 +93,7 @@ def active_kriging(
     """Learn until the stopping rule holds. The interval trusts the process's standard errors."""
     max_points = min(goal.max_calls, Learning.most_calls)
     simulate, domain = model.as_outputs() if recipe.per_comparison else model.as_margin()
+    domain = model.with_curves(domain) if recipe.surrogate is curve_process else domain
     categories = domain.space.categories(model.law)
     first = balanced_design(model.dimension, max_points // 2, categories, rng)
     initial = TrainingSet.of([first], simulate, categories)
@@ -102,7 +108,8 @@ def active_kriging(
         history[-1] = history[-1]._replace(low=0.0, high=1.0)
     doubts = doubts or diagnostics.precision_doubts(state, assessor)
     tables = learning_tables(training, answer.event.limit_state)
-    return TailRun(answer.estimator, history, doubts, tables)
+    course = model.passage and partial(learned_course, model.passage, model.law, answer.event, None)
+    return TailRun(answer.estimator, history, doubts, tables, course=course)
 
 
 def active_hdmr(

@@ -9,6 +9,7 @@ import numpy as np
 from uq.emulation.acquisition.selection import BatchRule
 from uq.reliability.surrogate.active.populations import Sampler
 from uq.surrogates.data import Data
+from uq.surrogates.gaussian_process.curves import fit_curves
 from uq.surrogates.gaussian_process.selection import SearchSpace
 from uq.surrogates.gaussian_process.surrogate import fit_process
 from uq.surrogates.prediction import Surrogate
@@ -19,6 +20,15 @@ Stop = Literal["bounds", "u", "signs"]
 def _process(space: SearchSpace, rng: np.random.Generator, data: Data, last: object) -> Surrogate:
     """The likelihood of few points may favour a Gaussian kernel, which is far too sure at kinks."""
     return fit_process(replace(space, kernels=("matern",)), data, last)
+
+
+def curve_process(
+    space: SearchSpace, rng: np.random.Generator, data: Data, last: object
+) -> Surrogate:
+    """A comparison that is no first passage gets the usual process."""
+    if data.curves is None:
+        return _process(space, rng, data, last)
+    return fit_curves(replace(space, kernels=("matern",)), data, last)
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ from scipy.special import ndtr
 from uq.arrays import Floats
 from uq.emulation.emulator import Emulator
 from uq.emulation.event.design_points import linearised
-from uq.emulation.event.limit_state import LimitStateSurrogate, fit_near_event
+from uq.emulation.event.limit_state import EventDomain, LimitStateSurrogate, fit_near_event
 from uq.emulation.event.population import NEGLIGIBLE, Population
 from uq.emulation.event.subset import subset_population
 from uq.emulation.loop import State, Strategy, learn, update
@@ -89,7 +89,8 @@ def sample_guided(
             return last.emulator  # It would guide nothing.
         level = (last.answer.limit_state if last else start).level
         previous = last.emulator if last else None
-        return fit_near_event(training, surrogate, start.domain, level, 0, previous)
+        domain = start.domain._replace(curves=None)
+        return fit_near_event(training, surrogate, domain, level, 0, previous)
 
     def assess(training: TrainingSet, last: State[Guidance] | None, emulator: Emulator) -> Guidance:
         limit_state = replace(last.answer.limit_state if last else start, emulator=emulator)
@@ -176,19 +177,25 @@ def _shares(population: Population, chance: Floats) -> Floats:
     return np.asarray(np.array(Guided.shares) @ [each / each.sum() for each in densities])
 
 
-def _pooled(
-    training: TrainingSet, limit_state: LimitStateSurrogate, goal: Goal, last: TailRun | None
-) -> TailRun:
+def pooled_draws(training: TrainingSet, domain: EventDomain) -> WeightedSample:
+    """The calls of all `Draw`s as one sample, in which each round counts by its credit."""
     draws, rows = training.batches_of(Draw), training.rows_for("sampling")
     shares = np.array([draw.credit for draw in draws]) / sum(draw.credit for draw in draws)
     weight = np.concatenate([each * draw.weight for each, draw in zip(shares, draws, strict=True)])
-    margin = limit_state.domain.margin(training.y[:, rows])
-    unknown = (margin == -np.inf) & limit_state.domain.failed_calls_are_unknown
-    u = limit_state.space.to_standard(training.u[rows])
-    sample = WeightedSample(margin, unknown, len(rows) * weight, u)
+    margin = domain.margin(training.y[:, rows])
+    unknown = (margin == -np.inf) & domain.failed_calls_are_unknown
+    u = domain.space.to_standard(training.u[rows])
+    return WeightedSample(margin, unknown, len(rows) * weight, u)
+
+
+def _pooled(
+    training: TrainingSet, limit_state: LimitStateSurrogate, goal: Goal, last: TailRun | None
+) -> TailRun:
+    draws, sample = training.batches_of(Draw), pooled_draws(training, limit_state.domain)
+    shares = np.array([draw.credit for draw in draws]) / sum(draw.credit for draw in draws)
     shared_cov = math.hypot(*shares * [draw.population_cov for draw in draws])
     missed = _missed_share(training, limit_state, len(draws))
-    estimator = Widened(sample, partial(_widen, sample, shared_cov, missed))
+    estimator = Widened(sample, partial(widen_for_few_calls, sample, shared_cov, missed))
     threshold = threshold_of(sample, goal)
     history = [*(last.history if last else ()), estimator.estimate(threshold, len(training))]
     terms = sample.terms(threshold)
@@ -212,7 +219,7 @@ def _missed_share(training: TrainingSet, limit_state: LimitStateSurrogate, round
     return float((np.sum(hits > Guided.surprising_score) + 0.5) / (len(hits) + 1))
 
 
-def _widen(
+def widen_for_few_calls(
     sample: WeightedSample, shared_cov: float, missed: float, estimate: Estimate, threshold: float
 ) -> Estimate:
     """An estimate is usually too low if it rests on few calls, or if the networks miss modes.

@@ -21,7 +21,7 @@ from uq.reliability.surrogate.auto.progress import AutoState, Progress, is_parti
 from uq.reliability.surrogate.auto.settings import Budget, Refining
 from uq.surrogates.gaussian_process.selection import SearchSpace
 from uq.surrogates.gaussian_process.surrogate import fit_noisy
-from uq.surrogates.piecewise.flexible import fit_flexible
+from uq.surrogates.piecewise.passage import fit_curve_or_value
 
 
 def start_learning(
@@ -30,10 +30,11 @@ def start_learning(
     """Assemble the strategy, and call the model at the initial design."""
     at_standard, domain = model.as_outputs()
     space = LearningSpace.of(model.law)
+    domain = domain if model.stochastic else model.with_curves(domain)
     question = EventQuestion(domain._replace(space=space), goal.tail)
     forms = SearchSpace(trend=trend_in(space, model.law))
     # Noise would pass for jumps and pieces, so a stochastic model gets one process, and no probes.
-    surrogate = partial(fit_noisy if model.stochastic else fit_flexible, forms)
+    surrogate = partial(fit_noisy if model.stochastic else fit_curve_or_value, forms)
 
     def simulate(v: Floats) -> Floats:
         return at_standard(space.to_standard(v))

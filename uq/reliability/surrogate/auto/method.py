@@ -11,12 +11,15 @@
 
 Where a surrogate cannot serve, importance sampling takes over (`fallback.py`), if possible with
 neural networks as its guide (`guided.py`). A stochastic model has a route of its own
-(`stochastic.py`). `shared.py` takes the same steps on calls that other questions share, or that an
-earlier run made. `settings.py` has every tuned constant.
+(`stochastic.py`), as has a first passage in very many inputs (`linear.py`). `shared.py` takes the
+same steps on calls that other questions share, or that an earlier run made.
+ `settings.py` has every tuned constant.
 
 In the results, exploration has the purpose "search", refinement "learn", and validation "check".
 A "failed call" is one in which the model crashed. The failure of the system is "the event".
 """
+
+from functools import partial
 
 import numpy as np
 
@@ -27,9 +30,11 @@ from uq.estimation.contract import Context
 from uq.estimation.goal import Goal
 from uq.estimation.probability import Estimate, TailRun, threshold_of, with_markov_interval
 from uq.reliability.limit_state import Response
+from uq.reliability.passage.course import learned_course
 from uq.reliability.surrogate.auto import diagnostics, fallback
 from uq.reliability.surrogate.auto.explanation import surrogate_details
 from uq.reliability.surrogate.auto.learning import start_learning
+from uq.reliability.surrogate.auto.linear import can_map, sample_by_linear_map
 from uq.reliability.surrogate.auto.progress import AutoState, predicted_points
 from uq.reliability.surrogate.auto.settings import Budget, Fallback
 from uq.reliability.surrogate.auto.stochastic import sample_with_noise
@@ -54,7 +59,10 @@ def auto(model: Response, goal: Goal, options: AutoOptions, rng: np.random.Gener
         reason = "the budget is too small for a surrogate"
         return fallback.sample_by_cross_entropy(reason, model, goal, rng)
     if model.dimension > Fallback.most_inputs:
+        if can_map(model, goal) and (run := sample_by_linear_map(model, goal, rng)):
+            return run
         reason = f"there are more than {Fallback.most_inputs} inputs"
+        reason += ", and no linear map explains the curve" * bool(model.calls)
         return fallback.sample_by_cross_entropy(reason, model, goal, rng)
     if model.stochastic:
         return sample_with_noise(model, goal, rng)
@@ -108,4 +116,6 @@ def concluded(
         estimator, history, doubts, learning_tables(validation.training, validation.limit_state)
     )
     details = surrogate_details(model, state, validation, run, threshold)
-    return run._replace(details=details, points=predicted_points(state, model.law))
+    event, passage = state.answer.event, model.passage
+    course = passage and partial(learned_course, passage, model.law, event, validation)
+    return run._replace(details=details, points=predicted_points(state, model.law), course=course)

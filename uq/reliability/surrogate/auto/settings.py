@@ -112,6 +112,8 @@ class ValidationSize:
     """No run aims lower, as the surrogate's own integral would take millions of predictions."""
     integral_share = 0.4
     """The integral's error over that of the calls. In quadrature, it adds 8%."""
+    curve_integral_cov = 0.005
+    """The most error of that integral for a learned curve. It takes about 100,000 predictions."""
     futile_share = 0.3
     """More calls are futile if they cause less than this share of the error, 9% of its square."""
     growth = (0.2, 2)
@@ -203,6 +205,36 @@ class Guided:
     """Of the calls: where the variance is least, and evenly over the decades of the tail."""
     credit_power, enough_per_input = 2, 300
     """A call's variance falls with this power of the calls before it, until there are so many."""
+
+
+class Linear:
+    """Sampling that a linear map of a curve guides. Set on benchmarks/first_passage.py."""
+
+    fewest_calls, fewest_sampled = 200, 150
+    """In all, and for sampling. With an exact map, 150 give a c.o.v. of about 15%."""
+    triples = 12
+    """Of the test for linearity. They give its share within a factor of two, or far better."""
+    most_nonlinear, most_unexplained = 0.35, 0.35
+    """Shares of variance. At the second, 3,000 calls near 1e-4 have a c.o.v. of about a half."""
+    spare_points = 50
+    """Calls beyond one for each input. They show whether the map is exact."""
+    exact, good = 1e-4, 0.01
+    """A map that leaves less unexplained needs no pilot, and no more random calls."""
+    learning_share, learned_per_input = 0.45, 3
+    """Random calls end at the smaller. With three for each input, fitting adds half to the error."""
+    most_fitted, most_instants, most_values = 5000, 2048, 2**24
+    """A fit then takes a few seconds, and the points 128 MB."""
+    pilot, growth = 200, 2
+    """The calls that calibrate the map. Each later round is so many times those before it."""
+    calibrated_share, gains = 0.7, (0.3, 3.0)
+    """The drawn calls that are predicted nearest to the event, and the slope that is believed."""
+    widenings, least_softness = (1.4, 2.0, 3.0), (0.03, 0.2, 0.5)
+    """Of three unions. The first has the least variance, as its density is the root of the chance
+    of the event. The others guard against errors with heavy tails, and serve the tail curve."""
+    shares = (0.05, 0.5, 0.3, 0.15)
+    """Of the inputs' own law, and of those three."""
+    overlap = 5
+    """A guess at how many half-spaces hold at once. It only places a quantile's first round."""
 
 
 class Noise:

@@ -60,9 +60,10 @@ class SharedEvent(Question):
     def __init__(self, inquiry: Inquiry, setting: Setting, brief: Brief) -> None:
         self._inquiry, self._brief, self._rng = inquiry, brief, inquiry.rng
         self.setting, self._target = setting, brief.target_cov
-        domain = brief.respond(lambda x: {}).domain._replace(space=setting.space)
-        question = EventQuestion(domain, brief.tail)
-        self._view = EventView(setting, question, brief.stream, self._compared)
+        model = brief.respond(lambda x: {})
+        question = EventQuestion(model.domain._replace(space=setting.space), brief.tail)
+        curves = model.passage.along if model.passage else None
+        self._view = EventView(setting, question, brief.stream, self._compared, curves)
         self.state: AutoState | None = None
         self.was_decided = self._is_answered = False
         self._validation: Validation | None = None

@@ -14,6 +14,7 @@ from uq.reliability.surrogate.auto.fallback import can_guide
 from uq.reliability.surrogate.auto.progress import AutoState
 from uq.reliability.surrogate.auto.settings import Fallback, ValidationSize
 from uq.reliability.surrogate.auto.widening import cov_of_width
+from uq.surrogates.piecewise.passage import predicts_by_curve
 
 
 class Review(NamedTuple):
@@ -53,6 +54,10 @@ def enough_calls(goal: Goal) -> int:
 
 def with_fine_integral(validation: Validation, goal: Goal, rng: np.random.Generator) -> Validation:
     aim = ValidationSize.integral_share * max(wanted_cov(goal), _cov_of_calls(validation, goal))
+    outputs = validation.limit_state.emulator.outputs
+    if all(predicts_by_curve(each.surrogate) for each in outputs):
+        # A curve is often learned far better than a few validation calls can show.
+        aim = min(aim, ValidationSize.curve_integral_cov)
     return validation.with_integral(aim, rng)
 
 

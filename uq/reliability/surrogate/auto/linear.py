@@ -1,0 +1,247 @@
+"""A first passage in hundreds or thousands of inputs: importance sampling that a linear map guides.
+
+1. A few calls test whether the curve is nearly linear in standard space.
+2. Random calls fit a linear map from the inputs to the curve. Each instant is then a half-space.
+3. The other calls are drawn from the union of those, blurred by the map's error. The estimate
+   weighs these calls alone, so it is unbiased whatever the map says.
+4. Each round refits the map, and moves its level to where the true calls have entered the event.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtr
+
+from uq.arrays import Floats
+from uq.emulation.emulator import Emulator, OutputModel
+from uq.emulation.event.limit_state import EventDomain
+from uq.emulation.loop import State, Strategy, learn, update
+from uq.emulation.training_set import Batch, TrainingSet
+from uq.estimation.goal import Goal
+from uq.estimation.probability import TailRun, threshold_of, with_markov_interval
+from uq.reliability.limit_state import Response
+from uq.reliability.surrogate.auto.explanation import sampling_details
+from uq.reliability.surrogate.auto.guided import Draw, pooled_draws, widen_for_few_calls
+from uq.reliability.surrogate.auto.settings import Linear, ValidationSize
+from uq.reliability.surrogate.auto.widening import Widened
+from uq.sampling.densities import Density, Mixture, log_weights, standard
+from uq.sampling.half_spaces import SoftUnion
+from uq.sampling.weights import weight_doubts, weight_table
+from uq.surrogates.gaussian_process.curves import critical_instants
+from uq.surrogates.prediction import Prediction
+from uq.surrogates.ridge import LinearMap, fit_linear
+
+
+@dataclass(frozen=True)
+class LinearCurve:
+    """The margin of one comparison: the least of a linear map's outputs."""
+
+    map: LinearMap
+    errors: Floats
+    """Of each instant, from the calls that were left out in turn."""
+    fitted_at: int
+    shift: float = 0.0
+    """Near the event, the true margin is `shift` + `gain` * the predicted one, ± `scatter`."""
+    gain: float = 1.0
+    scatter: float = 0.0
+
+    def predict(self, u: Floats, level: float = 0.0) -> Prediction:
+        median = self.median(u)
+        return Prediction(median, (median - level) / (self.scatter or self.errors.max()))
+
+    def median(self, u: Floats) -> Floats:
+        return self.shift + self.gain * self.map(u).min(axis=1)
+
+    @property
+    def spreads(self) -> Floats:
+        return np.asarray(np.linalg.norm(self.map.slopes, axis=1))
+
+    @property
+    def unexplained(self) -> float:
+        """The share of the variance that it misses, at the instants that vary most."""
+        total = self.spreads**2 + self.errors**2
+        return float(self.errors**2 @ total / (total @ total))
+
+    def planes(self, level: float, widening: float, least: float) -> tuple[Floats, Floats, Floats]:
+        """As for `SoftUnion.below_zero`. The softness is at least `least` of an instant's spread."""
+        errors = np.maximum(self.errors, self.scatter / self.gain)
+        softness = np.hypot(widening * errors, least * self.spreads)
+        return self.map.offsets - (level - self.shift) / self.gain, self.map.slopes, softness
+
+
+class _Outlook(NamedTuple):
+    curves: list[LinearCurve]
+    run: TailRun | None
+
+    @property
+    def unexplained(self) -> float:
+        return max(each.unexplained for each in self.curves)
+
+
+def can_map(model: Response, goal: Goal) -> bool:
+    if not (passage := model.passage) or not passage.is_union or model.stochastic:
+        return False
+    return _most_calls(model, goal) >= Linear.fewest_calls
+
+
+def sample_by_linear_map(model: Response, goal: Goal, rng: np.random.Generator) -> TailRun | None:
+    """None if no linear map explains the curve. Some calls have then been spent."""
+    simulate, domain = model.as_outputs()
+    most, dimension = _most_calls(model, goal), model.dimension
+    pairs = rng.standard_normal((2, Linear.triples, dimension))
+    first = Batch(np.vstack([*pairs, pairs.sum(axis=0) / math.sqrt(2)]), "start")
+    training = TrainingSet.of([first], simulate)
+    if _nonlinear_share(_margins(model, domain, training)) > Linear.most_nonlinear:
+        return None
+    exact = dimension + Linear.spare_points
+    size = exact if exact + Linear.fewest_sampled <= most else most // 2
+    size = min(size, Linear.most_fitted, _room(model)) - len(training)
+    training = training.extended([Batch(rng.standard_normal((size, dimension)), "start")], simulate)
+    if np.count_nonzero(~training.failed) < len(training) / 2:
+        return None
+
+    def fit(training: TrainingSet, last: State[_Outlook] | None) -> Emulator:
+        if last and (len(training) == most or last.answer.unexplained < Linear.exact):
+            is_tested = len(training.rounds) > len(last.training.rounds) > 2
+            if len(training) == most or is_tested:
+                return last.emulator
+        margins = _margins(model, domain, training)
+        fitted = [_fit(training, each, goal.tail is not None) for each in margins]
+        return Emulator(
+            [OutputModel(*each) for each in zip(domain.thresholds, fitted, strict=True)]
+        )
+
+    def assess(training: TrainingSet, last: State[_Outlook] | None, emulator: Emulator) -> _Outlook:
+        curves = [o.surrogate for o in emulator.outputs if isinstance(o.surrogate, LinearCurve)]
+        if not training.batches_of(Draw):
+            return _Outlook(curves, None)
+        return _Outlook(curves, _pooled(training, domain, goal, last and last.answer.run))
+
+    acquisitions = [partial(_teach, _room(model), rng), partial(_draw, goal, rng)]
+    strategy = Strategy(simulate, fit, assess, acquisitions)
+    state = learn(strategy, update(strategy, training), most)
+    if not (run := state.answer.run):
+        return None
+    why = (
+        "Importance sampling was guided by a linear map from the inputs to the curve, which leaves "
+        f"{state.answer.unexplained:.1%} of its variance unexplained. The interval assumes that "
+        "the event has no part far from where that map expects it."
+    )
+    return run._replace(details=sampling_details(why, model, state.training, run, []))
+
+
+def _most_calls(model: Response, goal: Goal) -> int:
+    return min(goal.max_calls, max(Linear.most_values // model.dimension, Linear.most_fitted))
+
+
+def _room(model: Response) -> int:
+    assert model.passage
+    return model.passage.log.room
+
+
+def _margins(model: Response, domain: EventDomain, training: TrainingSet) -> list[Floats]:
+    """Each comparison's curves. One that is no first passage counts as a single instant."""
+    assert model.passage
+    curves = model.passage.along(model.law.from_standard(training.u[: _room(model)]))
+    return [
+        threshold.margin(y[:, None] if curve is None else curve)
+        for threshold, y, curve in zip(domain.thresholds, training.y, curves, strict=True)
+    ]
+
+
+def _nonlinear_share(margins: list[Floats]) -> float:
+    """A linear f has f((a + b) / √2) = (f(a) + f(b)) / √2, up to a constant."""
+    shares = []
+    for each in margins:
+        triples = each.reshape(3, Linear.triples, -1)
+        a, b, both = triples = triples[:, np.isfinite(triples).all(axis=(0, 2))]
+        if len(a) < Linear.triples / 2 or not (total := triples.var(axis=(0, 1))).any():
+            return math.inf
+        shares.append((both - (a + b) / math.sqrt(2)).var(axis=0) @ total / (total @ total))
+    return float(max(shares))
+
+
+def _fit(training: TrainingSet, margins: Floats, is_quantile: bool) -> LinearCurve:
+    # The test's third points lie in the span of the others, and would flatter the held-out errors.
+    is_used = np.isfinite(margins).all(axis=1)
+    is_used[2 * Linear.triples : 3 * Linear.triples] = False
+    rows = np.flatnonzero(is_used)[-Linear.most_fitted :]
+    least = margins[rows].min(axis=1)
+    moved = margins[rows] - is_quantile * least.min()
+    y = margins[rows][:, critical_instants(moved, Linear.most_instants)]
+    found = fit_linear(training.u[rows], y)
+    errors = np.sqrt(np.mean(found.residuals**2, axis=0)) + 1e-9 * (y.std(axis=0).max() or 1)
+    held_out = (y - found.residuals).min(axis=1)
+    found = found._replace(residuals=found.residuals[:0])
+    drawn = ~np.isin(rows, training.rows_for("start"))
+    if np.count_nonzero(drawn) < Linear.pilot // 2 or not np.ptp(held_out[drawn]):
+        return LinearCurve(found, errors, len(training))
+    near = drawn & (held_out <= np.quantile(held_out[drawn], Linear.calibrated_share))
+    gain = float(np.clip(np.polyfit(held_out[near], least[near], 1)[0], *Linear.gains))
+    misses = least[near] - gain * held_out[near]
+    return LinearCurve(found, errors, len(training), misses.mean(), gain, misses.std())
+
+
+def _teach(most: int, rng: np.random.Generator, state: State[_Outlook], room: int) -> list[Batch]:
+    """More random calls, while the map is rough for lack of them."""
+    training = state.training
+    limit = min(Linear.learning_share * (len(training) + room), most, Linear.most_fitted)
+    size = int(min(limit, Linear.learned_per_input * training.dimension)) - len(training)
+    if size < Linear.pilot or state.answer.unexplained < Linear.good or len(training.rounds) > 2:
+        return []
+    return [Batch(rng.standard_normal((size, training.dimension)), "start")]
+
+
+def _draw(goal: Goal, rng: np.random.Generator, state: State[_Outlook], room: int) -> list[Batch]:
+    training, (curves, run) = state.training, state.answer
+    if run and not run.doubts:
+        cov = run.history[-1].cov or math.inf
+        if goal.reached(cov) or cov <= ValidationSize.finest_cov:
+            return []
+    if not run and state.answer.unexplained > Linear.most_unexplained:
+        return []
+    level = threshold_of(run.estimator, goal) if run else math.nan
+    density = _proposal(curves, level if math.isfinite(level) else _first_level(curves, goal))
+    if state.answer.unexplained > Linear.exact and not len(training.rows_for("learn")) and not run:
+        # These show how the map errs near the event. Their weights might spoil the estimate.
+        return [Batch(density.draw(min(Linear.pilot, room // 3), rng), "learn")]
+    size = max(Linear.pilot, Linear.growth * len(training.rows_for("sampling")))
+    u = density.draw(room if room < 1.5 * size else size, rng)
+    return [Draw(u, "sampling", np.exp(log_weights(density, u)) / len(u), len(u), 0.0)]
+
+
+def _proposal(curves: list[LinearCurve], level: float) -> Mixture[Density]:
+    """Ever softer unions, and the inputs' own law, which bounds every weight."""
+    parts: list[Density] = [standard(curves[0].map.slopes.shape[1])]
+    for softening in zip(Linear.widenings, Linear.least_softness, strict=True):
+        planes = (each.planes(level, *softening) for each in curves)
+        parts.append(SoftUnion.below_zero(*map(np.concatenate, zip(*planes, strict=True))))
+    return Mixture(parts, Linear.shares)
+
+
+def _first_level(curves: list[LinearCurve], goal: Goal) -> float:
+    """For a quantile, the level at which a few times its tail is the sum over the half-spaces."""
+    if (tail := goal.tail) is None:
+        return 0.0
+    means = np.concatenate([c.shift + c.gain * c.map.offsets for c in curves])
+    stds = np.concatenate([c.gain * np.hypot(c.spreads, c.errors) for c in curves])
+    wanted = min(Linear.overlap * tail, 0.9)
+    ends = np.min(means - 40 * stds), np.max(means + 40 * stds)
+    return float(brentq(lambda level: ndtr((level - means) / stds).sum() - wanted, *ends))
+
+
+def _pooled(
+    training: TrainingSet, domain: EventDomain, goal: Goal, last: TailRun | None
+) -> TailRun:
+    sample = pooled_draws(training, domain)
+    estimator = Widened(sample, partial(widen_for_few_calls, sample, 0.0, 0.0))
+    threshold = threshold_of(sample, goal)
+    estimate, terms = estimator.estimate(threshold, len(training)), sample.terms(threshold)
+    if doubts := weight_doubts(terms, "calls"):
+        estimate = with_markov_interval(estimate)
+    history = [*(last.history if last else ()), estimate]
+    return TailRun(estimator, history, doubts, {"weights": weight_table(terms)})
