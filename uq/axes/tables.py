@@ -323,7 +323,7 @@ def _rows_of_nodes(places: Floats, axis: Axis) -> list[int]:
 
 
 def _complete(values: Floats, names: Sequence[str], notes: list[str]) -> Floats:
-    whole = ~np.isnan(values).any(axis=1)
+    whole = np.asarray(~np.isnan(values).any(axis=1))
     if not whole.any():
         raise SpecError(f"none of the {len(values):,} curves has a value at every point")
     if lacking := [name for name, is_whole in zip(names, whole, strict=True) if not is_whole]:

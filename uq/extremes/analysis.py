@@ -14,6 +14,17 @@ from uq.extremes.finding import TailResult
 from uq.extremes.joint.estimate import FEWEST_ROWS, Dependence, check_marginals, joint_tail
 from uq.extremes.joint.events import by_comparisons, by_names
 from uq.extremes.joint.logistic import FAMILIES
+from uq.extremes.maxstable.estimate import max_stable_tail
+from uq.extremes.maxstable.process import check_curves
+from uq.extremes.maxstable.subject import (
+    Subject,
+    axis_of,
+    curves_from_model,
+    curves_from_table,
+    of_event,
+    of_output,
+)
+from uq.extremes.maxstable.thinning import Thinned
 from uq.extremes.observations import (
     Observations,
     column_names,
@@ -33,7 +44,7 @@ from uq.extremes.single import (
     select_peaks,
 )
 from uq.extremes.threshold import TailFitError
-from uq.language import Event, Formula
+from uq.language import Event, Formula, variables_of
 from uq.language.parser import Node, Variable
 from uq.tables.headings import Column
 
@@ -54,6 +65,7 @@ class Extremes(ExtremesSection):
     package = __package__
 
     _rows: Observations | None = PrivateAttr(None)
+    _table_curves: Thinned | None = PrivateAttr(None)
 
     def describe(self) -> str:
         subject = ", ".join(map(str, self.output or self.column)) or "the values"
@@ -67,7 +79,8 @@ class Extremes(ExtremesSection):
 
     def names(self) -> list[str]:
         texts = [*self.output, *([self.event] if self.event else [])]
-        return list(dict.fromkeys(name for text in texts for name in Formula(text).names))
+        names = [name for text in texts for name in Formula(text).names]
+        return list(dict.fromkeys([*names, *filter(None, [self.over])]))
 
     def evidence(self, result: Mapping[str, Any]) -> Evidence:
         """For an event on one quantity, a doubtful fit falls back on counting for the lower end.
@@ -76,30 +89,36 @@ class Extremes(ExtremesSection):
         Neither holds if the rows themselves are in doubt.
         """
         interval, converged = result["interval"], result["converged"]
-        if not (self.event and "endpoint" in result) or result.get("doubtful_data"):
+        is_single = "endpoint" in result or self.method == "max-stable"
+        if not (self.event and is_single) or result.get("doubtful_data"):
             return Evidence(interval, converged)
         counted = interval if result["probability"] == 0 else None
         return Evidence(interval, converged, counted, left_open(interval, "higher"))
 
     def check(self, context: Context, outputs: Collection[str]) -> None:
         """With a table, this also refuses values that cannot be fitted."""
-        if self.needs_model:
+        if self.method == "max-stable":
+            self._check_process(context, outputs)
+        elif self.needs_model:
             self._check_keys(context.constants, outputs, context.law.names)
         elif self._rows is None:
             self._prepare_fit(self._table_rows(context.constants))
 
     def run(self, evaluate: Evaluator, context: Context, rng: np.random.Generator) -> Result:
         points, fitting = rng.spawn(2)
-        if self.needs_model:
+        curves = None
+        if self.method == "max-stable":
+            rows, curves = self._process_rows(evaluate, context, points)
+        elif self.needs_model:
             varying = self._varying(context.constants)
             if varying:  # `check` waits for a call if the outputs are not declared
                 self._check_keys(context.constants, varying)
             rows = from_model(evaluate, context, self.budget, varying, points)
-            if rows.absent.all():
-                raise SpecError(f"all {self.budget:,} calls failed, so there is no tail to fit")
         else:
             rows = self._table_rows(context.constants)
-        found = self._prepare_fit(rows)(fitting)
+        if self.needs_model and rows.absent.all():
+            raise SpecError(f"all {self.budget:,} calls failed, so there is no tail to fit")
+        found = self._prepare_fit(rows, curves)(fitting)
         doubts = [*rows.doubts, *found.doubts]
         if self.samples and self.samples > self.budget:
             doubts.append(f"max_calls allowed only {self.budget:,} of {self.samples:,} samples.")
@@ -115,12 +134,60 @@ class Extremes(ExtremesSection):
             tables=found.tables,
         )
 
+    def _wanted_curves(self, context: Context, outputs: Collection[str]) -> Collection[str]:
+        if self.method != "max-stable" or not self.needs_model:
+            return ()
+        if not (self.output or self.event) and len(outputs) != 1:
+            raise SpecError(f"say which 'output' is meant: {', '.join(outputs) or 'a curve'}")
+        return [self._subject(context.constants, *outputs).curve]
+
+    def _subject(self, constants: Mapping[str, float], *unnamed: str) -> Subject:
+        """If no key names the curve, it is the first of `unnamed`."""
+        given = (*self.output, *unnamed, *self.curves, "y")[0]
+        if not self.event:
+            subject = of_output(given, -1 if self._is_lower else 1)
+        else:
+            subject = of_event(self._sides(constants))
+            about = Formula(subject.curve).variables
+            if self.output and not {*Formula(given).variables} <= {*about}:
+                raise SpecError(f"the event is not about {given}: remove this key", "output")
+        if self.worse and (self.worse == "higher") != (subject.sign > 0):
+            raise SpecError(f"{subject.name} lies in the other tail", "worse")
+        return subject
+
+    def _check_process(self, context: Context, outputs: Collection[str]) -> None:
+        if self.needs_model:
+            subject = self._subject(context.constants, *self.curves, *outputs)
+            axis_of(subject, context.over)
+        elif self._rows is None:
+            self._prepare_fit(*self._read_curves(context))
+
+    def _read_curves(self, context: Context) -> tuple[Observations, Thinned]:
+        if self._rows is None or self._table_curves is None:
+            self._rows, self._table_curves = curves_from_table(
+                self._subject(context.constants), self.table, str(self.over), self.missing, context
+            )
+        return self._rows, self._table_curves
+
+    def _process_rows(
+        self, evaluate: Evaluator, context: Context, rng: np.random.Generator
+    ) -> tuple[Observations, Thinned]:
+        if not self.needs_model:
+            return self._read_curves(context)
+        subject = self._subject(context.constants)
+        return curves_from_model(subject, evaluate, context, self.budget, rng)
+
+    @property
+    def _is_lower(self) -> bool:
+        return self.worse == "lower" if self.worse else self.level is not None and self.level < 0.5
+
     def _varying(self, constants: Mapping[str, float]) -> list[str]:
         return [name for name in self.names() if name not in constants]
 
     def _table_rows(self, constants: Mapping[str, float]) -> Observations:
         if self._rows is None:
-            named = self._varying(constants)
+            # The largest of one number is that number, so max(y) reads the column y.
+            named = [name for name in variables_of(self.names()) if name not in constants]
             key = "column" if self.column else "data"
             columns: Sequence[Column] = self.column or named or [only_column(self.table, self)]
             with under(key):
@@ -207,12 +274,24 @@ class Extremes(ExtremesSection):
     def _quantities(self, outputs: Collection[str]) -> list[Node]:
         return [Formula(text).tree for text in self.output] or [*map(Variable, outputs)]
 
-    def _prepare_fit(self, rows: Observations) -> _Fitting:
+    def _prepare_fit(self, rows: Observations, curves: Thinned | None = None) -> _Fitting:
         """The fit that is left to do, once the values are known to allow one."""
         try:
-            return self._choose_fit(rows)
+            return self._process_fit(rows, curves) if curves else self._choose_fit(rows)
         except TailFitError as error:  # repeated codes are a likely cause of too many ties
             raise TailFitError(". ".join([str(error), *rows.doubts]), *error.key) from None
+
+    def _process_fit(self, rows: Observations, curves: Thinned) -> _Fitting:
+        subject = self._subject(rows.constants)
+        maxima = rows.series(Variable(subject.name), subject.sign)
+        check_curves(maxima, curves, self.options.margins)
+        question = self._quantile_question(subject.sign)
+        if self.event:
+            question = Question(level=self._sides(rows.constants)[0].level)
+        return partial(max_stable_tail, maxima, curves, question, self.options)
+
+    def _quantile_question(self, sign: float) -> Question:
+        return Question(tail=self.level if sign < 0 or self.level is None else 1 - self.level)
 
     def _choose_fit(self, rows: Observations) -> _Fitting:
         if self.method == "region":
@@ -222,12 +301,8 @@ class Extremes(ExtremesSection):
             return partial(extreme_region, axes, self.level or 0, self.options)
         sides = self._sides(rows.constants)
         if not self.event:
-            lower = (
-                self.worse == "lower" if self.worse else self.level is not None and self.level < 0.5
-            )
-            series = rows.series(self._quantities(rows.columns)[0], -1 if lower else 1)
-            tail = self.level if lower or self.level is None else 1 - self.level
-            return self._single(series, Question(tail=tail))
+            series = rows.series(self._quantities(rows.columns)[0], -1 if self._is_lower else 1)
+            return self._single(series, self._quantile_question(series.sign))
         event = Event(self.event)
         if len(sides) == 1 and self._joint_names(sides, rows.constants):
             marginals, holds = by_names(event, rows)

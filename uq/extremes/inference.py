@@ -37,7 +37,7 @@ class ExcludedMass(NamedTuple):
 NONE_EXCLUDED = ExcludedMass()
 _SURELY_BOUNDED_BELOW = -0.1  # an unbounded light tail can fit a shape as low as this
 _COUNTED = "The answer lies short of the threshold, so it is counted and owes nothing to the fit."
-_TOO_FAR = (
+TOO_FAR = (
     f"The answer lies over {REACH:,} times farther out than the {{:,}} values reach. Whatever "
     "else may happen that rarely has left no trace in them."
 )
@@ -107,7 +107,7 @@ def check_against_count(
         return IntervalEstimate(0.0, 0.0, max(high, count.high), (doubt, *doubts), notes)
     floor = 1 / (REACH * (reach or size))
     if value < floor:
-        doubts = (_TOO_FAR.format(size), *doubts)
+        doubts = (TOO_FAR.format(size), *doubts)
     elif low < floor:
         doubt = (
             "The tail may fade or end before the event, so only the interval's upper end is of use."
@@ -149,7 +149,7 @@ def estimate_quantile(
     elif value == -np.inf and fit.sample.side[0] < 0:
         doubts.append(_HIDDEN)
     elif 0 < tail < 1 / (REACH * fit.sample.reach):
-        doubts.append(_TOO_FAR.format(fit.size))
+        doubts.append(TOO_FAR.format(fit.size))
     return IntervalEstimate(value, low, high, (*doubts, *fit.doubts))
 
 

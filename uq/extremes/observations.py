@@ -127,11 +127,19 @@ def from_table(
 
 
 def from_model(
-    evaluate: Evaluator, context: Context, size: int, names: Sequence[str], rng: np.random.Generator
+    evaluate: Evaluator,
+    context: Context,
+    size: int,
+    names: Sequence[str],
+    rng: np.random.Generator,
+    block: int | None = None,
 ) -> Observations:
-    """Independent draws. Only the columns in `names` are held whole, or else all the outputs."""
+    """Independent draws. Only the columns in `names` are held whole, or else all the outputs.
+
+    No more than `block` calls are asked for at once.
+    """
     law = context.law
-    keeper, block = SampleKeeper(law.dimension), row_limit(law.dimension)
+    keeper, block = SampleKeeper(law.dimension), min(row_limit(law.dimension), block or size)
     blocks, failed = [], []
     while keeper.calls < size:
         x = law.sample(min(block, size - keeper.calls), rng)

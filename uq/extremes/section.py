@@ -18,6 +18,7 @@ from pydantic import (
 from uq.errors import SpecError
 from uq.estimation.contract import Analysis
 from uq.extremes.joint.estimate import Dependence
+from uq.extremes.maxstable.estimate import MaxStableOptions
 from uq.extremes.region import RegionOptions
 from uq.extremes.single import EstimatorName, MaximaOptions
 from uq.extremes.threshold import FEWEST_FITTED, FEWEST_VALUES
@@ -43,6 +44,7 @@ OPTIONS: dict[str, type[Section]] = {
     "pot": PeaksOptions,
     "gev": MaximaOptions,
     "region": RegionOptions,
+    "max-stable": MaxStableOptions,
 }
 
 
@@ -85,16 +87,18 @@ class ExtremesSection(
     MeasurementKeys, OptionalTable, Analysis, json_schema_extra=_describe_options
 ):
     kind: Literal["extremes"]
-    method: Literal["pot", "gev", "region"] = "pot"
+    method: Literal["pot", "gev", "region", "max-stable"] = "pot"
     output: Annotated[
         tuple[str, ...], BeforeValidator(_as_list, json_schema_input_type=str | list[str])
     ] = ()
-    """An output or an expression. A region takes a list."""
+    """An output or an expression. A region takes a list, and `max-stable` a curve."""
     column: Annotated[
         tuple[Column, ...],
         BeforeValidator(_read_columns, json_schema_input_type=_Column | list[_Column]),
     ] = ()
     """A heading of `data`, or a position from 1. A region or a joint tail takes a list."""
+    over: str | None = None
+    """For `max-stable`: the axis of the curves in `data`. If `axes` lacks it, the table has it."""
     samples: Count | None = None
     """The number of calls: by default `max_calls`, or else 5,000."""
     level: Annotated[Number, Field(ge=0, le=1)] | None = None
@@ -146,6 +150,7 @@ class ExtremesSection(
         self._refuse(
             "this needs the key 'data'",
             "column",
+            "over",
             "sheet",
             "decimal",
             "missing",
@@ -168,6 +173,9 @@ class ExtremesSection(
         if self.method == "region":
             self._refuse("a region is learnt from exact points that count equally", *keys)
             return self
+        if self.method == "max-stable":
+            self._refuse("a process is fitted to exact curves that count equally", *keys)
+            return self
         if (estimator := self.options.estimator) != "ml":
             why = f"the {estimator} estimator needs exact values that count equally: use ml"
             self._refuse(why, *keys)
@@ -175,6 +183,20 @@ class ExtremesSection(
             if getattr(self.options, option, None):
                 why = f"the option {option!r} needs one row for each step in time, with no weight"
                 self._refuse(why, "weights")
+        return self
+
+    @model_validator(mode="after")
+    def _has_curves_only_for_a_process(self) -> Self:
+        if self.method != "max-stable":
+            self._refuse("only method 'max-stable' reads a table of curves", "over")
+            return self
+        self._refuse("all of the table is read as curves: remove this key", "column")
+        if self.data and not self.over:
+            raise SpecError("name the axis of the table's curves, as in over: t", "over")
+        if len(self.output) > 1:
+            raise SpecError("a max-stable process is fitted to one curve", "output")
+        if self.level in (0, 1):
+            raise SpecError("for an endpoint, ask method 'pot' about the curve's maximum", "level")
         return self
 
     @model_validator(mode="after")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from uq.report import bands, extremes_region
+from uq.report import bands, extremes_process, extremes_region
 from uq.report.extremes_evidence import Columns, has_bands, parts
 from uq.report.figures import BLUE, GREY, Plot, logarithmic
 from uq.report.numbers import Row, number, row
@@ -31,6 +31,8 @@ def rows(stage: StageRecord) -> list[Row]:
         worst = f"the {'highest' if result['worse'] == 'higher' else 'lowest'} " if block else ""
         quantity = f"{result['level'] * 100:.14g}% quantile of {worst}{result['output']}{block}"
         found = [open_row(quantity, result["value"], result["interval"])]
+    if result["method"] == "max-stable":
+        return [*found, *_alone_rows(result), *extremes_process.rows(result)]
     if "dependence" in result:
         return [*found, *_joint_rows(result)]
     end = "∞" if result["worse"] == "higher" else "−∞"
@@ -59,6 +61,13 @@ def open_row(
         low, high = (low or infinite, high or "∞") if infinite == "∞" else (low, high or infinite)
     estimate = infinite if value is None else number(value)
     return Row(quantity, estimate, f"[{low or '−∞'}, {high or '∞'}]")
+
+
+def _alone_rows(result: Mapping[str, Any]) -> list[Row]:
+    alone = result["maximum_alone"]
+    quantity = f"the same by {result['margins']}, from {result['output']} alone"
+    keys = [key for key in ("probability", "value") if key in alone]
+    return [open_row(quantity, alone[key], alone["interval"]) for key in keys]
 
 
 def _joint_rows(result: Mapping[str, Any]) -> list[Row]:
@@ -95,6 +104,8 @@ def _region_rows(result: Mapping[str, Any]) -> list[Row]:
 
 
 def plots(stage: StageRecord, dataset: Dataset) -> list[Plot]:
+    if stage.result["method"] == "max-stable":
+        return extremes_process.plots(stage, dataset)
     found, banded = extremes_region.plots(stage, dataset), has_bands(stage)
     for name, curves in parts(dataset, "chi"):
         found += [
