@@ -9,6 +9,11 @@ import numpy as np
 from uq.errors import SpecError
 
 
+def signature_of(names: Sequence[str]) -> inspect.Signature:
+    """That of a function which takes just these keywords."""
+    return inspect.Signature([inspect.Parameter(n, inspect.Parameter.KEYWORD_ONLY) for n in names])
+
+
 class OpenturnsCurves:
     """It is a `Function` of all values in a row, or one of the three kinds of field function.
 
@@ -39,10 +44,7 @@ class OpenturnsCurves:
 
     @property
     def __signature__(self) -> inspect.Signature:
-        names = (*self._arguments, *self._ignored)
-        return inspect.Signature(
-            [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY) for name in names]
-        )
+        return signature_of([*self._arguments, *self._ignored])
 
     def __call__(self, /, **values: Any) -> dict[str, Any]:
         function, given = self._function, [values[name] for name in self._arguments]
