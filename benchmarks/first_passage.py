@@ -18,14 +18,14 @@ from tests.curves import passage_cases as cases
 LOGNORMAL = {"distribution": "lognormal", "mean": 1, "std": 0.5}
 SIGMA = np.sqrt(np.log(1.25))
 LEVEL = 5.0
-NONLINEAR = {"duffing": (3.95, {"cubic": 0.03}), "yielding": (4.8, {"yielding": 3.0})}
-NONLINEAR["hysteretic"] = (5.0, {"yielding": 1.0})
+NONLINEAR = {"duffing": (3.5, {"cubic": 0.03}), "yielding": (4.0, {"yielding": 3.0})}
+NONLINEAR["hysteretic"] = (4.0, {"yielding": 1.0})
 SHAPES = {
     "phase": ("(1 + 0.2 * a) * sin((2 + 0.5 * b) * t + 2 * c) * exp(-0.02 * t * (3 + d))", 1.6),
-    "front": ("(1 + 0.2 * a + 0.05 * b * c) * exp(-((t - 5 - b - 0.3 * d) / 0.4)**2)", 1.7),
-    "modes": ("a * sin(t) + b * cos(1.3 * t) + 0.15 * c**2 * t / 5 + 0.3 * exp(0.5 * d)", 5.0),
+    "front": ("(1 + 0.2 * a + 0.05 * b * c) * exp(-((t - 5 - b - 0.3 * d) / 0.4)**2)", 1.58),
+    "modes": ("a * sin(t) + b * cos(1.3 * t) + 0.15 * c**2 * t / 5 + 0.3 * exp(0.5 * d)", 4.3),
 }
-# By `--references`: plain Monte Carlo, with a c.o.v. of 1.5% at most.
+# By `--references`: plain Monte Carlo, with a c.o.v. of 2%, and of 3% for the oscillators.
 SAMPLED = {}
 
 
@@ -59,7 +59,7 @@ CASES = {
     "lognormal": lognormal("squared-exponential", 101, 300),
     "rough-lognormal": lognormal("exponential", 401, 2000),
     **{
-        name: (partial(cases.oscillator, level, **keys), 5000, None)
+        name: (partial(cases.oscillator, level, 300, **keys), 3000, None)
         for name, (level, keys) in NONLINEAR.items()
     },
     **{name: (partial(shape, name), 200, None) for name in SHAPES},
@@ -95,8 +95,8 @@ def run_case(name, options):
     errors, covers, converged, widths, timed, seconds = np.transpose(rows)
     print(
         f"{name}: P = {truth:.4g}, {calls} calls, RMSE {np.sqrt(np.mean(errors**2)):.1%}, worst "
-        f"{np.abs(errors).max():.1%}, {covers.sum():.0f} of {len(rows)} cover, {converged.sum():.0f}"
-        f" converged, {np.sum(converged * (1 - covers)):.0f} of those miss, high / low "
+        f"{np.abs(errors).max():.1%}, {covers.sum():.0f} of {len(rows)} cover, "
+        f"{converged.sum():.0f} converged, {np.sum(converged * (1 - covers)):.0f} of those miss, high / low "
         f"{np.median(widths):.3g}, times covered {timed.mean():.2f}, {np.median(seconds):.1f} s",
         flush=True,
     )
@@ -129,12 +129,12 @@ def references(names):
     rng, t = np.random.default_rng(1), np.linspace(0, 10, 201)
     for name in names or [*SHAPES, *NONLINEAR]:
         hits = draws = 0
-        while hits < (2500 if name in SHAPES else 400):
+        while hits < (2500 if name in SHAPES else 1000):
             if name in SHAPES:
                 values = dict(zip("abcd", rng.standard_normal((4, 5000, 1)), strict=True))
                 worst = eval(SHAPES[name][0], {**vars(np), **values, "t": t}).max(axis=1)
             else:
-                force = rng.standard_normal((1000, 5000)).T
+                force = rng.standard_normal((300, 5000)).T
                 worst = np.abs(cases.sway(force, **NONLINEAR[name][1])).max(axis=1)
             level = SHAPES[name][1] if name in SHAPES else NONLINEAR[name][0]
             hits, draws = hits + np.sum(worst > level), draws + 5000

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from uq.language import Event
-from uq.report import bands, imprecision, learning, zone
+from uq.report import bands, imprecision, learning, passage, zone
 from uq.report.figures import BLUE, GREY, RED, Plot, label, logarithmic
 from uq.report.numbers import Row, number, row
 from uq.store.datasets import Dataset
@@ -27,7 +27,9 @@ def rows(stage: StageRecord) -> list[Row]:
     if result["probability"] == 0 and result["interval"]:
         found = found._replace(estimate=f"below {number(result['interval'][1], 3)}")
         return [found, *imprecision.rows(result)]
-    return [found, *imprecision.rows(result), *_design_rows(result), *region_rows(result)]
+    # A first passage has a region for each instant, so its time says more than their list.
+    places = passage.rows(result) or region_rows(result)
+    return [found, *imprecision.rows(result), *_design_rows(result), *places]
 
 
 def region_rows(result: Mapping[str, Any]) -> list[Row]:
@@ -140,6 +142,7 @@ def plots(stage: StageRecord, dataset: Dataset) -> list[Plot]:
     if len(tail.get("margin", ())) > 1:
         caption = bands.tail_caption(tail, stage.result)
         found.insert(0, Plot(caption, partial(_tail, stage, dataset, tail)))
+    found[:0] = passage.plots(stage.result)
     return [*found, *learning.plots(dataset), *zone.plots(dataset, event)]
 
 

@@ -159,7 +159,7 @@ class Instants:
     most_predicted, most_tuned = 1024, 32
     """A prediction's time grows with the first. The second adds little to that of a fit."""
     reach = 3.0
-    """Of too many instants, those go that are so many deviations further from 0 than the nearest."""
+    """Of too many, those go that are so many deviations further from 0 than the nearest."""
     least_component = 1e-6
     """Of the largest principal component. A smaller one is below the error of any process."""
     exact_error = 0.01

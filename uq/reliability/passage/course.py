@@ -127,8 +127,10 @@ def _predicted(passage: FirstPassage, limit_state: LimitStateSurrogate, u: Float
     """A point in the predicted event passes at least where its curve is worst."""
     margins = []
     for output in limit_state.emulator.outputs:
-        assert (found := curve_of(output.surrogate))
-        margins.append(found[0].whole(found[1](limit_state.space.centred(u))))
+        found = curve_of(output.surrogate)
+        assert found
+        curve, embed = found
+        margins.append(curve.whole(embed(limit_state.space.centred(u))))
     least, margin = passage.on_axis(margins), limit_state.margin(u)
     flags = least <= np.maximum(least.min(axis=1, keepdims=True), 0)
     return np.asarray(flags & ((margin <= 0) & (margin > -np.inf))[:, None])

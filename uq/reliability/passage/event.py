@@ -121,7 +121,7 @@ class FirstPassage:
             if (found := each.along(named, int(rows.sum()))) is None:
                 return nothing
             margins.append(each.threshold.margin(found))
-        return rows, self.on_axis(margins) <= 0
+        return np.asarray(rows), self.on_axis(margins) <= 0
 
     def _arguments(self, x: Floats) -> Floats:
         """In a sweep, the model's parameters follow the inputs."""
@@ -135,7 +135,8 @@ class FirstPassage:
 
 def _as_columns(named: Values) -> Values:
     return {
-        n: np.asarray(each)[:, None] if np.ndim(each) == 1 else each for n, each in named.items()
+        n: np.asarray(each)[:, None] if np.asarray(each).ndim == 1 else each
+        for n, each in named.items()
     }
 
 

@@ -108,7 +108,8 @@ def active_kriging(
         history[-1] = history[-1]._replace(low=0.0, high=1.0)
     doubts = doubts or diagnostics.precision_doubts(state, assessor)
     tables = learning_tables(training, answer.event.limit_state)
-    course = model.passage and partial(learned_course, model.passage, model.law, answer.event, None)
+    passage = model.passage
+    course = partial(learned_course, passage, model.law, answer.event, None) if passage else None
     return TailRun(answer.estimator, history, doubts, tables, course=course)
 
 

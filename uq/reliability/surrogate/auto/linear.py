@@ -43,7 +43,6 @@ class LinearCurve:
     map: LinearMap
     errors: Floats
     """Of each instant, from the calls that were left out in turn."""
-    fitted_at: int
     shift: float = 0.0
     """Near the event, the true margin is `shift` + `gain` * the predicted one, ± `scatter`."""
     gain: float = 1.0
@@ -54,7 +53,7 @@ class LinearCurve:
         return Prediction(median, (median - level) / (self.scatter or self.errors.max()))
 
     def median(self, u: Floats) -> Floats:
-        return self.shift + self.gain * self.map(u).min(axis=1)
+        return np.asarray(self.shift + self.gain * self.map(u).min(axis=1))
 
     @property
     def spreads(self) -> Floats:
@@ -67,7 +66,7 @@ class LinearCurve:
         return float(self.errors**2 @ total / (total @ total))
 
     def planes(self, level: float, widening: float, least: float) -> tuple[Floats, Floats, Floats]:
-        """As for `SoftUnion.below_zero`. The softness is at least `least` of an instant's spread."""
+        """As for `SoftUnion.below_zero`. The softness is at least `least` of the spread."""
         errors = np.maximum(self.errors, self.scatter / self.gain)
         softness = np.hypot(widening * errors, least * self.spreads)
         return self.map.offsets - (level - self.shift) / self.gain, self.map.slopes, softness
@@ -105,10 +104,10 @@ def sample_by_linear_map(model: Response, goal: Goal, rng: np.random.Generator) 
         return None
 
     def fit(training: TrainingSet, last: State[_Outlook] | None) -> Emulator:
-        if last and (len(training) == most or last.answer.unexplained < Linear.exact):
-            is_tested = len(training.rounds) > len(last.training.rounds) > 2
-            if len(training) == most or is_tested:
-                return last.emulator
+        # A map that has stayed exact on calls in the event has nothing more to learn.
+        is_exact = last and last.answer.run and last.answer.unexplained < Linear.exact
+        if last and (is_exact or len(training) == most):
+            return last.emulator
         margins = _margins(model, domain, training)
         fitted = [_fit(training, each, goal.tail is not None) for each in margins]
         return Emulator(
@@ -119,7 +118,7 @@ def sample_by_linear_map(model: Response, goal: Goal, rng: np.random.Generator) 
         curves = [o.surrogate for o in emulator.outputs if isinstance(o.surrogate, LinearCurve)]
         if not training.batches_of(Draw):
             return _Outlook(curves, None)
-        return _Outlook(curves, _pooled(training, domain, goal, last and last.answer.run))
+        return _Outlook(curves, _pooled(training, domain, goal, last.answer.run if last else None))
 
     acquisitions = [partial(_teach, _room(model), rng), partial(_draw, goal, rng)]
     strategy = Strategy(simulate, fit, assess, acquisitions)
@@ -167,7 +166,7 @@ def _nonlinear_share(margins: list[Floats]) -> float:
 
 def _fit(training: TrainingSet, margins: Floats, is_quantile: bool) -> LinearCurve:
     # The test's third points lie in the span of the others, and would flatter the held-out errors.
-    is_used = np.isfinite(margins).all(axis=1)
+    is_used = np.isfinite(margins.sum(axis=1))
     is_used[2 * Linear.triples : 3 * Linear.triples] = False
     rows = np.flatnonzero(is_used)[-Linear.most_fitted :]
     least = margins[rows].min(axis=1)
@@ -179,11 +178,11 @@ def _fit(training: TrainingSet, margins: Floats, is_quantile: bool) -> LinearCur
     found = found._replace(residuals=found.residuals[:0])
     drawn = ~np.isin(rows, training.rows_for("start"))
     if np.count_nonzero(drawn) < Linear.pilot // 2 or not np.ptp(held_out[drawn]):
-        return LinearCurve(found, errors, len(training))
+        return LinearCurve(found, errors)
     near = drawn & (held_out <= np.quantile(held_out[drawn], Linear.calibrated_share))
     gain = float(np.clip(np.polyfit(held_out[near], least[near], 1)[0], *Linear.gains))
     misses = least[near] - gain * held_out[near]
-    return LinearCurve(found, errors, len(training), misses.mean(), gain, misses.std())
+    return LinearCurve(found, errors, misses.mean(), gain, misses.std())
 
 
 def _teach(most: int, rng: np.random.Generator, state: State[_Outlook], room: int) -> list[Batch]:

@@ -117,5 +117,5 @@ def concluded(
     )
     details = surrogate_details(model, state, validation, run, threshold)
     event, passage = state.answer.event, model.passage
-    course = passage and partial(learned_course, passage, model.law, event, validation)
+    course = partial(learned_course, passage, model.law, event, validation) if passage else None
     return run._replace(details=details, points=predicted_points(state, model.law), course=course)

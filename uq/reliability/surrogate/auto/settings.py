@@ -221,7 +221,7 @@ class Linear:
     exact, good = 1e-4, 0.01
     """A map that leaves less unexplained needs no pilot, and no more random calls."""
     learning_share, learned_per_input = 0.45, 3
-    """Random calls end at the smaller. With three for each input, fitting adds half to the error."""
+    """Random calls end at the smaller. With three for each input, the fit adds half its error."""
     most_fitted, most_instants, most_values = 5000, 2048, 2**24
     """A fit then takes a few seconds, and the points 128 MB."""
     pilot, growth = 200, 2
