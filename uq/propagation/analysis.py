@@ -28,6 +28,7 @@ from uq.propagation.curves import DEFAULT_SHARE, Curves
 from uq.propagation.emulated import EmulatedPropagation
 from uq.propagation.given import propagate_given
 from uq.propagation.imprecise import EXTREMES, MOST_POINTS, under_all_laws, wide_points
+from uq.propagation.learned import propagate_learning
 from uq.propagation.moments import calls_needed, propagate_moments
 from uq.propagation.sampling import DEFAULT_LEVELS, PropagationResult, propagate
 from uq.sampling.designs import DESIGNS
@@ -76,6 +77,7 @@ class Propagation(Analysis):
     require: StatisticRequirement | None = None
 
     _dimension: int = PrivateAttr(0)
+    _may_learn: bool = PrivateAttr(False)
     _is_too_long: bool = PrivateAttr(False)
     """Its curves have too many points to be reweighted to other laws."""
     _given: Columns | None = PrivateAttr(None)
@@ -123,6 +125,10 @@ class Propagation(Analysis):
     @property
     def can_be_emulated(self) -> bool:
         return not (self.curves or self.model_fields_set & {"method", "design"})
+
+    def allow_learning(self) -> None:
+        """Under a study's `budget`, a surrogate of its curves may serve as a control variate."""
+        self._may_learn = bool(self.curves) and not self.model_fields_set & {"method", "design"}
 
     def choose_curves(self, context: Context, outputs: Collection[str]) -> None:
         super().choose_curves(context, outputs)
@@ -232,7 +238,8 @@ class Propagation(Analysis):
             nonlocal left
             size = min(allowance.next_run(left), self._wanted or left)
             left -= size
-            return propagate(evaluate, law, samples=size, design=str(self.design), rng=rng, **asked)
+            way = propagate_learning if self._may_learn else propagate
+            return way(evaluate, law, samples=size, design=str(self.design), rng=rng, **asked)
 
         middle = run(context.law)
         if context.imprecise and self._is_too_long:

@@ -25,6 +25,7 @@ _FEWEST_IN_TAIL = 10  # The mean of fewer values is noisier than a tail further 
 # band grows by the same amount everywhere. Normal curves need less from 100 calls on.
 _LARGEST_FACTOR = 1.5
 _STRETCH = 1024  # So many points are sorted at once, which spares a copy of all the curves.
+_NEGLIGIBLE = 1e-9  # Of the largest reach.
 _ROUNDING = 1e-12  # Many curves may lie on the band's very edge, such as those that saturate.
 
 
@@ -71,6 +72,8 @@ class Shape:
             ends = np.array([ordered[:tail], ordered[-tail:]])
             self._reaches[:, part] = np.abs(ends - centre).mean(axis=1)
         self._unit = float(self._reaches.max()) or float(np.abs(self._centre).max()) or 1.0
+        # Round-off at a fixed point has a heavy tail, and must not set the width elsewhere.
+        self._reaches += _NEGLIGIBLE * self._unit * self._reaches.any(axis=0)
         # The two sides are to be crossed equally often, also if one tail is much the longer.
         for side, reach in zip((-1, 1), self._reaches, strict=True):
             gaps = (side * (block - self._centre) for block in blocks)

@@ -21,6 +21,7 @@ from uq.sampling.designs import DESIGNS
 DEFAULT_LEVELS = (0.01, 0.05, 0.5, 0.95, 0.99)
 _FEWEST_POINTS = 30
 _MOST_SOBOL_INPUTS = 21_201  # Joe and Kuo's direction numbers end here.
+_ROUNDING = 1e-9  # Of a curve's largest spread. At a fixed point, a solver prints only round-off.
 _NOTABLE_PART = 0.05  # Of an axis. Its intervals miss at as many points by chance.
 
 
@@ -182,7 +183,8 @@ def numbers(outputs: Outputs) -> Outputs:
 def _tail_warnings(name: str, stream: OutputStream, std: Statistic) -> tuple[list[str], list[str]]:
     """Doubts, and warnings that concern only a part of an axis."""
     size, doubts, warnings = stream.ranks.size, list[str](), list[str]()
-    is_constant = np.atleast_1d(std.value == 0)
+    spread = np.atleast_1d(np.array(std.value, dtype=float))
+    is_constant = spread <= _ROUNDING * spread.max()
 
     def where(flags: Mask) -> str:
         return f" at {flags.sum():,} of its {len(flags):,} points" * (len(flags) > 1)
@@ -196,8 +198,8 @@ def _tail_warnings(name: str, stream: OutputStream, std: Statistic) -> tuple[lis
         )
     # For a light tail, the farthest value's share of the variance falls like log(n) / n.
     shares = np.atleast_1d(stream.largest_share())
-    if (is_heavy := shares > max(0.1, 20 / size)).any():
-        share = f"{'up to ' * (len(shares) > 1)}{shares.max():.0%}"
+    if (is_heavy := (shares > max(0.1, 20 / size)) & ~is_constant).any():
+        share = f"{'up to ' * (len(shares) > 1)}{shares[is_heavy].max():.0%}"
         (doubts if is_heavy.mean() > _NOTABLE_PART else warnings).append(
             f"One value carries {share} of the variance of {name}{where(is_heavy)}. With so heavy "
             "a tail, the intervals of its mean and standard deviation may be too narrow; its "
