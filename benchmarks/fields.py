@@ -1,4 +1,4 @@
-"""Random fields as inputs: `python benchmarks/fields.py truncation | large | measured`."""
+"""Random fields as inputs: `python -m benchmarks.fields truncation | large | measured`."""
 
 import argparse
 import pickle

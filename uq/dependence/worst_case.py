@@ -153,7 +153,7 @@ class WorstCase:
         return OnSurrogate(model, np.clip(scores, -12, 12), criterion, calls, rounds, start, rng)
 
     def _event_density(self, baseline: Any) -> Mapped:
-        law, regions = self._criterion.context.law, baseline.details["regions"]
+        law, regions = self._criterion.context.law, baseline.details.get("regions", ())
         x = np.array([list(region["point"].values()) for region in regions])
         return density_at(self._search.space, law, x, np.array([r["share"] for r in regions]))
 

@@ -20,7 +20,7 @@ from uq.sections import Expression, Section
 
 _SMOOTHNESS = 0.1, 20.0  # Beyond these, Bessel's function loses its digits or overflows.
 # A step of half a length. Above 4 sigma, the points of a squared-exponential process then miss
-# a sixth of its peaks.
+# about a sixth of its peaks.
 _COARSE = 0.5
 
 

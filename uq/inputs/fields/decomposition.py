@@ -12,16 +12,13 @@ from uq.axes import Axis
 from uq.errors import SpecError
 from uq.inputs.fields.gaussian import MOST_COORDINATES, Gaussian, scatter
 from uq.inputs.fields.kernels import Kernel
-from uq.inputs.fields.modes import Modes, Truncation, expand, untied
+from uq.inputs.fields.modes import NOTABLE_DROP, Modes, Truncation, expand, untied
 from uq.inputs.fields.neighbours import from_neighbours
 
 MOST_MODES = 2000
 """Their eigenproblem takes 2 s."""
 _MOST_VALUES = 20_000_000  # Modes times points: 160 MB, of which each worker has a copy.
 _FACTOR_ERROR = 1e-10  # A variance so far below any truncation that it does not turn the modes.
-# Where the default truncation needs too many modes, one up to this is still better than a
-# coordinate for each node. It costs 2% of a probability at most: `benchmarks/fields.py truncation`.
-_LOOSEST = 5e-4
 _TRIED = 50
 _REMEMBERED = 8
 
@@ -74,15 +71,21 @@ def by_modes(kernel: Kernel, axis: Axis, truncation: Truncation) -> Modes | None
         cross = kernel(nodes[order[chosen]], at)
         return np.asarray(solve_triangular(triangle, cross, lower=True, overwrite_b=True))
 
-    # The next nodes are the farthest from those, so they are the worst served.
-    lacking = 1 - (factor(nodes[order[most:]]) ** 2).sum(axis=0) if len(axis) > most else 0
-    if truncation == Truncation() and np.max(lacking) <= _LOOSEST / 2:
-        truncation = Truncation(max(truncation.dropped, 2 * float(np.max(lacking))))
-    if not truncation.modes and np.max(lacking) > truncation.dropped / 2:
+    def lacking(columns: Floats) -> float:
+        return float(1 - np.einsum("ij,ij->j", columns, columns).min(initial=1))
+
+    is_default = truncation == Truncation()
+    allowed = 1 if truncation.modes else NOTABLE_DROP if is_default else truncation.dropped
+    # The next nodes are the farthest from those, so they tell early whether this will do.
+    if len(axis) > most and lacking(factor(nodes[order[most:]])) > allowed:
         return None
     whole = np.empty((len(chosen), len(axis)))
     for start in range(0, len(axis), MOST_MODES):
         whole[:, start : start + MOST_MODES] = factor(nodes[start : start + MOST_MODES])
+    if (least := lacking(whole)) > max(allowed, _FACTOR_ERROR * 2):
+        return None
+    if is_default:  # A looser truncation is still better than a coordinate for each node.
+        truncation = Truncation(float(np.clip(2 * least, truncation.dropped, NOTABLE_DROP)))
     return expand(whole, axis.shares, truncation)
 
 

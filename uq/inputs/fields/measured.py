@@ -24,7 +24,7 @@ from uq.tables.codes import Code
 _FEWEST_CURVES = 3
 _TESTED_POINTS, _TESTED_MODES, _TESTED_CURVES = 5, 3, 5000
 _REJECTED = 0.01  # Of all those tests together, so one normal table in 100 is doubted at most.
-_UNSEEN = 0.02  # Of a new curve's variance. See `benchmarks/fields.py measured`.
+_UNSEEN = 0.02  # Of a new curve's variance. 20 rough curves leave more, and 20 smooth ones less.
 _FOLDS = 10
 
 
@@ -118,5 +118,5 @@ def _unseen_warnings(name: str, values: Floats, axis: Axis) -> list[str]:
         return []
     return [
         f"{len(values):,} curves are too few to show all the shapes of {name}: about {share:.0%} "
-        "of a new curve's variance lies outside them, so its extremes may be too rare."
+        "of a new curve's variance lies outside them, in shapes that the field never takes."
     ]

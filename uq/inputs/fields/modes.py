@@ -12,6 +12,8 @@ from uq.inputs.foreign import openturns
 
 DROPPED = 1e-5
 """By default, the most variance that any point may lose. See `benchmarks/fields.py truncation`."""
+NOTABLE_DROP = 1e-3
+"""Dropping this much lowers the probability of passing 4 sigma there by up to 3%."""
 
 # Symmetric modes of a square grid have equal eigenvalues, so rounding errors would choose among
 # them. Weights that differ by this share set them apart. Any weights give the same covariance.

@@ -10,15 +10,14 @@ from uq.axes import Axis
 from uq.errors import SpecError
 from uq.inputs.fields.field import Field, Margins
 from uq.inputs.fields.gaussian import Gaussian
-from uq.inputs.fields.modes import DROPPED, Truncation
+from uq.inputs.fields.modes import DROPPED, NOTABLE_DROP, Truncation
 from uq.inputs.marginal import Marginal
 from uq.inputs.rowwise import InvalidRows
 from uq.inputs.sections.base import Constants, Input
 from uq.sections import Count, Share
 
-# Dropping this much variance lowers the probability of passing 4 sigma by up to 3%. A correlation
-# that is off by so much comes with a variance that is off by 0.5%. See `benchmarks/fields.py`.
-_NOTABLE_DROP, _NOTABLE_ERROR = 1e-3, 0.025
+# Of a correlation. With a smaller error, the variances on 10,000 nodes were right to about 0.5%.
+_NOTABLE_ERROR = 0.025
 _BLOCK = 4096  # So many values share the fixed cost of one call to a law.
 
 
@@ -87,7 +86,7 @@ def margins_of(section: Input, axis: Axis, constants: Constants) -> Margins:
 
 def approximation_doubts(name: str, gaussian: Gaussian) -> list[str]:
     doubts = []
-    if gaussian.dropped > _NOTABLE_DROP * (1 + 1e-9):
+    if gaussian.dropped > NOTABLE_DROP * (1 + 1e-9):
         doubts.append(
             f"The {gaussian.size:,} modes of {name} drop up to {100 * gaussian.dropped:.2g}% of "
             "its variance at a point. They are scaled up to make that good, but the field is "
