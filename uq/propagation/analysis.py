@@ -238,7 +238,8 @@ class Propagation(Analysis):
             nonlocal left
             size = min(allowance.next_run(left), self._wanted or left)
             left -= size
-            way = propagate_learning if self._may_learn else propagate
+            # Reweighting to other laws takes this run's error for its own, so that must be plain.
+            way = propagate_learning if self._may_learn and not context.imprecise else propagate
             return way(evaluate, law, samples=size, design=str(self.design), rng=rng, **asked)
 
         middle = run(context.law)
