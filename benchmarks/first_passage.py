@@ -11,6 +11,7 @@ import time
 from functools import partial
 
 import numpy as np
+from scipy import special, stats
 
 import uq
 from tests.curves import passage_cases as cases
@@ -19,14 +20,14 @@ LOGNORMAL = {"distribution": "lognormal", "mean": 1, "std": 0.5}
 SIGMA = np.sqrt(np.log(1.25))
 LEVEL = 5.0
 NONLINEAR = {"duffing": (3.5, {"cubic": 0.03}), "yielding": (4.0, {"yielding": 3.0})}
-NONLINEAR["hysteretic"] = (4.0, {"yielding": 1.0})
+NONLINEAR["hysteretic"] = (3.3, {"yielding": 1.0})
 SHAPES = {
     "phase": ("(1 + 0.2 * a) * sin((2 + 0.5 * b) * t + 2 * c) * exp(-0.02 * t * (3 + d))", 1.6),
     "front": ("(1 + 0.2 * a + 0.05 * b * c) * exp(-((t - 5 - b - 0.3 * d) / 0.4)**2)", 1.58),
     "modes": ("a * sin(t) + b * cos(1.3 * t) + 0.15 * c**2 * t / 5 + 0.3 * exp(0.5 * d)", 4.3),
 }
-# By `--references`: plain Monte Carlo, with a c.o.v. of 2%, and of 3% for the oscillators.
-SAMPLED = {}
+# By `--references`: plain Monte Carlo, with a c.o.v. of 3%.
+SAMPLED = {"duffing": 2.39e-3, "yielding": 7.028e-4}
 
 
 def shape(name, **analysis):
@@ -37,6 +38,22 @@ def shape(name, **analysis):
         "model": {"formula": formula},
         "analyses": {"a": {"kind": "reliability", "event": f"max(y) > {level}", **analysis}},
     }
+
+
+def shape_by_time(name):
+    """Each shape is linear in `a`, so that input is integrated exactly, and the others by Sobol'."""
+    (formula, level), t, found = SHAPES[name], np.linspace(0, 10, 201), []
+    points = special.ndtri(stats.qmc.Sobol(3, seed=0).random_base2(17))
+    for block in np.split(points, 64):
+        values = {**vars(np), **dict(zip("bcd", block.T[..., None], strict=True)), "t": t}
+        offset, slope = (eval(formula, {**values, "a": a}) for a in (0, 1))
+        slope -= offset
+        with np.errstate(all="ignore"):
+            root = (level - offset) / slope
+        above = np.minimum.accumulate(np.where(slope >= 0, root, np.inf), axis=1)
+        below = np.maximum.accumulate(np.where(slope < 0, root, -np.inf), axis=1)
+        found.append(np.minimum(special.ndtr(-above) + special.ndtr(below), 1).mean(axis=0))
+    return np.mean(found, axis=0)
 
 
 def lognormal(kernel, points, calls):
@@ -62,7 +79,7 @@ CASES = {
         name: (partial(cases.oscillator, level, 300, **keys), 3000, None)
         for name, (level, keys) in NONLINEAR.items()
     },
-    **{name: (partial(shape, name), 200, None) for name in SHAPES},
+    **{name: (partial(shape, name), 200, partial(shape_by_time, name)) for name in SHAPES},
 }
 
 
@@ -96,8 +113,9 @@ def run_case(name, options):
     print(
         f"{name}: P = {truth:.4g}, {calls} calls, RMSE {np.sqrt(np.mean(errors**2)):.1%}, worst "
         f"{np.abs(errors).max():.1%}, {covers.sum():.0f} of {len(rows)} cover, "
-        f"{converged.sum():.0f} converged, {np.sum(converged * (1 - covers)):.0f} of those miss, high / low "
-        f"{np.median(widths):.3g}, times covered {timed.mean():.2f}, {np.median(seconds):.1f} s",
+        f"{converged.sum():.0f} converged, {np.sum(converged * (1 - covers)):.0f} of those miss, "
+        f"high / low {np.median(widths):.3g}, times covered {timed.mean():.2f}, "
+        f"{np.median(seconds):.1f} s",
         flush=True,
     )
 
@@ -126,17 +144,11 @@ def openturns_subset(seeds):
 
 
 def references(names):
-    rng, t = np.random.default_rng(1), np.linspace(0, 10, 201)
-    for name in names or [*SHAPES, *NONLINEAR]:
-        hits = draws = 0
-        while hits < (2500 if name in SHAPES else 1000):
-            if name in SHAPES:
-                values = dict(zip("abcd", rng.standard_normal((4, 5000, 1)), strict=True))
-                worst = eval(SHAPES[name][0], {**vars(np), **values, "t": t}).max(axis=1)
-            else:
-                force = rng.standard_normal((300, 5000)).T
-                worst = np.abs(cases.sway(force, **NONLINEAR[name][1])).max(axis=1)
-            level = SHAPES[name][1] if name in SHAPES else NONLINEAR[name][0]
+    rng = np.random.default_rng(1)
+    for name in names or NONLINEAR:
+        (level, keys), hits, draws = NONLINEAR[name], 0, 0
+        while hits < 1000:
+            worst = np.abs(cases.sway(rng.standard_normal((300, 5000)).T, **keys)).max(axis=1)
             hits, draws = hits + np.sum(worst > level), draws + 5000
         print(f"{name!r}: {hits / draws:.4g},", flush=True)
 

@@ -61,12 +61,12 @@ def test_a_linear_map_guides_an_oscillator_under_white_noise():
     holds_by_time(found, exact, share=0.8)
 
 
-def test_a_curve_that_is_not_linear_costs_few_calls_before_the_usual_sampling():
+def test_a_curve_that_is_not_linear_goes_to_subset_simulation():
     spec = cases.oscillator(4, steps=250, max_calls=1500)
     spec["model"] = {"formula": {"y": "force**2"}}
     spec["analyses"]["a"]["event"] = "max(y) > 10"
     found = answer(spec)
-    assert "no linear map" in found["explanation"][0]
+    assert found["explanation"][0].startswith("Subset")
     assert found["probability"] == pytest.approx(1 - stats.chi2.cdf(10, 1) ** 250, rel=0.3)
 
 

@@ -74,15 +74,16 @@ def _sample(
     rng: np.random.Generator,
 ) -> TailRun:
     """A small run surveys the levels. Further runs, guided by it, use the rest of the calls."""
+    spent = model.calls  # `auto` may have tried a surrogate first.
     expose_rare_levels(model)
     share, pilot_kernel = options.kept_share, PilotKernel(model, rng)
     calls_per_decade = moves * (1 - share) / -math.log10(share)
     size = goal.planned_calls(model.law.dimension) / (90 * calls_per_decade)
-    size = min(goal.max_calls, max(_SMALLEST_RUN, int(size)))
+    size = min(goal.max_calls - spent, max(_SMALLEST_RUN, int(size)))
     # A pilot that is caught in a local minimum of the margin must not take all the calls.
-    allowed = min(goal.max_calls, max(goal.max_calls // 4, _PILOT_CALLS))
+    allowed = min(goal.max_calls, spent + max(goal.max_calls // 4, _PILOT_CALLS))
     pilot = split(model, replace(goal, max_calls=allowed), size, share, regrow, pilot_kernel, rng)
-    runs, cost = [pilot], model.calls / pilot.roots
+    runs, cost = [pilot], (model.calls - spent) / pilot.roots
     threshold = threshold_of(estimator := SplittingEstimator(runs), goal)
     history = [estimator.estimate(threshold, model.calls)]
     regions = None

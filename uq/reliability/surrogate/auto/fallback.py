@@ -6,6 +6,7 @@ from uq.emulation.training_set import Simulate, TrainingSet
 from uq.estimation.goal import Goal
 from uq.estimation.probability import TailRun
 from uq.reliability.limit_state import Response
+from uq.reliability.sampling.subset import SubsetOptions, subset
 from uq.reliability.surrogate.auto.anomalies import Anomalies
 from uq.reliability.surrogate.auto.diagnostics import unexplained_calls
 from uq.reliability.surrogate.auto.explanation import sampling_details
@@ -62,6 +63,15 @@ def sample_with_networks(
     why = f"Importance sampling was guided by neural networks, as {reason}."
     regions = sampled_regions(sampled_event(run, goal, rng))
     return run._replace(details=sampling_details(why, model, training, run, regions))
+
+
+def sample_by_subsets(
+    reason: str, model: Response, goal: Goal, rng: np.random.Generator
+) -> TailRun:
+    """Cross-entropy cannot fit a density to the many modes of a first passage in many inputs."""
+    run = subset(model, goal, SubsetOptions(), rng)
+    details = sampling_details(f"Subset simulation was used, as {reason}.", model, None, run, [])
+    return run._replace(details={**run.details, **details})
 
 
 def sample_by_cross_entropy(

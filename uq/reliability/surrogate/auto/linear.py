@@ -13,7 +13,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize_scalar
 from scipy.special import ndtr
 
 from uq.arrays import Floats
@@ -32,15 +32,17 @@ from uq.sampling.densities import Density, Mixture, log_weights, standard
 from uq.sampling.half_spaces import SoftUnion
 from uq.sampling.weights import weight_doubts, weight_table
 from uq.surrogates.gaussian_process.curves import critical_instants
+from uq.surrogates.gaussian_process.warps import Kind, Warp
 from uq.surrogates.prediction import Prediction
 from uq.surrogates.ridge import LinearMap, fit_linear
 
 
 @dataclass(frozen=True)
 class LinearCurve:
-    """The margin of one comparison: the least of a linear map's outputs."""
+    """The margin of one comparison: the least of a linear map's outputs, on a warped scale."""
 
     map: LinearMap
+    warp: Warp
     errors: Floats
     """Of each instant, from the calls that were left out in turn."""
     shift: float = 0.0
@@ -50,10 +52,11 @@ class LinearCurve:
 
     def predict(self, u: Floats, level: float = 0.0) -> Prediction:
         median = self.median(u)
-        return Prediction(median, (median - level) / (self.scatter or self.errors.max()))
+        gap = self.warp(median) - self.warp(np.array(level))
+        return Prediction(median, gap / (self.scatter or self.errors.max()))
 
     def median(self, u: Floats) -> Floats:
-        return np.asarray(self.shift + self.gain * self.map(u).min(axis=1))
+        return self.warp.undo(self.shift + self.gain * self.map(u).min(axis=1))
 
     @property
     def spreads(self) -> Floats:
@@ -69,7 +72,8 @@ class LinearCurve:
         """As for `SoftUnion.below_zero`. The softness is at least `least` of the spread."""
         errors = np.maximum(self.errors, self.scatter / self.gain)
         softness = np.hypot(widening * errors, least * self.spreads)
-        return self.map.offsets - (level - self.shift) / self.gain, self.map.slopes, softness
+        moved = (self.warp(np.array(level)) - self.shift) / self.gain
+        return self.map.offsets - moved, self.map.slopes, softness
 
 
 class _Outlook(NamedTuple):
@@ -94,7 +98,8 @@ def sample_by_linear_map(model: Response, goal: Goal, rng: np.random.Generator) 
     pairs = rng.standard_normal((2, Linear.triples, dimension))
     first = Batch(np.vstack([*pairs, pairs.sum(axis=0) / math.sqrt(2)]), "start")
     training = TrainingSet.of([first], simulate)
-    if _nonlinear_share(_margins(model, domain, training)) > Linear.most_nonlinear:
+    shares = [_straightest(each)[1] for each in _margins(model, domain, training)]
+    if max(shares) > Linear.most_nonlinear:
         return None
     exact = dimension + Linear.spare_points
     size = exact if exact + Linear.fewest_sampled <= most else most // 2
@@ -152,16 +157,34 @@ def _margins(model: Response, domain: EventDomain, training: TrainingSet) -> lis
     ]
 
 
-def _nonlinear_share(margins: list[Floats]) -> float:
+def _straightest(margins: Floats) -> tuple[Warp, float]:
+    """The scale on which the test's calls are most nearly linear, and the share that is not.
+
+    A logarithm makes a lognormal field linear. Its pole stays clear of all the margins.
+    """
+    triples = margins[: 3 * Linear.triples].reshape(3, Linear.triples, -1)
+    triples = triples[:, np.isfinite(triples).all(axis=(0, 2))]
+    if triples.shape[1] < Linear.triples / 2:
+        return Warp(), math.inf
+    plain = _nonlinear_share(triples)
+    found, ends = [(Warp(), plain)], np.array([np.nanmin(margins), np.nanmax(margins)])
+    kinds: tuple[Kind, ...] = ("log-below", "log-above") if Linear.exact < plain < math.inf else ()
+    for kind in kinds:
+        edge = Warp(kind).limits(ends)[0]
+
+        def warp(log_excess: float, kind: Kind = kind, edge: float = edge) -> Warp:
+            return Warp(kind, edge + np.ptp(ends) * math.exp(log_excess))
+
+        best = minimize_scalar(lambda x: _nonlinear_share(warp(x)(triples)), bounds=(-12, 3))
+        found += [(warp(best.x), best.fun)] if best.fun < Linear.warp_gain * plain else []
+    return min(found, key=lambda each: each[1])
+
+
+def _nonlinear_share(triples: Floats) -> float:
     """A linear f has f((a + b) / √2) = (f(a) + f(b)) / √2, up to a constant."""
-    shares = []
-    for each in margins:
-        triples = each.reshape(3, Linear.triples, -1)
-        a, b, both = triples = triples[:, np.isfinite(triples).all(axis=(0, 2))]
-        if len(a) < Linear.triples / 2 or not (total := triples.var(axis=(0, 1))).any():
-            return math.inf
-        shares.append((both - (a + b) / math.sqrt(2)).var(axis=0) @ total / (total @ total))
-    return float(max(shares))
+    (a, b, both), total = triples, triples.var(axis=(0, 1))
+    misfit = (both - (a + b) / math.sqrt(2)).var(axis=0)
+    return float(misfit @ total / (total @ total)) if total.any() else math.inf
 
 
 def _fit(training: TrainingSet, margins: Floats, is_quantile: bool) -> LinearCurve:
@@ -169,20 +192,21 @@ def _fit(training: TrainingSet, margins: Floats, is_quantile: bool) -> LinearCur
     is_used = np.isfinite(margins.sum(axis=1))
     is_used[2 * Linear.triples : 3 * Linear.triples] = False
     rows = np.flatnonzero(is_used)[-Linear.most_fitted :]
-    least = margins[rows].min(axis=1)
-    moved = margins[rows] - is_quantile * least.min()
-    y = margins[rows][:, critical_instants(moved, Linear.most_instants)]
+    moved = margins[rows] - is_quantile * margins[rows].min()
+    instants = critical_instants(moved, Linear.most_instants)
+    warp = _straightest(margins[:, instants])[0]
+    y, least = warp(margins[np.ix_(rows, instants)]), warp(margins[rows].min(axis=1))
     found = fit_linear(training.u[rows], y)
     errors = np.sqrt(np.mean(found.residuals**2, axis=0)) + 1e-9 * (y.std(axis=0).max() or 1)
     held_out = (y - found.residuals).min(axis=1)
     found = found._replace(residuals=found.residuals[:0])
     drawn = ~np.isin(rows, training.rows_for("start"))
     if np.count_nonzero(drawn) < Linear.pilot // 2 or not np.ptp(held_out[drawn]):
-        return LinearCurve(found, errors)
+        return LinearCurve(found, warp, errors)
     near = drawn & (held_out <= np.quantile(held_out[drawn], Linear.calibrated_share))
     gain = float(np.clip(np.polyfit(held_out[near], least[near], 1)[0], *Linear.gains))
     misses = least[near] - gain * held_out[near]
-    return LinearCurve(found, errors, misses.mean(), gain, misses.std())
+    return LinearCurve(found, warp, errors, misses.mean(), gain, misses.std())
 
 
 def _teach(most: int, rng: np.random.Generator, state: State[_Outlook], room: int) -> list[Batch]:
@@ -230,7 +254,8 @@ def _first_level(curves: list[LinearCurve], goal: Goal) -> float:
     stds = np.concatenate([c.gain * np.hypot(c.spreads, c.errors) for c in curves])
     wanted = min(Linear.overlap * tail, 0.9)
     ends = np.min(means - 40 * stds), np.max(means + 40 * stds)
-    return float(brentq(lambda level: ndtr((level - means) / stds).sum() - wanted, *ends))
+    found = brentq(lambda level: ndtr((level - means) / stds).sum() - wanted, *ends)
+    return float(curves[0].warp.undo(np.array(found)))
 
 
 def _pooled(

@@ -59,10 +59,13 @@ def auto(model: Response, goal: Goal, options: AutoOptions, rng: np.random.Gener
         reason = "the budget is too small for a surrogate"
         return fallback.sample_by_cross_entropy(reason, model, goal, rng)
     if model.dimension > Fallback.most_inputs:
-        if can_map(model, goal) and (run := sample_by_linear_map(model, goal, rng)):
-            return run
         reason = f"there are more than {Fallback.most_inputs} inputs"
-        reason += ", and no linear map explains the curve" * bool(model.calls)
+        if can_map(model, goal):
+            if run := sample_by_linear_map(model, goal, rng):
+                return run
+            reason += ", and no linear map explains the curve"
+        if model.passage and goal.max_calls - model.calls >= Fallback.fewest_for_subsets:
+            return fallback.sample_by_subsets(reason, model, goal, rng)
         return fallback.sample_by_cross_entropy(reason, model, goal, rng)
     if model.stochastic:
         return sample_with_noise(model, goal, rng)

@@ -178,6 +178,8 @@ class Fallback:
     """Above it, networks did better on maxima and fibres once they had 100 calls for each input."""
     fewest_guided, guided_calls_per_input = 500, 25
     """The calls left, and those in all. With fewer, networks did no better than a poor process."""
+    fewest_for_subsets = 500
+    """For a first passage that no map explains. Fewer calls do not reach 1e-3 in any case."""
     cov_of_one_call = 2.5
     """That of importance sampling at a design point, for a plane at the distance 5."""
 
@@ -216,6 +218,8 @@ class Linear:
     """Of the test for linearity. They give its share within a factor of two, or far better."""
     most_nonlinear, most_unexplained = 0.35, 0.35
     """Shares of variance. At the second, 3,000 calls near 1e-4 have a c.o.v. of about a half."""
+    warp_gain = 0.7
+    """A logarithm must lower the test's share to this part, as its pole is fitted to the test."""
     spare_points = 50
     """Calls beyond one for each input. They show whether the map is exact."""
     exact, good = 1e-4, 0.01
