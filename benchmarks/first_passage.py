@@ -20,14 +20,14 @@ LOGNORMAL = {"distribution": "lognormal", "mean": 1, "std": 0.5}
 SIGMA = np.sqrt(np.log(1.25))
 LEVEL = 5.0
 NONLINEAR = {"duffing": (3.5, {"cubic": 0.03}), "yielding": (4.0, {"yielding": 3.0})}
-NONLINEAR["hysteretic"] = (3.3, {"yielding": 1.0})
+NONLINEAR["hysteretic"] = (4.0, {"yielding": 1.0})
 SHAPES = {
     "phase": ("(1 + 0.2 * a) * sin((2 + 0.5 * b) * t + 2 * c) * exp(-0.02 * t * (3 + d))", 1.6),
     "front": ("(1 + 0.2 * a + 0.05 * b * c) * exp(-((t - 5 - b - 0.3 * d) / 0.4)**2)", 1.58),
     "modes": ("a * sin(t) + b * cos(1.3 * t) + 0.15 * c**2 * t / 5 + 0.3 * exp(0.5 * d)", 4.3),
 }
 # By `--references`: plain Monte Carlo, with a c.o.v. of 3%.
-SAMPLED = {"duffing": 2.39e-3, "yielding": 7.028e-4}
+SAMPLED = {"duffing": 2.39e-3, "yielding": 7.028e-4, "hysteretic": 2.783e-3}
 
 
 def shape(name, **analysis):
@@ -41,7 +41,7 @@ def shape(name, **analysis):
 
 
 def shape_by_time(name):
-    """Each shape is linear in `a`, so that input is integrated exactly, and the others by Sobol'."""
+    """Each shape is linear in `a`, which is integrated exactly. The others take Sobol' points."""
     (formula, level), t, found = SHAPES[name], np.linspace(0, 10, 201), []
     points = special.ndtri(stats.qmc.Sobol(3, seed=0).random_base2(17))
     for block in np.split(points, 64):

@@ -23,7 +23,8 @@ class CurveLog:
         """`axes` has the axis of each curve. Unless a method `learns`, only marks are kept."""
         self.arguments, self._axes = arguments, axes
         self._block = max(min(axis.block for axis in axes.values()), _SMALLEST_BLOCK)
-        self.room = learns * min(_MOST_VALUES // sum(map(len, axes.values())), _MOST_CURVES)
+        values = max(sum(map(len, axes.values())), len(arguments))
+        self.room = learns * min(_MOST_VALUES // values, _MOST_CURVES)
         """So many of the first calls keep their curves."""
         self._blocks: list[tuple[Floats, _Outputs]] = []
         self._places: dict[int, tuple[int, int]] = {}

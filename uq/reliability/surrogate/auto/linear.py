@@ -8,7 +8,7 @@
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -24,9 +24,11 @@ from uq.emulation.training_set import Batch, TrainingSet
 from uq.estimation.goal import Goal
 from uq.estimation.probability import TailRun, threshold_of, with_markov_interval
 from uq.reliability.limit_state import Response
+from uq.reliability.surrogate.auto.diagnostics import unexplained_calls
 from uq.reliability.surrogate.auto.explanation import sampling_details
 from uq.reliability.surrogate.auto.guided import Draw, pooled_draws, widen_for_few_calls
-from uq.reliability.surrogate.auto.settings import Linear, ValidationSize
+from uq.reliability.surrogate.auto.progress import AutoState
+from uq.reliability.surrogate.auto.settings import Linear, Probing, ValidationSize
 from uq.reliability.surrogate.auto.widening import Widened
 from uq.sampling.densities import Density, Mixture, log_weights, standard
 from uq.sampling.half_spaces import SoftUnion
@@ -91,10 +93,29 @@ def can_map(model: Response, goal: Goal) -> bool:
     return _most_calls(model, goal) >= Linear.fewest_calls
 
 
-def sample_by_linear_map(model: Response, goal: Goal, rng: np.random.Generator) -> TailRun | None:
+def suits_map(model: Response, goal: Goal, state: AutoState) -> bool:
+    """Whether a process is in doubt on many inputs, of which its calls are roughly linear."""
+    training, limit_state = state.training, state.answer.event.limit_state
+    needed = Linear.calls_per_input * model.dimension
+    if model.dimension < Linear.fewest_inputs or goal.max_calls - model.calls < needed:
+        return False
+    is_sound = state.answer.misclassified < Probing.high_misclassified
+    if not can_map(model, goal) or (is_sound and not len(unexplained_calls(state))):
+        return False
+    if _room(model) < len(training) + needed or limit_state.space.axes or training.failed.any():
+        return False
+    return all(
+        _linear_curve(training.u, each, Warp())[0].unexplained < Linear.most_unexplained
+        for each in _margins(model, limit_state.domain, training)
+    )
+
+
+def sample_by_linear_map(
+    model: Response, goal: Goal, rng: np.random.Generator, earlier: TrainingSet | None = None
+) -> TailRun | None:
     """None if no linear map explains the curve. Some calls have then been spent."""
     simulate, domain = model.as_outputs()
-    most, dimension = _most_calls(model, goal), model.dimension
+    spent, most, dimension = model.calls, _most_calls(model, goal), model.dimension
     pairs = rng.standard_normal((2, Linear.triples, dimension))
     first = Batch(np.vstack([*pairs, pairs.sum(axis=0) / math.sqrt(2)]), "start")
     training = TrainingSet.of([first], simulate)
@@ -103,7 +124,8 @@ def sample_by_linear_map(model: Response, goal: Goal, rng: np.random.Generator) 
         return None
     exact = dimension + Linear.spare_points
     size = exact if exact + Linear.fewest_sampled <= most else most // 2
-    size = min(size, Linear.most_fitted, _room(model)) - len(training)
+    if (size := min(size, Linear.most_fitted, _room(model) - spent) - len(training)) <= 0:
+        return None
     training = training.extended([Batch(rng.standard_normal((size, dimension)), "start")], simulate)
     if np.count_nonzero(~training.failed) < len(training) / 2:
         return None
@@ -123,23 +145,29 @@ def sample_by_linear_map(model: Response, goal: Goal, rng: np.random.Generator) 
         curves = [o.surrogate for o in emulator.outputs if isinstance(o.surrogate, LinearCurve)]
         if not training.batches_of(Draw):
             return _Outlook(curves, None)
-        return _Outlook(curves, _pooled(training, domain, goal, last.answer.run if last else None))
+        return _Outlook(
+            curves, _pooled(training, domain, goal, last.answer.run if last else None, spent)
+        )
 
     acquisitions = [partial(_teach, _room(model), rng), partial(_draw, goal, rng)]
     strategy = Strategy(simulate, fit, assess, acquisitions)
     state = learn(strategy, update(strategy, training), most)
     if not (run := state.answer.run):
         return None
+    calls = state.training
+    if earlier:
+        calls = TrainingSet(earlier.rounds + calls.rounds, np.hstack([earlier.y, calls.y]))
     why = (
         "Importance sampling was guided by a linear map from the inputs to the curve, which leaves "
         f"{state.answer.unexplained:.1%} of its variance unexplained. The interval assumes that "
         "the event has no part far from where that map expects it."
     )
-    return run._replace(details=sampling_details(why, model, state.training, run, []))
+    return run._replace(details=sampling_details(why, model, calls, run, []))
 
 
 def _most_calls(model: Response, goal: Goal) -> int:
-    return min(goal.max_calls, max(Linear.most_values // model.dimension, Linear.most_fitted))
+    most = max(Linear.most_values // model.dimension, Linear.most_fitted)
+    return min(goal.max_calls - model.calls, most)
 
 
 def _room(model: Response) -> int:
@@ -195,18 +223,23 @@ def _fit(training: TrainingSet, margins: Floats, is_quantile: bool) -> LinearCur
     moved = margins[rows] - is_quantile * margins[rows].min()
     instants = critical_instants(moved, Linear.most_instants)
     warp = _straightest(margins[:, instants])[0]
-    y, least = warp(margins[np.ix_(rows, instants)]), warp(margins[rows].min(axis=1))
-    found = fit_linear(training.u[rows], y)
-    errors = np.sqrt(np.mean(found.residuals**2, axis=0)) + 1e-9 * (y.std(axis=0).max() or 1)
-    held_out = (y - found.residuals).min(axis=1)
-    found = found._replace(residuals=found.residuals[:0])
+    curve, held_out = _linear_curve(training.u[rows], margins[np.ix_(rows, instants)], warp)
+    least = warp(margins[rows].min(axis=1))
     drawn = ~np.isin(rows, training.rows_for("start"))
     if np.count_nonzero(drawn) < Linear.pilot // 2 or not np.ptp(held_out[drawn]):
-        return LinearCurve(found, warp, errors)
+        return curve
     near = drawn & (held_out <= np.quantile(held_out[drawn], Linear.calibrated_share))
     gain = float(np.clip(np.polyfit(held_out[near], least[near], 1)[0], *Linear.gains))
     misses = least[near] - gain * held_out[near]
-    return LinearCurve(found, warp, errors, misses.mean(), gain, misses.std())
+    return replace(curve, shift=misses.mean(), gain=gain, scatter=misses.std())
+
+
+def _linear_curve(u: Floats, margins: Floats, warp: Warp) -> tuple[LinearCurve, Floats]:
+    """With each call's least value as it is predicted without that call."""
+    found = fit_linear(u, y := warp(margins))
+    errors = np.sqrt(np.mean(found.residuals**2, axis=0)) + 1e-9 * (y.std(axis=0).max() or 1)
+    bare = found._replace(residuals=np.empty(0))
+    return LinearCurve(bare, warp, errors), (y - found.residuals).min(axis=1)
 
 
 def _teach(most: int, rng: np.random.Generator, state: State[_Outlook], room: int) -> list[Batch]:
@@ -259,12 +292,12 @@ def _first_level(curves: list[LinearCurve], goal: Goal) -> float:
 
 
 def _pooled(
-    training: TrainingSet, domain: EventDomain, goal: Goal, last: TailRun | None
+    training: TrainingSet, domain: EventDomain, goal: Goal, last: TailRun | None, spent: int
 ) -> TailRun:
     sample = pooled_draws(training, domain)
     estimator = Widened(sample, partial(widen_for_few_calls, sample, 0.0, 0.0))
     threshold = threshold_of(sample, goal)
-    estimate, terms = estimator.estimate(threshold, len(training)), sample.terms(threshold)
+    estimate, terms = estimator.estimate(threshold, spent + len(training)), sample.terms(threshold)
     if doubts := weight_doubts(terms, "calls"):
         estimate = with_markov_interval(estimate)
     history = [*(last.history if last else ()), estimate]

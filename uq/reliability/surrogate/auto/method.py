@@ -34,7 +34,7 @@ from uq.reliability.passage.course import learned_course
 from uq.reliability.surrogate.auto import diagnostics, fallback
 from uq.reliability.surrogate.auto.explanation import surrogate_details
 from uq.reliability.surrogate.auto.learning import start_learning
-from uq.reliability.surrogate.auto.linear import can_map, sample_by_linear_map
+from uq.reliability.surrogate.auto.linear import can_map, sample_by_linear_map, suits_map
 from uq.reliability.surrogate.auto.progress import AutoState, predicted_points
 from uq.reliability.surrogate.auto.settings import Budget, Fallback
 from uq.reliability.surrogate.auto.stochastic import sample_with_noise
@@ -73,6 +73,11 @@ def auto(model: Response, goal: Goal, options: AutoOptions, rng: np.random.Gener
     max_points = _learning_budget(goal.max_calls, model.dimension)
     strategy, state = start_learning(model, goal, max_points, rng)
     state = learn(strategy, state, max_points)
+    if suits_map(model, goal, state):
+        if run := sample_by_linear_map(model, goal, rng, state.training):
+            return run
+        reason = "neither a Gaussian process nor a linear map explains the curve"
+        return fallback.sample_by_subsets(reason, model, goal, rng)
     can_afford_more = goal.max_calls - Budget.most_learned >= Fallback.calls
     is_learnable = state.answer.misclassified < Fallback.useless_misclassified
     if can_afford_more and is_learnable and len(diagnostics.unexplained_calls(state)):

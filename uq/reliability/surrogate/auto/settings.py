@@ -214,6 +214,8 @@ class Linear:
 
     fewest_calls, fewest_sampled = 200, 150
     """In all, and for sampling. With an exact map, 150 give a c.o.v. of about 15%."""
+    fewest_inputs, calls_per_input = 50, 6
+    """It also takes over from a process that is in doubt, with so many inputs and calls left."""
     triples = 12
     """Of the test for linearity. They give its share within a factor of two, or far better."""
     most_nonlinear, most_unexplained = 0.35, 0.35
