@@ -290,7 +290,7 @@ def test_a_design_and_an_unknown_dependence_beside_a_field():
     found = result(study(GAUSSIAN, design, model="at(w, 3)", parameters={"c": 2}))
     assert found["optimum"]["c"] == pytest.approx(stats.norm.isf(0.05), abs=0.15)
     search = {"kind": "dependence", "event": "r > 3", "tau": [0, 0.5], "families": ["gaussian"]}
-    search |= {"evaluation": "direct", "max_calls": 20_000}
+    search |= {"evaluation": "direct", "max_calls": 20_000, "target_cov": 0.07}
     two = {"a": NORMAL, "b": NORMAL}
     found = result(study(GAUSSIAN, search, model="at(w, 3) + a + b", others=two))
     assert found["worst"]["value"] == pytest.approx(stats.norm.sf(3 / (3 + 2**0.5) ** 0.5), rel=0.2)
