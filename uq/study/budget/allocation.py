@@ -29,6 +29,8 @@ def needs_emulator_for_table(analyses: Mapping[str, Analysis]) -> bool:
 def mark_emulated(analyses: Mapping[str, Analysis]) -> None:
     """One that uses the samples of a sampled analysis goes on doing so."""
     for analysis in analyses.values():
+        if isinstance(analysis, Propagation):
+            analysis.allow_learning()
         source = analyses.get(analysis.source or "")
         if analysis.can_be_emulated and (not analysis.source or (source and source.is_emulated)):
             analysis.emulate()
