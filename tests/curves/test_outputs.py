@@ -197,3 +197,12 @@ def test_a_straight_history_stays_straight_on_any_axis(gaps, slope, share):
 )
 def test_a_reduction_has_one_name(name):
     assert Formula(name.replace("(", " ( ").replace(",", " ,")).names == (name,)
+
+
+def test_an_output_may_have_the_name_of_a_column_of_a_mesh(answer):
+    write("nodes.csv", "a,y\n0,0\n1,0\n0,1")
+    write("model.py", "def f(x):\n    return x\n")
+    axes, model = {"plate": {"data": "nodes.csv", "columns": ["a", "y"]}}, {"python": "model.py:f"}
+    assert covers(answer(study(model, monte_carlo("y > 0", 50), axes=axes))["interval"], 0.5)
+    with pytest.raises(uq.StudyError, match="y is both an output of the model and a coordinate"):
+        uq.run(study(model, monte_carlo("max(y) > 0", 50), axes=axes))

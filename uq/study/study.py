@@ -29,7 +29,13 @@ from uq.simulators.section import Surroundings
 from uq.study.budget import allocation
 from uq.study.budget.tables import GivenRuns, read_runs
 from uq.study.cautions import sum_warnings
-from uq.study.curves import build_axes, check_curves, reductions_among
+from uq.study.curves import (
+    build_axes,
+    check_curves,
+    reductions_among,
+    refuse_hidden_outputs,
+    usable_axes,
+)
 from uq.study.document import Document
 from uq.study.laws import model_inputs
 from uq.study.schema import StudyFile, problems_of
@@ -99,11 +105,8 @@ class Study:
                 problem = f"each call is given its own {SEED}, so rename the input or parameter"
                 raise SpecError(problem, "stochastic")
             self.simulator = build_simulator(spec.model, self._surroundings)
-        self._axis_curves = {
-            name: each
-            for name, each in self._surroundings.axis_curves.items()
-            if name in self.axes or name not in (self.simulator.outputs or self.simulator.over)
-        }
+        along = self._surroundings.axis_curves
+        self._axis_curves = usable_axes(along, self.simulator, spec.analyses.values())
         over = {name: each.axis for name, each in (self._axis_curves | self.law.fields).items()}
         is_open = self.axes and not spec.model.stochastic
         formulas = spec.model.formula if is_open and isinstance(spec.model, FormulaModel) else {}
@@ -255,6 +258,7 @@ class Study:
         own = [each for each in outputs if not reductions_among([each], over)]
         with self.locating("analyses", name):
             if analysis.needs_model:
+                refuse_hidden_outputs(own, self._axis_curves)
                 check_curves(analysis, self.context, own)
             analysis.check(self.context, [*own, *reductions_among(analysis.names(), over)])
 
