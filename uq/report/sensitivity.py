@@ -144,7 +144,9 @@ def _along_axis(title: str, axis: Axis, indices: Indices) -> list[Plot]:
     caption += f" along {axis.name}, with a 95% interval at each point"
     if len(indices) > len(_COLORS):
         caption += f": {len(_COLORS)} of {len(indices)}"
-    return [Plot(caption, partial(_lines, title, axis, indices))]
+    # In the order of their names, inputs keep their colours from one plot to the next.
+    shown = {name: indices[name] for name in sorted([*indices][: len(_COLORS)])}
+    return [Plot(caption, partial(_lines, title, axis, shown))]
 
 
 def _lines(title: str, axis: Axis, indices: Indices, axes: "Axes") -> None:
@@ -155,7 +157,7 @@ def _lines(title: str, axis: Axis, indices: Indices, axes: "Axes") -> None:
         drawn.append(axes.lines[-1])
     axes.set(ylabel=title, ylim=(-0.02, 1.02))
     axes.set_position((0.14, 0.15, 0.83, 0.77 if len(drawn) <= 3 else 0.71))
-    names = [*map(_short, indices)][: len(drawn)]
+    names = [_short(name) for name in indices]
     axes.legend(drawn, names, loc="lower center", bbox_to_anchor=(0.5, 0.99), ncols=3)
 
 

@@ -17,7 +17,7 @@ from uq.sensitivity.effects import Effects
 from uq.sensitivity.index import Findings, IndexEstimate
 from uq.sensitivity.noise import share_of_noise
 from uq.sensitivity.pick_freeze import call_groups, control_variate, group_shares, group_terms
-from uq.sensitivity.stretches import Stretches
+from uq.sensitivity.stretches import Stretches, outlying_share
 from uq.sensitivity.subject import Draws, Subject
 from uq.sensitivity.surrogate_shares import (
     PARTS,
@@ -43,11 +43,13 @@ def by_pick_freeze(subject: Subject, effects: Effects, rng: np.random.Generator)
     shares = np.full((3, len(effects.combination), len(curves.axis)), np.nan)
     terms, sampled = np.zeros((2, len(x), 2 * len(effects.sets) + 2))
     squares, halves, error = np.zeros(rows.shape), np.zeros(len(x)), 0.0
+    outliers, totals = np.zeros(len(curves.axis)), len(effects.sets) + np.arange(len(effects.names))
     for points, y in curves:
         fit = partial(_refitted, chosen)
         control = control_variate(effects, x, y, fold, fit) if chosen else None
         own, random, errors = group_terms(y, control, stochastic=subject.stochastic)
         shares[..., points] = group_shares(effects, own, random, errors, fold)[0]
+        outliers[points] = outlying_share(np.abs(random[:, totals])).max(axis=0)
         weights = curves.weights[points]
         terms += _about_their_means(own) @ weights
         sampled += random @ weights
@@ -60,6 +62,7 @@ def by_pick_freeze(subject: Subject, effects: Effects, rng: np.random.Generator)
         subject.doubts += tails.doubts(effects.names)
     if subject.stochastic:
         subject.noise = share_of_noise(halves, np.zeros(len(x)), fold, squares[:, 1])
+    shares = curves.widened_for_outliers(shares, outliers)
     return _findings(curves, effects, shares, aggregated, [], estimator="pick-freeze")
 
 
@@ -96,13 +99,15 @@ def by_chaos(subject: Subject, effects: Effects, rng: np.random.Generator) -> Fi
     folds, counts = np.unique(draws.fold, return_counts=True)
     shares = np.full((3, len(effects.combination), len(curves.axis)), np.nan)
     terms = np.zeros((len(folds), len(effects.combination) + 2))
-    squares, extrapolated = np.zeros(len(draws.x)), 0.0
+    squares, outliers, extrapolated = np.zeros(len(draws.x)), np.zeros(len(curves.axis)), 0.0
     for points, y in curves:
         sample, fits = draws._replace(y=y), []
         for chaos, held_out in chosen:
             unseen = np.isin(draws.fold, held_out.fold)
             fits.append((chaos.refitted(draws.x[~unseen], y[~unseen]), sample.take(unseen)))
-        own, excess = _fold_terms(effects, fits), excess_variance(far, fits)
+        residuals = [held_out.y - chaos(held_out.x) for chaos, held_out in fits]
+        outliers[points] = outlying_share(np.concatenate(residuals) ** 2)
+        own, excess = _fold_terms(effects, fits, residuals), excess_variance(far, fits)
         shares[..., points] = bounded_shares(subject, own, folds, excess, counts)[0]
         weights = curves.weights[points]
         terms += own @ weights
@@ -111,16 +116,18 @@ def by_chaos(subject: Subject, effects: Effects, rng: np.random.Generator) -> Fi
     aggregated, error = bounded_shares(subject, terms, folds, extrapolated, counts)
     if error > EXACT_FIT:
         subject.doubt_heavy_squares(squares)
+    shares = curves.widened_for_outliers(shares, outliers)
     fields = {"estimator": "chaos", "surrogate_error": float(error)}
     return _findings(curves, effects, shares, aggregated, [*fit_doubts(error)], **fields)
 
 
-def _fold_terms(effects: Effects, fits: list[tuple[Chaos, Draws]]) -> Floats:
+def _fold_terms(
+    effects: Effects, fits: list[tuple[Chaos, Draws]], residuals: list[Floats]
+) -> Floats:
     """The terms of `bounded_shares`, summed within each fold, of shape (folds, terms, points).
 
     Summing first saves an array with a value for each call, each index and each point.
     """
-    residuals = [held_out.y - chaos(held_out.x) for chaos, held_out in fits]
     mean, found = np.concatenate(residuals).mean(axis=0), {}
     for (chaos, held_out), residual in zip(fits, residuals, strict=True):
         chosen, basis = effects.terms(chaos), chaos.basis(held_out.x)

@@ -114,7 +114,9 @@ def dgsm(subject: Subject, options: DerivativeOptions, rng: np.random.Generator)
     is_number = np.isin(np.arange(law.dimension), [*number_columns(law).values()])
 
     def ends(a: Floats, b: Floats) -> Floats:
-        return law.from_standard(ndtri(a) + options.step * np.where(is_number | (b > 0.5), 1, -1))
+        # Short Sobol' sequences have too few patterns of leading digits to give the signs.
+        signs = np.where(is_number, 1, rng.choice([-1, 1], a.shape))
+        return law.from_standard(ndtri(a) + options.step * signs)
 
     _, y, fold = _steps(subject, ends, rng)
     subject.require_variance(y[:, 0])

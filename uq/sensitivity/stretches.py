@@ -12,6 +12,18 @@ _VALUES = 2**21  # Of one stretch. An estimator makes about ten arrays of that s
 _ROUNDING = 1e-13  # A point whose range is this share of the widest has only rounding errors.
 _MIXTURES = 32  # They give any squared norm to a quarter of itself, enough to rank terms by.
 _SMALL_VARIANCE = 0.05  # Of the mean variance. Points with less count less in the choice of terms.
+_LIGHT_TAIL = 20  # The largest of some thousand normal squares seldom has more times their mean.
+_UNSEEN_CALLS = 3  # What none of n calls has shown may have a probability of 3 / n.
+# Points are near if their cells are within two of each other: about a sixth of the axis. A front
+# that may lie anywhere on the axis then has no chance left to arrive unseen.
+_CELLS, _NEAR_CELLS = 16, 5
+
+
+def outlying_share(terms: Floats) -> Floats:
+    """What the largest of the rows adds to their mean, beyond what it would in a light tail."""
+    return np.asarray(
+        np.maximum(terms.max(axis=0) - _LIGHT_TAIL * terms.mean(axis=0), 0) / len(terms)
+    )
 
 
 class Stretches:
@@ -72,6 +84,34 @@ class Stretches:
         mixing *= sizes
         found = np.asarray(sum(np.tensordot(y, mixing[points], 1) for points, y in self))
         return np.asarray(found / np.sqrt(np.mean(found**2) * found.shape[-1]))
+
+    def widened_for_outliers(self, shares: Floats, outliers: Floats) -> Floats:
+        """Allow for a front or a pulse that few calls, or none, have brought to a point.
+
+        `outliers` has the `outlying_share` of each point. Near it, a few more such calls may have
+        been missed, and their share u of the variance could move an index S to S / (1 + u) or to
+        (S + u) / (1 + u). A number has no neighbours to give that warning.
+        """
+        variances = np.where(self._varies, self._variances, 1)
+        relative, absolute = self._largest_near(outliers), self._largest_near(outliers * variances)
+        unseen = _UNSEEN_CALLS * np.minimum(relative, absolute / variances)
+        value, low, high = shares
+        share = np.clip(value, 0, 1)
+        ends = (
+            np.minimum(low, share / (1 + unseen)),
+            np.maximum(high, (share + unseen) / (1 + unseen)),
+        )
+        return np.array([value, *ends])
+
+    def _largest_near(self, values: Floats) -> Floats:
+        from scipy.ndimage import maximum_filter  # slow to import
+
+        nodes = self.axis.nodes
+        places = (nodes - nodes.min(axis=0)) / np.maximum(np.ptp(nodes, axis=0), 1e-300)
+        cells = tuple(np.minimum(places * _CELLS, _CELLS - 1).astype(int).T)
+        largest = np.zeros((_CELLS,) * len(cells))
+        np.maximum.at(largest, cells, values)
+        return np.asarray(maximum_filter(largest, _NEAR_CELLS)[cells])
 
     def without_gaps(self, shares: Floats) -> tuple[IndexEstimate, list[str]]:
         """NaN at the points that give no index, and notes on them. The last dimension is theirs."""
