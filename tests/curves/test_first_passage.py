@@ -61,6 +61,16 @@ def test_a_linear_map_guides_an_oscillator_under_white_noise():
     holds_by_time(found, exact, share=0.8)
 
 
+def test_failed_calls_that_the_map_does_not_lead_to_widen_its_interval():
+    spec = cases.oscillator(4, steps=250, max_calls=600)
+    spec["model"] = {"formula": "force + 0 * log(2 - at(force, 1))", "on_failure": "bound"}
+    spec["analyses"]["a"]["event"] = "max(y) > 5"
+    found = answer(spec)
+    assert "guided by a linear map" in found["explanation"][0]
+    assert not found["converged"]
+    assert covers(found["interval"], stats.norm.sf(2))
+
+
 def test_a_curve_that_is_not_linear_goes_to_subset_simulation():
     spec = cases.oscillator(4, steps=250, max_calls=1500)
     spec["model"] = {"formula": {"y": "force**2"}}

@@ -23,7 +23,7 @@ def rows(result: Mapping[str, Any]) -> list[Row]:
     if "probability" not in passage:
         return [Row(name, f"{100 * max(where):.1f}%", "none")]
     half = int(np.argmax(curves.floats(passage["probability"]) >= result["probability"] / 2))
-    return [Row("half of the event has come by", curves.place(axis, half), "none")]
+    return [Row("half of that probability is reached at", curves.place(axis, half), "none")]
 
 
 def plots(result: Mapping[str, Any]) -> list[Plot]:

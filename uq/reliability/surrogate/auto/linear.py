@@ -22,14 +22,15 @@ from uq.emulation.event.limit_state import EventDomain
 from uq.emulation.loop import State, Strategy, learn, update
 from uq.emulation.training_set import Batch, TrainingSet
 from uq.estimation.goal import Goal
-from uq.estimation.probability import TailRun, threshold_of, with_markov_interval
+from uq.estimation.intervals import binomial_bounds
+from uq.estimation.probability import Estimate, TailRun, threshold_of, with_markov_interval
 from uq.reliability.limit_state import Response
 from uq.reliability.surrogate.auto.diagnostics import unexplained_calls
 from uq.reliability.surrogate.auto.explanation import sampling_details
 from uq.reliability.surrogate.auto.guided import Draw, pooled_draws, widen_for_few_calls
 from uq.reliability.surrogate.auto.progress import AutoState
 from uq.reliability.surrogate.auto.settings import Linear, Probing, ValidationSize
-from uq.reliability.surrogate.auto.widening import Widened
+from uq.reliability.surrogate.auto.widening import Widened, with_bounds
 from uq.sampling.densities import Density, Mixture, log_weights, standard
 from uq.sampling.half_spaces import SoftUnion
 from uq.sampling.weights import weight_doubts, weight_table
@@ -295,10 +296,36 @@ def _pooled(
     training: TrainingSet, domain: EventDomain, goal: Goal, last: TailRun | None, spent: int
 ) -> TailRun:
     sample = pooled_draws(training, domain)
-    estimator = Widened(sample, partial(widen_for_few_calls, sample, 0.0, 0.0))
     threshold = threshold_of(sample, goal)
+    plain = domain.margin(training.y[:, training.rows_for("start")])
+    unmapped = _unmapped(plain, threshold, sample.estimate(threshold, 0))
+
+    def widen(estimate: Estimate, at: float) -> Estimate:
+        estimate = widen_for_few_calls(sample, 0.0, 0.0, estimate, at)
+        is_more = unmapped and estimate.probability
+        return (
+            with_bounds(estimate, estimate.low, estimate.high + unmapped) if is_more else estimate
+        )
+
+    estimator = Widened(sample, widen)
     estimate, terms = estimator.estimate(threshold, spent + len(training)), sample.terms(threshold)
     if doubts := weight_doubts(terms, "calls"):
         estimate = with_markov_interval(estimate)
+    if unmapped > estimate.probability:
+        doubts.append(
+            "Some random calls failed, or were in the event, where the linear map does not expect "
+            "it. The interval is widened. Try method 'subset'."
+        )
     history = [*(last.history if last else ()), estimate]
     return TailRun(estimator, history, doubts, {"weights": weight_table(terms)})
+
+
+def _unmapped(margins: Floats, threshold: float, estimate: Estimate) -> float:
+    """The probability that the random calls hint at, and the drawn ones may have missed.
+
+    The map leads to no failed call. Other calls in the event count if they are too many.
+    """
+    counts = np.array([np.sum(margins == -np.inf), np.sum(margins <= threshold)])
+    low, high = binomial_bounds(counts, len(margins))
+    # One sound run in forty passes the 97.5% bound, so it has to be passed by far.
+    return float(high[1] if low[1] > 2 * estimate.high else high[0] * bool(counts[0]))

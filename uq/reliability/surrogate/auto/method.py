@@ -63,7 +63,7 @@ def auto(model: Response, goal: Goal, options: AutoOptions, rng: np.random.Gener
         if can_map(model, goal):
             if run := sample_by_linear_map(model, goal, rng):
                 return run
-            reason += ", and no linear map explains the curve"
+            reason += ", and these calls found no linear map of the curve"
         if model.passage and goal.max_calls - model.calls >= Fallback.fewest_for_subsets:
             return fallback.sample_by_subsets(reason, model, goal, rng)
         return fallback.sample_by_cross_entropy(reason, model, goal, rng)
