@@ -8,7 +8,18 @@ import numpy as np
 from scipy import optimize, stats
 from scipy.special import boxcox, inv_boxcox
 
+from uq.axes import Axis
+from uq.extremes.maxstable.process import fit_process
+from uq.extremes.maxstable.thinning import Thinning
+from uq.extremes.single import Series
+
 T = np.linspace(0, 10, 101)
+AXIS = Axis.line("t", T)
+
+
+def fitted(curves, rng, axis=AXIS, margins="auto"):
+    thinned = Thinning.of(axis, len(curves))(curves)
+    return fit_process(Series("max(y)", curves.max(axis=1)), thinned, margins, rng)
 
 
 def smith(rng, count, nodes=T, variance=1.0):

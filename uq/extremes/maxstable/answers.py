@@ -13,6 +13,7 @@ from uq.extremes.inference import (
     order_statistics,
     with_excluded,
 )
+from uq.extremes.maxstable.exceedance import Exceedance
 from uq.extremes.maxstable.process import ProcessFit
 
 _DISAGREE = (
@@ -31,6 +32,8 @@ def probability(fit: ProcessFit, level: float, excluded: ExcludedMass) -> Interv
         # Where either tail seems to end short of the level, that is no evidence against the other.
         found = _compared(fit, found, own) if found.value and own.high else _spanning(found, own)
         found = found._replace(value=found.value or own.value)
+        if fit.rival:
+            found = _spanning(found, fit.rival.probability(level))
     hits = int(np.count_nonzero(alone.ordered >= level))
     found = found._replace(doubts=(*fit.doubts, *found.doubts))
     return with_excluded(check_against_count(found, hits, size), excluded)
@@ -42,17 +45,23 @@ def quantile(fit: ProcessFit, tail: float, excluded: ExcludedMass) -> IntervalEs
     found = own = estimate_quantile(alone, tail, excluded)
     is_fitted = alone.best.of_maxima or tail < alone.best.rate
     if fit.exceedance and fit.is_usable and is_fitted and excluded.high < tail:
-        value, low, high = (
-            fit.exceedance.level((tail - extra) / (1 - extra), place)
-            for place, extra in enumerate(excluded)
-        )
         far = (TOO_FAR.format(alone.size),) * (tail < 1 / (REACH * alone.size))
-        found = _compared(fit, IntervalEstimate(value, low, high, far), own)
+        found = _compared(fit, _levels(fit.exceedance, tail, excluded)._replace(doubts=far), own)
+        if fit.rival:
+            found = _spanning(found, _levels(fit.rival, tail, excluded))
     if fit.doubts or _DISAGREE in found.doubts:  # Order statistics need no fit.
         found = _spanning(
             found, IntervalEstimate(*order_statistics(alone.ordered, alone.size, tail))
         )
     return found._replace(doubts=(*fit.doubts, *found.doubts))
+
+
+def _levels(exceedance: Exceedance, tail: float, excluded: ExcludedMass) -> IntervalEstimate:
+    value, low, high = (
+        exceedance.level((tail - extra) / (1 - extra), place)
+        for place, extra in enumerate(excluded)
+    )
+    return IntervalEstimate(value, min(low, value), max(high, value))
 
 
 def _compared(fit: ProcessFit, found: IntervalEstimate, own: IntervalEstimate) -> IntervalEstimate:

@@ -41,7 +41,7 @@ class Exceedance:
         """With an interval that allows for the margins and the dependence together.
 
         Each curve's influence on log V is summed over both. The ends are those of the margins when
-        they are moved in the least favourable direction, so they are not symmetric.
+        they are moved in the least favourable direction, and farther where the likelihood is flat.
         """
         margins, counts = self.margins, self.margins.log_count(level)
         if not np.isfinite(counts.max()):
@@ -54,8 +54,8 @@ class Exceedance:
         rest = rate.is_exact / rate.is_exact.sum() - rate.weights - through_values
         influence = through_level + rest
         step = _critical_value(influence) * influence / np.linalg.norm(influence)
-        ends = []
-        for move in (-step, step):
+        skew, ends = margins.skewness(step @ margins.influence), []
+        for move in (-step * (1 + skew), step * (1 - skew)):
             moved = self.margins.log_count(level, move @ margins.influence)
             log_rate = self._rate(moved).log_value if np.isfinite(moved.max()) else moved.max()
             ends.append(log_rate + move @ rest)

@@ -20,6 +20,7 @@ Form = Literal["constant", "common shape", "varying shape"]
 _START_VALUES = 1000  # The first guess of the shape needs no more.
 _MOST_STEPS, _MOST_HALVINGS = 60, 25
 _SETTLED = 1e-4  # in log-likelihood, which is a hundredth of a standard error or less
+_MOST_SKEW = 0.25  # Beyond this, the first term of an expansion says little.
 _DIFFERENCE = 1e-7  # the step of the Hessian's finite differences
 # Akaike's penalty is 1. A shape that varies by chance inflates a far probability, so it must earn
 # more. With 2, that was still chosen for up to 18% of samples of 200 curves with one shape.
@@ -41,6 +42,7 @@ class Margins:
     """How far each curve moves the coefficients, of shape (curves, coefficients)."""
     design: Floats
     """It maps the coefficients to `parameters`, and has the shape (3, points, coefficients)."""
+    likelihood: "_Likelihood"
     log_likelihood: float
     freedom: float
     """The effective number of parameters, tr(H⁻¹ J)."""
@@ -62,6 +64,16 @@ class Margins:
         _, log_scale, shape = self.parameters[:, points]
         reduced = (values - self.origin[points]) * np.exp(-log_scale)
         return np.array([np.ones_like(reduced), *_slopes(reduced, shape)[1:]])
+
+    def skewness(self, shift: Floats) -> float:
+        """The share by which a likelihood interval would end short of `shift`, and past -`shift`.
+
+        It comes from the likelihood's signed roots halfway out, taken to be quadratic in the step.
+        """
+        halves = (self.parameters + self.design @ shift * side for side in (0.5, -0.5))
+        drops = [self.log_likelihood - self.likelihood.total(each) for each in halves]
+        ahead, behind = np.sqrt(np.clip(drops, 1e-9, 1e9))
+        return float(np.clip(2 * (ahead - behind) / (ahead + behind), -_MOST_SKEW, _MOST_SKEW))
 
     def misfit_p_value(self, values: Floats) -> float:
         """Neyman's smooth test that F(Y) is uniform, for margins that were fitted without a floor.
@@ -141,7 +153,7 @@ def fit_form(form: Form, values: Floats, nodes: Floats, kept: int) -> Margins | 
     by_curve = np.hstack([*scores]) @ flat
     influence = by_curve @ inverse
     freedom = float(np.sum(influence * by_curve))
-    return Margins(form, origin, parameters, floor, influence, design, best, freedom)
+    return Margins(form, origin, parameters, floor, influence, design, likelihood, best, freedom)
 
 
 def _design(form: Form, nodes: Floats) -> Floats:

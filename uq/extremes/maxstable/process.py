@@ -25,11 +25,17 @@ MarginLaw = Literal["auto", "gev", "pot"]
 
 # Max-stable curves pass both of these tests in about 99% of samples.
 _MISFIT_BELOW, _RISE_ERRORS = 0.003, 3.5
+# Short of that, a misfit only widens the interval. Lognormal margins then show in 65% of samples.
+_SUSPECT_BELOW = 0.05
 _LOPSIDED_ERRORS = 1.65  # 50 curves of Smith's process give 3.5 on average, and Gaussian ones 0.
 _LOW_POWER, _HIGH_POWER = 0.25, 4  # About all values, and about the highest quarter.
 # Even a normal law's 1e-9 quantile lies within this many times the span from its median to the
 # highest of 30 values, and a point must fall short of the typical maximum by more to be left out.
 _OUT_OF_REACH = 3
+_SUSPECT = (
+    "The values may not quite follow an extreme-value law, so the interval also spans that of a "
+    "fit to their tails alone."
+)
 
 
 @dataclass(frozen=True)
@@ -45,6 +51,8 @@ class ProcessFit:
     """Whether the answer may rest on `exceedance`."""
     doubts: tuple[str, ...]
     notes: tuple[str, ...]
+    rival: Exceedance | None = None
+    """A fit to the tails alone, where the law of maxima is suspect but not rejected."""
 
 
 def check_curves(maxima: Series, curves: Thinned, law: MarginLaw) -> None:
@@ -79,7 +87,7 @@ def fit_process(
     change = rise(low, high, telling=theta)
     exposed = _exposed(curves.peaks)
     values, nodes = curves.peaks[:, exposed], thinning.middles.nodes[exposed]
-    doubts, notes = [], []
+    doubts, notes = list[str](), list[str]()
     if law != "pot":
         against = ["their extremal coefficient changes with the level"] * (
             abs(change) > _RISE_ERRORS
@@ -89,17 +97,26 @@ def fit_process(
             against = against or ["their high values are not clearly more dependent than the low"]
         if law == "gev" or not against:
             whole = _exceedance(values, nodes, count)
-            against += _misfits(whole, sample, rng)
+            p_value = whole.margins.misfit_p_value(values) if whole else 0.0
+            if p_value < _MISFIT_BELOW:
+                against.append("no extreme-value law fits the values at their points")
+            elif heavy_ties(sample, "maxima") or fit_maxima(sample, rng).doubts:
+                against.append("no extreme-value law fits their maxima")
         reasons = " and ".join(against)
         if law == "gev" or not against:
             if against:
                 doubts.append(f"The curves do not look like maxima: {reasons}. Use margins: pot.")
             alone = fit_maxima(sample, rng)
-            return ProcessFit(alone, whole, exposed, pairs, theta, bool(whole), (*doubts,), ())
-        notes.append(
-            f"The curves were taken as ordinary ones, since {reasons}. So only their tails were "
-            "fitted. If each is a maximum already, as of a year, set the option margins: gev."
-        )
+            rival = _exceedance(values, nodes, kept) if whole and p_value < _SUSPECT_BELOW else None
+            notes += [_SUSPECT] * bool(rival)
+            return ProcessFit(
+                alone, whole, exposed, pairs, theta, bool(whole), (*doubts,), (*notes,), rival
+            )
+        if change <= _RISE_ERRORS:
+            notes.append(
+                f"The curves were taken as ordinary ones, since {reasons}. So only their tails "
+                "were fitted. If each is a maximum already, as of a year, set margins: gev."
+            )
     tails = _exceedance(values, nodes, kept)
     if change > _RISE_ERRORS:
         doubts.append(
@@ -126,14 +143,6 @@ def _exceedance(values: Floats, nodes: Floats, kept: int) -> Exceedance | None:
         return None
     margins = fit_margins(values, nodes, kept)
     return Exceedance(values, margins, kept) if margins else None
-
-
-def _misfits(whole: Exceedance | None, maxima: Sample, rng: np.random.Generator) -> list[str]:
-    if not whole or whole.margins.misfit_p_value(whole.values) < _MISFIT_BELOW:
-        return ["no extreme-value law fits the values at their points"]
-    if heavy_ties(maxima, "maxima") or fit_maxima(maxima, rng).doubts:
-        return ["no extreme-value law fits their maxima"]
-    return []
 
 
 def _varies(values: Floats) -> Mask:
