@@ -309,8 +309,9 @@ def _pooled(
 
     estimator = Widened(sample, widen)
     estimate, terms = estimator.estimate(threshold, spent + len(training)), sample.terms(threshold)
-    if doubts := weight_doubts(terms, "calls"):
-        estimate = with_markov_interval(estimate)
+    if (doubts := weight_doubts(terms, "calls")) or not estimate.probability:
+        counted = binomial_bounds(np.sum(plain <= threshold), len(plain))[1]
+        estimate = with_markov_interval(estimate, float(counted))
     if unmapped > estimate.probability:
         doubts.append(
             "Some random calls failed, or were in the event, where the linear map does not expect "
