@@ -53,7 +53,7 @@ def test_one_point_has_scipys_fit():
 def test_a_study_of_a_table_recovers_smiths_process_and_follows_its_axis():
     np.savetxt("curves.csv", smith(generator(0), 200), "%.6g", ",")
     analyses = {"a": TABLE | {"event": "max(z) > 5000", "require": {"below": 0.01}}}
-    found = uq.run({"axes": AXES, "analyses": analyses}).results["a"]
+    found = uq.run({"axes": AXES, "analyses": analyses}).analyses["a"]
     assert (found["converged"], found["verdict"], found["margins"]) == (True, "met", "gev")
     assert covers(found["interval"], -np.expm1(-RATE / 5000))
     assert found["interval"][1] < 6 * found["interval"][0]
@@ -63,7 +63,7 @@ def test_a_study_of_a_table_recovers_smiths_process_and_follows_its_axis():
     assert dependence["theta"] == pytest.approx(exact, abs=0.15)
     for key in ("location", "scale", "shape"):
         assert found["tail"][key] == pytest.approx(np.ones(101), abs=0.2)
-    longer = uq.run({"axes": {"t": AXES["t"] | {"stop": 20}}, "analyses": analyses}).results["a"]
+    longer = uq.run({"axes": {"t": AXES["t"] | {"stop": 20}}, "analyses": analyses}).analyses["a"]
     assert longer["dependence"]["parameters"] == pytest.approx({"variance": 4}, rel=0.2)
 
 
@@ -156,7 +156,7 @@ def test_a_model_with_a_long_axis_and_failed_calls():
     model = {"python": "model.py:f", "over": {"y": "t"}, "on_failure": "event"}
     analysis = PROCESS | {"output": "y", "event": "max(y) > 100", "max_calls": 200}
     run = uq.run(study(model, analysis, axes={"t": AXES["t"] | {"points": 501}}))
-    found, failing = run.results["a"], stats.norm.sf(2.2)
+    found, failing = run.analyses["a"], stats.norm.sf(2.2)
     assert found["curves"] + found["failed_calls"] == found["calls"] == 200
     assert covers(found["interval"], 1 - (1 - failing) * np.exp(-RATE / 100))
     assert found["dependence"]["parameters"] == pytest.approx({"variance": 1}, rel=0.2)
@@ -171,7 +171,7 @@ def test_other_methods_take_a_reduction_and_the_max_of_a_column():
         "reduced": table | {"event": "max(level) > 5"},
         "curve": {"kind": "extremes", "event": "max(y) > 12.5", "samples": 1000},
     }
-    found = uq.run(study("x + t", axes=AXES, analyses=analyses)).results
+    found = uq.run(study("x + t", axes=AXES, analyses=analyses)).analyses
     assert found["plain"]["interval"] == found["reduced"]["interval"]
     assert covers(found["curve"]["interval"], stats.norm.sf(2.5))
 

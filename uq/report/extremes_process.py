@@ -99,7 +99,7 @@ def _along(name: str, result: Mapping[str, Any], table: Columns, axes: "Axes") -
         logarithmic(axes, "y")
     axes.margins(y=0.25)
     axes.set_ylabel(label(name))
-    axes.legend(ncols=2, loc="upper center")
+    axes.legend(ncols=2, loc="best", fontsize="small")
 
 
 def _coefficient(result: Mapping[str, Any], axes: "Axes") -> None:
