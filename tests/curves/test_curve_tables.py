@@ -45,6 +45,8 @@ WITH_AXIS = {
     "values as headings": rows(T).to_csv(index=False),
     "values and row numbers": rows(T).to_csv(),
     "values and ids": rows(T).to_csv(index_label="id"),
+    "values in quotes": rows(T).to_csv(index_label="id", quoting=1),
+    "dashes for units": columns().to_csv().replace("\n", "\n-,-,-,-,-,-\n", 1),
     "values and dates": rows(T).set_axis(DATES).to_csv(index_label="date"),
     "values and years": rows(T).set_axis(range(1990, 1995)).to_csv(index_label="winter"),
     "values below a title": "Test 3 of the mast\n\n" + rows(T).to_csv(index=False),

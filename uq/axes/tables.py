@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -186,6 +187,9 @@ def _column_names(grid: Grid) -> list[str]:
 
 def _beside_coordinates(grid: Grid, columns: list[int], notes: list[str]) -> _Layout:
     """A column for each curve, or one column for all of them with another that names each."""
+    if not (is_filled := np.isfinite(grid.values).any(axis=1)).all():  # such as a row of dashes
+        labels = [list(compress(texts, is_filled)) for texts in grid.labels]
+        grid = Grid(grid.values[is_filled], grid.lines[is_filled], (), grid.headings, labels)
     places = grid.values[:, columns]
     for line in grid.lines[np.isnan(places).any(axis=1)]:
         raise SpecError(f"line {line} has no value of the axis")

@@ -69,6 +69,8 @@ def _sample(text: str, separator: str) -> list[Row]:
 
 def _find_separator(text: str, decimal: Mark | None) -> str:
     samples = {separator: _sample(text, separator) for separator in ("\t", ";", "|", ",", " ", "")}
+    # Between blanks, `"1","2"` would pass for a quoted number and a word.
+    samples[" "] = [row for row in samples[" "] if not str(row.cells[-1]).startswith(',"')]
     data = {
         separator: [
             row
