@@ -311,7 +311,8 @@ def _pooled(
     estimate, terms = estimator.estimate(threshold, spent + len(training)), sample.terms(threshold)
     if (doubts := weight_doubts(terms, "calls")) or not estimate.probability:
         counted = binomial_bounds(np.sum(plain <= threshold), len(plain))[1]
-        estimate = with_markov_interval(estimate, float(counted))
+        high = max(float(counted), estimate.probability)
+        estimate = with_markov_interval(estimate)._replace(high=high)
     if unmapped > estimate.probability:
         doubts.append(
             "Some random calls failed, or were in the event, where the linear map does not expect "
