@@ -188,7 +188,7 @@ def _column_names(grid: Grid) -> list[str]:
 def _beside_coordinates(grid: Grid, columns: list[int], notes: list[str]) -> _Layout:
     """A column for each curve, or one column for all of them with another that names each."""
     if not (is_filled := np.isfinite(grid.values).any(axis=1)).all():  # such as a row of dashes
-        labels = [list(compress(texts, is_filled)) for texts in grid.labels]
+        labels = [list(compress(texts, np.asarray(is_filled))) for texts in grid.labels]
         grid = Grid(grid.values[is_filled], grid.lines[is_filled], (), grid.headings, labels)
     places = grid.values[:, columns]
     for line in grid.lines[np.isnan(places).any(axis=1)]:
