@@ -125,20 +125,24 @@ def openturns_subset(seeds):
     import openturns as ot
 
     truth, errors, covers, calls = CASES["oscillator"][2]()[-1], [], 0, []
+    law = ot.JointDistribution([ot.Normal()] * 1000)  # With Normal(1000), it takes 15 GB.
     for seed in range(seeds):
         ot.RandomGenerator.SetSeed(seed)
         model = ot.PythonFunction(
             1000, 1, func_sample=lambda x: np.abs(cases.sway(np.asarray(x))).max(1, keepdims=True)
         )
-        output = ot.CompositeRandomVector(model, ot.RandomVector(ot.Normal(1000)))
+        output = ot.CompositeRandomVector(model, ot.RandomVector(law))
         subset = ot.SubsetSampling(ot.ThresholdEvent(output, ot.Greater(), LEVEL), 2.0, 0.1)
-        subset.setBlockSize(1250)
-        subset.setMaximumOuterSampling(1)
+        subset.setBlockSize(125)  # One step of all chains.
+        subset.setMaximumOuterSampling(10)
         subset.run()
         value, half = subset.getResult().getProbabilityEstimate(), 0.5
         covers += abs(value - truth) <= half * subset.getResult().getConfidenceLength(0.95)
         errors.append(value / truth - 1)
         calls.append(model.getEvaluationCallsNumber())
+        print(
+            f"seed {seed}: {calls[-1]} calls, error {errors[-1]:+.0%}, {covers} cover", flush=True
+        )
     rmse = np.sqrt(np.mean(np.square(errors)))
     print(f"OpenTURNS: {np.mean(calls):.0f} calls, RMSE {rmse:.0%}, {covers} of {seeds} cover")
 
