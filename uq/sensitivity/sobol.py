@@ -94,7 +94,14 @@ def _suits_pick_freeze(subject: Subject, options: SobolOptions) -> bool:
     groups = subject.max_calls // options.group_size(len(subject.law.inputs))
     if groups >= _ENOUGH_GROUPS or (subject.curves and subject.stochastic):
         return True
-    return groups >= _FEWEST_GROUPS and not suits_a_chaos(subject.law, subject.max_calls)
+    if groups < _FEWEST_GROUPS or suits_a_chaos(subject.law, subject.max_calls):
+        return False
+    if groups < FEWEST_DRAWS:
+        subject.doubts.append(
+            f"A field has too many coordinates for a chaos, and with only {groups} pick-freeze "
+            "groups the intervals may be too narrow. Raise max_calls."
+        )
+    return True
 
 
 def _by_ranks(subject: Subject, draws: Draws, rng: np.random.Generator) -> Findings:
