@@ -26,7 +26,7 @@ def translate_objects(study: dict[str, Any]) -> None:
         model = {"python": model}
     if isinstance(model, Mapping) and is_openturns(model.get("python"), *_ALL_FUNCTIONS):
         inputs, parameters = (study.get(key) for key in ("inputs", "parameters"))
-        laws = [inputs[name] for name in _keys(inputs)]
+        laws = inputs.values() if isinstance(inputs, Mapping) else ()
         takes_fields = any("over" in _keys(law) for law in laws)
         with under("model"):
             study["model"] = _model(model, _keys(inputs), _keys(parameters), takes_fields)
