@@ -12,10 +12,11 @@ from uq.arrays import Floats, Ints, Mask
 from uq.axes.axis import MOST_POINTS, Axis
 from uq.axes.history import BadCurve, lost_range, onto_axis
 from uq.errors import SpecError
+from uq.tables.body import SUMMARY
 from uq.tables.codes import Code
 from uq.tables.headings import matches, plain_name
 from uq.tables.numbers import read_cell
-from uq.tables.table import SUMMARY, Grid, Table
+from uq.tables.table import Grid, Table
 
 _ID = re.compile(
     r"(.*_)?(id|no|nr|number|index)|unnamed_0|n|curve|run|sample|reali[sz]ation|record|test|case"

@@ -1,7 +1,5 @@
 """Columns of numbers from a table as people save it."""
 
-import math
-import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -13,6 +11,17 @@ from uq.arrays import Floats, Ints
 from uq.errors import SpecError, unknown
 from uq.hashing import hash_bytes
 from uq.tables.binary import read_parquet, read_workbook
+from uq.tables.body import (
+    cell_at,
+    check_width,
+    data_rows,
+    has_label,
+    has_word,
+    is_record,
+    mostly_numbers,
+    without_codes,
+    without_titles,
+)
 from uq.tables.codes import Code, Codes
 from uq.tables.delimited import read_delimited
 from uq.tables.headings import Column, find_header, headings_of, matches
@@ -20,15 +29,6 @@ from uq.tables.labels import Labels, as_text
 from uq.tables.numbers import Mark, is_ambiguous, is_missing, is_number, proven_mark, read_cell
 from uq.tables.sheet import MOST_BYTES, Cell, Row, Sheet, left_out, too_large
 
-SUMMARY = re.compile(
-    r"((grand |sub-?)?totals?|sum|mean|average|median|std|st\.? ?dev|min|max|count|summe|gesamt"
-    r"|mittelwert|somme|moyenne)\W*",
-    re.IGNORECASE,
-)
-_RULE = re.compile(r"[-=:+_` ]{3,}|")
-_SPOILT = re.compile(r"(^|\s)[-+<>~]?\d(?!/)|^[-+]?inf|^#[A-Z]", re.IGNORECASE)  # meant as a value
-_EMPTY = math.nan  # no label can be mistaken for it, as one could for "NA"
-_SAMPLED_ROWS = 30  # They tell a column of numbers from one of text.
 _SET_DECIMAL = "set decimal: ',' or decimal: '.'"
 
 
@@ -92,7 +92,7 @@ class Table:
             raise SpecError(f"{self.name}: column {column!r} holds the values themselves")
         sheet, _ = self._locate(beside)
         rows = {row.line: row for row in sheet.rows}
-        return [_cell(rows[line], place) for line in lines.tolist()]
+        return [cell_at(rows[line], place) for line in lines.tolist()]
 
     def complete_rows(
         self,
@@ -124,14 +124,14 @@ class Table:
             if header is None:
                 raise SpecError("the table needs a header")
             headings, guessed = headings_of(header, sheet), self.numeric_places(beside)
-            rows = [row for row in sheet.rows if row.line > header.line and _is_record(row, header)]
+            rows = [row for row in sheet.rows if row.line > header.line and is_record(row, header)]
             if not rows:
                 raise SpecError("there are no rows below the header")
             for row in rows:
-                _check_width(row, sheet, headings, row)
+                check_width(row, sheet, headings, row)
             columns: dict[int, list[Cell | None]] = {}
             for place, heading in ((p, heading) for p, heading in enumerate(headings) if heading):
-                cells = [_cell(row, place) for row in rows]
+                cells = [cell_at(row, place) for row in rows]
                 if (known := is_numeric(heading)) or (known is None and place in guessed):
                     numbers = self._numbers(sheet, rows, place, heading, True, Codes()).tolist()
                     cells = [int(n) if n.is_integer() else "" if n != n else n for n in numbers]
@@ -165,11 +165,11 @@ class Table:
                 if labels and column in labels
             }
             is_by_position = all(isinstance(column, int) for column in columns)
-            if header and is_by_position and _has_label(header, texts):
+            if header and is_by_position and has_label(header, texts):
                 header, headings = None, []
             if codes := Codes(missing):
-                sheet = _without_codes(sheet, header, places, codes, texts)
-            rows, skipped = _body(sheet, header, headings, places, texts)
+                sheet = without_codes(sheet, header, places, codes, texts)
+            rows, skipped = data_rows(sheet, header, headings, places, texts)
             if not rows:
                 raise SpecError("there are no rows of numbers below the header")
             values = [
@@ -188,17 +188,17 @@ class Table:
             sheet, header = self._locate(named)
             codes = Codes(missing)
             if header is None:
-                sheet = _without_titles(sheet)
-            places = _mostly_numbers(sheet, header, codes)
-            if header is None and _has_word(sheet.rows[0], places, codes):
+                sheet = without_titles(sheet)
+            places = mostly_numbers(sheet, header, codes)
+            if header is None and has_word(sheet.rows[0], places, codes):
                 header = sheet.rows[0]
             headings = headings_of(header, sheet) if header else []
             if codes:
-                sheet = _without_codes(sheet, header, places, codes, {})
-            rows, skipped = _body(sheet, header, headings, places, {})
+                sheet = without_codes(sheet, header, places, codes, {})
+            rows, skipped = data_rows(sheet, header, headings, places, {})
             if not rows or not places:
                 raise SpecError("there are no rows of numbers")
-            cells = [_cell(row, place) for row in rows for place in places]
+            cells = [cell_at(row, place) for row in rows for place in places]
             repeated = [row for row in rows for _ in places]
             marked = replace(self, decimal=self.decimal or _decimal_mark(sheet, repeated, cells))
             names = [headings[p] if p < len(headings) else "" for p in places]
@@ -207,7 +207,7 @@ class Table:
                 for place, name in zip(places, names, strict=True)
             ]
         others = sorted(set(range(max(row.width for row in rows))).difference(places))
-        labels = [[as_text(_cell(row, place)) for row in rows] for place in others]
+        labels = [[as_text(cell_at(row, place)) for row in rows] for place in others]
         return Grid(
             np.column_stack(values),
             np.array([row.line for row in rows]),
@@ -249,7 +249,7 @@ class Table:
         may_miss: bool,
         codes: Codes,
     ) -> Floats:
-        cells = [_cell(row, place) for row in rows]
+        cells = [cell_at(row, place) for row in rows]
         mark = self.decimal or _decimal_mark(sheet, rows, cells)
         values = np.full(len(rows), np.nan)
         for index, (row, cell) in enumerate(zip(rows, cells, strict=True)):
@@ -338,79 +338,12 @@ def _place(column: Column, headings: Sequence[str], sheet: Sheet) -> int:
     return places[0]
 
 
-def _cell(row: Row, place: int) -> Cell:
-    return row.cells[place] if place < len(row.cells) else ""
-
-
-def _without_titles(sheet: Sheet) -> Sheet:
-    """From the first row that is mostly numbers, or has as many as most rows."""
-    counts = [sum(map(is_number, row.cells)) for row in sheet.rows[:_SAMPLED_ROWS]]
-    usual = np.median([count for count in counts if count] or [0])
-    start = next(
-        index
-        for index, (row, count) in enumerate(zip(sheet.rows, counts, strict=False))
-        if count >= usual or 2 * count > row.width
-    )
-    return replace(sheet, rows=sheet.rows[start:])
-
-
-def _mostly_numbers(sheet: Sheet, header: Row | None, codes: Codes) -> list[int]:
-    """The places of the columns in which numbers outnumber words, or that are named but empty."""
-    rows = [row for row in sheet.rows if header is None or row.line > header.line]
-    rows = [row for row in rows[:_SAMPLED_ROWS] if any(map(is_number, row.cells))]
-    places = []
-    for place in range(max((row.width for row in rows), default=0)):
-        cells = [_cell(row, place) for row in rows]
-        filled = [cell for cell in cells if not (is_missing(cell) or (codes and cell in codes))]
-        if 2 * sum(map(is_number, filled)) > len(filled) or (
-            not filled and any(cell != "" for cell in [*cells, _cell(header or rows[0], place)])
-        ):
-            places.append(place)
-    return places
-
-
-def _has_word(row: Row, places: Sequence[int], codes: Codes) -> bool:
-    """Whether a column of numbers starts with a heading, as `id` does in `id, 0, 0.1`."""
-    cells = (_cell(row, place) for place in places)
-    return any(
-        not (is_number(cell) or is_missing(cell) or cell in codes or _SPOILT.match(str(cell)))
-        for cell in cells
-    )
-
-
-def _has_label(row: Row, texts: Mapping[int, Labels]) -> bool:
-    return any(labels.place(_cell(row, place)) is not None for place, labels in texts.items())
-
-
-def _without_codes(
-    sheet: Sheet,
-    header: Row | None,
-    places: Sequence[int],
-    codes: Codes,
-    texts: Mapping[int, Labels],
-) -> Sheet:
-    """With an empty value for each code, so that its row is not taken for a remark."""
-    rows = []
-    for row in sheet.rows:
-        coded = [
-            place
-            for place in places
-            if (cell := _cell(row, place)) in codes
-            and (place not in texts or texts[place].place(cell) is None)
-        ]
-        cells = row.cells
-        if coded and row is not header:
-            cells = [_EMPTY if place in coded else cell for place, cell in enumerate(cells)]
-        rows.append(Row(row.line, cells))
-    return replace(sheet, rows=rows)
-
-
 def _label_places(
     rows: Sequence[Row], place: int, column: Column, labels: Labels, may_miss: bool
 ) -> Floats:
     values = np.full(len(rows), np.nan)
     for index, row in enumerate(rows):
-        if (found := labels.place(cell := _cell(row, place))) is not None:
+        if (found := labels.place(cell := cell_at(row, place))) is not None:
             values[index] = found
         elif not is_missing(cell):
             problem = unknown("value", as_text(cell)[:60], labels.texts)
@@ -418,89 +351,6 @@ def _label_places(
         elif not may_miss:
             raise SpecError(f"line {row.line} has no value in column {column!r}")
     return values
-
-
-def _body(
-    sheet: Sheet,
-    header: Row | None,
-    headings: Sequence[str],
-    places: Sequence[int],
-    texts: Mapping[int, Labels],
-) -> tuple[list[Row], dict[str, list[int]]]:
-    """The rows of data, and the lines of all others below the header, by the reason."""
-    below = [row for row in sheet.rows if header is None or row.line > header.line]
-    rows: list[Row] = []
-    skipped: dict[str, list[int]] = {}
-
-    def is_labelled(row: Row) -> bool:
-        # With no numbers to go by, a full row is data, so that a misspelt label is an error.
-        is_full = len(texts) == len(places) and row.width >= len(headings)
-        return _has_label(row, texts) or (is_full and not SUMMARY.fullmatch(str(row.cells[0])))
-
-    end = len(below)
-    while end and _is_footer(below[end - 1], sheet) and not is_labelled(below[end - 1]):
-        end -= 1
-    for index, row in enumerate(below):
-        first = row.cells[0]
-        is_text = not (rows or is_labelled(row) or any(_SPOILT.search(str(c)) for c in row.cells))
-        wanted = [row.cells[place] for place in places if place < len(row.cells)]
-        if isinstance(first, str) and all(_RULE.fullmatch(str(cell)) for cell in row.cells):
-            continue
-        if header and row.cells == header.cells:
-            why = "the header again"
-        elif (
-            isinstance(first, str)
-            and _is_comment(first, row, sheet, places)
-            and not (0 in texts and texts[0].place(first) is not None)
-        ):
-            why = "a comment"
-        elif is_text and not all(map(is_missing, wanted)) and not any(map(is_number, row.cells)):
-            why = "text above the numbers, such as units"
-        elif index >= end:
-            why = "a total or a remark below the numbers"
-        else:
-            _check_width(row, sheet, headings, rows[0] if rows else row)
-            rows.append(row)
-            continue
-        skipped.setdefault(why, []).append(row.line)
-    return rows, skipped
-
-
-def _is_record(row: Row, header: Row) -> bool:
-    is_rule = all(_RULE.fullmatch(str(cell)) for cell in row.cells)
-    return not (is_rule or row.cells == header.cells or re.match(r"#(\s|$)", str(row.cells[0])))
-
-
-def _is_comment(first: str, row: Row, sheet: Sheet, places: Sequence[int]) -> bool:
-    if sheet.separator is None or not first.startswith(("#", "%")):
-        return False
-    is_label = first[1:2].isdigit() and 0 not in places and row.width > 1  # such as #12
-    return not is_label and not re.fullmatch(r"#[A-Z/0]+[!?]?|#+", first if 0 in places else "")
-
-
-def _is_footer(row: Row, sheet: Sheet) -> bool:
-    filled = [cell for cell in row.cells if cell != ""]
-    if isinstance(filled[0], str) and SUMMARY.fullmatch(filled[0]):
-        return True
-    is_prose = len(filled) == 1 or sheet.separator in (" ", ",")
-    has_letters = isinstance(filled[0], str) and filled[0].lstrip("*( ")[:1].isalpha()
-    return is_prose and has_letters and not any(is_number(c) or is_missing(c) for c in filled)
-
-
-def _check_width(row: Row, sheet: Sheet, headings: Sequence[str], first: Row) -> None:
-    """In text, a cell too many or too few moves all that follow into the wrong columns."""
-    width = len(headings or first.cells)
-    if sheet.separator is None or row.width == width:
-        return
-    if row.width > width or sheet.separator == " ":
-        advice = {
-            ",": ". With decimal commas, separate the columns by semicolons",
-            " ": ". Between blanks, write NA for a missing value, and quote a name with a space",
-        }
-        raise SpecError(
-            f"line {row.line} has {row.width} cells, but the table has {width} columns"
-            + advice.get(sheet.separator, "")
-        )
 
 
 def _decimal_mark(sheet: Sheet, rows: Sequence[Row], cells: Sequence[Cell]) -> Mark:
