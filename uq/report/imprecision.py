@@ -94,7 +94,7 @@ def _tails(table: Mapping[str, Any], axes: "Axes") -> None:
         name = ("middle of the bounds", "lowest and highest")[run] if run < 2 else None
         axes.plot(table["threshold"][rows], table["probability"][rows], label=name, **style)
     logarithmic(axes, "y")
-    axes.set(xlabel="t", ylabel="probability beyond t")
+    axes.set(xlabel="level", ylabel="probability beyond the level")
     axes.legend(loc="best")
 
 

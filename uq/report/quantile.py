@@ -52,5 +52,5 @@ def _tail(stage: StageRecord, table: dict[str, Any], axes: "Axes") -> None:
         axes.update_datalim([(end, tail) for end in result["interval"] if end is not None])
         axes.autoscale_view(scaley=False)
         bands.result_bar(axes, result["value"], tail, result["interval"], upright=False)
-    axes.set(xlabel="t", ylabel=f"P({label(result['output'])} {'≥' if above else '≤'} t)")
+    axes.set(xlabel="level", ylabel=f"P({label(result['output'])} {'≥' if above else '≤'} level)")
     axes.legend(loc="lower left" if above else "lower right")

@@ -73,7 +73,7 @@ def _tail(stage: StageRecord, dataset: Dataset, table: dict[str, Any], axes: "Ax
     bands.tail(axes, table.get("threshold", table["margin"]), table, result)
     axes.axvline(level, color=GREY, linestyle=":", label="event")
     bands.result_bar(axes, level, result["probability"], result["interval"])
-    axes.set(xlabel="t", ylabel=f"P({label(name)} {'≥' if above else '≤'} t)")
+    axes.set(xlabel="level", ylabel=f"P({label(name)} {'≥' if above else '≤'} level)")
     axes.legend(loc="lower left" if above else "lower right")
 
 

@@ -13,7 +13,6 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq, minimize_scalar
 from scipy.special import ndtr
 
 from uq.arrays import Floats
@@ -191,6 +190,8 @@ def _straightest(margins: Floats) -> tuple[Warp, float]:
 
     A logarithm makes a lognormal field linear. Its pole stays clear of all the margins.
     """
+    from scipy.optimize import minimize_scalar
+
     triples = margins[: 3 * Linear.triples].reshape(3, Linear.triples, -1)
     triples = triples[:, np.isfinite(triples).all(axis=(0, 2))]
     if triples.shape[1] < Linear.triples / 2:
@@ -282,6 +283,8 @@ def _proposal(curves: list[LinearCurve], level: float) -> Mixture[Density]:
 
 def _first_level(curves: list[LinearCurve], goal: Goal) -> float:
     """For a quantile, the level at which a few times its tail is the sum over the half-spaces."""
+    from scipy.optimize import brentq
+
     if (tail := goal.tail) is None:
         return 0.0
     means = np.concatenate([c.shift + c.gain * c.map.offsets for c in curves])
