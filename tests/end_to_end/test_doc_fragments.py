@@ -51,6 +51,7 @@ def _files(answer):
     rng = np.random.default_rng(0)
     shutil.copy(ROOT / "configs/mooring/storms.csv", ".")
     tables = {"sea": "level", "daily": "rain", "spans": "span", "runs": "load,span,strength,stress"}
+    tables |= {"tests": "strength", "years": ",".join(f"km{place}" for place in range(101))}
     for name, heading in tables.items():
         values = rng.gumbel(20, 10, (300, heading.count(",") + 1)) + 20
         np.savetxt(f"{name}.csv", values, delimiter=",", header=heading, comments="")
@@ -67,6 +68,9 @@ def test_a_fragment_runs(text):
         fragment = {"analyses" if "kind:" in text else "inputs": fragment}
     if "copula" in fragment and "wind" in text:
         fragment["inputs"] = {name: {"data": "storms.csv"} for name in ("wind", "wave")}
+    if "output: sway" in text:
+        study["axes"] = {"t": {"start": 0, "stop": 1, "points": 11}}
+        study["model"] = {"formula": {"sway": "load * sin(span * t)"}}
     if "model.python" in text:
         study["model"] = {"python": "beam.py:deflection"}
     study |= fragment | {"inputs": study["inputs"] | fragment.get("inputs", {})}

@@ -65,7 +65,7 @@ def test_axes_have_the_units_of_users_names_as_text():
     given["analyses"]["tail"] = monte_carlo("y > 1", 200)
     texts = plot_texts(result := uq.run(given))
     # The input has its unit, but the height of the output's histogram has none.
-    assert {"density (kg/m³)", "density", r"y ($\frac{$)", r"t ($\frac{$)"} <= set(texts)
+    assert {"density (kg/m³)", "density", r"y ($\frac{$)", r"level ($\frac{$)"} <= set(texts)
     assert "<td>&lt;i&gt;</td>" in result.report.read_text()
 
 

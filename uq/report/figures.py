@@ -33,7 +33,7 @@ _STYLE: Any = {
 }
 # The words before a name on an axis that has its unit, and the axis of a tail's probability.
 _BEFORE_A_NAME = re.compile(r"(?:true|measured|observed|mean of|threshold of) (.+)")
-_TAIL = re.compile(r"P\((.+) [≥≤] t\)")
+_TAIL = re.compile(r"P\((.+) [≥≤] level\)")
 _one_at_a_time = threading.Lock()  # the style is global
 
 
@@ -91,7 +91,7 @@ def _draw_with_units(plot: Plot, units: Mapping[str, str], axes: "Axes") -> None
     for text in (side.label for side in sides if side):
         words = text.get_text()
         found = _BEFORE_A_NAME.fullmatch(words)
-        if words == "t" and not isinstance(words, _Name):
+        if words == "level" and not isinstance(words, _Name):
             found = _TAIL.fullmatch(axes.get_ylabel())
         name = found[1] if found else words.unit_of or words if isinstance(words, _Name) else ""
         text.set_text(with_unit(words, units.get(name)))
