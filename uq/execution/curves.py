@@ -36,6 +36,8 @@ class CurveTaker:
         self._simulator, self._columns, self._constants = simulator, columns, request.constants
         self._formulas = {text: Formula(text) for text in (*request.reductions, *request.curves)}
         places = {name: place for place, name in enumerate(columns)}
+        self._used = {name for formula in self._formulas.values() for name in formula.variables}
+        self._places = {name: places[name] for name in self._used & places.keys()}
         self._fields = {
             name: (each, np.array([places[column] for column in each.coordinates], dtype=int))
             for name, each in simulator.fields.items()
@@ -60,14 +62,13 @@ class CurveTaker:
         over = self._simulator.over
         failed = not_finite(outputs, len(x))
         curves = {name: Curve(outputs[name], over[name]) for name in over.keys() & outputs}
-        used = {name for formula in self._formulas.values() for name in formula.variables}
         is_kept = (calls < self._room) & ~failed
         for name, (random_field, columns) in self._fields.items():
-            if name in used or is_kept.any():
+            if name in self._used or is_kept.any():
                 curves[name] = Curve(random_field(x[:, columns]), random_field.axis)
         for name, curve in curves.items():
             self._kept[name][calls[is_kept]] = curve.values[is_kept]
-        point = {name: x[:, self._columns.index(name)] for name in used if name in self._columns}
+        point = {name: x[:, place] for name, place in self._places.items()}
         values = {**self._constants, **point, **outputs, **curves}
         found = {name: each for name, each in outputs.items() if name not in over}
         for text, formula in self._formulas.items():

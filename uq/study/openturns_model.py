@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from uq.simulators.openturns_curves import signature_of
+
 
 class OpenturnsModel:
     """It takes numbers or arrays as keywords, and returns a dict of the same.
@@ -27,10 +29,7 @@ class OpenturnsModel:
 
     @property
     def __signature__(self) -> inspect.Signature:
-        names = (*self._arguments, *self._ignored)
-        return inspect.Signature(
-            [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY) for name in names]
-        )
+        return signature_of([*self._arguments, *self._ignored])
 
     def __call__(self, /, **values: Any) -> dict[str, Any]:
         columns = np.broadcast_arrays(*(values[name] for name in self._arguments))
